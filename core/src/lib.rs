@@ -1,0 +1,22 @@
+//! The mathematics of particle-mesh Ewald, without std or an allocator.
+//!
+//! Everything here is plain data: the [`Cell`], the [`Mesh`], a window as a polynomial [`Table`],
+//! and the split of 1/r into a direct and a reciprocal part. The Coulomb constant is 1.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+mod cell;
+mod error;
+mod layout;
+pub mod limits;
+mod mesh;
+mod real;
+mod table;
+
+pub use cell::Cell;
+pub use error::Error;
+pub use layout::{Charges, Forces, Positions};
+pub use mesh::Mesh;
+pub use real::Real;
+pub use table::Table;

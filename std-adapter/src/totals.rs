@@ -1,0 +1,46 @@
+//! The sums over charges that the self term, the background term and the estimates need.
+
+use crate::limits::MAX_CHARGE;
+use crate::{Charges, Error, Real};
+
+/// The number of charges, their sum, and the sum of their squares.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ChargeTotals {
+    count: usize,
+    net: f64,
+    squares: f64,
+}
+
+impl ChargeTotals {
+    /// Totals that the caller has summed, across MPI ranks for instance.
+    pub fn new(count: usize, net: f64, squares: f64) -> Result<Self, Error> {
+        // Twice the exact bound, so that rounding in the sums cannot cross it.
+        let most = 2.0 * count as f64 * MAX_CHARGE;
+        Error::check_range("the net charge", net, -most, most)?;
+        Error::check_range("the sum of squared charges", squares, 0.0, most * MAX_CHARGE)?;
+        Ok(Self { count, net, squares })
+    }
+
+    /// The totals of these charges.
+    pub fn of<'a, S: Real>(charges: impl Into<Charges<'a, S>>) -> Result<Self, Error> {
+        let charges = charges.into();
+        charges.check()?;
+        let (net, squares) = charges.iter().fold((0.0, 0.0), |(net, squares), q| (net + q, squares + q * q));
+        Ok(Self { count: charges.len(), net, squares })
+    }
+
+    /// The number of charges, N.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The net charge, Σq.
+    pub fn net(&self) -> f64 {
+        self.net
+    }
+
+    /// The sum of squares, Σq².
+    pub fn squares(&self) -> f64 {
+        self.squares
+    }
+}
