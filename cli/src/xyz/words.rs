@@ -1,0 +1,46 @@
+//! Words and numbers within a line.
+
+/// The words of a line. One in double quotes may hold spaces, and keeps its quotes.
+pub(super) fn words(mut line: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        line = line.trim_start();
+        let quoted = line.strip_prefix('"').and_then(|inside| inside.find('"')).map_or(0, |end| end + 2);
+        let end = line[quoted..].find(char::is_whitespace).map_or(line.len(), |end| quoted + end);
+        let word;
+        (word, line) = line.split_at(end);
+        (!word.is_empty()).then_some(word)
+    })
+}
+
+/// A finite number, as C, Fortran or a word processor spells it. `what` names it in the error.
+pub(super) fn number(what: &str, word: &str) -> Result<f64, String> {
+    let fault = match word.parse::<f64>().or_else(|_| respelled(word).parse()) {
+        Ok(value) if value.is_finite() => return Ok(value),
+        Ok(_) => "is not finite",
+        Err(_) if word.replace(',', ".").parse::<f64>().is_ok() => {
+            "has a comma: write decimals with a point, and separate columns with spaces"
+        }
+        Err(_) => "is not a number",
+    };
+    Err(format!("{what} {} {fault}", excerpt(word)))
+}
+
+/// Fortran writes `1.5D-3`, and drops the letter from an exponent of three digits: `1.5-300`.
+fn respelled(word: &str) -> String {
+    let mut word = word.replace('\u{2212}', "-").replace(['d', 'D', 'q', 'Q'], "e");
+    if let Some(sign) = word.rfind(['+', '-'])
+        && word.len() - sign == 4
+        && word[..sign].contains('.')
+        && !word.contains(['e', 'E'])
+    {
+        word.insert(sign, 'e');
+    }
+    word
+}
+
+/// The start of a text, made safe to show in a message.
+pub(super) fn excerpt(text: &str) -> String {
+    const SHOWN: usize = 40;
+    let start: String = text.chars().take(SHOWN).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    format!("`{start}{}`", if text.chars().nth(SHOWN).is_some() { "..." } else { "" })
+}

@@ -1,0 +1,53 @@
+//! A frame with its results.
+
+use std::fmt;
+use std::io::{self, BufWriter, Write};
+
+use super::Frame;
+
+/// What was computed for a frame.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Results {
+    /// The energy.
+    pub energy: f64,
+    /// The virial, as the sum of r ⊗ F.
+    pub virial: [[f64; 3]; 3],
+    /// The force on each charge.
+    pub forces: Vec<[f64; 3]>,
+    /// The potential at each charge.
+    pub potentials: Vec<f64>,
+}
+
+/// Writes every number with the fewest digits that read back as the same `f64`.
+pub fn write(sink: impl Write, frame: &Frame, results: &Results) -> io::Result<()> {
+    let mut sink = BufWriter::new(sink);
+    writeln!(sink, "{}", frame.positions.len())?;
+    writeln!(
+        sink,
+        "Lattice=\"{}\" Properties=species:S:1:pos:R:3:initial_charges:R:1:forces:R:3:potentials:R:1 \
+         pbc=\"T T T\" energy={:?} virial=\"{}\"",
+        Row(frame.cell.vectors().as_flattened()),
+        results.energy,
+        Row(results.virial.as_flattened()),
+    )?;
+    let mut species = frame.species.iter().cycle();
+    let atoms = frame.positions.iter().zip(&frame.charges);
+    for ((position, charge), (force, potential)) in atoms.zip(results.forces.iter().zip(&results.potentials))
+    {
+        // X is ASE's symbol for an atom of no element.
+        let species = species.next().map_or("X", String::as_str);
+        writeln!(sink, "{species} {} {charge:?} {} {potential:?}", Row(position), Row(force))?;
+    }
+    sink.flush()
+}
+
+struct Row<'a>(&'a [f64]);
+
+impl fmt::Display for Row<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, value) in self.0.iter().enumerate() {
+            write!(f, "{}{value:?}", if index == 0 { "" } else { " " })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,3 @@
+//! Tests of the command and its file handling, as one target so that they link once.
+
+mod xyz;
