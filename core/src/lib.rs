@@ -11,12 +11,17 @@ mod error;
 mod layout;
 pub mod limits;
 mod mesh;
+mod pair;
+mod prolate;
 mod real;
+mod split;
 mod table;
 
 pub use cell::Cell;
 pub use error::Error;
 pub use layout::{Charges, Forces, Positions};
 pub use mesh::Mesh;
+pub use pair::PairPolynomial;
 pub use real::Real;
+pub use split::{Split, SplitKind};
 pub use table::Table;
