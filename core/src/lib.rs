@@ -6,16 +6,20 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+mod bessel;
 mod cell;
 mod error;
+mod export;
 mod layout;
 pub mod limits;
 mod mesh;
 mod pair;
 mod prolate;
 mod real;
+mod spectrum;
 mod split;
 mod table;
+mod window;
 
 pub use cell::Cell;
 pub use error::Error;
@@ -23,5 +27,7 @@ pub use layout::{Charges, Forces, Positions};
 pub use mesh::Mesh;
 pub use pair::PairPolynomial;
 pub use real::Real;
+pub use spectrum::{Prefactor, Spectrum};
 pub use split::{Split, SplitKind};
 pub use table::Table;
+pub use window::Window;

@@ -8,6 +8,10 @@ pub const MIN_SUPPORT: usize = 3;
 pub const MAX_SUPPORT: usize = 12;
 /// The highest degree of a window's polynomial pieces.
 pub const MAX_DEGREE: usize = 19;
+/// The least shape h of a Kaiser-Bessel or Bessel window, which is then all but flat.
+pub const MIN_SHAPE: f64 = 0.01;
+/// The greatest shape h. The best one is always below 3.
+pub const MAX_SHAPE: f64 = 10.0;
 /// The most mesh points along one axis.
 pub const MAX_MESH_LINE: usize = 1 << 14;
 /// The most mesh points in all.
