@@ -2,8 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+mod terms;
 mod totals;
 
 pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table, limits};
 pub use kaiser_pme_core::{PairPolynomial, Split, SplitKind};
+pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;

@@ -1,0 +1,58 @@
+//! What one term adds to the energy and the virial.
+
+use std::ops::{Add, AddAssign};
+
+use super::vector::{Vector, add, scale};
+
+/// The energy and virial of one term. Contributions add up with `+`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Contribution {
+    pub(super) energy: f64,
+    pub(super) virial: [[f64; 3]; 3],
+}
+
+impl Contribution {
+    /// The energy.
+    pub fn energy(&self) -> f64 {
+        self.energy
+    }
+
+    /// The virial, as the sum of r ⊗ F. It is minus the derivative of the energy in the strain.
+    pub fn virial(&self) -> [[f64; 3]; 3] {
+        self.virial
+    }
+
+    /// Adds an energy that is inversely proportional to the volume.
+    pub(super) fn add_per_volume(&mut self, energy: f64) {
+        self.energy += energy;
+        (0..3).for_each(|axis| self.virial[axis][axis] += energy);
+    }
+
+    /// Adds `factor` times `vector` ⊗ `vector` to the virial.
+    #[inline(always)]
+    pub(super) fn add_outer(&mut self, factor: f64, vector: Vector) {
+        let scaled = scale(factor, vector);
+        for a in 0..3 {
+            for b in 0..3 {
+                // One product serves both triangles, so that the virial is symmetric to the last bit.
+                self.virial[a][b] += scaled[a.min(b)] * vector[a.max(b)];
+            }
+        }
+    }
+}
+
+impl AddAssign for Contribution {
+    fn add_assign(&mut self, other: Self) {
+        self.energy += other.energy;
+        self.virial = [0, 1, 2].map(|row| add(self.virial[row], other.virial[row]));
+    }
+}
+
+impl Add for Contribution {
+    type Output = Self;
+
+    fn add(mut self, other: Self) -> Self {
+        self += other;
+        self
+    }
+}

@@ -1,0 +1,87 @@
+//! The plain Ewald sum, converged to rounding: the reference for everything else.
+
+use super::system::{Outputs, Solution, System, compute_calls, least_height};
+use super::{Contribution, DirectSum, modes};
+use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
+use crate::{Cell, Error, Real, Split};
+
+/// β times the cutoff at which the direct part has fallen to the rounding of `f64`.
+const CONVERGED: f64 = 6.0;
+
+/// A converged Ewald sum with a conducting boundary, and a background that cancels any net charge.
+///
+/// It shares nothing with the mesh, so it can check it. Its time grows as N^(3/2), which serves up to
+/// about 100,000 charges.
+///
+/// ```
+/// # use kaiser_pme::{Cell, Ewald};
+/// let caesium_chloride = Ewald::new(Cell::cubic(2.0)?);
+/// let sum = caesium_chloride.compute(&[[0.0; 3], [1.0; 3]], &[1.0, -1.0], &mut [[0.0; 3]; 2])?;
+/// assert!((sum.energy() * 3_f64.sqrt() + 1.762674773070988).abs() < 1e-13);
+/// # Ok::<(), kaiser_pme::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ewald {
+    cell: Cell,
+    only_reciprocal: Option<Split>,
+}
+
+impl Ewald {
+    /// The whole Coulomb sum.
+    pub fn new(cell: Cell) -> Self {
+        Self { cell, only_reciprocal: None }
+    }
+
+    /// The reciprocal part of `split` alone, with the self and background terms: what a mesh with that
+    /// split converges to.
+    pub fn reciprocal(cell: Cell, split: Split) -> Self {
+        Self { cell, only_reciprocal: Some(split) }
+    }
+
+    compute_calls!(|self| self.cell);
+
+    fn add_to<S: Real>(
+        &self,
+        system: &System<'_, S>,
+        outputs: &mut Outputs<'_, S>,
+    ) -> Result<Contribution, Error> {
+        let cheapest = self.cheapest_cutoff(system.len());
+        let solution = match self.only_reciprocal {
+            None => self.total(cheapest, system)?,
+            Some(split) => match split.beta().map(|beta| CONVERGED / beta) {
+                // A sharp Gaussian has very many modes, and few pairs to take from the total instead.
+                Some(cutoff) if (MIN_LENGTH..0.6 * cheapest).contains(&cutoff) => self
+                    .total_less_direct(cheapest, cutoff, system)
+                    .or_else(|_| modes::solve(&self.cell, &split, system))?,
+                _ => modes::solve(&self.cell, &split, system)?,
+            },
+        };
+        Ok(outputs.deliver(system, &solution))
+    }
+
+    /// Balances N cutoff³/V pairs against V/cutoff³ modes, a pair costing about ten modes.
+    fn cheapest_cutoff(&self, count: usize) -> f64 {
+        let balanced = 2.3 * self.cell.volume().cbrt() / (count.max(1) as f64).powf(1.0 / 6.0);
+        balanced.min(MAX_CUTOFF_CELLS * least_height(&self.cell.reduced())).clamp(MIN_LENGTH, MAX_LENGTH)
+    }
+
+    fn total<S: Real>(&self, cutoff: f64, system: &System<'_, S>) -> Result<Solution, Error> {
+        let split = Split::gaussian(CONVERGED / cutoff, cutoff)?;
+        let mut solution = modes::solve(&self.cell, &split, system)?;
+        solution.add_scaled(1.0, &DirectSum::new(self.cell, split)?.solve(system)?);
+        Ok(solution)
+    }
+
+    fn total_less_direct<S: Real>(
+        &self,
+        cheapest: f64,
+        cutoff: f64,
+        system: &System<'_, S>,
+    ) -> Result<Solution, Error> {
+        let direct =
+            DirectSum::new(self.cell, Split::gaussian(CONVERGED / cutoff, cutoff)?)?.solve(system)?;
+        let mut solution = self.total(cheapest, system)?;
+        solution.add_scaled(-1.0, &direct);
+        Ok(solution)
+    }
+}

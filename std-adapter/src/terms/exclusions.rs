@@ -1,0 +1,134 @@
+//! Pairs whose interaction a force field removes or scales.
+
+use super::Contribution;
+use super::system::{NearestImage, Outputs, System, compute_calls};
+use super::vector::{dot, scale, sub};
+use crate::limits::MAX_CHARGES;
+use crate::{Cell, Error, Real, Split};
+
+/// Force fields scale by at most 1. The rest is room for other uses.
+const MAX_SCALE: f64 = 1e3;
+
+/// Excluded and scaled pairs (1-2, 1-3, 1-4), and the correction that the mesh needs for them.
+///
+/// The mesh cannot leave a pair out. So the direct sum skips it, be that the engine's own loop or
+/// [`DirectSum::exclusions`](crate::DirectSum::exclusions), and [`compute`](Self::compute) adds
+/// qᵢqⱼ (scale/r − smooth(r)). The pair's nearest image is then left with scale · qᵢqⱼ/r, and its other
+/// images interact in full. Charges may coincide where the scale is zero.
+///
+/// ```
+/// # use kaiser_pme::{Cell, Exclusions, Split};
+/// let (cell, split) = (Cell::cubic(3.0)?, Split::gaussian(3.0, 1.0)?);
+/// let exclusions = Exclusions::new([[0, 1]])?;
+/// let mut forces = [[0.0; 3]; 2];
+/// let sum = exclusions.compute(cell, &split, &[[0.0; 3], [2.9, 0.0, 0.0]], &[1.0, -1.0], &mut forces)?;
+/// assert!((sum.energy() - split.smooth(0.1).0).abs() < 1e-12);
+/// # Ok::<(), kaiser_pme::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Exclusions {
+    /// Sorted, each with its lower index first.
+    pairs: Vec<([u32; 2], f64)>,
+    /// The greatest index, and the place of its pair in the caller's list.
+    greatest: Option<(usize, usize)>,
+}
+
+impl Exclusions {
+    /// Pairs of indices that do not interact at all.
+    ///
+    /// An engine's own list will do: a pair counts once however often it is named, in either order,
+    /// and a charge paired with itself is ignored.
+    pub fn new(pairs: impl IntoIterator<Item = [usize; 2]>) -> Result<Self, Error> {
+        Self::scaled(pairs.into_iter().map(|pair| (pair, 0.0)))
+    }
+
+    /// Pairs, each with the share of its Coulomb interaction that remains.
+    ///
+    /// An engine that computes its 1-4 pairs itself gives them a scale of zero.
+    pub fn scaled(pairs: impl IntoIterator<Item = ([usize; 2], f64)>) -> Result<Self, Error> {
+        let (mut listed, mut greatest) = (Vec::new(), None);
+        for (place, ([a, b], scale)) in pairs.into_iter().enumerate() {
+            Error::check_count("a charge of the excluded pair", a.max(b), 0, MAX_CHARGES - 1)
+                .and(Error::check_range("the scale of the pair", scale, -MAX_SCALE, MAX_SCALE))
+                .map_err(|e| e.at(place))?;
+            greatest = greatest.max(Some((a.max(b), place)));
+            if a != b {
+                listed.push(([a.min(b) as u32, a.max(b) as u32], place, scale));
+            }
+        }
+        listed.sort_unstable_by_key(|&(pair, place, _)| (pair, place));
+        let mut pairs: Vec<([u32; 2], f64)> = Vec::with_capacity(listed.len());
+        for (pair, place, scale) in listed {
+            match pairs.last() {
+                Some(&(same, earlier)) if same == pair => {
+                    Error::check_range("the scale of the repeated pair", scale, earlier, earlier)
+                        .map_err(|e| e.at(place))?;
+                }
+                _ => pairs.push((pair, scale)),
+            }
+        }
+        Ok(Self { pairs, greatest })
+    }
+
+    /// The number of distinct pairs.
+    pub fn len(&self) -> usize {
+        self.pairs.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.pairs.is_empty()
+    }
+
+    compute_calls!(|self, cell: Cell, split: &Split| cell);
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
+        self.pairs.iter().map(|&(pair, scale)| (pair.map(|index| index as usize), scale))
+    }
+
+    /// Fails if a pair names a charge that does not exist.
+    pub(super) fn check(&self, count: usize) -> Result<(), Error> {
+        let Some((index, place)) = self.greatest else { return Ok(()) };
+        Error::check_range("a charge of the excluded pair", index as f64, 0.0, count as f64 - 1.0)
+            .map(drop)
+            .map_err(|e| e.at(place))
+    }
+
+    fn add_to<S: Real>(
+        &self,
+        cell: Cell,
+        split: &Split,
+        system: &System<'_, S>,
+        outputs: &mut Outputs<'_, S>,
+    ) -> Result<Contribution, Error> {
+        self.check(system.len())?;
+        let (nearest, coincidence) = (NearestImage::new(&cell), system.coincidence(&cell));
+        let geometry = |[first, second]: [usize; 2]| {
+            let ((here, q_here), (there, q_there)) = (system.site(first), system.site(second));
+            let separation = nearest.of(sub(here, there));
+            (separation, dot(separation, separation), [q_here, q_there])
+        };
+        for ([first, second], _) in self.iter().filter(|&(_, share)| share != 0.0) {
+            let (_, r2, charges) = geometry([first, second]);
+            if r2 <= coincidence && !charges.contains(&0.0) {
+                return Err(Error::CoincidentCharges { first, second });
+            }
+        }
+
+        let mut contribution = Contribution::default();
+        for ([first, second], share) in self.iter() {
+            let (separation, r2, [q_first, q_second]) = geometry([first, second]);
+            let r = r2.sqrt();
+            let (mut potential, mut force) = split.smooth(r);
+            if share != 0.0 && r2 > coincidence {
+                (potential, force) = (potential - share / r, force - share / (r * r2));
+            }
+            let pull = q_first * q_second * force;
+            outputs.add(first, scale(-pull, separation), -q_second * potential);
+            outputs.add(second, scale(pull, separation), -q_first * potential);
+            contribution.energy -= q_first * q_second * potential;
+            contribution.add_outer(-pull, separation);
+        }
+        Ok(contribution)
+    }
+}

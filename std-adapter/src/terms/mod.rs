@@ -1,0 +1,19 @@
+//! The terms of the energy that need no mesh, and the plain Ewald sum that checks those that do.
+
+mod boundary;
+mod contribution;
+mod direct;
+mod ewald;
+mod exclusions;
+mod modes;
+pub(crate) mod neighbours;
+mod pair_table;
+pub(crate) mod system;
+pub(crate) mod vector;
+
+pub use boundary::{Boundary, Moments};
+pub use contribution::Contribution;
+pub use direct::DirectSum;
+pub use ewald::Ewald;
+pub use exclusions::Exclusions;
+pub use pair_table::PairTable;

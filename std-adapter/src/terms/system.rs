@@ -1,0 +1,166 @@
+//! The checked inputs and outputs that all these terms share.
+
+use super::Contribution;
+use super::vector::{Vector, dot, scale, sub};
+use crate::{Cell, Charges, Error, Forces, Positions, Real};
+
+/// Positions and charges that have passed their checks.
+#[derive(Clone, Copy)]
+pub(crate) struct System<'a, S> {
+    pub(crate) positions: Positions<'a, S>,
+    pub(crate) charges: Charges<'a, S>,
+}
+
+impl<'a, S: Real> System<'a, S> {
+    pub(crate) fn new(
+        cell: &Cell,
+        positions: Positions<'a, S>,
+        charges: Charges<'a, S>,
+    ) -> Result<Self, Error> {
+        Error::check_length("the charges", positions.len(), charges.len())?;
+        positions.check(cell)?;
+        charges.check()?;
+        Ok(Self { positions, charges })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.positions.len()
+    }
+
+    /// The position and charge at `index`, which must exist.
+    #[inline]
+    pub(crate) fn site(&self, index: usize) -> (Vector, f64) {
+        self.positions.get(index).zip(self.charges.get(index)).expect("the index was checked")
+    }
+
+    pub(crate) fn sites(&self) -> impl ExactSizeIterator<Item = (Vector, f64)> + use<'a, S> {
+        self.positions.iter().zip(self.charges.iter())
+    }
+
+    /// The squared distance up to which two positions are one point, once wrapping has rounded them.
+    pub(crate) fn coincidence(&self, cell: &Cell) -> f64 {
+        let coordinates = self.positions.iter().flatten().chain(cell.lengths());
+        (16.0 * f64::EPSILON * coordinates.map(f64::abs).fold(0.0, f64::max)).powi(2)
+    }
+}
+
+/// The caller's forces, and perhaps potentials, of the right length.
+pub(super) struct Outputs<'a, S> {
+    forces: Forces<'a, S>,
+    potentials: Option<&'a mut [S]>,
+}
+
+impl<'a, S: Real> Outputs<'a, S> {
+    pub(super) fn new(
+        count: usize,
+        forces: Forces<'a, S>,
+        potentials: Option<&'a mut [S]>,
+    ) -> Result<Self, Error> {
+        Error::check_length("the forces", count, forces.len())?;
+        Error::check_length("the potentials", count, potentials.as_ref().map_or(count, |slice| slice.len()))?;
+        Ok(Self { forces, potentials })
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, index: usize, force: Vector, potential: f64) {
+        self.forces.add_at(index, force.map(S::narrow));
+        if let Some(potentials) = &mut self.potentials {
+            potentials[index] += S::narrow(potential);
+        }
+    }
+
+    /// Hands over a finished sum. Until then, a failure leaves the caller's buffers as they were.
+    pub(super) fn deliver(&mut self, system: &System<'_, S>, solution: &Solution) -> Contribution {
+        for (index, (charge, &[x, y, z, potential])) in
+            system.charges.iter().zip(&solution.fields).enumerate()
+        {
+            self.add(index, scale(charge, [x, y, z]), potential);
+        }
+        solution.contribution
+    }
+}
+
+/// A sum in double precision.
+pub(super) struct Solution {
+    /// The field and then the potential at each charge, in the caller's order.
+    pub(super) fields: Vec<[f64; 4]>,
+    pub(super) contribution: Contribution,
+}
+
+impl Solution {
+    pub(super) fn add_scaled(&mut self, factor: f64, other: &Self) {
+        let pairs = self.fields.as_flattened_mut().iter_mut().zip(other.fields.as_flattened());
+        pairs.for_each(|(sum, term)| *sum += factor * term);
+        let Contribution { energy, virial } = other.contribution;
+        self.contribution +=
+            Contribution { energy: factor * energy, virial: virial.map(|row| scale(factor, row)) };
+    }
+}
+
+/// Gives a term its two public calls, from its private `add_to(context.., &system, &mut outputs)`.
+macro_rules! compute_calls {
+    (|$this:ident $(, $name:ident: $type:ty)*| $cell:expr) => {
+        /// Adds this term's forces to `forces`, and returns its energy and virial.
+        pub fn compute<'s, S: $crate::Real>(
+            &$this,
+            $($name: $type,)*
+            positions: impl Into<$crate::Positions<'s, S>>,
+            charges: impl Into<$crate::Charges<'s, S>>,
+            forces: impl Into<$crate::Forces<'s, S>>,
+        ) -> Result<$crate::Contribution, $crate::Error> {
+            let system = System::new(&$cell, positions.into(), charges.into())?;
+            $this.add_to($($name,)* &system, &mut Outputs::new(system.len(), forces.into(), None)?)
+        }
+
+        /// Like [`compute`](Self::compute), and adds this term's potential at each charge to `potentials`.
+        pub fn compute_with_potentials<'s, S: $crate::Real>(
+            &$this,
+            $($name: $type,)*
+            positions: impl Into<$crate::Positions<'s, S>>,
+            charges: impl Into<$crate::Charges<'s, S>>,
+            forces: impl Into<$crate::Forces<'s, S>>,
+            potentials: &'s mut [S],
+        ) -> Result<$crate::Contribution, $crate::Error> {
+            let system = System::new(&$cell, positions.into(), charges.into())?;
+            $this.add_to($($name,)* &system, &mut Outputs::new(system.len(), forces.into(), Some(potentials))?)
+        }
+    };
+}
+pub(super) use compute_calls;
+
+/// Finds the shortest of a vector's periodic images.
+pub(super) struct NearestImage {
+    reduced: Cell,
+    /// A vector shorter than half the least height has no shorter image.
+    surely_nearest: f64,
+}
+
+impl NearestImage {
+    pub(super) fn new(cell: &Cell) -> Self {
+        let reduced = cell.reduced();
+        Self { reduced, surely_nearest: (0.5 * least_height(&reduced)).powi(2) }
+    }
+
+    #[inline]
+    pub(super) fn of(&self, vector: Vector) -> Vector {
+        if dot(vector, vector) < self.surely_nearest { vector } else { self.search(vector) }
+    }
+
+    /// Rounding is not enough in a skewed cell, but in a reduced one, steps to adjacent images are.
+    fn search(&self, vector: Vector) -> Vector {
+        let mut best = sub(vector, self.reduced.cartesian(self.reduced.fractional(vector).map(f64::round)));
+        while dot(best, best) >= self.surely_nearest {
+            let steps = (0..27).map(|n| [n / 9, n / 3 % 3, n % 3].map(|digit| f64::from(digit - 1)));
+            let mut images = steps.map(|step| sub(best, self.reduced.cartesian(step)));
+            match images.find(|&image| dot(image, image) < (1.0 - 1e-12) * dot(best, best)) {
+                Some(shorter) => best = shorter,
+                None => break,
+            }
+        }
+        best
+    }
+}
+
+pub(crate) fn least_height(cell: &Cell) -> f64 {
+    cell.heights().into_iter().fold(f64::INFINITY, f64::min)
+}

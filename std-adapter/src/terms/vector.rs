@@ -1,0 +1,23 @@
+//! Arithmetic on triples.
+
+pub(crate) type Vector = [f64; 3];
+
+#[inline(always)]
+pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+#[inline(always)]
+pub(crate) fn add(a: Vector, b: Vector) -> Vector {
+    [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
+}
+
+#[inline(always)]
+pub(crate) fn sub(a: Vector, b: Vector) -> Vector {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+#[inline(always)]
+pub(crate) fn scale(factor: f64, a: Vector) -> Vector {
+    [factor * a[0], factor * a[1], factor * a[2]]
+}
