@@ -2,10 +2,12 @@
 
 #![forbid(unsafe_code)]
 
+mod settings;
 mod terms;
 mod totals;
 
-pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table, limits};
+pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Prefactor, Real, Table, limits};
 pub use kaiser_pme_core::{PairPolynomial, Split, SplitKind};
+pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
