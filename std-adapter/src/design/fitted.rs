@@ -1,0 +1,64 @@
+//! Fitted windows: for each axis, the lowest degree that is as good as it needs to be.
+
+use super::basis::Basis;
+use super::fit::Fit;
+use super::{Design, Judge, bspline, classical};
+use crate::{Derivative, Error, Table, Window};
+
+/// How far a table's squared error may exceed the converged one: 5% in the error.
+const DEGREE_TOLERANCE: f64 = 1.05 * 1.05;
+/// Noise that the fit allows for, as a share of the error from the modes off the mesh. Where those
+/// dominate, it keeps the fit from buying a useless gain with a prefactor that amplifies rounding.
+const NOISE_SHARE: f64 = 1e-2;
+
+/// A table and its squared error along the axis in hand.
+type Candidate = (Table, f64);
+
+pub(super) fn design(judge: &Judge) -> Result<Design, Error> {
+    let (support, derivative) = (judge.settings.support(), judge.settings.derivative());
+    let mut rivals = vec![bspline(support)?.tables[0]];
+    // These jump, which analytic forces must not.
+    if derivative == Derivative::Ik {
+        for family in [Window::kaiser_bessel, Window::bessel] {
+            rivals.push(classical::design(judge, family, None)?.tables[0]);
+        }
+    }
+    let basis = Basis::new(support, support + 1, derivative)?;
+    let mut tables = [rivals[0]; 3];
+    for (axis, &first) in judge.alike.iter().enumerate() {
+        tables[axis] = if first < axis { tables[first] } else { choose(judge, axis, &basis, &rivals) };
+    }
+    Ok(Design { tables, shape: None })
+}
+
+/// The table of lowest degree that is near the converged fit and no worse than any rival. The
+/// rivals are candidates too, so there is always one.
+fn choose(judge: &Judge, axis: usize, basis: &Basis, rivals: &[Table]) -> Table {
+    let judged = |table: Table| (table, judge.along(axis, &table));
+    let mut candidates: Vec<Candidate> = rivals.iter().copied().map(judged).collect();
+    let least = |candidates: &[Candidate]| candidates.iter().map(|c| c.1).fold(f64::INFINITY, f64::min);
+    let best_rival = least(&candidates);
+    let bound = |candidates: &[Candidate]| {
+        best_rival.min(DEGREE_TOLERANCE * (least(candidates) + judge.unmendable()) - judge.unmendable())
+    };
+
+    for table in fits(judge, axis, basis, &rivals[0]) {
+        let (table, error) = judged(table);
+        candidates.push((table, error));
+        if error > bound(&candidates) || error.is_nan() {
+            break;
+        }
+    }
+    let bound = bound(&candidates).max(least(&candidates));
+    let good = candidates.into_iter().filter(|&(_, error)| error <= bound);
+    good.min_by(|a, b| a.0.degree().cmp(&b.0.degree()).then(a.1.total_cmp(&b.1))).map_or(rivals[0], |c| c.0)
+}
+
+/// The best window of each degree, from the highest down.
+fn fits(judge: &Judge, axis: usize, basis: &Basis, start: &Table) -> impl Iterator<Item = Table> {
+    let noise = NOISE_SHARE * (judge.modes.off_mesh / judge.field()).sqrt();
+    let noise = noise.max(f64::EPSILON);
+    let mut fit = basis.coefficients(start).and_then(|start| Fit::new(judge, axis, basis, &start, noise));
+    let sizes = (1..=start.support() + 1).rev().map(|degree| basis.size(degree)).filter(|&size| size > 0);
+    sizes.map_while(move |size| basis.table(&fit.as_mut()?.solve(size)).ok())
+}

@@ -1,0 +1,158 @@
+//! The sum over modes, reduced to a few weights per frequency along each axis.
+//!
+//! To leading order a window's error is a sum over axes, and along each axis it depends on that
+//! axis's frequency alone. So the three-dimensional sum is done once, here, without any window.
+//! Comparing and fitting windows are then problems in one dimension.
+
+use std::f64::consts::PI;
+
+use nalgebra::{DMatrix, Vector3};
+
+use super::Correlation;
+use super::quadrature::{Node, graded_sum};
+use crate::{Cell, Mesh, Split};
+
+/// Modes whose multiplier is below this are lost in rounding.
+const NEGLIGIBLE: f64 = 1e-16;
+/// Modes off the mesh count until the multiplier has fallen by this factor from the mesh's edge.
+const OFF_MESH_FALL: f64 = 1e-3;
+/// Nodes for the bulk of an axis's frequencies. The error of the widest window has six zeros there.
+const NODES_ON_MESH: usize = 16;
+/// Nodes for the frequencies beyond them, where the terms only decay.
+const NODES_OFF_MESH: usize = 5;
+/// A skewed basis draws the terms into ridges, which take up to this many times the nodes.
+const MOST_REFINEMENT: f64 = 3.0;
+
+/// Sums over the modes of frequency ±ξ along one axis, whose K a* is written b.
+///
+/// With G = 4π|m|F, G² is the mean squared force that a mode carries, per unit of q²Q².
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Frequency {
+    pub(crate) xi: f64,
+    /// Σ G² S(m).
+    pub(crate) field: f64,
+    /// Σ G² S(m) (m·b)/m².
+    pub(crate) mixed: f64,
+    /// Σ G² S(m) b²/m². It weighs errors in the window's slope.
+    pub(crate) potential: f64,
+    /// Σ G² S(m − b) and Σ G² S(m + b): the charges' power at the two nearest aliases.
+    pub(super) aliases: [f64; 2],
+    /// Σ G², for the aliases beyond, where S is close to 1.
+    pub(super) bare: f64,
+    /// Σ F S(m) |b|. It weighs the force of a charge on itself.
+    pub(crate) own: f64,
+}
+
+/// All that an estimate needs to know of a cell, a split and a mesh.
+#[derive(Clone, Debug)]
+pub(crate) struct Modes {
+    pub(crate) axes: [Vec<Frequency>; 3],
+    /// For each axis, Σ G² S(m) by the frequencies of the next two.
+    pub(super) planes: [DMatrix<f64>; 3],
+    /// Σ G² S(m) over the modes that the mesh does not hold.
+    pub(crate) off_mesh: f64,
+}
+
+impl Modes {
+    pub(crate) fn new(cell: &Cell, split: &Split, mesh: Mesh, correlation: &Correlation) -> Self {
+        let (rules, held, reach) = rules(cell, split, mesh);
+        let reciprocal = cell.reciprocal().map(Vector3::from);
+        let size = mesh.size().map(|points| points as f64);
+        let alias = [0, 1, 2].map(|axis| size[axis] * reciprocal[axis]);
+        let alias_squared = alias.map(|b| b.norm_squared());
+        let structure = |m2: f64| {
+            if correlation.is_none() { 1.0 } else { correlation.structure_factor(m2.abs().sqrt()) }
+        };
+
+        let mut axes = [0, 1, 2].map(|axis| {
+            let frequency = |node: &Node| Frequency { xi: node.at / size[axis], ..Frequency::default() };
+            rules[axis][..held[axis]].iter().map(frequency).collect::<Vec<_>>()
+        });
+        let mut planes = [0, 1, 2].map(|axis| DMatrix::zeros(held[(axis + 1) % 3], held[(axis + 2) % 3]));
+        let mut off_mesh = 0.0;
+        let octants = octants(&reciprocal);
+        let per_kernel = 1.0 / (2.0 * PI * cell.volume());
+        let mut add = |index: [usize; 3], signs: [f64; 3], m: Vector3<f64>, weight: f64| {
+            let m2 = m.norm_squared();
+            if m2 == 0.0 || m2 > reach * reach {
+                return;
+            }
+            let kernel = per_kernel * split.multiplier(m2).0 / m2;
+            let potential = weight * (4.0 * PI * kernel).powi(2);
+            let (field, screening) = (potential * m2, structure(m2));
+            if (0..3).any(|axis| index[axis] >= held[axis]) {
+                off_mesh += field * screening;
+                return;
+            }
+            for axis in 0..3 {
+                let along = signs[axis] * m.dot(&alias[axis]);
+                let sums = &mut axes[axis][index[axis]];
+                sums.field += field * screening;
+                sums.mixed += potential * screening * along;
+                sums.potential += potential * screening * alias_squared[axis];
+                sums.aliases[0] += field * structure(m2 - 2.0 * along + alias_squared[axis]);
+                sums.aliases[1] += field * structure(m2 + 2.0 * along + alias_squared[axis]);
+                sums.bare += field;
+                sums.own += weight * kernel * screening;
+                planes[axis][(index[(axis + 1) % 3], index[(axis + 2) % 3])] += field * screening;
+            }
+        };
+        for &signs in octants {
+            let [a, b, c] = [0, 1, 2].map(|axis| signs[axis] * reciprocal[axis]);
+            for (i, x) in rules[0].iter().enumerate() {
+                for (j, y) in rules[1].iter().enumerate() {
+                    let (row, weight) = (x.at * a + y.at * b, x.weight * y.weight / octants.len() as f64);
+                    for (k, z) in rules[2].iter().enumerate() {
+                        add([i, j, k], signs, row + z.at * c, weight * z.weight);
+                    }
+                }
+            }
+        }
+        for (frequencies, b) in axes.iter_mut().zip(alias) {
+            frequencies.iter_mut().for_each(|sums| sums.own *= b.norm());
+        }
+        Self { axes, planes, off_mesh }
+    }
+
+    /// The first axis with the same weights as this one, so that work on it need not be repeated.
+    pub(crate) fn first_alike(&self, axis: usize) -> usize {
+        // Far above the rounding of the sums, and far below what would change a window.
+        let close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs();
+        let alike = |(a, b): (&Frequency, &Frequency)| {
+            close(a.xi, b.xi) && close(a.field, b.field) && close(a.potential, b.potential)
+        };
+        let own = &self.axes[axis];
+        let same = |other: &Vec<Frequency>| other.len() == own.len() && other.iter().zip(own).all(alike);
+        self.axes[..axis].iter().position(same).unwrap_or(axis)
+    }
+}
+
+/// For each axis a rule over |frequency|, and how many of its nodes lie on the mesh. Last comes the
+/// length of the longest mode that matters.
+fn rules(cell: &Cell, split: &Split, mesh: Mesh) -> ([Vec<Node>; 3], [usize; 3], f64) {
+    let (lengths, heights) = (cell.lengths(), cell.heights());
+    let highest = mesh.highest_frequencies().map(|frequency| frequency as f64);
+    let edge = (0..3).map(|axis| (highest[axis] + 1.0) / lengths[axis]).fold(f64::INFINITY, f64::min);
+    let reach = split.reach(NEGLIGIBLE.max(OFF_MESH_FALL * split.multiplier(edge * edge).0));
+    let mut held = [0; 3];
+    let rules = [0, 1, 2].map(|axis| {
+        let refinement = (lengths[axis] / heights[axis]).min(MOST_REFINEMENT);
+        let refined = |nodes: usize| (nodes as f64 * refinement).round() as usize;
+        let last = (reach * lengths[axis]).floor();
+        let mut rule = graded_sum(1.0, highest[axis].min(last), refined(NODES_ON_MESH));
+        held[axis] = 1 + rule.len();
+        rule.extend(graded_sum(highest[axis] + 1.0, last, refined(NODES_OFF_MESH)));
+        rule.iter_mut().for_each(|node| node.weight *= 2.0);
+        rule.insert(0, Node { at: 0.0, weight: 1.0 });
+        rule
+    });
+    (rules, held, reach)
+}
+
+/// The signs of the frequencies that give different sums. m and −m never do.
+fn octants(reciprocal: &[Vector3<f64>; 3]) -> &'static [[f64; 3]] {
+    const OCTANTS: [[f64; 3]; 4] = [[1.0, 1.0, 1.0], [1.0, 1.0, -1.0], [1.0, -1.0, 1.0], [1.0, -1.0, -1.0]];
+    let [a, b, c] = reciprocal.map(|vector| vector.normalize());
+    let orthogonal = [a.dot(&b), b.dot(&c), c.dot(&a)].iter().all(|cosine| cosine.abs() < 1e-12);
+    if orthogonal { &OCTANTS[..1] } else { &OCTANTS }
+}
