@@ -1,3 +1,43 @@
 //! SIMD kernels for particle-mesh Ewald, without std or an allocator.
+//!
+//! [`Kernels`] locates charges, spreads them onto a mesh, and gathers values and forces back. An
+//! engine with its own FFT needs nothing else: `examples/own_fft.rs` is one.
+//!
+//! ```
+//! use kaiser_pme_core::{Cell, Mesh, Window};
+//! use kaiser_pme_kernels::{Backend, Kernels, Serial, Workspace};
+//!
+//! let table = Window::bspline(4)?.table(3)?;
+//! let kernels = Kernels::<f32>::new(Backend::widest(), Mesh::new([8; 3])?, &[table; 3])?;
+//! let size = kernels.workspace_size(2, 1);
+//! let mut workspace = Workspace::new(vec![0.0; size.floats], vec![0; size.indices]);
+//!
+//! let (positions, charges) = ([[0.1, 0.2, 0.3], [1.5, -0.7, 0.9]], [1.0, 2.0]);
+//! let mut mesh = [0.0; 8 * 8 * 8];
+//! kernels.locate(&mut workspace, &Cell::cubic(2.0)?, &positions, &charges, &Serial)?;
+//! kernels.spread(&mut workspace, &mut mesh, &Serial)?;
+//! assert!((mesh.iter().sum::<f32>() - 3.0).abs() < 1e-5);
+//! # Ok::<(), kaiser_pme_core::Error>(())
+//! ```
 
 #![no_std]
+
+mod backend;
+mod disjoint;
+mod gather;
+mod kernels;
+mod locate;
+mod simd;
+mod spread;
+mod tiling;
+// For `kaiser-pme` alone, which pins this crate's version. It is no part of the stable interface.
+#[doc(hidden)]
+pub mod transform;
+mod weights;
+mod workers;
+mod workspace;
+
+pub use backend::{Backend, Precision};
+pub use kernels::Kernels;
+pub use workers::{Serial, Workers};
+pub use workspace::{Workspace, WorkspaceSize};

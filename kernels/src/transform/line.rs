@@ -1,0 +1,245 @@
+//! Complex transforms of many lines at once, one line per lane.
+//!
+//! No operation crosses lanes, so the code reads as a scalar FFT: Stockham's, which sorts as it
+//! goes by passing the data between two arrays.
+
+use core::ops::{Add, Sub};
+
+use crate::simd::{Isa, Vector};
+
+/// The radices, in the order in which they are tried. Large ones mean few passes over the data.
+const RADICES: [usize; 10] = [9, 6, 8, 4, 5, 7, 3, 2, 11, 13];
+
+/// The radices whose product is `length`, as far as there are any.
+pub(super) fn factors(mut length: usize) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        // A pass of radix 2 does the least for its loads and stores, so avoid leaving one.
+        let fits = |radix: &usize| length.is_multiple_of(*radix);
+        let leaves_two = |radix: &usize| length / radix % 4 == 2 && !(length / radix).is_multiple_of(3);
+        let radix = RADICES.into_iter().filter(fits).min_by_key(leaves_two)?;
+        length /= radix;
+        Some(radix)
+    })
+}
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Complex<V> {
+    pub(super) re: V,
+    pub(super) im: V,
+}
+
+impl<V: Vector> Complex<V> {
+    #[inline(always)]
+    pub(super) fn zero(isa: V::Isa) -> Self {
+        Self { re: V::zero(isa), im: V::zero(isa) }
+    }
+
+    /// Views scratch as vectors. It loses less than one vector to alignment.
+    #[inline(always)]
+    pub(super) fn view(_: V::Isa, scratch: &mut [V::Float]) -> &mut [Self] {
+        // SAFETY: any bits are a valid vector or float, and the token proves the instructions.
+        unsafe { scratch.align_to_mut().1 }
+    }
+
+    /// A forward transform between two swaps is the inverse transform.
+    #[inline(always)]
+    pub(super) fn swapped(self) -> Self {
+        Self { re: self.im, im: self.re }
+    }
+
+    #[inline(always)]
+    pub(super) fn scaled(self, factor: V) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    #[inline(always)]
+    fn scaled_onto(self, factor: V, sum: Self) -> Self {
+        Self { re: self.re.mul_add(factor, sum.re), im: self.im.mul_add(factor, sum.im) }
+    }
+
+    /// `self - i other` and `self + i other`.
+    #[inline(always)]
+    pub(super) fn minus_plus_i(self, other: Self) -> [Self; 2] {
+        [
+            Self { re: self.re + other.im, im: self.im - other.re },
+            Self { re: self.re - other.im, im: self.im + other.re },
+        ]
+    }
+
+    /// The product with `cos - i sin`.
+    #[inline(always)]
+    fn turned(self, isa: V::Isa, [cos, sin]: [V::Float; 2]) -> Self {
+        let (cos, sin) = (V::splat(isa, cos), V::splat(isa, sin));
+        Self { re: self.im.mul_add(sin, self.re * cos), im: self.im * cos - self.re * sin }
+    }
+}
+
+impl<V: Vector> Add for Complex<V> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<V: Vector> Sub for Complex<V> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+/// The plan for lines of one length.
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a, T> {
+    /// The cosine and sine of 2πj/length, for each j.
+    pub(super) roots: &'a [[T; 2]],
+    pub(super) radices: &'a [u8],
+}
+
+impl<T: Copy> Line<'_, T> {
+    pub(super) fn len(&self) -> usize {
+        self.roots.len()
+    }
+
+    pub(super) fn passes(&self) -> usize {
+        self.radices.len()
+    }
+
+    /// The forward transform of `data`. Returns whichever array holds it, and then the other.
+    pub(super) fn transform<'a, V: Vector<Float = T>>(
+        &self,
+        isa: V::Isa,
+        mut data: &'a mut [Complex<V>],
+        mut spare: &'a mut [Complex<V>],
+    ) -> [&'a mut [Complex<V>]; 2] {
+        let mut done = 1;
+        for radix in self.radices.iter().map(|&radix| usize::from(radix)) {
+            let pass = match radix {
+                2 => pass::<V, 2>,
+                3 => pass::<V, 3>,
+                4 => pass::<V, 4>,
+                5 => pass::<V, 5>,
+                6 => pass::<V, 6>,
+                7 => pass::<V, 7>,
+                8 => pass::<V, 8>,
+                9 => pass::<V, 9>,
+                11 => pass::<V, 11>,
+                _ => pass::<V, 13>,
+            };
+            pass(isa, self.roots, done, data, spare);
+            (data, spare, done) = (spare, data, done * radix);
+        }
+        [data, spare]
+    }
+}
+
+/// One pass of decimation in frequency, after passes whose radices multiply to `done`.
+fn pass<V: Vector, const RADIX: usize>(
+    isa: V::Isa,
+    roots: &[[V::Float; 2]],
+    done: usize,
+    input: &[Complex<V>],
+    output: &mut [Complex<V>],
+) {
+    isa.run(
+        #[inline(always)]
+        move || {
+            let (input, output) = (&input[..roots.len()], &mut output[..roots.len()]);
+            let apart = roots.len() / RADIX;
+            let mut own_roots = [roots[0]; RADIX];
+            for j in 1..RADIX {
+                own_roots[j] = roots[j * apart];
+            }
+            let mut first = 0;
+            while first + done <= apart {
+                for offset in 0..done {
+                    let mut values = [Complex::zero(isa); RADIX];
+                    for j in 0..RADIX {
+                        // SAFETY: `first + offset < apart`, so the index is below `RADIX * apart`.
+                        values[j] = unsafe { *input.get_unchecked(first + offset + j * apart) };
+                    }
+                    let mut values = butterfly(isa, values, &own_roots);
+                    if first > 0 {
+                        for k in 1..RADIX {
+                            // SAFETY: `first < apart`, so the index is below `RADIX * apart`.
+                            values[k] = values[k].turned(isa, unsafe { *roots.get_unchecked(first * k) });
+                        }
+                    }
+                    for k in 0..RADIX {
+                        // SAFETY: the index is below `RADIX * (first + done)`, which is at most `RADIX * apart`.
+                        unsafe { *output.get_unchecked_mut(RADIX * first + k * done + offset) = values[k] };
+                    }
+                }
+                first += done;
+            }
+        },
+    );
+}
+
+/// The transform of `RADIX` values. `roots` are those of that length.
+#[inline(always)]
+fn butterfly<V: Vector, const RADIX: usize>(
+    isa: V::Isa,
+    mut values: [Complex<V>; RADIX],
+    roots: &[[V::Float; 2]; RADIX],
+) -> [Complex<V>; RADIX] {
+    match values.as_mut_slice() {
+        [a, b] => (*a, *b) = (*a + *b, *a - *b),
+        [a, b, c, d] => [*a, *b, *c, *d] = four([*a, *b, *c, *d]),
+        // 2 and 3 share no factor, so the right order of the terms saves the twiddles.
+        [a, b, c, d, e, f] => {
+            let thirds = [roots[0], roots[2 % RADIX], roots[4 % RADIX]];
+            let even = odd(isa, [*a + *d, *c + *f, *e + *b], &thirds);
+            [*d, *b, *f] = odd(isa, [*a - *d, *c - *f, *e - *b], &thirds);
+            [*a, *e, *c] = even;
+        }
+        [a, b, c, d, e, f, g, h] => {
+            let (even, odd) = (four([*a, *c, *e, *g]), four([*b, *d, *f, *h]));
+            let eighth = V::constant(isa, core::f64::consts::FRAC_1_SQRT_2);
+            let [first, third] = [
+                odd[1].minus_plus_i(odd[1])[0].scaled(eighth),
+                odd[3].minus_plus_i(odd[3])[1].scaled(eighth),
+            ];
+            [*a, *e] = [even[0] + odd[0], even[0] - odd[0]];
+            [*b, *f] = [even[1] + first, even[1] - first];
+            [*c, *g] = even[2].minus_plus_i(odd[2]);
+            [*d, *h] = [even[3] - third, even[3] + third];
+        }
+        _ => return odd(isa, values, roots),
+    }
+    values
+}
+
+#[inline(always)]
+fn four<V: Vector>([a, b, c, d]: [Complex<V>; 4]) -> [Complex<V>; 4] {
+    let [first, third] = (a - c).minus_plus_i(b - d);
+    [(a + c) + (b + d), first, (a + c) - (b + d), third]
+}
+
+/// Any odd length. Terms j and −j share a cosine and have opposite sines, which quarters the work.
+#[inline(always)]
+fn odd<V: Vector, const RADIX: usize>(
+    isa: V::Isa,
+    values: [Complex<V>; RADIX],
+    roots: &[[V::Float; 2]; RADIX],
+) -> [Complex<V>; RADIX] {
+    let mut output = [values[0]; RADIX];
+    for j in 1..RADIX.div_ceil(2) {
+        output[0] = output[0] + (values[j] + values[RADIX - j]);
+    }
+    for k in 1..RADIX.div_ceil(2) {
+        let (mut cosines, mut sines) = (values[0], Complex::zero(isa));
+        for j in 1..RADIX.div_ceil(2) {
+            let [cos, sin] = roots[j * k % RADIX];
+            cosines = (values[j] + values[RADIX - j]).scaled_onto(V::splat(isa, cos), cosines);
+            sines = (values[j] - values[RADIX - j]).scaled_onto(V::splat(isa, sin), sines);
+        }
+        [output[k], output[RADIX - k]] = cosines.minus_plus_i(sines);
+    }
+    output
+}

@@ -1,0 +1,279 @@
+//! All the work on one x frequency, while its plane is in cache.
+//!
+//! ```text
+//! transform along y       lanes along z
+//! transpose               only the y frequencies in the band
+//! transform along z       lanes along y
+//! sum energy and virial, and multiply by the influence
+//! and back: along z, transpose, along y
+//! ```
+
+use core::f64::consts::TAU;
+
+use kaiser_pme_core::Real;
+
+use super::line::{Complex, Line};
+use crate::backend::Kernel;
+use crate::simd::{Isa, MAX_LANES, Vector};
+
+/// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
+pub(super) type Planes<'a, T> = [&'a mut [T]; 2];
+
+/// A plane's share of the energy, then of the moments xx, yy, zz, xy, xz and yz.
+pub(super) type PlaneSums<T> = [T; 7];
+
+pub(crate) struct PlanePass<'a, T> {
+    pub(super) lines: [Line<'a, T>; 3],
+    pub(super) band: [usize; 3],
+    pub(super) frequency: usize,
+    /// The influence from this plane on, and its slope if sums are wanted.
+    pub(super) influence: &'a [T],
+    pub(super) slope: Option<&'a [T]>,
+    pub(super) sums: &'a mut PlaneSums<T>,
+    pub(super) planes: Planes<'a, T>,
+    pub(super) gradient: Option<[Planes<'a, T>; 3]>,
+    pub(super) scratch: &'a mut [T],
+}
+
+/// The floats of scratch that a plane needs with any back end.
+pub(super) fn scratch_length([_, rows, line]: [usize; 3], gradient: bool) -> usize {
+    let [rows, line] = [rows, line].map(|length| length.next_multiple_of(MAX_LANES));
+    2 * (2 * rows.max(line) * MAX_LANES + (1 + usize::from(gradient)) * rows * line) + MAX_LANES
+}
+
+/// The index in a transform of `length` of the `index`th frequency from `-band` up.
+#[inline(always)]
+fn wrap(index: usize, band: usize, length: usize) -> usize {
+    if index < band { index + length - band } else { index - band }
+}
+
+impl<T: Real> Kernel<T> for PlanePass<'_, T> {
+    fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
+        let Self { lines, band, frequency, influence, slope, sums, mut planes, gradient, scratch } = self;
+        let [rows, line] = [lines[1].len(), lines[2].len()];
+        let padded = line.next_multiple_of(V::LANES);
+        let spectrum_length = (2 * band[1] + 1).div_ceil(V::LANES) * padded;
+        let (data, rest) = Complex::<V>::view(isa, scratch).split_at_mut(rows.max(line));
+        let (spare, rest) = rest.split_at_mut(rows.max(line));
+        let (spectrum, rest) = rest.split_at_mut(spectrum_length);
+        let along_z = &mut rest[..if gradient.is_some() { spectrum_length } else { 0 }];
+        let mut plane = Plane { isa, lines, band, padded, data, spare };
+
+        plane.forward_y(&planes, spectrum);
+        plane.filter_z(spectrum, along_z, influence, slope.map(|slope| (slope, frequency, sums)));
+        plane.inverse_y(spectrum, false, &mut planes);
+
+        if let Some([x, mut y, mut z]) = gradient {
+            plane.inverse_y(spectrum, true, &mut y);
+            plane.inverse_y(along_z, false, &mut z);
+            // The x frequency is the same all over the plane, so its derivative needs no transform.
+            let factor = T::narrow(TAU * frequency as f64 / lines[0].len() as f64);
+            let ([re, im], [x_re, x_im]) = (planes, x);
+            x_re.fill(T::zero());
+            x_re.iter_mut().zip(&*im).for_each(|(derivative, &im)| *derivative = -factor * im);
+            x_im.iter_mut().zip(&*re).for_each(|(derivative, &re)| *derivative = factor * re);
+        }
+    }
+}
+
+/// A spectrum is stored as groups of `LANES` y frequencies, each `padded` values long in z.
+struct Plane<'a, V: Vector> {
+    isa: V::Isa,
+    lines: [Line<'a, V::Float>; 3],
+    band: [usize; 3],
+    padded: usize,
+    data: &'a mut [Complex<V>],
+    spare: &'a mut [Complex<V>],
+}
+
+impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
+    fn forward_y(&mut self, [re, im]: &Planes<'_, T>, spectrum: &mut [Complex<V>]) {
+        let Self { isa, lines: [_, along_y, along_z], band: [_, band, _], padded, .. } = *self;
+        let (data, spare) = (&mut *self.data, &mut *self.spare);
+        isa.run(
+            #[inline(always)]
+            move || {
+                let (rows, line) = (along_y.len(), along_z.len());
+                for z in (0..line).step_by(V::LANES) {
+                    // Lanes past a row's end read the next row. They become z values that nothing reads.
+                    for (y, value) in data[..rows].iter_mut().enumerate() {
+                        let im =
+                            if im.is_empty() { V::zero(isa) } else { V::load_some(isa, &im[y * line + z..]) };
+                        *value = Complex { re: V::load_some(isa, &re[y * line + z..]), im };
+                    }
+                    let [transformed, _] = along_y.transform(isa, data, spare);
+                    for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
+                        let mut block = [Complex::zero(isa); MAX_LANES];
+                        for lane in 0..V::LANES {
+                            let index = group * V::LANES + lane;
+                            if index <= 2 * band {
+                                block[lane] = transformed[wrap(index, band, rows)];
+                            }
+                        }
+                        values[z..z + V::LANES].copy_from_slice(&transpose(block)[..V::LANES]);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Takes `spectrum` along z, through the influence and back, and leaves it swapped for
+    /// [`inverse_y`](Self::inverse_y). Does the same for its z derivative, if there is room for it.
+    fn filter_z(
+        &mut self,
+        spectrum: &mut [Complex<V>],
+        derivative: &mut [Complex<V>],
+        influence: &[T],
+        mut sums: Option<(&[T], usize, &mut PlaneSums<T>)>,
+    ) {
+        let Self { isa, lines: [.., along_z], band: [_, band_y, band], padded, .. } = *self;
+        let (data, spare) = (&mut *self.data, &mut *self.spare);
+        isa.run(
+            #[inline(always)]
+            move || {
+                let (line, stride) = (along_z.len(), 2 * band_y + 1);
+                let mut derivatives = derivative.chunks_exact_mut(padded);
+                for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
+                    let first = group * V::LANES;
+                    let [modes, other] = along_z.transform(isa, values, spare);
+                    if let Some((slope, x, sums)) = &mut sums {
+                        let y = first as f64 - band_y as f64;
+                        add_sums(
+                            isa,
+                            &modes[..line],
+                            [&influence[first..], &slope[first..]],
+                            (stride, band),
+                            [*x as f64, y],
+                            sums,
+                        );
+                    }
+
+                    // Lanes past the band are zero, so it does no harm that they meet the next row's influence.
+                    let half = V::constant(isa, 0.5);
+                    for index in 0..2 * band + 1 {
+                        let mode = &mut modes[wrap(index, band, line)];
+                        *mode = mode
+                            .scaled(half * V::load_some(isa, &influence[index * stride + first..]))
+                            .swapped();
+                    }
+                    modes[band + 1..line - band].fill(Complex::zero(isa));
+
+                    if let Some(derivative) = derivatives.next() {
+                        // Start in whichever array makes the passes end in `derivative`.
+                        let [start, spare] = if along_z.passes() % 2 == 0 {
+                            [derivative, &mut *data]
+                        } else {
+                            [&mut *data, derivative]
+                        };
+                        start[..line].copy_from_slice(&modes[..line]);
+                        differentiate(isa, &mut start[..line], band);
+                        along_z.transform(isa, start, spare);
+                    }
+                    // As many passes again bring the data back to `values`.
+                    along_z.transform(isa, modes, other);
+                }
+            },
+        );
+    }
+
+    fn inverse_y(&mut self, spectrum: &[Complex<V>], derivative: bool, [re, im]: &mut Planes<'_, T>) {
+        let Self { isa, lines: [_, along_y, along_z], band: [_, band, _], padded, .. } = *self;
+        let (data, spare) = (&mut *self.data, &mut *self.spare);
+        isa.run(
+            #[inline(always)]
+            move || {
+                let (rows, line) = (along_y.len(), along_z.len());
+                // Last columns first: lanes past a row's end spoil the next row's start, which is written later.
+                for z in (0..line).step_by(V::LANES).rev() {
+                    for (group, values) in spectrum.chunks_exact(padded).enumerate() {
+                        let mut block = [Complex::zero(isa); MAX_LANES];
+                        block[..V::LANES].copy_from_slice(&values[z..z + V::LANES]);
+                        let block = transpose(block);
+                        for lane in 0..V::LANES {
+                            let index = group * V::LANES + lane;
+                            if index <= 2 * band {
+                                data[wrap(index, band, rows)] = block[lane];
+                            }
+                        }
+                    }
+                    data[band + 1..rows - band].fill(Complex::zero(isa));
+                    if derivative {
+                        differentiate(isa, &mut data[..rows], band);
+                    }
+                    let [transformed, _] = along_y.transform(isa, data, spare);
+                    for (y, value) in transformed[..rows].iter().map(|value| value.swapped()).enumerate() {
+                        value.re.store_some(&mut re[y * line + z..]);
+                        if !im.is_empty() {
+                            value.im.store_some(&mut im[y * line + z..]);
+                        }
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Multiplies swapped modes by 2πik/K, which differentiates per mesh spacing.
+#[inline(always)]
+fn differentiate<V: Vector>(isa: V::Isa, modes: &mut [Complex<V>], band: usize) {
+    let step = TAU / modes.len() as f64;
+    for index in 0..2 * band + 1 {
+        let (mode, rate) = (&mut modes[wrap(index, band, modes.len())], step * (index as f64 - band as f64));
+        *mode = Complex { re: mode.im * V::constant(isa, rate), im: mode.re * V::constant(isa, -rate) };
+    }
+}
+
+/// Adds one group of y frequencies, which start at `y`, to a plane's sums.
+#[inline(always)]
+fn add_sums<T: Real, V: Vector<Float = T>>(
+    isa: V::Isa,
+    modes: &[Complex<V>],
+    [influence, slope]: [&[T]; 2],
+    (stride, band): (usize, usize),
+    [x, y]: [f64; 2],
+    sums: &mut PlaneSums<T>,
+) {
+    let [mut energy, mut plain, mut times_z, mut times_zz] = [V::zero(isa); 4];
+    let mut z = V::constant(isa, -(band as f64));
+    for index in 0..2 * band + 1 {
+        let mode = modes[wrap(index, band, modes.len())];
+        let power = mode.re.mul_add(mode.re, mode.im * mode.im);
+        energy = power.mul_add(V::load_some(isa, &influence[index * stride..]), energy);
+        let term = power * V::load_some(isa, &slope[index * stride..]);
+        (plain, times_z, times_zz) = (plain + term, term.mul_add(z, times_z), term.mul_add(z * z, times_zz));
+        z = z + V::constant(isa, 1.0);
+    }
+    let lanes: [T; MAX_LANES] = core::array::from_fn(|lane| T::narrow(lane as f64));
+    let (x, y) = (V::constant(isa, x), V::constant(isa, y) + V::load(isa, &lanes));
+    let terms = [energy, plain * x * x, plain * y * y, times_zz, plain * x * y, times_z * x, times_z * y];
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum += V::sums([term; 3])[0];
+    }
+}
+
+/// Transposes the first `LANES` vectors. Each round of zips moves one bit of the row index into
+/// the lane index.
+#[inline(always)]
+fn transpose<V: Vector>(block: [Complex<V>; MAX_LANES]) -> [Complex<V>; MAX_LANES] {
+    #[inline(always)]
+    fn round<V: Vector>(rows: [V; MAX_LANES], of: usize) -> [V; MAX_LANES] {
+        let mut zipped = rows;
+        if V::LANES >= of {
+            for row in 0..V::LANES / 2 {
+                [zipped[2 * row], zipped[2 * row + 1]] = rows[row].zip(rows[row + V::LANES / 2]);
+            }
+        }
+        zipped
+    }
+
+    let (mut re, mut im, mut block) = ([block[0].re; MAX_LANES], [block[0].im; MAX_LANES], block);
+    for row in 0..V::LANES {
+        (re[row], im[row]) = (block[row].re, block[row].im);
+    }
+    let re = round(round(round(round(re, 2), 4), 8), 16);
+    let im = round(round(round(round(im, 2), 4), 8), 16);
+    for row in 0..V::LANES {
+        block[row] = Complex { re: re[row], im: im[row] };
+    }
+    block
+}

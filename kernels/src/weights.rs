@@ -1,0 +1,273 @@
+//! Weights and slopes for a batch of charges, and their arrangement to match a patch.
+//!
+//! ```text
+//! for each charge and axis:
+//!     first = round(coordinate)               the first tap, counted from the tile's corner
+//!     s = coordinate - first                  from -1/2 to 1/2
+//!     for tap in 0..SUPPORT:
+//!         weight[tap], slope[tap] = horner(pieces[axis][tap], s)
+//! ```
+//!
+//! Taps run along the lanes, one row per charge, and a wide vector holds several charges' rows.
+
+use kaiser_pme_core::limits::MAX_DEGREE;
+use kaiser_pme_core::{Real, Table};
+
+use crate::backend::{Precision, SupportKernel};
+use crate::simd::{Isa, MAX_LANES, Vector, rounder};
+use crate::tiling::row_length;
+
+/// A located charge: its coordinates in its tile, less ½, and its value.
+pub(crate) type Record<T> = [T; 4];
+
+/// Records are read a vector at a time, so this many must follow the last one that counts.
+pub(crate) const OVERHANG: usize = MAX_LANES / 4;
+
+/// Charges per batch: enough that weights have left the store queue before they are read shifted.
+pub(crate) const BATCH: usize = 32;
+
+/// The three axes' tables, laid out for Horner's rule across taps.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub(crate) struct Pieces<T> {
+    /// By power, axis and lane. Lanes repeat the row, and those past the support are zero.
+    coefficients: [[[T; MAX_LANES]; 3]; MAX_DEGREE + 1],
+    degree: usize,
+    pub(crate) support: usize,
+}
+
+impl<T: Real> Pieces<T> {
+    pub(crate) fn new(tables: &[Table; 3]) -> Self {
+        let support = tables[0].support();
+        let mut coefficients = [[[T::zero(); MAX_LANES]; 3]; MAX_DEGREE + 1];
+        for (axis, table) in tables.iter().enumerate() {
+            // A later tap lies farther right of the charge, so it reads an earlier piece.
+            for (tap, piece) in table.pieces().rev().enumerate() {
+                for (power, &coefficient) in piece.iter().enumerate() {
+                    for lane in (tap..MAX_LANES).step_by(row_length(support)) {
+                        coefficients[power][axis][lane] = T::narrow(coefficient);
+                    }
+                }
+            }
+        }
+        Self { coefficients, degree: tables.iter().map(Table::degree).fold(0, usize::max), support }
+    }
+}
+
+/// One row per charge of a batch, between margins of zeros that shifted and wide reads may touch.
+#[repr(align(64))]
+pub(crate) struct Rows<T, const ROW: usize>([[T; ROW]; BATCH + 2 * OVERHANG]);
+
+impl<T: Real, const ROW: usize> Rows<T, ROW> {
+    #[inline(always)]
+    pub(crate) fn per_axis() -> [Self; 3] {
+        core::array::from_fn(|_| Self([[T::zero(); ROW]; BATCH + 2 * OVERHANG]))
+    }
+
+    /// A charge's row, moved `shift` lanes later. The zeros that come in are the tail of the row
+    /// before, so the shift is only an unaligned read.
+    #[inline(always)]
+    pub(crate) fn shifted(&self, charge: usize, shift: usize) -> &[T] {
+        &self.0.as_flattened()[(charge + OVERHANG) * ROW - shift..][..ROW + MAX_LANES]
+    }
+
+    #[inline(always)]
+    fn starting_at(&mut self, charge: usize) -> &mut [T] {
+        self.0[charge + OVERHANG..].as_flattened_mut()
+    }
+}
+
+/// The first taps and the weights of a batch.
+#[repr(align(64))]
+pub(crate) struct Batch<T, const ROW: usize> {
+    /// Each coordinate plus the rounder: the first tap is in the low bits.
+    rounded: [Record<T>; BATCH],
+    pub(crate) weights: [Rows<T, ROW>; 3],
+}
+
+impl<T: Precision, const ROW: usize> Batch<T, ROW> {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self { rounded: [[T::zero(); 4]; BATCH], weights: Rows::per_axis() }
+    }
+
+    /// Finds the weights of the first `count` records.
+    #[inline(always)]
+    pub(crate) fn evaluate<V: Vector<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        pieces: &Pieces<T>,
+        records: (&[Record<T>], usize),
+    ) {
+        isa.run(
+            #[inline(always)]
+            move || self.horner::<V>(isa, pieces, records, None),
+        );
+    }
+
+    #[inline(always)]
+    pub(crate) fn evaluate_with_slopes<V: Vector<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        pieces: &Pieces<T>,
+        records: (&[Record<T>], usize),
+        slopes: &mut [Rows<T, ROW>; 3],
+    ) {
+        isa.run(
+            #[inline(always)]
+            move || self.horner::<V>(isa, pieces, records, Some(slopes)),
+        );
+    }
+
+    #[inline(always)]
+    fn horner<V: Vector<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        pieces: &Pieces<T>,
+        (records, count): (&[Record<T>], usize),
+        mut slopes: Option<&mut [Rows<T, ROW>; 3]>,
+    ) {
+        let count = count.min(BATCH);
+        let mut offsets = [T::zero(); 4 * (BATCH + OVERHANG)];
+        let rounder = V::splat(isa, rounder());
+        for index in (0..(4 * count).div_ceil(V::LANES)).map(|vector| vector * V::LANES) {
+            let coordinates = V::load(isa, &records.as_flattened()[index..]);
+            let rounded = coordinates + rounder;
+            rounded.store(&mut self.rounded.as_flattened_mut()[index..]);
+            (coordinates - (rounded - rounder)).store(&mut offsets[index..]);
+        }
+
+        let (lower, [top, ..]) = pieces.coefficients.split_at(pieces.degree) else { return };
+        let charges_per_vector = V::LANES.div_ceil(ROW);
+        for lane in (0..pieces.support.min(ROW).div_ceil(V::LANES)).map(|part| part * V::LANES) {
+            for charge in (0..count.div_ceil(charges_per_vector)).map(|vector| vector * charges_per_vector) {
+                // The three axes are independent chains, which hides the latency of each.
+                let [mut s, mut value, mut slope] = [[V::zero(isa); 3]; 3];
+                for axis in 0..3 {
+                    s[axis] = V::stretch::<ROW, 4>(isa, &offsets[4 * charge + axis..]);
+                    value[axis] = V::load(isa, &top[axis][lane..]);
+                }
+                for coefficient in lower.iter().rev() {
+                    for axis in 0..3 {
+                        slope[axis] = slope[axis].mul_add(s[axis], value[axis]);
+                        value[axis] = value[axis].mul_add(s[axis], V::load(isa, &coefficient[axis][lane..]));
+                    }
+                }
+                for axis in 0..3 {
+                    value[axis].store(&mut self.weights[axis].starting_at(charge)[lane..]);
+                    if let Some(slopes) = &mut slopes {
+                        slope[axis].store(&mut slopes[axis].starting_at(charge)[lane..]);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn first_taps(&self, charge: usize) -> [usize; 3] {
+        let [x, y, z, _] = self.rounded[charge];
+        [x.low_bits(), y.low_bits(), z.low_bits()]
+    }
+}
+
+/// Where a charge's patches lie in a tile's buffer, and how vectors `V` cover them.
+///
+/// A row takes `PARTS` vectors, or a vector takes several rows. A patch takes `DEPTH` times `PARTS`.
+pub(crate) struct Patch<V: Vector, const SUPPORT: usize, const ROW: usize> {
+    isa: V::Isa,
+    charge: usize,
+    start: usize,
+    stride: usize,
+    shift_y: usize,
+    shift_z: usize,
+}
+
+impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize> Patch<V, SUPPORT, ROW> {
+    const ROWS_PER_VECTOR: usize = V::LANES.div_ceil(ROW);
+    pub(crate) const PARTS: usize = ROW.div_ceil(V::LANES);
+    pub(crate) const DEPTH: usize = SUPPORT.div_ceil(Self::ROWS_PER_VECTOR);
+    /// With two rows per vector, an odd support has a row to spare. Starting on an even row then
+    /// costs nothing, and no access straddles two cache lines.
+    const ALIGN: usize = if Self::ROWS_PER_VECTOR == 2 && SUPPORT % 2 == 1 { 2 } else { 1 };
+
+    /// The patch of `charge` in a buffer of `length` values.
+    #[inline(always)]
+    pub(crate) fn new(
+        isa: V::Isa,
+        batch: &Batch<T, ROW>,
+        charge: usize,
+        stride: usize,
+        length: usize,
+    ) -> Self {
+        let [x, y, z] = batch.first_taps(charge);
+        let shift_y = y % Self::ALIGN;
+        let start = x * stride + (y - shift_y) * ROW;
+        let span = (SUPPORT - 1) * stride + Self::DEPTH * Self::PARTS * V::LANES;
+        assert!(stride < 1 << 16 && start + span <= length);
+        Self { isa, charge, start, stride, shift_y, shift_z: z.min(ROW - SUPPORT) }
+    }
+
+    /// Where a vector of the patch starts. With the arguments below `SUPPORT`, `DEPTH` and `PARTS`,
+    /// the whole vector lies within the length that [`new`](Self::new) was given.
+    #[inline(always)]
+    pub(crate) fn index(&self, tap: usize, depth: usize, part: usize) -> usize {
+        self.start + tap * self.stride + (depth * Self::PARTS + part) * V::LANES
+    }
+
+    #[inline(always)]
+    pub(crate) fn along_x(&self, rows: &[Rows<T, ROW>; 3]) -> [V; SUPPORT] {
+        let mut factors = [V::zero(self.isa); SUPPORT];
+        for tap in 0..SUPPORT {
+            factors[tap] = V::splat(self.isa, rows[0].shifted(self.charge, 0)[tap]);
+        }
+        factors
+    }
+
+    #[inline(always)]
+    pub(crate) fn along_y(&self, rows: &[Rows<T, ROW>; 3], depth: usize) -> V {
+        V::stretch::<ROW, 1>(
+            self.isa,
+            &rows[1].shifted(self.charge, self.shift_y)[depth * Self::ROWS_PER_VECTOR..],
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn along_z(&self, rows: &[Rows<T, ROW>; 3], part: usize) -> V {
+        V::repeat::<ROW>(self.isa, &rows[2].shifted(self.charge, self.shift_z)[part * V::LANES..])
+    }
+}
+
+/// Weights and slopes alone, for [`Kernels::weights`](crate::Kernels::weights).
+pub(crate) struct Evaluate<'a, T> {
+    pub(crate) pieces: &'a Pieces<T>,
+    pub(crate) offsets: &'a [[T; 3]],
+    pub(crate) weights: &'a mut [T],
+    pub(crate) slopes: &'a mut [T],
+}
+
+impl<T: Precision> SupportKernel<T> for Evaluate<'_, T> {
+    fn support(&self) -> usize {
+        self.pieces.support
+    }
+
+    fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
+        let (mut batch, mut slopes) = (Batch::<T, ROW>::new(), Rows::per_axis());
+        let mut records = [[T::zero(); 4]; BATCH];
+        let outputs =
+            [self.weights, self.slopes].map(|output| output.as_chunks_mut::<SUPPORT>().0.chunks_exact_mut(3));
+        let [mut all_weights, mut all_slopes] = outputs;
+        for offsets in self.offsets.chunks(BATCH) {
+            for (record, offset) in records.iter_mut().zip(offsets) {
+                record[..3].copy_from_slice(offset);
+            }
+            batch.evaluate_with_slopes::<V>(isa, self.pieces, (&records, offsets.len()), &mut slopes);
+            for (output, rows) in [(&mut all_weights, &batch.weights), (&mut all_slopes, &slopes)] {
+                for (charge, taps) in (0..offsets.len()).zip(output) {
+                    for axis in 0..3 {
+                        taps[axis].copy_from_slice(&rows[axis].shifted(charge, 0)[..SUPPORT]);
+                    }
+                }
+            }
+        }
+    }
+}

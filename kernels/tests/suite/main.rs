@@ -1,0 +1,6 @@
+//! The kernels against plain loops over the window's table, and against each other.
+
+mod guards;
+mod interpolation;
+mod scene;
+mod transform;
