@@ -32,7 +32,7 @@ pub enum Derivative {
 /// The split, mesh and window of a plan. The same settings and cell always make the same plan.
 ///
 /// Most users get theirs from the tuner.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Settings {
     split: Split,
     mesh: Mesh,
@@ -111,5 +111,13 @@ impl Settings {
     /// How forces are taken.
     pub fn derivative(&self) -> Derivative {
         self.derivative
+    }
+}
+
+/// A shape that the window does not use makes no difference.
+impl PartialEq for Settings {
+    fn eq(&self, other: &Self) -> bool {
+        let key = |s: &Self| (s.split, s.mesh, s.support, s.window, s.shape(), s.prefactor, s.derivative);
+        key(self) == key(other)
     }
 }

@@ -1,7 +1,13 @@
 //! The library's tests, as one program so that it links once.
 
+mod accuracy;
+mod bad_input;
 mod boundary;
 mod common;
 mod direct;
+mod engine;
 mod ewald;
 mod exclusions;
+mod memory;
+#[cfg(feature = "serde")]
+mod stored;

@@ -1,0 +1,122 @@
+//! From the charge mesh to the potential mesh, by the fused transform or by any [`Fft`].
+
+use std::f64::consts::TAU;
+
+use kaiser_pme_kernels::Workers;
+use kaiser_pme_kernels::transform::{Filter, ModeSums, Transform};
+
+use super::buffer::Buffer;
+use crate::fft::{self, BoxedFft};
+use crate::{Backend, Error, Mesh, Precision};
+
+#[derive(Clone)]
+pub(super) enum Solver<T: Precision> {
+    Fused(Transform<T, Buffer<T>>),
+    Separate(Separate<T>),
+}
+
+impl<T: Precision> Solver<T> {
+    /// Uses the caller's FFT if there is one, else the fused transform if it has the sizes.
+    pub(super) fn new(
+        (backend, threads): (Backend, usize),
+        mesh: Mesh,
+        gradient: bool,
+        fft: Option<BoxedFft<T>>,
+    ) -> Result<Self, Error> {
+        if fft.is_none() && Transform::<T, Buffer<T>>::supports(mesh) {
+            let storage = Buffer::zeros(Transform::<T, Buffer<T>>::storage_length(mesh, threads, gradient))?;
+            return Ok(Self::Fused(Transform::new(backend, mesh, storage)?));
+        }
+        let fft = fft.map_or_else(|| fft::for_any_size(mesh), Ok)?;
+        for (axis, (found, size)) in fft.mesh().size().into_iter().zip(mesh.size()).enumerate() {
+            Error::check_count("the FFT's size", found, size, size).map_err(|e| e.at(axis))?;
+        }
+        let size = mesh.size();
+        let modes = size[0] * size[1] * (size[2] / 2 + 1);
+        Ok(Self::Separate(Separate {
+            fft,
+            size,
+            spectrum: Buffer::zeros(modes)?,
+            filtered: Buffer::zeros(modes)?,
+        }))
+    }
+
+    /// Turns `mesh` into the potential, and fills `gradient` with its derivatives per mesh spacing.
+    pub(super) fn solve(
+        &mut self,
+        mesh: &mut [T],
+        filter: Filter<'_, T>,
+        gradient: Option<[&mut [T]; 3]>,
+        workers: &dyn Workers,
+    ) -> Result<ModeSums, Error> {
+        match self {
+            Self::Fused(transform) => transform.convolve(mesh, filter, gradient, workers),
+            Self::Separate(separate) => Ok(separate.solve(mesh, filter, gradient)),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Separate<T: Precision> {
+    fft: BoxedFft<T>,
+    size: [usize; 3],
+    spectrum: Buffer<[T; 2]>,
+    /// The input of an inverse transform, which may destroy it.
+    filtered: Buffer<[T; 2]>,
+}
+
+impl<T: Precision> Separate<T> {
+    fn solve(&mut self, mesh: &mut [T], filter: Filter<'_, T>, gradient: Option<[&mut [T]; 3]>) -> ModeSums {
+        let Self { fft, size, spectrum, filtered } = self;
+        fft.forward(mesh, spectrum);
+
+        let mut sums = ModeSums::default();
+        if let Some(slope) = filter.slope {
+            for_each_mode(*size, filter.band, |k, mode, entry| {
+                // A mode with a positive z frequency also stands for its mirror image.
+                let power = spectrum[mode].iter().map(|x| x.widen().powi(2)).sum::<f64>()
+                    * if k[2] == 0 { 0.5 } else { 1.0 };
+                sums.energy += power * filter.influence[entry].widen();
+                for (row, a) in sums.moments.iter_mut().zip(k) {
+                    for (moment, b) in row.iter_mut().zip(k) {
+                        *moment += power * slope[entry].widen() * (a * b) as f64;
+                    }
+                }
+            });
+        }
+
+        for (axis, derivative) in gradient.into_iter().flatten().enumerate() {
+            filtered.fill([T::zero(); 2]);
+            for_each_mode(*size, filter.band, |k, mode, entry| {
+                let factor = filter.influence[entry] * T::narrow(TAU / size[axis] as f64 * k[axis] as f64);
+                filtered[mode] = [-factor * spectrum[mode][1], factor * spectrum[mode][0]];
+            });
+            fft.inverse(filtered, derivative);
+        }
+        filtered.fill([T::zero(); 2]);
+        for_each_mode(*size, filter.band, |_, mode, entry| {
+            filtered[mode] = spectrum[mode].map(|x| x * filter.influence[entry])
+        });
+        fft.inverse(filtered, mesh);
+        sums
+    }
+}
+
+/// Visits each mode in the band with its frequencies, its index in an [`Fft`](crate::Fft)'s
+/// spectrum, and its index in a [`Filter`].
+fn for_each_mode(size: [usize; 3], band: [usize; 3], mut visit: impl FnMut([isize; 3], usize, usize)) {
+    let [band_x, band_y, band_z] = band.map(|band| band as isize);
+    for x in -band_x..=band_x {
+        // The filter is even, and holds only x >= 0.
+        let sign = if x < 0 { -1 } else { 1 };
+        for y in -band_y..=band_y {
+            let row =
+                x.rem_euclid(size[0] as isize) as usize * size[1] + y.rem_euclid(size[1] as isize) as usize;
+            for z in 0..=band_z {
+                let entry =
+                    (sign * x * (2 * band_z + 1) + sign * z + band_z) * (2 * band_y + 1) + sign * y + band_y;
+                visit([x, y, z], row * (size[2] / 2 + 1) + z as usize, entry as usize);
+            }
+        }
+    }
+}
