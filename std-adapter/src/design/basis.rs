@@ -4,6 +4,8 @@
 //! slope are also continuous, at the ends too. So the fit has no constraints to keep, and the
 //! windows of a lower degree are the leading part of the basis.
 
+use std::f64::consts::PI;
+
 use nalgebra::{DMatrix, DVector};
 
 use crate::limits::{MAX_DEGREE, MAX_SUPPORT};
@@ -65,6 +67,18 @@ impl Basis {
         };
         let qr = DMatrix::from_columns(&self.members.iter().map(flat).collect::<Vec<_>>()).qr();
         qr.r().solve_upper_triangular(&qr.q().tr_mul(&flat(table)))
+    }
+
+    /// Rows whose squares sum to about ∫φ² + φ′²/π², by which rounding errors in the weights scale.
+    pub(super) fn samples(&self) -> DMatrix<f64> {
+        // One side of the window, at more points per piece than any piece has terms.
+        let per_piece = self.support + 3;
+        let points = (self.support * per_piece).div_ceil(2);
+        DMatrix::from_fn(2 * points, self.members.len(), |row, member| {
+            let x = ((row / 2) as f64 + 0.25) / per_piece as f64;
+            let (value, slope) = self.members[member].value_and_slope(x);
+            [value, slope / PI][row % 2] * (2.0 / per_piece as f64).sqrt()
+        })
     }
 
     /// Adds the value and the slope where piece `knot` begins. At the centre there is no slope.

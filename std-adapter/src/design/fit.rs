@@ -11,111 +11,102 @@
 //! window, by up to 15 digits, so AᵀA would lose everything. One QR factorisation of all the rows
 //! gives coordinates y = R c in which they are orthonormal. There, Newton's method can work with
 //! small Gram matrices. R is triangular, so the leading coordinates serve every lower degree.
-
-use std::f64::consts::PI;
+//!
+//! Along a short axis there are few frequencies, and E can be made tiny by a wild window whose
+//! spectrum is small at just those. Its prefactor would amplify rounding errors without bound. So E
+//! is multiplied by a penalty on that gain, which sets in where it exceeds the first window's.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::Judge;
 use super::basis::Basis;
-use crate::estimate::{Frequency, Response};
-use crate::{Derivative, Prefactor};
+use super::term::Term;
 
-/// Newton's method takes about ten steps. The limit is for problems that rounding has made rough.
+/// Newton's method takes up to about 50 steps. The limit is for problems that rounding has made rough.
 const MOST_STEPS: usize = 100;
-/// It stops when a nearly undamped step gains less than this share of the squared error.
+/// It stops when a lightly damped step changes the squared error by less than this share.
 const CONVERGED: f64 = 1e-3;
-/// Damping from which the Hessian is positive definite, and the range in which it is kept.
-const SAFE_DAMPING: f64 = 1.0;
+/// From a damping of 1 the Hessian is positive definite.
+const FIRST_DAMPING: f64 = 1.0;
+const LIGHT_DAMPING: f64 = 0.1;
 const LEAST_DAMPING: f64 = 1e-3;
-const MOST_DAMPING: f64 = 1e6;
-/// The SPME prefactor's bias counts on spreading and on gathering in step, which gives 2², and to
-/// some extent in step with the other axes.
-const BIAS_WEIGHT: f64 = 6.0;
-
-/// The terms of one frequency.
-struct Term {
-    /// A at first, and AᵀA once the coordinates are changed.
-    alias: DMatrix<f64>,
-    /// B.
-    own: DMatrix<f64>,
-    /// u.
-    divisor: DVector<f64>,
-}
+const MOST_DAMPING: f64 = 1e4;
+/// The share of itself that a divisor may lose in one step.
+const MOST_FALL: f64 = 0.8;
+/// The penalty is exp(this × excess²), for a gain of 1 + excess times the first window's. It
+/// balances an error that falls like 1/gain when the noise along the axis has grown by 1.6.
+const STIFFNESS: f64 = 0.25;
+/// The share of the modes off the mesh, in the squared error, below which gains are not pursued.
+const NEGLIGIBLE: f64 = 1e-6;
 
 pub(super) struct Fit {
+    /// In the coordinates y, with AᵀA in place of A.
     terms: Vec<Term>,
+    /// The Gram matrix of the window's norm.
+    norm: DMatrix<f64>,
     /// R⁻¹, which turns coordinates into coefficients.
     inverse: DMatrix<f64>,
     /// The best window so far.
     coordinates: DVector<f64>,
-    /// The error that no window can mend, beside which small gains are not worth a step.
+    first_gain: f64,
     floor: f64,
 }
 
 impl Fit {
-    /// Sets the problem up around a first window. `noise` is the relative error that each
-    /// coefficient is taken to carry. It keeps the fit from relying on cancellation.
-    pub(super) fn new(
-        judge: &Judge,
-        axis: usize,
-        basis: &Basis,
-        start: &DVector<f64>,
-        noise: f64,
-    ) -> Option<Self> {
-        let waves = &judge.waves[axis];
-        let size = basis.members.len();
-        let responses: Vec<Vec<_>> =
-            basis.members.iter().map(|table| waves.responses(table).collect()).collect();
-        let weights: Vec<_> = waves.weights().collect();
-        let field = judge.field();
-        let mut terms: Vec<_> = (waves.frequencies.iter().enumerate())
-            .map(|(k, sums)| Term::new(judge, sums, &weights, responses.iter().map(|column| &column[k])))
-            .collect();
+    /// Sets the problem up around a first window.
+    pub(super) fn new(judge: &Judge, axis: usize, basis: &Basis, first: &DVector<f64>) -> Option<Self> {
+        let mut terms = Term::all(judge, axis, basis);
+        let samples = basis.samples();
+        let (rows, size) = (terms[0].alias.nrows() + 1, first.len());
 
-        // Each divisor gets a row as heavy as its frequency's error, since the Hessian has one too.
-        let rows = terms[0].alias.nrows() + 1;
-        let mut stack = DMatrix::zeros(terms.len() * rows + size, size);
+        // The divisors and the norm get rows too, as heavy as they are in the Hessian.
+        let mut stack = DMatrix::zeros(terms.len() * rows + samples.nrows(), size);
+        let mut total = judge.floor();
         for (k, term) in terms.iter().enumerate() {
-            let g = 1.0 / term.divisor.dot(start);
-            let error = g * (&term.alias * start).norm();
+            let g = 1.0 / term.divisor.dot(first);
+            let error = g * (&term.alias * first).norm();
             stack.rows_mut(k * rows, rows - 1).copy_from(&(g * &term.alias));
             stack.set_row((k + 1) * rows - 1, &(error * g * term.divisor.transpose()));
+            total += error * error;
         }
-        stack.rows_mut(terms.len() * rows, size).fill_diagonal(noise * field.sqrt());
+        stack.rows_mut(terms.len() * rows, samples.nrows()).copy_from(&(total.sqrt() * &samples));
         let triangle = stack.qr().unpack_r();
         let inverse = triangle.solve_upper_triangular(&DMatrix::identity(size, size))?;
 
-        let noise = (noise * &inverse).transpose() * (noise * &inverse);
-        for (term, sums) in terms.iter_mut().zip(waves.frequencies) {
-            let alias = &term.alias * &inverse;
-            term.alias = alias.transpose() * alias + sums.field * &noise;
+        let gram = |rows: &DMatrix<f64>| {
+            let rows = rows * &inverse;
+            rows.transpose() * rows
+        };
+        for term in &mut terms {
+            term.alias = gram(&term.alias);
             term.own *= &inverse;
             term.divisor = inverse.tr_mul(&term.divisor);
         }
-        Some(Self { terms, inverse, coordinates: triangle * start, floor: judge.unmendable() })
+        // The Gram matrices resolve the error to some roundings of the first window's.
+        let floor = judge.floor() + NEGLIGIBLE * judge.modes.off_mesh + 16.0 * f64::EPSILON * total;
+        let (norm, coordinates) = (gram(&samples), triangle * first);
+        let fit = Self { terms, norm, inverse, coordinates, first_gain: 1.0, floor };
+        Some(Self { first_gain: fit.gain(&fit.coordinates), ..fit })
     }
 
-    /// The coefficients of the best window of the first `size` members, with φ̂(0) = 1. Each call
-    /// starts from the last one's result, so `size` must not grow.
+    /// The coefficients of the best window of the first `size` members, with a prefactor of 1 at
+    /// ξ = 0. Each call starts from the last one's result, so `size` must not grow.
     pub(super) fn solve(&mut self, size: usize) -> DVector<f64> {
         self.truncate(size);
-        let mut error = self.error(&self.coordinates);
-        let mut damping = SAFE_DAMPING;
+        let (mut cost, mut damping) = (self.cost(&self.coordinates), FIRST_DAMPING);
         for _ in 0..MOST_STEPS {
-            let next = self.step(damping).map(|next| (self.error(&next), next));
+            let next = self.step(damping).map(|next| (self.cost(&next), next));
+            let change = next.as_ref().map_or(f64::INFINITY, |next| next.0 - cost);
+            let converged = damping < LIGHT_DAMPING && change.abs() < CONVERGED;
             match next {
-                Some((lower, next)) if lower < error => {
-                    let done =
-                        damping < 0.1 * SAFE_DAMPING && error - lower < CONVERGED * (lower + self.floor);
-                    (error, self.coordinates) = (lower, next);
-                    if done {
-                        break;
-                    }
+                Some(better) if change <= 0.0 => {
+                    (cost, self.coordinates) = better;
                     damping = (0.25 * damping).max(LEAST_DAMPING);
                 }
-                _ if damping > MOST_DAMPING => break,
                 _ => damping *= 3.0,
+            }
+            if converged || damping > MOST_DAMPING {
+                break;
             }
         }
         self.coordinates /= self.terms[0].divisor.dot(&self.coordinates);
@@ -125,6 +116,7 @@ impl Fit {
     fn truncate(&mut self, size: usize) {
         self.coordinates.resize_vertically_mut(size, 0.0);
         self.inverse.resize_mut(size, size, 0.0);
+        self.norm.resize_mut(size, size, 0.0);
         for term in &mut self.terms {
             term.alias.resize_mut(size, size, 0.0);
             term.own.resize_horizontally_mut(size, 0.0);
@@ -132,8 +124,19 @@ impl Fit {
         }
     }
 
+    /// How much the window and its prefactor amplify white noise, beside the first window.
+    fn gain(&self, y: &DVector<f64>) -> f64 {
+        let amplified: f64 = self.terms.iter().map(|term| term.share / term.divisor.dot(y).powi(2)).sum();
+        amplified * y.dot(&(&self.norm * y)) / self.first_gain
+    }
+
+    /// The logarithm of E times the penalty.
+    fn cost(&self, y: &DVector<f64>) -> f64 {
+        libm::log(self.error(y)) + STIFFNESS * (self.gain(y) - 1.0).max(0.0).powi(2)
+    }
+
     fn error(&self, y: &DVector<f64>) -> f64 {
-        let (mut pairs, mut own) = (0.0, DVector::zeros(self.terms[0].own.nrows()));
+        let (mut pairs, mut own) = (self.floor, DVector::zeros(self.terms[0].own.nrows()));
         for term in &self.terms {
             let g = 1.0 / term.divisor.dot(y);
             pairs += g * g * y.dot(&(&term.alias * y)).abs();
@@ -142,72 +145,58 @@ impl Fit {
         pairs + own.norm_squared()
     }
 
-    /// One step of Newton's method. The numerators are exactly quadratic, so only the relative
-    /// change of the divisors is damped. That also pins the window's scale, on which E does not depend.
+    /// One step of Newton's method, with half the gradient and half the Hessian of E.
+    ///
+    /// The numerators are exactly quadratic, so only relative changes of the divisors and of the
+    /// window are damped. That also pins the window's scale, on which nothing depends.
     fn step(&self, damping: f64) -> Option<DVector<f64>> {
         let y = &self.coordinates;
         let (size, nodes) = (y.len(), self.terms[0].own.nrows());
         let (mut gradient, mut hessian) = (DVector::zeros(size), DMatrix::zeros(size, size));
         let (mut own, mut own_jacobian) = (DVector::zeros(nodes), DMatrix::zeros(nodes, size));
+        let total = self.error(y);
+        // Even a divisor with no error to speak of is damped, so that it keeps its sign.
+        let least_weight = total / self.terms.len() as f64;
+        let (mut amplified, mut mean_divisor) = (0.0, DVector::zeros(size));
         for term in &self.terms {
             let g = 1.0 / term.divisor.dot(y);
             let (u, pull) = (g * &term.divisor, g * g * (&term.alias * y));
             let error = pull.dot(y).abs();
             gradient += &pull - error * &u;
-            // g²AᵀA − 2 (pull uᵀ + u pullᵀ) + (3 + damping) error u uᵀ, as one symmetric update.
-            let partner = 0.5 * (3.0 + damping) * error * &u - 2.0 * pull;
-            hessian.zip_apply(&term.alias, |sum, entry| *sum += g * g * entry);
+            // g²AᵀA − 2 (pull uᵀ + u pullᵀ) + (3 + damping) error u uᵀ. Only the lower half is read.
+            let partner = 0.5 * ((3.0 + damping) * error + damping * least_weight) * &u - 2.0 * pull;
+            add_scaled(&mut hessian, g * g, &term.alias);
             hessian.syger(1.0, &partner, &u, 1.0);
             hessian.syger(1.0, &u, &partner, 1.0);
 
             let force = g * (&term.own * y);
-            own_jacobian.zip_apply(&term.own, |sum, entry| *sum += g * entry);
+            add_scaled(&mut own_jacobian, g, &term.own);
             own_jacobian.ger(-1.0, &force, &u, 1.0);
             own += force;
+
+            amplified += term.share * g * g;
+            mean_divisor += term.share * g * g * u;
         }
         gradient += own_jacobian.tr_mul(&own);
         hessian += own_jacobian.transpose() * own_jacobian;
-        Some(y - hessian.cholesky()?.solve(&gradient))
+
+        let (gain, normed) = (self.gain(y), &self.norm * y);
+        let norm = normed.dot(y);
+        let pressure = 2.0 * STIFFNESS * gain * (gain - 1.0).max(0.0);
+        add_scaled(&mut hessian, total * (pressure + damping) / norm, &self.norm);
+        if gain > 1.0 {
+            // Half the gradient of the gain's logarithm.
+            let direction = normed / norm - mean_divisor / amplified;
+            gradient += total * pressure * &direction;
+            hessian.syger(4.0 * STIFFNESS * total * gain * gain, &direction, &direction, 1.0);
+        }
+        let step = hessian.cholesky()?.solve(&gradient);
+        // Beyond a zero of a divisor lies a poor local minimum, behind a wall too thin to be seen.
+        let falls = self.terms.iter().map(|term| term.divisor.dot(&step) / term.divisor.dot(y));
+        (falls.fold(0.0, f64::max) < MOST_FALL).then(|| y - step)
     }
 }
 
-impl Term {
-    /// The terms from each member's response at one frequency.
-    fn new<'a>(
-        judge: &Judge,
-        sums: &Frequency,
-        weights: &[f64],
-        responses: impl ExactSizeIterator<Item = &'a Response>,
-    ) -> Self {
-        let analytic = judge.settings.derivative() == Derivative::Analytic && sums.potential > 0.0;
-        let spme = judge.settings.prefactor() == Prefactor::Spme;
-        // Completing the square turns the cross term of ripple and slope into a row of its own.
-        let shear = if analytic { sums.mixed / sums.potential } else { 0.0 };
-        let ripple_weight = (2.0 * sums.field - shear * sums.mixed).max(0.0);
-        let per_node = if judge.settings.derivative() == Derivative::Analytic { 4 } else { 2 };
-
-        let size = responses.len();
-        let mut term = Self {
-            alias: DMatrix::zeros(per_node * weights.len() + 1, size),
-            own: DMatrix::zeros(weights.len(), size),
-            divisor: DVector::zeros(size),
-        };
-        for (member, response) in responses.enumerate() {
-            let mut rows = term.alias.column_mut(member);
-            term.divisor[member] = if spme { response.sampled } else { response.transform };
-            rows[0] = (BIAS_WEIGHT * sums.field).sqrt() * (term.divisor[member] - response.transform);
-            for (i, weight) in weights.iter().enumerate() {
-                let (row, ripple, slope) = (1 + per_node * i, response.ripple[i], response.slope[i]);
-                let value = (weight * ripple_weight).sqrt() * ripple;
-                (rows[row], rows[row + 1]) = (value.re, value.im);
-                if analytic {
-                    let value = (weight * sums.potential).sqrt() * (slope + shear * ripple);
-                    (rows[row + 2], rows[row + 3]) = (value.re, value.im);
-                    term.own[(i, member)] =
-                        (weight * judge.own_share).sqrt() * 4.0 * PI * sums.own * slope.im;
-                }
-            }
-        }
-        term
-    }
+fn add_scaled(sum: &mut DMatrix<f64>, scale: f64, matrix: &DMatrix<f64>) {
+    sum.as_mut_slice().iter_mut().zip(matrix.as_slice()).for_each(|(sum, entry)| *sum += scale * entry);
 }

@@ -7,9 +7,6 @@ use crate::{Derivative, Error, Table, Window};
 
 /// How far a table's squared error may exceed the converged one: 5% in the error.
 const DEGREE_TOLERANCE: f64 = 1.05 * 1.05;
-/// Noise that the fit allows for, as a share of the error from the modes off the mesh. Where those
-/// dominate, it keeps the fit from buying a useless gain with a prefactor that amplifies rounding.
-const NOISE_SHARE: f64 = 1e-2;
 
 /// A table and its squared error along the axis in hand.
 type Candidate = (Table, f64);
@@ -56,9 +53,7 @@ fn choose(judge: &Judge, axis: usize, basis: &Basis, rivals: &[Table]) -> Table 
 
 /// The best window of each degree, from the highest down.
 fn fits(judge: &Judge, axis: usize, basis: &Basis, start: &Table) -> impl Iterator<Item = Table> {
-    let noise = NOISE_SHARE * (judge.modes.off_mesh / judge.field()).sqrt();
-    let noise = noise.max(f64::EPSILON);
-    let mut fit = basis.coefficients(start).and_then(|start| Fit::new(judge, axis, basis, &start, noise));
+    let mut fit = basis.coefficients(start).and_then(|start| Fit::new(judge, axis, basis, &start));
     let sizes = (1..=start.support() + 1).rev().map(|degree| basis.size(degree)).filter(|&size| size > 0);
     sizes.map_while(move |size| basis.table(&fit.as_mut()?.solve(size)).ok())
 }

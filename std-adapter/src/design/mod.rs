@@ -4,6 +4,7 @@ mod basis;
 mod classical;
 mod fit;
 mod fitted;
+mod term;
 
 use crate::estimate::{Correlation, Modes, Waves};
 use crate::{Cell, Error, Settings, Table, Window, WindowKind};
