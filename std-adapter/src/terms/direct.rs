@@ -1,20 +1,11 @@
 //! The direct part of the sum, over pairs within the cutoff.
 
-use std::f64::consts::PI;
-
-use super::neighbours::Neighbours;
-use super::system::{NearestImage, Outputs, Solution, System, compute_calls, least_height};
+use super::neighbours::{Batch, LANES, Neighbours, Pair, distances};
+use super::system::{NearestImage, Outputs, Solution, System, coincidence, compute_calls, least_height};
 use super::vector::{Vector, add, dot, scale, sub};
 use super::{Contribution, Exclusions};
 use crate::limits::MAX_CUTOFF_CELLS;
-use crate::{Cell, Error, PairPolynomial, Real, Split};
-
-/// The pairs that go through the polynomial side by side.
-const LANES: usize = 16;
-/// The pairs that are collected before they are evaluated.
-const BATCH: usize = 512;
-/// The most charges within the range of one, on average. Past it, a sum would never finish.
-const MAX_NEIGHBOURS: f64 = 1e7;
+use crate::{Cell, Charges, Error, Forces, PairPolynomial, Positions, Real, Split};
 
 /// The direct part of a split, summed over all pairs and images within its cutoff, in O(N).
 ///
@@ -64,6 +55,44 @@ impl<'a> DirectSum<'a> {
 
     compute_calls!(|self| self.cell);
 
+    /// Adds the direct part of the potential and the field at points that carry no charge. It
+    /// completes [`Pme::probe`](crate::Pme::probe).
+    ///
+    /// Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
+    pub fn probe<'s, S: Real>(
+        &self,
+        positions: impl Into<Positions<'s, S>>,
+        charges: impl Into<Charges<'s, S>>,
+        points: impl Into<Positions<'s, S>>,
+        potentials: &'s mut [S],
+        fields: impl Into<Forces<'s, S>>,
+    ) -> Result<(), Error> {
+        let (system, points) = (System::new(&self.cell, positions.into(), charges.into())?, points.into());
+        points.check(&self.cell)?;
+        let mut outputs = Outputs::new(points.len(), fields.into(), Some(potentials))?;
+        let same_point = coincidence(&self.cell, system.positions).max(coincidence(&self.cell, points));
+        let range = self.polynomial.range();
+        let (neighbours, mut batch) = (Neighbours::new(&self.cell, range, &system)?, Batch::new());
+        for (index, point) in points.iter().enumerate() {
+            let (mut field, mut potential) = ([0.0; 3], 0.0);
+            neighbours.for_each_batch(neighbours.wrap(point), None, range, &mut batch, |batch| {
+                for pairs in batch.chunks(LANES) {
+                    let (r2, inverse_r) = distances(pairs, range * range);
+                    let inverse_r =
+                        std::array::from_fn(|i| if r2[i] > same_point { inverse_r[i] } else { 0.0 });
+                    let (unit_potentials, unit_fields) = self.polynomial.pair(r2, inverse_r);
+                    for (i, pair) in pairs.iter().enumerate() {
+                        let charge = neighbours.sites[pair.other].1;
+                        field = add(field, scale(charge * unit_fields[i], pair.separation));
+                        potential += charge * unit_potentials[i];
+                    }
+                }
+            });
+            outputs.add(index, field, potential);
+        }
+        Ok(())
+    }
+
     fn add_to<S: Real>(
         &self,
         system: &System<'_, S>,
@@ -73,31 +102,18 @@ impl<'a> DirectSum<'a> {
     }
 
     pub(super) fn solve<S: Real>(&self, system: &System<'_, S>) -> Result<Solution, Error> {
-        let range = self.polynomial.range();
-        let within_range = system.len() as f64 * (4.0 / 3.0 * PI) * range.powi(3) / self.cell.volume();
-        Error::check_range("the number of charges within the cutoff", within_range, 0.0, MAX_NEIGHBOURS)?;
-        let neighbours = Neighbours::new(&self.cell, range, system);
+        let neighbours = Neighbours::new(&self.cell, self.polynomial.range(), system)?;
         let skipped = self.exclusions.map(|pairs| Skipped::new(&self.cell, pairs, system, &neighbours));
         let walk = Walk {
             neighbours: &neighbours,
             polynomial: &self.polynomial,
             skipped: skipped.transpose()?,
-            coincidence: system.coincidence(&self.cell),
-            batch: [Pair::default(); BATCH],
+            coincidence: coincidence(&self.cell, system.positions),
             fields: vec![[0.0; 4]; system.len()],
             contribution: Contribution::default(),
         };
         walk.run()
     }
-}
-
-/// A neighbour of the site at hand.
-#[derive(Clone, Copy, Default)]
-struct Pair {
-    other: usize,
-    /// From the neighbour to the site.
-    separation: Vector,
-    r2: f64,
 }
 
 /// The state of one sum. Its fields are in sorted order.
@@ -106,7 +122,6 @@ struct Walk<'a> {
     polynomial: &'a PairPolynomial<f64>,
     skipped: Option<Skipped>,
     coincidence: f64,
-    batch: [Pair; BATCH],
     fields: Vec<[f64; 4]>,
     contribution: Contribution,
 }
@@ -114,45 +129,26 @@ struct Walk<'a> {
 impl Walk<'_> {
     fn run(mut self) -> Result<Solution, Error> {
         let neighbours = self.neighbours;
-        let range2 = self.polynomial.range().powi(2);
-        for site in 0..neighbours.sites.len() {
-            let (mut collected, mut outcome) = (0, Ok(()));
-            neighbours.for_each_run(site, true, |run, centre| {
-                let mut count = collected;
-                for (other, &(position, _)) in run.clone().zip(&neighbours.sites[run]) {
-                    // Every candidate is written and only those in range are kept, so nothing is mispredicted.
-                    let separation = sub(centre, position);
-                    let r2 = dot(separation, separation);
-                    self.batch[count] = Pair { other, separation, r2 };
-                    count += usize::from(r2 < range2);
-                    if count == BATCH {
-                        outcome = outcome.and_then(|()| self.evaluate(site, BATCH));
-                        count = 0;
-                    }
-                }
-                collected = count;
+        let (mut batch, mut outcome) = (Batch::new(), Ok(()));
+        for (site, &(position, _)) in neighbours.sites.iter().enumerate() {
+            neighbours.for_each_batch(position, Some(site), self.polynomial.range(), &mut batch, |pairs| {
+                outcome = outcome.and_then(|()| self.evaluate(site, pairs));
             });
             outcome?;
-            self.evaluate(site, collected)?;
         }
         let mut fields = vec![[0.0; 4]; self.fields.len()];
         neighbours.indices.iter().zip(self.fields).for_each(|(&index, field)| fields[index as usize] = field);
         Ok(Solution { fields, contribution: self.contribution })
     }
 
-    /// Adds the first `count` pairs of the batch to both of their sites.
-    fn evaluate(&mut self, site: usize, mut count: usize) -> Result<(), Error> {
-        if let Some(skipped) = &self.skipped {
-            count = skipped.remove_from(site, &mut self.batch[..count]);
-        }
+    /// Adds pairs to both of their sites.
+    fn evaluate(&mut self, site: usize, batch: &mut [Pair]) -> Result<(), Error> {
+        let count = self.skipped.as_ref().map_or(batch.len(), |skipped| skipped.remove_from(site, batch));
         let sites = &self.neighbours.sites;
         let charge = sites[site].1;
         let (mut field, mut sums) = ([0.0; 3], Contribution::default());
-        for pairs in self.batch[..count].chunks(LANES) {
-            let mut r2 = [self.polynomial.range().powi(2); LANES];
-            r2.iter_mut().zip(pairs).for_each(|(r2, pair)| *r2 = pair.r2);
-            let mut inverse_r = r2;
-            inverse_r.iter_mut().for_each(|r2| *r2 = 1.0 / r2.sqrt());
+        for pairs in batch[..count].chunks(LANES) {
+            let (r2, mut inverse_r) = distances(pairs, self.polynomial.range().powi(2));
             if r2.iter().fold(false, |any, &r2| any | (r2 <= self.coincidence)) {
                 self.soften_coincident(site, pairs, &mut inverse_r)?;
             }

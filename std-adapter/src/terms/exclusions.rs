@@ -1,7 +1,7 @@
 //! Pairs whose interaction a force field removes or scales.
 
 use super::Contribution;
-use super::system::{NearestImage, Outputs, System, compute_calls};
+use super::system::{NearestImage, Outputs, System, coincidence, compute_calls};
 use super::vector::{dot, scale, sub};
 use crate::limits::MAX_CHARGES;
 use crate::{Cell, Error, Real, Split};
@@ -102,7 +102,7 @@ impl Exclusions {
         outputs: &mut Outputs<'_, S>,
     ) -> Result<Contribution, Error> {
         self.check(system.len())?;
-        let (nearest, coincidence) = (NearestImage::new(&cell), system.coincidence(&cell));
+        let (nearest, coincidence) = (NearestImage::new(&cell), coincidence(&cell, system.positions));
         let geometry = |[first, second]: [usize; 2]| {
             let ((here, q_here), (there, q_there)) = (system.site(first), system.site(second));
             let separation = nearest.of(sub(here, there));

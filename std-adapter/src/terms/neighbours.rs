@@ -3,14 +3,48 @@
 //! The reduced cell is cut into columns along its third edge, and each column is sorted along it.
 //! A sphere then meets each image of a column in one run of charges, which a binary search finds.
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::system::System;
 use super::vector::{Vector, add, dot, scale, sub};
-use crate::{Cell, Real};
+use crate::{Cell, Error, Real};
 
 /// Narrower columns fit the sphere better, but each costs two searches.
 const COLUMNS_PER_RANGE: f64 = 2.0;
+
+/// The pairs that go through a polynomial side by side.
+pub(crate) const LANES: usize = 16;
+/// The most charges within the range of one, on average. Past it, a sum would never finish.
+const MAX_NEIGHBOURS: f64 = 1e7;
+
+/// A neighbour of the site at hand.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Pair {
+    pub(crate) other: usize,
+    /// From the neighbour to the site.
+    pub(crate) separation: Vector,
+    pub(crate) r2: f64,
+}
+
+/// Room for the pairs that are collected before they are evaluated.
+pub(crate) struct Batch([Pair; 32 * LANES]);
+
+impl Batch {
+    pub(crate) fn new() -> Self {
+        Self([Pair::default(); 32 * LANES])
+    }
+}
+
+/// The squared distances of up to [`LANES`] pairs, filled up with `padding`, and their inverse roots.
+#[inline(always)]
+pub(crate) fn distances(pairs: &[Pair], padding: f64) -> ([f64; LANES], [f64; LANES]) {
+    let mut r2 = [padding; LANES];
+    r2.iter_mut().zip(pairs).for_each(|(r2, pair)| *r2 = pair.r2);
+    let mut inverse_r = r2;
+    inverse_r.iter_mut().for_each(|r2| *r2 = 1.0 / r2.sqrt());
+    (r2, inverse_r)
+}
 
 /// Charges sorted for the search of neighbours within a range.
 pub(crate) struct Neighbours {
@@ -27,7 +61,6 @@ pub(crate) struct Neighbours {
 
 struct Grid {
     cell: Cell,
-    range: f64,
     columns: [usize; 2],
     widths: [f64; 2],
     /// The third edge over its squared length.
@@ -47,7 +80,6 @@ impl Grid {
         let columns = wanted.map(|wanted| ((wanted * shrink) as usize).max(1));
         Self {
             cell,
-            range,
             columns,
             widths: [0, 1].map(|axis| heights[axis] / columns[axis] as f64),
             upwards: scale(1.0 / dot(c, c), c),
@@ -69,12 +101,12 @@ impl Grid {
     }
 
     /// The columns within range along one axis: the unwrapped index, and the squared gap to it.
-    fn reach(&self, axis: usize, place: f64) -> impl Iterator<Item = (i64, f64)> + Clone {
+    fn reach(&self, axis: usize, place: f64, range: f64) -> impl Iterator<Item = (i64, f64)> {
         let width = self.widths[axis];
-        let reach = self.range / width;
+        let reach = range / width;
         (floor(place - reach) - 1..=floor(place + reach) + 1)
             .map(move |index| (index, (((index as f64 + 0.5 - place).abs() - 0.5).max(0.0) * width).powi(2)))
-            .filter(|&(_, gap)| gap < self.range * self.range)
+            .filter(move |&(_, gap)| gap < range * range)
     }
 }
 
@@ -84,9 +116,11 @@ fn floor(x: f64) -> i64 {
 }
 
 impl Neighbours {
-    pub(crate) fn new<S: Real>(cell: &Cell, range: f64, system: &System<'_, S>) -> Self {
-        // The margin covers the rounding of the search, so that the caller's test of distance decides.
-        let grid = Grid::new(cell, range * (1.0 + 1e-9), system.len());
+    /// Sorts the charges for searches of about this range.
+    pub(crate) fn new<S: Real>(cell: &Cell, range: f64, system: &System<'_, S>) -> Result<Self, Error> {
+        let within_range = system.len() as f64 * (4.0 / 3.0 * PI) * range.powi(3) / cell.volume();
+        Error::check_range("the number of charges within the cutoff", within_range, 0.0, MAX_NEIGHBOURS)?;
+        let grid = Grid::new(cell, range, system.len());
         let mut keys: Vec<(usize, f64, u32)> = (system.positions.iter().zip(0..))
             .map(|(position, index)| {
                 let wrapped = grid.wrap(position);
@@ -100,29 +134,71 @@ impl Neighbours {
         keys.iter().for_each(|key| starts[key.0 + 1] += 1);
         (1..starts.len()).for_each(|column| starts[column] += starts[column - 1]);
         let sites = keys.iter().map(|key| system.site(key.2 as usize));
-        Self {
+        Ok(Self {
             sites: sites.map(|(position, charge)| (grid.wrap(position), charge)).collect(),
             indices: keys.iter().map(|key| key.2).collect(),
             levels: keys.iter().map(|key| key.1).collect(),
             starts,
             grid,
-        }
+        })
     }
 
-    /// Visits runs of sites that together hold every image within range of `site`, and some beyond.
+    /// The image of a position from which searches start.
+    pub(crate) fn wrap(&self, position: Vector) -> Vector {
+        self.grid.wrap(position)
+    }
+
+    /// Visits, a batch at a time, every image that is closer than `range` to a wrapped position.
     ///
-    /// With each run comes the point from which its sites have the right separation. With `half`,
-    /// each pair turns up for only one of its two sites. Without it, `site` itself turns up too.
-    pub(crate) fn for_each_run(&self, site: usize, half: bool, mut visit: impl FnMut(Range<usize>, Vector)) {
-        let Grid { cell, range, columns, upwards, obliquity, .. } = &self.grid;
+    /// If `half` names the site at that position, it gets only its half of its pairs, and its
+    /// partners get the other.
+    pub(crate) fn for_each_batch(
+        &self,
+        position: Vector,
+        half: Option<usize>,
+        range: f64,
+        Batch(batch): &mut Batch,
+        mut visit: impl FnMut(&mut [Pair]),
+    ) {
+        let mut collected = 0;
+        // The margin covers the rounding of the search, so that the test of distance decides.
+        self.for_each_run(position, half, range * (1.0 + 1e-9), |run, centre| {
+            let mut count = collected;
+            for (other, &(position, _)) in run.clone().zip(&self.sites[run]) {
+                // Every candidate is written and only those in range are kept, so nothing is mispredicted.
+                let separation = sub(centre, position);
+                let r2 = dot(separation, separation);
+                batch[count] = Pair { other, separation, r2 };
+                count += usize::from(r2 < range * range);
+                if count == batch.len() {
+                    visit(batch);
+                    count = 0;
+                }
+            }
+            collected = count;
+        });
+        visit(&mut batch[..collected]);
+    }
+
+    /// Visits runs of sites that together hold every image within range, and some beyond.
+    ///
+    /// With each run comes the point from which its sites have the right separation.
+    pub(crate) fn for_each_run(
+        &self,
+        position: Vector,
+        half: Option<usize>,
+        range: f64,
+        mut visit: impl FnMut(Range<usize>, Vector),
+    ) {
+        let Grid { cell, columns, upwards, obliquity, .. } = &self.grid;
         let [edge_a, edge_b, edge_c] = cell.vectors();
-        let position = self.sites[site].0;
+        let (half, next_site) = (half.is_some(), half.map_or(0, |site| site + 1));
         let (place, home) = self.grid.locate(position);
         let home = home.map(|index| index as i64);
         let [across_a, across_b] = columns.map(|columns| columns as i64);
 
-        for (a, gap_a) in self.grid.reach(0, place[0]).filter(|&(a, _)| !half || a >= home[0]) {
-            for (b, gap_b) in self.grid.reach(1, place[1]).filter(|&(b, _)| !half || [a, b] >= home) {
+        for (a, gap_a) in self.grid.reach(0, place[0], range).filter(|&(a, _)| !half || a >= home[0]) {
+            for (b, gap_b) in self.grid.reach(1, place[1], range).filter(|&(b, _)| !half || [a, b] >= home) {
                 let chord2 = range * range - (obliquity * (gap_a + gap_b)).max(gap_a).max(gap_b);
                 let column = (a.rem_euclid(across_a) * across_b + b.rem_euclid(across_b)) as usize;
                 let (start, end) = (self.starts[column], self.starts[column + 1]);
@@ -142,7 +218,7 @@ impl Neighbours {
                 let lowest = if only_above { 0 } else { floor(level - chord) };
                 for turn in lowest..=floor(level + chord).max(lowest) {
                     let level = level - turn as f64;
-                    let first = if only_above && turn == 0 { site + 1 } else { first_above(level - chord) };
+                    let first = if only_above && turn == 0 { next_site } else { first_above(level - chord) };
                     visit(
                         first..first_above(level + chord).max(first),
                         sub(centre, scale(turn as f64, edge_c)),

@@ -36,12 +36,12 @@ impl<'a, S: Real> System<'a, S> {
     pub(crate) fn sites(&self) -> impl ExactSizeIterator<Item = (Vector, f64)> + use<'a, S> {
         self.positions.iter().zip(self.charges.iter())
     }
+}
 
-    /// The squared distance up to which two positions are one point, once wrapping has rounded them.
-    pub(crate) fn coincidence(&self, cell: &Cell) -> f64 {
-        let coordinates = self.positions.iter().flatten().chain(cell.lengths());
-        (16.0 * f64::EPSILON * coordinates.map(f64::abs).fold(0.0, f64::max)).powi(2)
-    }
+/// The squared distance up to which two positions are one point, once wrapping has rounded them.
+pub(super) fn coincidence<S: Real>(cell: &Cell, positions: Positions<'_, S>) -> f64 {
+    let coordinates = positions.iter().flatten().chain(cell.lengths());
+    (16.0 * f64::EPSILON * coordinates.map(f64::abs).fold(0.0, f64::max)).powi(2)
 }
 
 /// The caller's forces, and perhaps potentials, of the right length.

@@ -2,7 +2,7 @@
 
 use kaiser_pme::{Cell, DirectSum, Error, PairTable, Split};
 
-use crate::common::{Answer, System, lattice, length, skewed_cell};
+use crate::common::{Answer, System, lattice, length, rms_difference, skewed_cell};
 
 pub(crate) fn direct(system: &System, split: Split) -> Answer {
     let sum = DirectSum::new(system.cell, split).unwrap();
@@ -90,6 +90,27 @@ fn coincident_charges_are_an_error_unless_one_is_zero() {
     let answer = System { cell, positions: positions.to_vec(), charges: vec![1.0, -1.0, 0.0] }.exact();
     assert!((answer.potentials[2] - answer.potentials[1]).abs() < 1e-12);
     assert_eq!(answer.forces[2], [0.0; 3]);
+}
+
+#[test]
+fn probes_see_what_a_tiny_charge_would() {
+    let (system, split) = (System::random(skewed_cell(), 50, 3), Split::prolate(7.0, 2.4).unwrap());
+    let points = [[0.3, 0.2, 0.1], [-9.0, 40.0, 3.0], system.positions[0]];
+    let (mut potentials, mut fields) = ([0.0; 3], [[0.0; 3]; 3]);
+    let sum = DirectSum::new(system.cell, split).unwrap();
+    sum.probe(&system.positions, &system.charges, &points, &mut potentials, &mut fields).unwrap();
+
+    let mut tested = system.clone();
+    tested.positions.extend(&points[..2]);
+    tested.charges.extend([1e-20; 2]);
+    let mut expected = direct(&tested, split);
+    // On a charge, the smooth part of its own potential is left, which cancels the mesh's.
+    expected.potentials[0] += 2.0 * split.self_coefficient() * system.charges[0];
+    for (point, index) in [50, 51, 0].into_iter().enumerate() {
+        let field = expected.forces[index].map(|force| force / tested.charges[index]);
+        assert!((potentials[point] - expected.potentials[index]).abs() < 1e-12);
+        assert!(rms_difference(&[fields[point]], &[field]) < 1e-12 * length(field));
+    }
 }
 
 #[test]
