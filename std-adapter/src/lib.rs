@@ -11,6 +11,7 @@ mod settings;
 mod stored;
 mod terms;
 mod totals;
+mod tuner;
 
 pub use estimate::{Correlation, Estimator, ForceError};
 pub use fft::Fft;
@@ -24,3 +25,4 @@ pub use plan::{Builder, Pme, Sums};
 pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
+pub use tuner::{MeasuredError, Tuned, Tuner};

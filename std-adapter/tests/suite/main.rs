@@ -8,6 +8,8 @@ mod direct;
 mod engine;
 mod ewald;
 mod exclusions;
+mod materials;
 mod memory;
 #[cfg(feature = "serde")]
 mod stored;
+mod tuner;

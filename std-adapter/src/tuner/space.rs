@@ -1,0 +1,100 @@
+//! What the user has pinned, and the choices that this leaves.
+
+use super::ladder;
+use crate::limits::{MAX_SHAPE, MAX_SUPPORT, MIN_SHAPE, MIN_SUPPORT};
+use crate::{Cell, Derivative, Error, Mesh, Prefactor, Settings, Split, SplitKind, WindowKind};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Pins {
+    pub(super) split_kind: Option<SplitKind>,
+    pub(super) beta: Option<f64>,
+    pub(super) bandwidth: Option<f64>,
+    pub(super) mesh: Option<[usize; 3]>,
+    pub(super) support: Option<usize>,
+    pub(super) window: Option<WindowKind>,
+    pub(super) shape: Option<f64>,
+    pub(super) prefactor: Prefactor,
+    pub(super) derivative: Option<Derivative>,
+    pub(super) conserve_energy: bool,
+}
+
+/// Everything but the split and the mesh, with the meshes that it can use.
+pub(super) struct Family {
+    pub(super) support: usize,
+    pub(super) window: WindowKind,
+    pub(super) derivative: Derivative,
+    /// From coarse to fine.
+    pub(super) meshes: Vec<[usize; 3]>,
+}
+
+impl Family {
+    /// The difference in support, and [`MAX_SUPPORT`] more for another derivative.
+    pub(super) fn remoteness(&self, other: &Self) -> usize {
+        self.support.abs_diff(other.support) + MAX_SUPPORT * usize::from(self.derivative != other.derivative)
+    }
+}
+
+impl Pins {
+    /// The split, if its parameter is pinned.
+    pub(super) fn split(&self, cutoff: f64) -> Result<Option<Split>, Error> {
+        match (self.beta, self.bandwidth, self.split_kind) {
+            (None, None, _) => Ok(None),
+            (Some(beta), None, None | Some(SplitKind::Gaussian)) => Split::gaussian(beta, cutoff).map(Some),
+            (None, Some(bandwidth), None | Some(SplitKind::Prolate)) => {
+                Split::prolate(bandwidth, cutoff).map(Some)
+            }
+            _ => Err(Error::Unsupported {
+                reason: "beta belongs to the Gaussian split and the bandwidth to the prolate one",
+            }),
+        }
+    }
+
+    /// The families left open. There is at least one.
+    pub(super) fn families(&self, cell: &Cell, count: usize) -> Result<Vec<Family>, Error> {
+        if let Some(shape) = self.shape {
+            Error::check_range("the shape", shape, MIN_SHAPE, MAX_SHAPE)?;
+        }
+        // Fitted windows are never worse than the others, but only those have a shape.
+        let usual = if self.shape.is_some() { WindowKind::KaiserBessel } else { WindowKind::Fitted };
+        let window = self.window.unwrap_or(usual);
+        let jumps = matches!(window, WindowKind::KaiserBessel | WindowKind::Bessel);
+        if self.conserve_energy && (jumps || self.derivative == Some(Derivative::Ik)) {
+            let reason = "conserving energy takes analytic forces, and a fitted or B-spline window";
+            return Err(Error::Unsupported { reason });
+        }
+        let derivatives = match self.derivative {
+            Some(derivative) => vec![derivative],
+            None if self.conserve_energy => vec![Derivative::Analytic],
+            None => vec![Derivative::Analytic, Derivative::Ik],
+        };
+
+        let least =
+            Error::check_count("the support", self.support.unwrap_or(MIN_SUPPORT), MIN_SUPPORT, MAX_SUPPORT)?;
+        let mut most = self.support.unwrap_or(MAX_SUPPORT);
+        if let Some(mesh) = self.mesh {
+            Mesh::new(mesh)?.check_support(least)?;
+            most = mesh.into_iter().fold(most, usize::min);
+        }
+        let mut families = Vec::new();
+        for support in least..=most {
+            let ladder = || ladder::meshes(cell, support, ladder::most_points(count));
+            let meshes = self.mesh.map_or_else(ladder, |mesh| vec![mesh]);
+            let family = |&derivative| Family { support, window, derivative, meshes: meshes.clone() };
+            families.extend(derivatives.iter().map(family));
+        }
+        Ok(families)
+    }
+
+    pub(super) fn settings(
+        &self,
+        family: &Family,
+        split: Split,
+        mesh: [usize; 3],
+    ) -> Result<Settings, Error> {
+        let settings = Settings::new(split, mesh, family.support)?
+            .with_window(family.window)
+            .with_prefactor(self.prefactor)
+            .with_derivative(family.derivative);
+        Ok(self.shape.map_or(settings, |shape| settings.with_shape(shape)))
+    }
+}
