@@ -57,3 +57,33 @@ fn fits(judge: &Judge, axis: usize, basis: &Basis, start: &Table) -> impl Iterat
     let sizes = (1..=start.support() + 1).rev().map(|degree| basis.size(degree)).filter(|&size| size > 0);
     sizes.map_while(move |size| basis.table(&fit.as_mut()?.solve(size)).ok())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::estimate::Modes;
+    use crate::{Cell, Correlation, Settings, Split};
+
+    /// A lower degree is fitted afresh here, so that a fit stuck on the way down would show.
+    #[test]
+    fn the_degree_is_the_lowest_within_five_percent_of_a_much_higher_one() {
+        let (cell, split) = (Cell::cubic(3.724).unwrap(), Split::gaussian(3.2, 1.0).unwrap());
+        for support in 4..=9 {
+            for derivative in [Derivative::Ik, Derivative::Analytic] {
+                let settings = Settings::new(split, [40; 3], support).unwrap().with_derivative(derivative);
+                let modes = Modes::new(&cell, &split, settings.mesh(), &Correlation::none());
+                let judge = Judge::new(&modes, &cell, &settings);
+                let basis = Basis::new(support, support + 2, derivative).unwrap();
+                let first = basis.coefficients(&bspline(support).unwrap().tables[0]).unwrap();
+                let error = |table: &Table| (judge.along(0, table) + judge.unmendable()).sqrt();
+                let best = |degree: usize| {
+                    let coefficients = Fit::new(&judge, 0, &basis, &first).unwrap().solve(basis.size(degree));
+                    error(&basis.table(&coefficients).unwrap())
+                };
+                let (chosen, converged) = (design(&judge).unwrap().tables[0], best(support + 2));
+                assert!(error(&chosen) < 1.05 * converged, "{settings:?}");
+                assert!(best(chosen.degree() - 1) > 1.05 * converged, "{settings:?}");
+            }
+        }
+    }
+}

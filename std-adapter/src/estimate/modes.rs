@@ -156,3 +156,51 @@ fn octants(reciprocal: &[Vector3<f64>; 3]) -> &'static [[f64; 3]] {
     let orthogonal = [a.dot(&b), b.dot(&c), c.dot(&a)].iter().all(|cosine| cosine.abs() < 1e-12);
     if orthogonal { &OCTANTS[..1] } else { &OCTANTS }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Σ G² ξ⁸ over the mesh, which weighs like a window's error, Σ G²/m², and Σ G² off the mesh.
+    fn every_mode(cell: &Cell, split: &Split, mesh: Mesh) -> [f64; 3] {
+        let [x, y, z] = cell.lengths().map(|length| (split.reach(1e-7) * length) as i32);
+        let [a, b, c] = cell.reciprocal().map(Vector3::from);
+        let mut sums = [0.0; 3];
+        for n in (-x..=x).flat_map(|i| (-y..=y).flat_map(move |j| (-z..=z).map(move |k| [i, j, k]))) {
+            let m2 = (f64::from(n[0]) * a + f64::from(n[1]) * b + f64::from(n[2]) * c).norm_squared();
+            let field = 4.0 * (split.multiplier(m2).0 / cell.volume()).powi(2) / m2;
+            if n.iter()
+                .zip(mesh.highest_frequencies())
+                .any(|(n, highest)| n.unsigned_abs() as usize > highest)
+            {
+                sums[2] += field;
+            } else if m2 > 0.0 {
+                sums[0] += field * (f64::from(n[0]) / mesh.size()[0] as f64).powi(8);
+                sums[1] += field / m2;
+            }
+        }
+        sums
+    }
+
+    #[test]
+    fn the_rules_match_the_sum_over_every_mode() {
+        for (vectors, size) in [
+            ([[16.0, 0.0, 0.0], [0.0, 16.0, 0.0], [0.0, 0.0, 16.0]], [90, 90, 90]),
+            ([[200.0, 0.0, 0.0], [0.0, 2.0, 0.0], [0.0, 0.0, 3.0]], [1100, 12, 15]),
+            ([[12.0, 0.0, 0.0], [5.0, 11.0, 0.0], [-6.0, 4.0, 9.0]], [64, 66, 63]),
+            ([[24.0, 6.0, 0.0], [6.0, 0.0, 0.0], [0.0, 0.0, 6.0]], [135, 33, 32]),
+        ] {
+            let (cell, mesh) = (Cell::new(vectors).unwrap(), Mesh::new(size).unwrap());
+            let split = Split::gaussian(3.0, 1.0).unwrap();
+            let modes = Modes::new(&cell, &split, mesh, &Correlation::none());
+            let sum = |term: fn(&Frequency) -> f64| modes.axes[0].iter().map(term).sum::<f64>();
+            let spacing = cell.heights()[0] / size[0] as f64;
+            let found =
+                [sum(|f| f.field * f.xi.powi(8)), sum(|f| f.potential) * spacing * spacing, modes.off_mesh];
+            for (found, exact) in found.into_iter().zip(every_mode(&cell, &split, mesh)) {
+                // 1% in the error itself.
+                assert!((found / exact - 1.0).abs() < 0.02, "{size:?}: {found:e} against {exact:e}");
+            }
+        }
+    }
+}

@@ -1,4 +1,6 @@
 //! The floor that rounding puts under the force error.
+//!
+//! The sizes of the noises are fitted to the differences between `f32` and `f64` plans.
 
 use std::f64::consts::TAU;
 
@@ -8,11 +10,13 @@ use super::waves::AxisError;
 use crate::{Derivative, Settings, Table};
 
 /// RMS noise on the charge mesh after spreading and the transform, in epsilons of its RMS value.
-const CHARGE_NOISE: f64 = 1.0;
+const CHARGE_NOISE: f64 = 2.0;
 /// The same on the meshes that are gathered.
-const POTENTIAL_NOISE: f64 = 1.0;
+const POTENTIAL_NOISE: f64 = 1.3;
+/// The relative error of each mode, from the rounded tables and influence function, in epsilons.
+const MODE_NOISE: f64 = 1.7;
 /// RMS rounding of a coordinate, in epsilons of the distance over which it is held.
-const POSITION_NOISE: f64 = 0.15;
+const POSITION_NOISE: f64 = 0.08;
 /// A plan holds coordinates within tiles of up to this many mesh spacings.
 const TILE: f64 = 32.0;
 
@@ -38,7 +42,7 @@ pub(super) fn squared_error(
         total(axis, term) * gain(0) * gain(1) * gain(2)
     };
 
-    let field = amplified(0, |sums| sums.bare);
+    let spread = amplified(0, |sums| sums.bare);
     let gathered = if settings.derivative() == Derivative::Analytic {
         let slope = |axis: usize| powers[axis].1 / (TAU * TAU * powers[axis].0);
         (0..3).map(|axis| slope(axis) * amplified(axis, |sums| sums.potential)).sum()
@@ -51,8 +55,9 @@ pub(super) fn squared_error(
         let shift = POSITION_NOISE * (epsilon * points.min(TILE)).max(f64::EPSILON * points);
         (TAU * shift).powi(2) * total(axis, |sums| (sums.field + sums.bare) * sums.xi * sums.xi)
     });
-    epsilon * epsilon * (CHARGE_NOISE.powi(2) * field + POTENTIAL_NOISE.powi(2) * gathered)
-        + shifted.sum::<f64>()
+    let noises =
+        [(CHARGE_NOISE, spread), (POTENTIAL_NOISE, gathered), (MODE_NOISE, total(0, |sums| sums.field))];
+    noises.iter().map(|(noise, weight)| (noise * epsilon).powi(2) * weight).chain(shifted).sum()
 }
 
 /// ∫φ² and ∫φ′², to a few digits.

@@ -59,52 +59,23 @@ pub(crate) fn random_5184() -> (System, Answer) {
 
 /// Reads a stored case, from the root of the workspace.
 pub(crate) fn read(path: &str) -> (System, Answer) {
-    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path))
-        .unwrap();
+    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)).unwrap();
     let header = text.lines().nth(1).unwrap();
     let after = |key: &str, count: usize| -> Vec<f64> {
-        let words = header
-            .split_once(key)
-            .unwrap()
-            .1
-            .split([' ', '"'])
-            .filter(|word| !word.is_empty());
-        words
-            .take(count)
-            .map(|word| word.parse().unwrap())
-            .collect()
+        let words = header.split_once(key).unwrap().1.split([' ', '"']).filter(|word| !word.is_empty());
+        words.take(count).map(|word| word.parse().unwrap()).collect()
     };
     let matrix = |key| after(key, 9).as_chunks::<3>().0.try_into().unwrap();
     let rows: Vec<Vec<f64>> = (text.lines().skip(2))
-        .map(|line| {
-            line.split_whitespace()
-                .skip(1)
-                .map(|word| word.parse().unwrap())
-                .collect()
-        })
+        .map(|line| line.split_whitespace().skip(1).map(|word| word.parse().unwrap()).collect())
         .collect();
-    let triples = |first: usize| {
-        rows.iter()
-            .map(|row| [row[first], row[first + 1], row[first + 2]])
-            .collect()
-    };
-    let (cell, charges) = (
-        Cell::new(matrix("Lattice=")).unwrap(),
-        rows.iter().map(|row| row[3]).collect(),
-    );
+    let triples =
+        |first: usize| rows.iter().map(|row| [row[first], row[first + 1], row[first + 2]]).collect();
+    let (cell, charges) = (Cell::new(matrix("Lattice=")).unwrap(), rows.iter().map(|row| row[3]).collect());
     let (energy, virial) = (after("energy=", 1)[0], matrix("virial="));
     (
-        System {
-            cell,
-            positions: triples(0),
-            charges,
-        },
-        Answer {
-            energy,
-            virial,
-            forces: triples(4),
-            potentials: vec![],
-        },
+        System { cell, positions: triples(0), charges },
+        Answer { energy, virial, forces: triples(4), potentials: vec![] },
     )
 }
 
@@ -113,11 +84,7 @@ impl System {
     pub(crate) fn random(cell: Cell, count: usize, seed: u64) -> Self {
         let mut random = Random(seed);
         let positions = (0..count).map(|_| cell.cartesian(random.point())).collect();
-        Self {
-            cell,
-            positions,
-            charges: (0..count).map(|index| [1.0, -1.0][index % 2]).collect(),
-        }
+        Self { cell, positions, charges: (0..count).map(|index| [1.0, -1.0][index % 2]).collect() }
     }
 
     pub(crate) fn totals(&self) -> ChargeTotals {
@@ -129,27 +96,15 @@ impl System {
     }
 
     /// Runs `sum` on zeroed forces and potentials.
-    pub(crate) fn answer(
-        &self,
-        sum: impl FnOnce(&mut Vec<Vector>, &mut [f64]) -> Contribution,
-    ) -> Answer {
+    pub(crate) fn answer(&self, sum: impl FnOnce(&mut Vec<Vector>, &mut [f64]) -> Contribution) -> Answer {
         let (mut forces, mut potentials) = (self.zero_forces(), vec![0.0; self.charges.len()]);
         let sums = sum(&mut forces, &mut potentials);
-        Answer {
-            energy: sums.energy(),
-            virial: sums.virial(),
-            forces,
-            potentials,
-        }
+        Answer { energy: sums.energy(), virial: sums.virial(), forces, potentials }
     }
 
     /// The result of a converged Ewald sum, whole or reciprocal.
     pub(crate) fn ewald(&self, ewald: Ewald) -> Answer {
-        self.answer(|f, p| {
-            ewald
-                .compute_with_potentials(&self.positions, &self.charges, f, p)
-                .unwrap()
-        })
+        self.answer(|f, p| ewald.compute_with_potentials(&self.positions, &self.charges, f, p).unwrap())
     }
 
     pub(crate) fn exact(&self) -> Answer {
@@ -163,11 +118,7 @@ impl System {
             vector
         };
         let cell = Cell::new(self.cell.vectors().map(strain)).unwrap();
-        Self {
-            cell,
-            positions: self.positions.iter().copied().map(strain).collect(),
-            ..self.clone()
-        }
+        Self { cell, positions: self.positions.iter().copied().map(strain).collect(), ..self.clone() }
     }
 
     /// Checks the virial, and the force and potential of the first two charges, against central differences
@@ -178,15 +129,10 @@ impl System {
         let check = |what: &str, found: f64, changed: &dyn Fn(f64) -> Self| {
             let slope = (sum(&changed(STEP)).energy - sum(&changed(-STEP)).energy) / (2.0 * STEP);
             let scale = answer.energy.abs().max(found.abs()).max(1.0);
-            assert!(
-                (found - slope).abs() < 1e-7 * scale,
-                "{what} is {found}, but the slope is {slope}"
-            );
+            assert!((found - slope).abs() < 1e-7 * scale, "{what} is {found}, but the slope is {slope}");
         };
         for (a, b) in (0..9).map(|n| (n / 3, n % 3)) {
-            check("the virial", answer.virial[a][b], &|step| {
-                self.strained(a, b, -step)
-            });
+            check("the virial", answer.virial[a][b], &|step| self.strained(a, b, -step));
         }
         for (index, axis) in (0..6).map(|n| (n / 3, n % 3)) {
             check("the force", answer.forces[index][axis], &|step| {
@@ -211,37 +157,13 @@ impl Answer {
     pub(crate) fn assert_close(&self, expected: &Self, tolerance: f64) {
         for (what, found, expected) in [
             ("energy", &[self.energy][..], &[expected.energy][..]),
-            (
-                "virial",
-                self.virial.as_flattened(),
-                expected.virial.as_flattened(),
-            ),
-            (
-                "forces",
-                self.forces.as_flattened(),
-                expected.forces.as_flattened(),
-            ),
-            (
-                "potentials",
-                &self.potentials[..expected.potentials.len()],
-                &expected.potentials[..],
-            ),
+            ("virial", self.virial.as_flattened(), expected.virial.as_flattened()),
+            ("forces", self.forces.as_flattened(), expected.forces.as_flattened()),
+            ("potentials", &self.potentials[..expected.potentials.len()], &expected.potentials[..]),
         ] {
-            let error: f64 = found
-                .iter()
-                .zip(expected)
-                .map(|(a, b)| (a - b).powi(2))
-                .sum();
-            let size = expected
-                .iter()
-                .map(|x| x * x)
-                .sum::<f64>()
-                .max(expected.len().max(1) as f64);
-            assert!(
-                (error / size).sqrt() <= tolerance,
-                "{what}: off by {:e}",
-                (error / size).sqrt()
-            );
+            let error: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
+            let size = expected.iter().map(|x| x * x).sum::<f64>().max(expected.len().max(1) as f64);
+            assert!((error / size).sqrt() <= tolerance, "{what}: off by {:e}", (error / size).sqrt());
         }
     }
 }
@@ -250,30 +172,19 @@ impl std::ops::Add for Answer {
     type Output = Self;
 
     fn add(mut self, other: Self) -> Self {
-        let add = |sums: &mut [f64], terms: &[f64]| {
-            sums.iter_mut()
-                .zip(terms)
-                .for_each(|(sum, term)| *sum += term)
-        };
+        let add =
+            |sums: &mut [f64], terms: &[f64]| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         add(self.virial.as_flattened_mut(), other.virial.as_flattened());
         add(self.forces.as_flattened_mut(), other.forces.as_flattened());
         add(&mut self.potentials, &other.potentials);
-        Self {
-            energy: self.energy + other.energy,
-            ..self
-        }
+        Self { energy: self.energy + other.energy, ..self }
     }
 }
 
 /// The RMS length of the differences, which is the force error.
 pub(crate) fn rms_difference(a: &[Vector], b: &[Vector]) -> f64 {
     assert_eq!(a.len(), b.len());
-    let squares: f64 = a
-        .as_flattened()
-        .iter()
-        .zip(b.as_flattened())
-        .map(|(a, b)| (a - b).powi(2))
-        .sum();
+    let squares: f64 = a.as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| (a - b).powi(2)).sum();
     (squares / a.len() as f64).sqrt()
 }
 
@@ -293,11 +204,7 @@ pub(crate) fn crystals() -> [(System, f64); 4] {
     let face_centred = Cell::new([[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]).unwrap();
     let salt = |cell, anion: Vector, madelung: f64| {
         (
-            System {
-                cell,
-                positions: vec![[0.0; 3], anion],
-                charges: vec![1.0, -1.0],
-            },
+            System { cell, positions: vec![[0.0; 3], anion], charges: vec![1.0, -1.0] },
             -madelung / length(anion),
         )
     };
@@ -306,11 +213,7 @@ pub(crate) fn crystals() -> [(System, f64); 4] {
         salt(cube, [0.5; 3], 1.762674773070988),
         salt(face_centred, [0.25; 3], 1.638055053388789),
         (
-            System {
-                cell: cube,
-                positions: vec![[0.3, 0.1, 0.9]],
-                charges: vec![1.0],
-            },
+            System { cell: cube, positions: vec![[0.3, 0.1, 0.9]], charges: vec![1.0] },
             -2.837297479480619 / 2.0,
         ),
     ]

@@ -6,8 +6,10 @@ mod boundary;
 mod common;
 mod direct;
 mod engine;
+mod estimates;
 mod ewald;
 mod exclusions;
+mod fitted;
 mod materials;
 mod memory;
 #[cfg(feature = "serde")]
