@@ -10,8 +10,8 @@ use super::Frame;
 pub struct Results {
     /// The energy.
     pub energy: f64,
-    /// The virial, as the sum of r ⊗ F.
-    pub virial: [[f64; 3]; 3],
+    /// The virial, as the sum of r ⊗ F, if there is one that goes with these forces.
+    pub virial: Option<[[f64; 3]; 3]>,
     /// The force on each charge.
     pub forces: Vec<[f64; 3]>,
     /// The potential at each charge.
@@ -22,14 +22,17 @@ pub struct Results {
 pub fn write(sink: impl Write, frame: &Frame, results: &Results) -> io::Result<()> {
     let mut sink = BufWriter::new(sink);
     writeln!(sink, "{}", frame.positions.len())?;
-    writeln!(
+    write!(
         sink,
         "Lattice=\"{}\" Properties=species:S:1:pos:R:3:initial_charges:R:1:forces:R:3:potentials:R:1 \
-         pbc=\"T T T\" energy={:?} virial=\"{}\"",
+         pbc=\"T T T\" energy={:?}",
         Row(frame.cell.vectors().as_flattened()),
         results.energy,
-        Row(results.virial.as_flattened()),
     )?;
+    if let Some(virial) = results.virial {
+        write!(sink, " virial=\"{}\"", Row(virial.as_flattened()))?;
+    }
+    writeln!(sink)?;
     let mut species = frame.species.iter().cycle();
     let atoms = frame.positions.iter().zip(&frame.charges);
     for ((position, charge), (force, potential)) in atoms.zip(results.forces.iter().zip(&results.potentials))

@@ -171,8 +171,12 @@ fn an_endless_line_is_refused() {
 fn written_numbers_read_back_exactly() {
     let mut frame = expected();
     frame.positions[0] = [0.1 + 0.2, 1e-300, -1.0 / 3.0];
-    let results =
-        Results { energy: -1.0, virial: [[0.5; 3]; 3], forces: vec![[1e20; 3]; 2], potentials: vec![0.0; 2] };
+    let results = Results {
+        energy: -1.0,
+        virial: Some([[0.5; 3]; 3]),
+        forces: vec![[1e20; 3]; 2],
+        potentials: vec![0.0; 2],
+    };
     let mut bytes = Vec::new();
     xyz::write(&mut bytes, &frame, &results).unwrap();
     assert_eq!(xyz::read(&bytes[..]), Ok(frame));

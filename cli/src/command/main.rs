@@ -1,0 +1,91 @@
+//! The `kaiser-pme` command: a thin shell over the library.
+
+#![forbid(unsafe_code)]
+
+mod bench;
+mod forces;
+mod job;
+mod options;
+mod progress;
+mod report;
+mod tune;
+
+use std::any::type_name;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use kaiser_pme::Precision;
+
+use crate::job::Job;
+use crate::options::{Assumption, Command, Float};
+use crate::report::{Machine, Report, Tuning};
+
+fn main() -> ExitCode {
+    match run(&Command::from_arguments()) {
+        Ok(()) => ExitCode::SUCCESS,
+        // A reader such as `head` has seen all that it wants.
+        Err(error) if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            complain("error", format_args!("{error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: &Command) -> Result<()> {
+    let job = Job::load(command.options())?;
+    let report = match job.options.precision {
+        Float::F32 => run_in::<f32>(command, &job)?,
+        Float::F64 => run_in::<f64>(command, &job)?,
+    };
+    if command.writes_frame_to_standard_output() {
+        return Ok(());
+    }
+    let mut output = io::stdout().lock();
+    let written =
+        if job.options.json { writeln!(output, "{:#}", report.json()) } else { write!(output, "{report}") };
+    written.and_then(|()| output.flush()).context("cannot write the report")
+}
+
+fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
+    // A sample costs a direct sum, which a benchmark of given settings has no use for.
+    let usual = if matches!(command, Command::Bench { .. }) { Assumption::None } else { Assumption::Sample };
+    let (mut pme, choice) = job.plan::<T>(usual)?;
+    if let Some(Tuning { tolerance, meets_tolerance: false, .. }) = choice.tuning {
+        complain(
+            "warning",
+            format_args!("the given settings do not reach the default tolerance of {tolerance:.2e}"),
+        );
+    }
+    let mut report = Report {
+        cell: job.frame.cell,
+        totals: job.totals,
+        machine: Machine {
+            precision: type_name::<T>(),
+            simd: pme.backend().name(),
+            threads: job.options.threads,
+        },
+        choice,
+        measured_error: job.options.check.then(|| job.measure(&mut pme)).transpose()?,
+        energies: None,
+        timing: None,
+        alternatives: Vec::new(),
+    };
+    match command {
+        Command::Forces { output, part, .. } => {
+            report.energies = Some(forces::run(job, &mut pme, output.as_deref(), *part)?);
+        }
+        Command::Tune { .. } => report.alternatives = tune::other_windows::<T>(job, pme.settings().window())?,
+        Command::Bench { steps, .. } => report.timing = Some(bench::run(&job.frame, &mut pme, *steps)?),
+    }
+    Ok(report)
+}
+
+/// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+fn complain(severity: &str, message: impl Display) {
+    let _ = writeln!(io::stderr(), "{severity}: {message}");
+}

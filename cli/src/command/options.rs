@@ -1,0 +1,247 @@
+//! The command line.
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, Parser, ValueEnum};
+use kaiser_pme::limits::{MAX_SUPPORT, MAX_THREADS, MIN_SUPPORT};
+use kaiser_pme::{Derivative, Prefactor, SplitKind, WindowKind};
+
+/// Periodic Coulomb forces by particle-mesh Ewald.
+///
+/// Settings that are given are obeyed. The rest are chosen to meet the tolerance at the least cost.
+#[derive(Debug, Parser)]
+#[command(name = "kaiser-pme", version, propagate_version = true, args_override_self = true)]
+pub(crate) enum Command {
+    /// Compute the energy, virial, forces and potentials
+    Forces {
+        #[command(flatten)]
+        options: Options,
+        /// Write extended XYZ with forces and potentials; - is standard output
+        #[arg(long, short, value_name = "FILE", help_heading = "Output")]
+        output: Option<PathBuf>,
+        /// Which forces and potentials the output holds
+        #[arg(long, value_enum, default_value_t, help_heading = "Output")]
+        part: Part,
+    },
+    /// Show the settings that would be used, and the best that each other window offers
+    Tune {
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Time the reciprocal step, stage by stage
+    Bench {
+        #[command(flatten)]
+        options: Options,
+        /// How many steps to time [default: as many as take a second]
+        #[arg(long, value_name = "N", value_parser = count(1, crate::bench::MAX_STEPS), help_heading = "Machine")]
+        steps: Option<usize>,
+    },
+}
+
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Options {
+    /// Extended XYZ with a cell and charges; - is standard input [default: 1728 waters, in nm]
+    pub(crate) file: Option<PathBuf>,
+    /// Repeat the cell this many times along each axis
+    #[arg(long, value_name = "N|N1,N2,N3", value_parser = per_axis)]
+    pub(crate) replicate: Option<[usize; 3]>,
+    /// The factor of q q / r, such as 138.935458 for kJ/mol and nm
+    #[arg(long, value_name = "K", value_parser = positive, default_value_t = 1.0)]
+    pub(crate) coulomb_constant: f64,
+
+    /// RMS total force error, in the output's units [default: 1e-4 K q² (N/V)^(2/3)]
+    #[arg(long, value_name = "ERROR", value_parser = positive, help_heading = "Accuracy")]
+    pub(crate) tolerance: Option<f64>,
+    /// What the error estimate assumes [default: sample]
+    #[arg(long, value_enum, help_heading = "Accuracy")]
+    pub(crate) correlation: Option<Assumption>,
+    /// Also measure the real error against a converged Ewald sum
+    #[arg(long, help_heading = "Accuracy")]
+    pub(crate) check: bool,
+
+    /// Direct-space cutoff, which may exceed half the cell [default: about 4.6 (V/N)^(1/3)]
+    #[arg(long, value_name = "LENGTH", value_parser = positive, help_heading = "Settings")]
+    pub(crate) cutoff: Option<f64>,
+    /// How 1/r is split [default: gaussian, or prolate if a bandwidth is given]
+    #[arg(long, value_parser = named::<SplitKind>(), help_heading = "Settings")]
+    split: Option<SplitKind>,
+    /// The Gaussian split's β, an inverse length
+    #[arg(long, value_parser = positive, help_heading = "Settings")]
+    pub(crate) beta: Option<f64>,
+    /// The prolate split's bandwidth c
+    #[arg(long, value_name = "C", value_parser = positive, conflicts_with = "beta", help_heading = "Settings")]
+    pub(crate) bandwidth: Option<f64>,
+    /// Mesh points along each cell vector
+    #[arg(long, value_name = "K|K1,K2,K3", value_parser = per_axis, help_heading = "Settings")]
+    pub(crate) mesh: Option<[usize; 3]>,
+    /// Mesh points per axis that a charge touches
+    #[arg(long, value_name = "P", value_parser = count(MIN_SUPPORT, MAX_SUPPORT), help_heading = "Settings")]
+    pub(crate) support: Option<usize>,
+    /// The window that spreads and gathers
+    #[arg(long, value_parser = named::<WindowKind>(), help_heading = "Settings")]
+    pub(crate) window: Option<WindowKind>,
+    /// The shape h of the Kaiser-Bessel and Bessel windows [default: the optimal one]
+    #[arg(long, value_name = "H", value_parser = positive, help_heading = "Settings")]
+    pub(crate) shape: Option<f64>,
+    /// How the influence function undoes the window
+    #[arg(long, value_parser = named::<Prefactor>(), default_value = "pppm", help_heading = "Settings")]
+    pub(crate) prefactor: Prefactor,
+    /// ik conserves momentum, analytic conserves energy
+    #[arg(long, value_parser = named::<Derivative>(), help_heading = "Settings")]
+    pub(crate) derivative: Option<Derivative>,
+
+    /// The float of the mesh
+    #[arg(long, value_enum, default_value_t, help_heading = "Machine")]
+    pub(crate) precision: Float,
+    /// The vector instructions
+    #[arg(long, value_enum, default_value_t, help_heading = "Machine")]
+    pub(crate) simd: Simd,
+    /// Threads in the reciprocal step
+    #[arg(long, value_name = "N", value_parser = count(1, MAX_THREADS), default_value_t = 1, help_heading = "Machine")]
+    pub(crate) threads: usize,
+
+    /// Print one JSON object instead of the report
+    #[arg(long, help_heading = "Output")]
+    pub(crate) json: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub(crate) enum Part {
+    #[default]
+    Total,
+    Reciprocal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(crate) enum Assumption {
+    /// Uniform, uncorrelated charges
+    None,
+    /// TIP3P water, with lengths in nm
+    Water,
+    /// The positions in FILE
+    Sample,
+}
+
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+pub(crate) enum Float {
+    F32,
+    #[default]
+    F64,
+}
+
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+pub(crate) enum Simd {
+    #[default]
+    Auto,
+    Scalar,
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+impl Command {
+    /// Exits with status 2 on wrong usage.
+    pub(crate) fn from_arguments() -> Self {
+        let command = Self::parse();
+        if let Some(conflict) = command.conflict() {
+            Self::command().error(ErrorKind::ArgumentConflict, conflict).exit();
+        }
+        command
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        let (Self::Forces { options, .. } | Self::Tune { options } | Self::Bench { options, .. }) = self;
+        options
+    }
+
+    pub(crate) fn writes_frame_to_standard_output(&self) -> bool {
+        matches!(self, Self::Forces { output: Some(path), .. } if is_standard_stream(path))
+    }
+
+    /// The conflicts that depend on an option's value, which clap cannot declare.
+    fn conflict(&self) -> Option<&'static str> {
+        let options = self.options();
+        if options.beta.is_some() && options.split == Some(SplitKind::Prolate) {
+            Some("--beta belongs to the Gaussian split; the prolate split takes --bandwidth")
+        } else if options.bandwidth.is_some() && options.split == Some(SplitKind::Gaussian) {
+            Some("--bandwidth belongs to the prolate split; the Gaussian split takes --beta")
+        } else if options.shape.is_some()
+            && matches!(options.window, Some(WindowKind::BSpline | WindowKind::Fitted))
+        {
+            Some("only the windows kaiser-bessel and bessel take a --shape")
+        } else if options.json && self.writes_frame_to_standard_output() {
+            Some("--json and --output - cannot share standard output")
+        } else {
+            None
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn split(&self) -> SplitKind {
+        self.split.unwrap_or(if self.bandwidth.is_some() { SplitKind::Prolate } else { SplitKind::Gaussian })
+    }
+}
+
+pub(crate) fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// A choice of the library's, under the name that it has in options and in reports alike.
+pub(crate) trait Named: Copy + PartialEq + Send + Sync + 'static {
+    const NAMES: &[(&str, Self)];
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|entry| entry.1 == self).map_or("unknown", |entry| entry.0)
+    }
+}
+
+impl Named for SplitKind {
+    const NAMES: &[(&str, Self)] = &[("gaussian", Self::Gaussian), ("prolate", Self::Prolate)];
+}
+
+impl Named for WindowKind {
+    const NAMES: &[(&str, Self)] = &[
+        ("bspline", Self::BSpline),
+        ("kaiser-bessel", Self::KaiserBessel),
+        ("bessel", Self::Bessel),
+        ("fitted", Self::Fitted),
+    ];
+}
+
+impl Named for Prefactor {
+    const NAMES: &[(&str, Self)] = &[("pppm", Self::Pppm), ("spme", Self::Spme)];
+}
+
+impl Named for Derivative {
+    const NAMES: &[(&str, Self)] = &[("ik", Self::Ik), ("analytic", Self::Analytic)];
+}
+
+fn named<T: Named>() -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(T::NAMES.iter().map(|entry| entry.0)).try_map(|name| {
+        T::NAMES.iter().find(|entry| entry.0 == name).map(|entry| entry.1).ok_or("unknown name")
+    })
+}
+
+fn count(min: usize, max: usize) -> RangedU64ValueParser<usize> {
+    (min as u64..=max as u64).into()
+}
+
+/// The bounds keep every product of a result and the Coulomb constant finite.
+fn positive(text: &str) -> Result<f64, &'static str> {
+    let value = text.parse().ok().filter(|value| (1e-100..=1e100).contains(value));
+    value.ok_or("must be a positive number, from 1e-100 to 1e100")
+}
+
+fn per_axis(text: &str) -> Result<[usize; 3], &'static str> {
+    let counts: Option<Vec<usize>> =
+        text.split([',', 'x']).map(|count| count.trim().parse().ok().filter(|&count| count > 0)).collect();
+    match counts.as_deref() {
+        Some(&[all]) => Ok([all; 3]),
+        Some(&[first, second, third]) => Ok([first, second, third]),
+        _ => Err("must be one positive whole number, or three with commas between them"),
+    }
+}

@@ -1,0 +1,259 @@
+//! The command, run as a script would run it.
+
+use std::io::Write;
+use std::process::{Child, Command, Output, Stdio};
+
+use kaiser_pme::{Cell, Ewald};
+use serde_json::{Value, json};
+
+const CAESIUM_CHLORIDE: &str = "2\nLattice=\"2 0 0 0 2 0 0 0 2\" Properties=species:S:1:pos:R:3:charge:R:1\n\
+    Cs 0 0 0 1\nCl 1 1 1 -1\n";
+const MADELUNG: f64 = 1.762674773070988;
+const ALL_GIVEN: &str = "--cutoff 2 --beta 1.5 --mesh 9,10,12 --support 5 --window bspline --derivative ik";
+
+/// Sixty disordered charges with a net charge, in a triclinic cell.
+fn disordered() -> String {
+    let header = "Lattice=\"4 0 0 1 4 0 0 -1 5\" Properties=pos:R:3:charges:R:1";
+    let atoms = (0..60).map(|index| {
+        let [x, y, z] =
+            [0.1, 0.2, 0.3].map(|offset| 4.0 * (99.0 * (f64::from(index) + offset).powf(1.5)).fract());
+        format!("{x} {y} {z} {}\n", if index % 3 == 0 { -0.9 } else { 0.5 })
+    });
+    format!("60\n{header}\n{}", atoms.collect::<String>())
+}
+
+fn start(arguments: &str) -> Child {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_kaiser-pme"));
+    command
+        .args(arguments.split_whitespace())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
+    command.spawn().unwrap()
+}
+
+fn finish(mut child: Child, input: &str) -> Output {
+    // On wrong usage the command exits without reading.
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    child.wait_with_output().unwrap()
+}
+
+#[track_caller]
+fn printed(arguments: &str, input: &str) -> String {
+    let output = finish(start(arguments), input);
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[track_caller]
+fn json(arguments: &str, input: &str) -> Value {
+    serde_json::from_str(&printed(&format!("{arguments} --json"), input)).unwrap()
+}
+
+#[track_caller]
+fn number(object: &Value, path: &str) -> f64 {
+    object.pointer(path).and_then(Value::as_f64).unwrap_or_else(|| panic!("no {path} in {object}"))
+}
+
+#[track_caller]
+fn assert_close(value: f64, expected: f64, relative: f64) {
+    assert!((value - expected).abs() <= relative * expected.abs(), "{value} is not {expected}");
+}
+
+/// Position, charge, force and potential of each atom in an output file.
+fn rows(output: &str) -> Vec<Vec<f64>> {
+    output
+        .lines()
+        .skip(2)
+        .map(|line| line.split(' ').skip(1).map(|word| word.parse().unwrap()).collect())
+        .collect()
+}
+
+#[test]
+fn the_built_in_water_meets_the_default_tolerance() {
+    let report = json("forces --check", "");
+    let tolerance = 1e-4 * (2.0 * 0.417 * 0.417) * (5184.0 / 3.724_f64.powi(3)).powf(2.0 / 3.0);
+    assert_close(number(&report, "/tolerance"), tolerance, 1e-12);
+    assert!((0.2 * tolerance..=tolerance).contains(&number(&report, "/measured_error/total")));
+    // The reference in the file's header. The energy's relative error is of the order of the tolerance's.
+    assert_close(number(&report, "/energy/total"), -11144.426140874279, 1e-4);
+}
+
+#[test]
+fn either_split_gives_the_madelung_constant_of_a_replicated_crystal() {
+    for split in ["gaussian", "prolate"] {
+        let report =
+            json(&format!("forces - --tolerance 1e-10 --replicate 2,1,3 --split {split}"), CAESIUM_CHLORIDE);
+        let energy = -6.0 * MADELUNG / 3.0_f64.sqrt();
+        // A crystal's errors add up in step, so they may pass the tolerance some times over.
+        assert_close(number(&report, "/energy/total"), energy, 1e-8);
+        assert_close((0..3).map(|a| number(&report, &format!("/virial/{a}/{a}"))).sum(), energy, 1e-7);
+        assert_eq!(report["settings"]["split"], split);
+    }
+}
+
+#[test]
+fn the_output_holds_the_ewald_sum_in_the_units_asked_for() {
+    let (constant, tolerance) = (138.9, 1e-4);
+    let arguments = format!("forces - --coulomb-constant {constant} --tolerance {tolerance}");
+    let rows = rows(&printed(&format!("{arguments} --output -"), &disordered()));
+    let positions: Vec<_> = rows.iter().map(|row| [row[0], row[1], row[2]]).collect();
+    let charges: Vec<_> = rows.iter().map(|row| row[3]).collect();
+    let mut forces = vec![[0.0; 3]; 60];
+    let cell = Cell::new([[4.0, 0.0, 0.0], [1.0, 4.0, 0.0], [0.0, -1.0, 5.0]]).unwrap();
+    let exact = Ewald::new(cell).compute(&positions, &charges, &mut forces).unwrap();
+
+    let squares = rows
+        .iter()
+        .zip(&forces)
+        .flat_map(|(row, force)| (0..3).map(|a| (row[4 + a] - constant * force[a]).powi(2)));
+    let error = (squares.sum::<f64>() / 60.0).sqrt();
+    assert!((0.2 * tolerance..=tolerance).contains(&error), "{error}");
+    let report = json(&format!("{arguments} --check"), &disordered());
+    assert_close(number(&report, "/measured_error/total"), error, 1e-3);
+    assert_close(number(&report, "/estimated_error/total"), error, 0.02);
+    assert_close(number(&report, "/energy/total"), constant * exact.energy(), 1e-5);
+    assert_close(number(&report, "/virial/0/1"), constant * exact.virial()[0][1], 1e-4);
+}
+
+#[test]
+fn the_potentials_of_each_part_sum_to_its_energy() {
+    let arguments = format!("forces - {ALL_GIVEN} --coulomb-constant 3");
+    let report = json(&arguments, &disordered());
+    for part in ["total", "reciprocal"] {
+        let rows = rows(&printed(&format!("{arguments} --part {part} --output -"), &disordered()));
+        let energy = rows.iter().map(|row| 0.5 * row[3] * row[7]).sum();
+        assert_close(energy, number(&report, &format!("/energy/{part}")), 1e-12);
+    }
+    let terms = ["direct", "reciprocal", "self", "background"]
+        .map(|term| number(&report, &format!("/energy/{term}")));
+    assert_close(terms.iter().sum(), number(&report, "/energy/total"), 1e-13);
+    assert!(terms[3] < 0.0);
+}
+
+#[test]
+fn given_settings_are_obeyed() {
+    let arguments = "forces - --cutoff 2 --bandwidth 7 --mesh 9,10,12 --support 5 --window bessel --shape 1.2 \
+        --prefactor spme --derivative ik --precision f32 --simd scalar --threads 2";
+    let expected = json!({
+        "split": "prolate", "beta": null, "bandwidth": 7.0, "cutoff": 2.0, "mesh": [9, 10, 12], "support": 5,
+        "window": "bessel", "shape": 1.2, "prefactor": "spme", "derivative": "ik", "precision": "f32",
+        "simd": "scalar", "threads": 2,
+    });
+    assert_eq!(json(arguments, &disordered())["settings"], expected);
+    // The same through the tuner, which then has only to confirm them.
+    assert_eq!(json(&format!("{arguments} --tolerance 10"), &disordered())["settings"], expected);
+}
+
+#[test]
+fn settings_given_back_make_the_same_plan() {
+    for wish in ["", "--split prolate --precision f32", "--window kaiser-bessel"] {
+        let tuned = json(&format!("forces - {wish}"), &disordered());
+        let settings = tuned["settings"].as_object().unwrap().iter().filter(|(_, value)| !value.is_null());
+        let options = settings.map(|(key, value)| format!(" --{key} {value}").replace(['"', '[', ']'], ""));
+        let again = json(&format!("forces -{}", options.collect::<String>()), &disordered());
+        for key in ["settings", "energy", "virial"] {
+            assert_eq!(again[key], tuned[key], "{key} with {wish}");
+        }
+    }
+}
+
+#[test]
+fn the_estimate_follows_the_correlation() {
+    let estimate = |correlation: &str| {
+        let settings = "--cutoff 1 --beta 3 --mesh 32 --support 4 --window bspline --derivative analytic";
+        let report = json(&format!("bench --steps 1 {settings} --correlation {correlation}"), "");
+        assert_eq!(report["correlation"], correlation);
+        number(&report, "/estimated_error/reciprocal")
+    };
+    let sampled = estimate("sample");
+    assert_close(estimate("water"), sampled, 0.25);
+    assert!(estimate("none") > 1.25 * sampled);
+}
+
+#[test]
+fn tune_shows_each_other_window() {
+    let report = json("tune - --tolerance 1e-3 --window bessel", &disordered());
+    assert_eq!(report["settings"]["window"], "bessel");
+    let others = report["other_windows"].as_object().unwrap();
+    assert_eq!(others.keys().collect::<Vec<_>>(), ["bspline", "fitted", "kaiser-bessel"]);
+    for (name, other) in others {
+        assert_eq!(other["settings"]["window"], name.as_str());
+        assert!(number(other, "/estimated_error/total") <= 1e-3);
+    }
+}
+
+#[test]
+fn bench_times_each_stage() {
+    let report = json(&format!("bench - {ALL_GIVEN} --steps 1 --precision f32"), &disordered());
+    let [total, stages @ ..] =
+        ["total", "spread", "solve", "gather"].map(|key| number(&report, &format!("/ns_per_charge/{key}")));
+    assert_close(stages.iter().sum(), total, 1e-9);
+    assert!(total > 0.0 && report["steps"] == 1);
+}
+
+#[test]
+fn people_get_a_report() {
+    for (command, words) in
+        [("forces", "background"), ("tune", "kaiser-bessel"), ("bench --steps 3", "gather")]
+    {
+        let report = printed(&format!("{command} - {ALL_GIVEN}"), &disordered());
+        assert!(
+            report.contains(words) && report.contains("9 x 10 x 12") && report.contains("net charge 2\n"),
+            "{report}"
+        );
+    }
+}
+
+#[test]
+fn a_system_without_charge_has_no_energy() {
+    let neutral = CAESIUM_CHLORIDE.replace("0 1\n", "0 0\n").replace("-1\n", "0\n");
+    let empty = format!("0\n{}\n", CAESIUM_CHLORIDE.lines().nth(1).unwrap());
+    for input in [neutral, empty] {
+        assert_eq!(number(&json("forces - --check", &input), "/energy/total"), 0.0);
+    }
+}
+
+#[test]
+fn failures_name_their_cause_and_set_the_status() {
+    let coincident = CAESIUM_CHLORIDE.replace("Cl 1 1 1", "Cl 2 0 0");
+    for (arguments, input, status, words) in [
+        ("forces no-such-file.xyz", "", 1, "cannot open no-such-file.xyz"),
+        ("forces -", &CAESIUM_CHLORIDE.replace("-1", "minus"), 1, "line 4: the charge `minus`"),
+        ("forces -", &coincident, 1, "same point"),
+        ("forces - --output no-such-folder/out.xyz", CAESIUM_CHLORIDE, 1, "cannot write"),
+        ("tune - --tolerance 1e-30 --coulomb-constant 10", CAESIUM_CHLORIDE, 1, "1.00e-30 cannot be met"),
+        ("tune - --mesh 4 --support 5", CAESIUM_CHLORIDE, 1, "support"),
+        ("tune - --mesh 99999", CAESIUM_CHLORIDE, 1, "99999"),
+        ("bench --replicate 9999", "", 1, "number of charges"),
+        ("", "", 2, "Usage"),
+        ("forces --tolerance -1", "", 2, "positive"),
+        ("forces --cutoff nan", "", 2, "positive"),
+        ("forces --mesh 8,8", "", 2, "three"),
+        ("forces --support 13", "", 2, "3..=12"),
+        ("forces --split prolate --beta 3", "", 2, "--bandwidth"),
+        ("forces --window bspline --shape 1", "", 2, "--shape"),
+        ("forces --json --output -", "", 2, "standard output"),
+    ] {
+        let output = finish(start(arguments), input);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(status) && message.contains(words), "{arguments}: {output:?}");
+        assert!(output.stdout.is_empty(), "{arguments}");
+    }
+}
+
+#[test]
+fn a_second_frame_is_reported_beside_the_json() {
+    let output = finish(start("tune - --json"), &CAESIUM_CHLORIDE.repeat(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("only the first frame"));
+    assert_eq!(serde_json::from_slice::<Value>(&output.stdout).unwrap()["charges"], 2);
+}
+
+#[test]
+fn closed_pipes_are_no_failure() {
+    for arguments in ["forces -", "forces - --json", "forces - --output -"] {
+        let mut child = start(arguments);
+        drop((child.stdout.take(), child.stderr.take()));
+        assert!(finish(child, &CAESIUM_CHLORIDE.repeat(2)).status.success(), "{arguments}");
+    }
+}
