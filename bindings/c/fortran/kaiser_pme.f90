@@ -1,0 +1,295 @@
+! kaiser-pme for Fortran 2018. The calls are those of kaiser_pme.h, which documents them.
+!
+! What differs: column i of a cell is its vector i, an argument that may be NULL in C is optional, a type
+! knows its own size, strings are Fortran strings, and the members of excluded pairs count from 1.
+module kaiser_pme
+    use, intrinsic :: iso_c_binding
+    implicit none
+    private :: fortran_string, WORD
+
+    integer(c_int), parameter :: KPME_OK = 0, KPME_BAD_POINTER = 1, KPME_BAD_SIZE = 2, KPME_BAD_VALUE = 3, &
+        KPME_UNREACHABLE = 4, KPME_OUT_OF_ORDER = 5, KPME_UNSUPPORTED = 6, KPME_OUT_OF_MEMORY = 7, &
+        KPME_INTERNAL_ERROR = 8
+    integer(c_int32_t), parameter :: KPME_SPLIT_GAUSSIAN = 1, KPME_SPLIT_PROLATE = 2
+    integer(c_int32_t), parameter :: KPME_WINDOW_BSPLINE = 1, KPME_WINDOW_KAISER_BESSEL = 2, &
+        KPME_WINDOW_BESSEL = 3, KPME_WINDOW_FITTED = 4
+    integer(c_int32_t), parameter :: KPME_PREFACTOR_PPPM = 1, KPME_PREFACTOR_SPME = 2
+    integer(c_int32_t), parameter :: KPME_DERIVATIVE_IK = 1, KPME_DERIVATIVE_ANALYTIC = 2
+    integer(c_int32_t), parameter :: KPME_PRECISION_FLOAT = 1, KPME_PRECISION_DOUBLE = 2
+    integer, parameter :: KPME_MAX_TERMS = 64
+
+    ! A type cannot ask for its own size, so each adds up its fields.
+    integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
+
+    type, bind(c) :: kpme_settings
+        integer(c_size_t) :: size = WORD + 5*8 + 10*4
+        real(c_double) :: tolerance = 0, cutoff = 0, beta = 0, bandwidth = 0, shape = 0
+        integer(c_int32_t) :: mesh(3) = 0, support = 0, split = 0, window = 0, prefactor = 0, derivative = 0
+        integer(c_int32_t) :: precision = 0, threads = 0
+    end type
+
+    type, bind(c) :: kpme_sums
+        integer(c_size_t) :: size = WORD + 13*8
+        real(c_double) :: energy = 0, reciprocal = 0, self_energy = 0, background = 0, virial(3, 3) = 0
+    end type
+
+    type, bind(c) :: kpme_polynomial
+        integer(c_size_t) :: size = 2*WORD + (2 + 2*KPME_MAX_TERMS)*8, terms = 0
+        real(c_double) :: range = 0, scale = 0
+        real(c_double) :: potential(0:KPME_MAX_TERMS - 1) = 0, force(0:KPME_MAX_TERMS - 1) = 0
+    end type
+
+    interface
+        integer(c_int) function kpme_tune(wishes, cell, count, positions, charges, chosen) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            real(c_double), intent(in) :: cell(3, 3), charges(*)
+            integer(c_size_t), value :: count
+            real(c_double), intent(in), optional :: positions(3, *)
+            type(kpme_settings), intent(inout) :: chosen
+        end function
+
+        integer(c_int) function kpme_tune_for_totals(wishes, cell, totals, chosen) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            real(c_double), intent(in) :: cell(3, 3), totals(3)
+            type(kpme_settings), intent(inout) :: chosen
+        end function
+
+        integer(c_int) function kpme_plan_new(settings, cell, plan) bind(c)
+            import
+            type(kpme_settings), intent(in) :: settings
+            real(c_double), intent(in) :: cell(3, 3)
+            type(c_ptr), intent(out) :: plan
+        end function
+
+        subroutine kpme_plan_free(plan) bind(c)
+            import
+            type(c_ptr), value :: plan
+        end subroutine
+
+        integer(c_int) function kpme_set_cell(plan, cell) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(in) :: cell(3, 3)
+        end function
+
+        integer(c_int) function kpme_estimated_error(plan, totals, error) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(in) :: totals(3)
+            real(c_double), intent(out) :: error
+        end function
+
+        integer(c_int) function kpme_compute(plan, count, positions, charges, forces, sums) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_compute_float(plan, count, positions, charges, forces, sums) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_float), intent(in) :: positions(3, *), charges(*)
+            real(c_float), intent(inout) :: forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_spread(plan, count, positions, charges) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+        end function
+
+        integer(c_int) function kpme_spread_float(plan, count, positions, charges) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_float), intent(in) :: positions(3, *), charges(*)
+        end function
+
+        integer(c_int) function kpme_mesh(plan, values, count) bind(c)
+            import
+            type(c_ptr), value :: plan
+            type(c_ptr), intent(out) :: values
+            integer(c_size_t), intent(out) :: count
+        end function
+
+        integer(c_int) function kpme_mesh_float(plan, values, count) bind(c)
+            import
+            type(c_ptr), value :: plan
+            type(c_ptr), intent(out) :: values
+            integer(c_size_t), intent(out) :: count
+        end function
+
+        integer(c_int) function kpme_totals(plan, totals) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(out) :: totals(3)
+        end function
+
+        integer(c_int) function kpme_set_totals(plan, totals) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(in) :: totals(3)
+        end function
+
+        integer(c_int) function kpme_solve(plan, sums) bind(c)
+            import
+            type(c_ptr), value :: plan
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_gather(plan, count, forces) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(inout) :: forces(3, *)
+        end function
+
+        integer(c_int) function kpme_gather_float(plan, count, forces) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_float), intent(inout) :: forces(3, *)
+        end function
+
+        integer(c_int) function kpme_gather_potentials(plan, count, potentials) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(inout) :: potentials(*)
+        end function
+
+        integer(c_int) function kpme_gather_potentials_float(plan, count, potentials) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_float), intent(inout) :: potentials(*)
+        end function
+
+        integer(c_int) function kpme_pair(plan, count, distances, potentials, forces) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: distances(*)
+            real(c_double), intent(out) :: potentials(*), forces(*)
+        end function
+
+        integer(c_int) function kpme_pair_polynomial(plan, accuracy, polynomial) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), value :: accuracy
+            type(kpme_polynomial), intent(inout) :: polynomial
+        end function
+
+        integer(c_int) function kpme_direct_sum(plan, exclusions, count, positions, charges, forces, sums) &
+            bind(c)
+            import
+            type(c_ptr), value :: plan, exclusions
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        subroutine kpme_exclusions_free(exclusions) bind(c)
+            import
+            type(c_ptr), value :: exclusions
+        end subroutine
+
+        integer(c_int) function kpme_exclude(plan, exclusions, count, positions, charges, forces, sums) &
+            bind(c)
+            import
+            type(c_ptr), value :: plan, exclusions
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_exclude_float(plan, exclusions, count, positions, charges, forces, sums) &
+            bind(c)
+            import
+            type(c_ptr), value :: plan, exclusions
+            integer(c_size_t), value :: count
+            real(c_float), intent(in) :: positions(3, *), charges(*)
+            real(c_float), intent(inout) :: forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_moments(count, positions, charges, moments) bind(c)
+            import
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(out) :: moments(10)
+        end function
+
+        integer(c_int) function kpme_slab(cell, moments, count, positions, charges, forces, potentials, sums) &
+            bind(c)
+            import
+            real(c_double), intent(in) :: cell(3, 3), positions(3, *), charges(*)
+            real(c_double), intent(in), optional :: moments(10)
+            integer(c_size_t), value :: count
+            real(c_double), intent(inout) :: forces(3, *)
+            real(c_double), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+    end interface
+
+contains
+
+    integer(c_int) function kpme_exclusions_new(count, pairs, scales, exclusions)
+        integer(c_size_t), intent(in) :: count
+        integer(c_int32_t), intent(in) :: pairs(2, count)
+        real(c_double), intent(in), optional :: scales(count)
+        type(c_ptr), intent(out) :: exclusions
+        interface
+            integer(c_int) function from_zero(count, pairs, scales, exclusions) &
+                bind(c, name="kpme_exclusions_new")
+                import
+                integer(c_size_t), value :: count
+                integer(c_int32_t), intent(in) :: pairs(2, *)
+                real(c_double), intent(in), optional :: scales(*)
+                type(c_ptr), intent(out) :: exclusions
+            end function
+        end interface
+        kpme_exclusions_new = from_zero(count, pairs - 1, scales, exclusions)
+    end function
+
+    function kpme_last_error() result(text)
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function last_error() bind(c, name="kpme_last_error")
+                import
+            end function
+        end interface
+        text = fortran_string(last_error())
+    end function
+
+    function kpme_version() result(text)
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function version() bind(c, name="kpme_version")
+                import
+            end function
+        end interface
+        text = fortran_string(version())
+    end function
+
+    function fortran_string(string) result(text)
+        type(c_ptr), intent(in) :: string
+        character(:), allocatable :: text
+        character(kind=c_char), pointer :: letters(:)
+        call c_f_pointer(string, letters, [huge(0)])
+        text = ""
+        do while (letters(len(text) + 1) /= c_null_char)
+            text = text//letters(len(text) + 1)
+        end do
+    end function
+end module

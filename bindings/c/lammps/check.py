@@ -1,0 +1,169 @@
+"""Compares lmp-kaiser with the solvers of LAMMPS itself, on 216 waters.
+
+usage: check.py PROGRAM [LENGTH]
+
+LENGTH multiplies the duration of the dynamics, for tighter statistics.
+"""
+
+import math
+import statistics
+import sys
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+
+from harness import COULOMB, EWALD, PRESSURES, Snapshot, Solver, run, snapshot, thermo, water
+
+CUTOFF = 8.0
+ATOMS = 648
+ACCURACY = 1e-5
+ATMOSPHERES = 68568.415
+"""Per kcal/mol/Å³."""
+SPACING = 2.16
+"""The mean distance between atoms, which turns an error in force into one in energy."""
+RIGID = "fix rigid all shake 1e-10 100 0 b 1 a 1"
+
+
+def expect(holds: bool, report: str) -> None:
+    print(report, "" if holds else " <-- FAILED", flush=True)
+    if not holds:
+        sys.exit(1)
+
+
+def check_against_ewald(program: str, liquid: str) -> None:
+    """Energy, forces and pressure, in cells of each kind, on 1, 2 and 4 ranks."""
+    drop = "region drop sphere 6 6 6 5 units box\ngroup drop region drop\ngroup drop include molecule"
+    cells = {
+        "orthogonal": "",
+        "triclinic": "change_box all triclinic xy final 3 xz final -2 yz final 4 remap units box",
+        # Some ranks have no atoms here, and the background term matters.
+        "charged drop": f"""{drop}
+            group rest subtract all drop
+            delete_atoms group rest mol yes
+            set type 1 charge -0.8""",
+    }
+    for name, change in cells.items():
+        system = f"{liquid}\npair_modify table 0\n{change}"
+        exact = snapshot(EWALD, system)
+        for ranks in (1, 2, 4):
+            ours = snapshot(Solver(program, f"kspace_style kaiser {ACCURACY}", ranks), system)
+            compare(f"{name}, {ranks} ranks", ours, exact, PRESSURES)
+
+    system = f"{liquid}\npair_modify table 0"
+    ours = snapshot(Solver(program, f"kspace_style pppm {ACCURACY} precision single", 2), system)
+    compare("single, 2 ranks", ours, snapshot(EWALD, system), PRESSURES)
+
+    system += "\nchange_box all z delta -2 2 boundary p p f units box"
+    ours = snapshot(Solver(program, f"kspace_style kaiser {ACCURACY}", 2).modified("slab 3"), system)
+    # LAMMPS leaves the slab correction out of its pressure.
+    compare("slab, 2 ranks", ours, snapshot(EWALD.modified("slab 3"), system), ())
+
+
+def compare(name: str, ours: Snapshot, exact: Snapshot, pressures: tuple[str, ...]) -> None:
+    # The tolerance is on forces. Per atom, it allows the energy and the virial the work of that force over
+    # the distance between atoms.
+    allowed_force = ACCURACY * COULOMB
+    allowed_energy = allowed_force * SPACING * len(exact.forces)
+    allowed_pressure = allowed_energy / exact.thermo["volume"] * ATMOSPHERES
+    force = ours.force_error(exact)
+    energy = abs(ours.thermo["poteng"] - exact.thermo["poteng"])
+    pressure = max((abs(ours.thermo[key] - exact.thermo[key]) for key in pressures), default=0.0)
+    per_atom_adds_up = math.isclose(ours.thermo["c_summed"], ours.thermo["poteng"], rel_tol=1e-5)
+    expect(
+        "kaiser-pme" in ours.log
+        and per_atom_adds_up
+        and force <= allowed_force
+        and energy <= allowed_energy
+        and pressure <= allowed_pressure,
+        f"{name:<22} errors: force {force:.2e} of {allowed_force:.2e}, energy {energy:.1e} of "
+        f"{allowed_energy:.1e}, pressure {pressure:.1e} of {allowed_pressure:.1e}",
+    )
+
+
+def check_pinned_settings(program: str, liquid: str) -> None:
+    pinned = Solver(program, "kspace_style pppm 1e-3").modified("gewald 0.35 mesh 20 18 15 order 6 diff ik")
+    ours = snapshot(pinned, liquid)
+    found = [ours.setting(name) for name in ("G vector", "grid", "stencil order", "differentiation")]
+    expect(found == ["0.35", "20 18 15", "6", "ik"], f"kspace_modify is obeyed: {found}")
+
+
+def at_equal_error(program: str, liquid: str, accuracy: float) -> tuple[Solver, Solver]:
+    """PPPM, and ours at the loosest accuracy tried whose measured error is no larger."""
+    exact = snapshot(EWALD, liquid)
+    pppm = Solver("lmp", f"kspace_style pppm {accuracy}")
+    target = snapshot(pppm, liquid).force_error(exact)
+    for factor in (1.3, 1.2, 1.1, 1.0):
+        ours = Solver(program, f"kspace_style kaiser {factor * target / COULOMB}")
+        error = snapshot(ours, liquid).force_error(exact)
+        if error <= target:
+            break
+    expect(0.75 * target <= error <= target, f"force error: PPPM {target:.2e}, ours {error:.2e}")
+    return pppm, ours
+
+
+def mean_and_error(samples: list[float], blocks: int = 10) -> tuple[float, float]:
+    """The standard error comes from the means of blocks, which are less correlated than samples."""
+    size = len(samples) // blocks
+    means = [statistics.fmean(samples[block * size : (block + 1) * size]) for block in range(blocks)]
+    return statistics.fmean(means), statistics.stdev(means) / math.sqrt(blocks)
+
+
+def drift(solver: Solver, liquid: str, steps: int) -> tuple[float, float]:
+    """In kcal/mol per atom and ns, with its standard error."""
+    commands = f"""{RIGID}
+        fix move all nve
+        timestep 1.0
+        thermo_style custom step etotal
+        thermo_modify format float %.12g
+        thermo 5
+        run {steps}"""
+    # The first steps bring the bonds to their exact lengths.
+    energies = thermo(run(solver, liquid, commands))["toteng"][4:]
+    size = len(energies) // 11
+    levels = [statistics.fmean(energies[block * size : (block + 1) * size]) for block in range(11)]
+    nanoseconds = size * 5e-6
+    return mean_and_error([(after - before) / nanoseconds / ATOMS for before, after in pairwise(levels)])
+
+
+def density(solver: Solver, liquid: str, steps: int) -> tuple[float, float]:
+    """In g/cm³, with its standard error."""
+    commands = f"""{RIGID}
+        fix move all npt temp 300 300 100 iso 1 1 500
+        timestep 2.0
+        thermo_style custom step density
+        thermo 10
+        run {steps}"""
+    densities = thermo(run(solver, liquid, commands))["density"]
+    return mean_and_error(densities[len(densities) // 10 :], blocks=8)
+
+
+def check_dynamics(program: str, liquid: str, length: int) -> None:
+    solvers = at_equal_error(program, liquid, 1e-4)
+    (theirs, their_noise), (ours, our_noise) = (drift(solver, liquid, 3000 * length) for solver in solvers)
+    expect(
+        abs(ours) <= 2 * abs(theirs) + 3 * math.hypot(our_noise, 2 * their_noise),
+        f"drift: PPPM {theirs:.4f} ± {their_noise:.4f}, ours {ours:.4f} ± {our_noise:.4f} kcal/mol/atom/ns",
+    )
+    (theirs, their_noise), (ours, our_noise) = (density(solver, liquid, 4000 * length) for solver in solvers)
+    # Four standard errors, because so few blocks give only a rough one.
+    expect(
+        abs(ours - theirs) <= 4 * math.hypot(our_noise, their_noise),
+        f"density: PPPM {theirs:.4f} ± {their_noise:.4f}, ours {ours:.4f} ± {our_noise:.4f} g/cm³",
+    )
+
+
+def main(program: str, length: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder) / "water.data"
+        log = run(Solver(program, ""), f'variable data index "{data}"\ninclude water.lmp')
+        expect("kaiser-pme" in log, "an unchanged PPPM script runs on kaiser-pme")
+        liquid = water(data, CUTOFF)
+        check_against_ewald(program, liquid)
+        check_pinned_settings(program, liquid)
+        check_dynamics(program, liquid, length)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    main(str(Path(sys.argv[1]).resolve()), int(sys.argv[2]) if len(sys.argv) == 3 else 1)

@@ -1,0 +1,53 @@
+//! The correction for a system that is periodic in two directions only.
+
+use kaiser_pme::{Boundary, Moments};
+
+use crate::pointers::{self, System};
+use crate::status::{KpmeStatus, guard};
+use crate::sums::{KpmeSums, report};
+
+/// Sets 10 doubles: the sums over these charges that `kpme_slab` needs, to be added up across ranks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_moments(
+    count: usize,
+    positions: *const f64,
+    charges: *const f64,
+    moments: *mut f64,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let positions = pointers::array("positions", positions.cast::<[f64; 3]>(), count)?;
+        let own = Moments::of(positions, pointers::array("charges", charges, count)?)?;
+        pointers::output("moments", moments.cast())?.write(own.to_array());
+        Ok(())
+    })
+}
+
+/// Adds the correction for a slab, in one piece, whose third cell vector crosses a gap of vacuum.
+///
+/// `moments` are those of all ranks' charges, or NULL if these are all. `potentials` and `sums` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_slab(
+    cell: *const f64,
+    moments: *const f64,
+    count: usize,
+    positions: *const f64,
+    charges: *const f64,
+    forces: *mut f64,
+    potentials: *mut f64,
+    sums: *mut KpmeSums,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (cell, mut slab) = (pointers::cell(cell)?, Boundary::slab(2)?);
+        if !moments.is_null() {
+            slab = slab.with_moments(Moments::from_array(*pointers::value("moments", moments.cast())?)?);
+        }
+        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
+        if potentials.is_null() {
+            return report(sums, || slab.compute(cell, positions, charges, forces));
+        }
+        let potentials = pointers::array_mut("potentials", potentials, count)?;
+        report(sums, || slab.compute_with_potentials(cell, positions, charges, forces, potentials))
+    })
+}

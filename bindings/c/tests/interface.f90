@@ -1,0 +1,43 @@
+! What the Fortran module adds to the C interface: the layout of its types, and its strings.
+program interface
+    use kaiser_pme
+    implicit none
+
+    real(c_double), parameter :: cell(3, 3) = reshape([4, 0, 0, 1, 4, 0, 0, -1, 5], [3, 3])
+    type(kpme_settings) :: settings
+    type(kpme_sums) :: sums
+    type(kpme_polynomial) :: fit
+    type(c_ptr) :: plan, values
+    integer(c_size_t) :: points
+    integer :: k
+    real(c_double) :: totals(3), t
+    real(c_float), pointer :: mesh(:)
+
+    if (settings%size /= c_sizeof(settings)) error stop "the size of kpme_settings"
+    if (sums%size /= c_sizeof(sums)) error stop "the size of kpme_sums"
+    if (fit%size /= c_sizeof(fit)) error stop "the size of kpme_polynomial"
+    if (verify(kpme_version(), "0123456789.") /= 0) error stop "the version"
+
+    settings = kpme_settings(cutoff=3, beta=1, mesh=[8, 9, 10], support=4, window=-1, &
+        precision=KPME_PRECISION_FLOAT)
+    if (kpme_plan_new(settings, cell, plan) /= KPME_BAD_VALUE) error stop "a bad window passed"
+    if (index(kpme_last_error(), "window is -1") == 0) error stop kpme_last_error()
+    settings%window = KPME_WINDOW_BSPLINE
+    if (kpme_plan_new(settings, cell, plan) /= KPME_OK) error stop kpme_last_error()
+
+    ! A B-spline's weights sum to 1, so the mesh holds the charge, but for the rounding of floats.
+    if (kpme_spread_float(plan, 1_c_size_t, [0.3, 0.2, 0.1], [2.0]) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_mesh_float(plan, values, points) /= KPME_OK) error stop kpme_last_error()
+    call c_f_pointer(values, mesh, [points])
+    if (points /= 720 .or. .not. abs(sum(mesh) - 2) < 1e-5) error stop "the mesh"
+    if (kpme_totals(plan, totals) /= KPME_OK) error stop kpme_last_error()
+    if (any(nint(totals) /= [1, 2, 4])) error stop "the totals"
+    if (kpme_solve(plan, sums) /= KPME_OK) error stop kpme_last_error()
+    if (.not. abs(sums%self_energy + 4/sqrt(acos(-1d0))) < 1d-14) error stop "the self energy"
+
+    if (kpme_pair_polynomial(plan, 1d-9, fit) /= KPME_OK) error stop kpme_last_error()
+    t = fit%scale - 1
+    if (.not. abs(sum([(fit%potential(k)*t**k, k=0, int(fit%terms))]) - erf(1d0)) < 1d-9) error stop "the pair"
+    call kpme_plan_free(plan)
+    print "(a)", "the Fortran module holds"
+end program
