@@ -11,5 +11,5 @@ LAMMPS_FLAGS ?= -isystem $(shell pkg-config --variable=includedir liblammps)/lam
 
 $(PROGRAM): main.cpp kspace_kaiser.cpp kspace_kaiser.h
 	$(MPICXX) -std=c++17 -DOMPI_SKIP_MPICXX $(CXXFLAGS) $(LAMMPS_FLAGS) -o $@ $(filter %.cpp,$^) \
-	    $(shell pkg-config --cflags --libs liblammps kaiser-pme) \
+	    $(shell pkg-config --cflags --libs liblammps kaiser-pme) -ldl \
 	    -Wl,-rpath,$(shell pkg-config --variable=libdir kaiser-pme)

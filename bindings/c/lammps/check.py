@@ -9,7 +9,6 @@ import math
 import statistics
 import sys
 import tempfile
-from itertools import pairwise
 from pathlib import Path
 
 from harness import COULOMB, EWALD, PRESSURES, Snapshot, Solver, run, snapshot, thermo, water
@@ -101,15 +100,12 @@ def at_equal_error(program: str, liquid: str, accuracy: float) -> tuple[Solver, 
     return pppm, ours
 
 
-def mean_and_error(samples: list[float], blocks: int = 10) -> tuple[float, float]:
-    """The standard error comes from the means of blocks, which are less correlated than samples."""
+def block_means(samples: list[float], blocks: int) -> list[float]:
     size = len(samples) // blocks
-    means = [statistics.fmean(samples[block * size : (block + 1) * size]) for block in range(blocks)]
-    return statistics.fmean(means), statistics.stdev(means) / math.sqrt(blocks)
+    return [statistics.fmean(samples[block * size : (block + 1) * size]) for block in range(blocks)]
 
 
-def drift(solver: Solver, liquid: str, steps: int) -> tuple[float, float]:
-    """In kcal/mol per atom and ns, with its standard error."""
+def check_constant_energy(solvers: tuple[Solver, Solver], liquid: str, steps: int) -> None:
     commands = f"""{RIGID}
         fix move all nve
         timestep 1.0
@@ -117,50 +113,51 @@ def drift(solver: Solver, liquid: str, steps: int) -> tuple[float, float]:
         thermo_modify format float %.12g
         thermo 5
         run {steps}"""
-    # The first steps bring the bonds to their exact lengths.
-    energies = thermo(run(solver, liquid, commands))["toteng"][4:]
-    size = len(energies) // 11
-    levels = [statistics.fmean(energies[block * size : (block + 1) * size]) for block in range(11)]
-    nanoseconds = size * 5e-6
-    return mean_and_error([(after - before) / nanoseconds / ATOMS for before, after in pairwise(levels)])
+    wander, reports = [], []
+    for solver in solvers:
+        # Means over 250 fs smooth out the integrator's ripple. Their scatter holds the drift, whether it
+        # is steady or a random walk, where a fitted slope could vanish by chance.
+        levels = block_means(thermo(run(solver, liquid, commands))["toteng"][1:], steps // 250)
+        wander.append(statistics.stdev(levels))
+        slope = statistics.linear_regression(range(len(levels)), levels).slope / 250e-6 / ATOMS
+        reports.append(f"{wander[-1]:.3f} kcal/mol (slope {slope:.4f} kcal/mol/atom/ns)")
+    expect(wander[1] <= 2 * wander[0], f"drift: PPPM {reports[0]}, ours {reports[1]}")
 
 
-def density(solver: Solver, liquid: str, steps: int) -> tuple[float, float]:
-    """In g/cm³, with its standard error."""
+def check_constant_pressure(solvers: tuple[Solver, Solver], liquid: str, steps: int) -> None:
     commands = f"""{RIGID}
         fix move all npt temp 300 300 100 iso 1 1 500
         timestep 2.0
         thermo_style custom step density
         thermo 10
         run {steps}"""
-    densities = thermo(run(solver, liquid, commands))["density"]
-    return mean_and_error(densities[len(densities) // 10 :], blocks=8)
+    runs = [thermo(run(solver, liquid, commands))["density"] for solver in solvers]
+    # For 200 fs, chaos has not yet parted the two. A plan that kept its old cell would part them at once.
+    start = max(abs(theirs - ours) for theirs, ours in zip(runs[0][:11], runs[1][:11], strict=True))
+    expect(start < 1e-3, f"density over the first 200 fs: within {start:.1e} g/cm³")
 
-
-def check_dynamics(program: str, liquid: str, length: int) -> None:
-    solvers = at_equal_error(program, liquid, 1e-4)
-    (theirs, their_noise), (ours, our_noise) = (drift(solver, liquid, 3000 * length) for solver in solvers)
+    settled = [densities[len(densities) // 10 :] for densities in runs]
+    theirs, ours = map(statistics.fmean, settled)
+    # The standard error of one run's mean, from the blocks of both. Four blocks outlast the correlation.
+    noise = math.sqrt(statistics.fmean(statistics.variance(block_means(each, 4)) for each in settled) / 4)
+    # So rough an error has six degrees of freedom: chance passes six times it once in a thousand runs.
     expect(
-        abs(ours) <= 2 * abs(theirs) + 3 * math.hypot(our_noise, 2 * their_noise),
-        f"drift: PPPM {theirs:.4f} ± {their_noise:.4f}, ours {ours:.4f} ± {our_noise:.4f} kcal/mol/atom/ns",
-    )
-    (theirs, their_noise), (ours, our_noise) = (density(solver, liquid, 4000 * length) for solver in solvers)
-    # Four standard errors, because so few blocks give only a rough one.
-    expect(
-        abs(ours - theirs) <= 4 * math.hypot(our_noise, their_noise),
-        f"density: PPPM {theirs:.4f} ± {their_noise:.4f}, ours {ours:.4f} ± {our_noise:.4f} g/cm³",
+        abs(ours - theirs) <= 6 * math.sqrt(2) * noise,
+        f"density: PPPM {theirs:.4f}, ours {ours:.4f}, each ± {noise:.4f} g/cm³",
     )
 
 
 def main(program: str, length: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "water.data"
-        log = run(Solver(program, ""), f'variable data index "{data}"\ninclude water.lmp')
-        expect("kaiser-pme" in log, "an unchanged PPPM script runs on kaiser-pme")
+        log = run(Solver(program, ""), f'clear\nvariable data index "{data}"\ninclude water.lmp')
+        expect("kaiser-pme" in log, "an unchanged PPPM script runs on kaiser-pme, also after clear")
         liquid = water(data, CUTOFF)
         check_against_ewald(program, liquid)
         check_pinned_settings(program, liquid)
-        check_dynamics(program, liquid, length)
+        solvers = at_equal_error(program, liquid, 1e-4)
+        check_constant_energy(solvers, liquid, 4000 * length)
+        check_constant_pressure(solvers, liquid, 4000 * length)
 
 
 if __name__ == "__main__":
