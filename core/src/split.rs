@@ -109,6 +109,34 @@ impl Split {
         (value, -self.mode_scale * slope)
     }
 
+    /// The [`multiplier`](Self::multiplier) and its slope at evenly spaced points of a straight line,
+    /// where m² is `first + j * (linear + j * quadratic)`.
+    ///
+    /// The Gaussian then takes three exponentials, and two products per point. Rounding grows with
+    /// the square of the count, so keep that to a few dozen, and keep within the [`reach`](Self::reach).
+    #[doc(hidden)]
+    #[inline]
+    pub fn multipliers_along(
+        &self,
+        [first, linear, quadratic]: [f64; 3],
+        values: &mut [f64],
+        slopes: &mut [f64],
+    ) {
+        let outputs = values.iter_mut().zip(slopes);
+        if self.prolate.is_some() {
+            for (j, (value, slope)) in (0..).map(f64::from).zip(outputs) {
+                (*value, *slope) = self.multiplier(first + j * (linear + j * quadratic));
+            }
+            return;
+        }
+        let [mut next, mut ratio, bend] =
+            [first, linear + quadratic, 2.0 * quadratic].map(|m2| libm::exp(-self.mode_scale * m2));
+        for (value, slope) in outputs {
+            (*value, *slope) = (next, -self.mode_scale * next);
+            (next, ratio) = (next * ratio, ratio * bend);
+        }
+    }
+
     /// A length of m beyond which the multiplier is below `epsilon`, or is zero.
     pub fn reach(&self, epsilon: f64) -> f64 {
         let x2 = match self.prolate {

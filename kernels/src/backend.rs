@@ -3,11 +3,11 @@
 use kaiser_pme_core::{Error, Real};
 use wide::{f32x4, f64x2};
 
-use crate::gather::GatherTile;
+use crate::gather::GatherColumn;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::{Avx2, Avx512, F32x8, F32x16, F64x4, F64x8};
 use crate::simd::{Portable, Scalar, Vector};
-use crate::spread::SpreadTile;
+use crate::spread::SpreadColumn;
 use crate::transform::{ColumnPass, PlanePass};
 use crate::weights::Evaluate;
 
@@ -175,8 +175,8 @@ pub(crate) mod sealed {
     #[derive(Debug)]
     pub struct Compiled<T> {
         pub(crate) weights: fn(Backend, Evaluate<'_, T>),
-        pub(crate) spread: fn(Backend, SpreadTile<'_, T>),
-        pub(crate) gather: fn(Backend, GatherTile<'_, T>),
+        pub(crate) spread: fn(Backend, SpreadColumn<'_, T>),
+        pub(crate) gather: fn(Backend, GatherColumn<'_, T>),
         pub(crate) columns: fn(Backend, ColumnPass<'_, T>),
         pub(crate) plane: fn(Backend, PlanePass<'_, T>),
     }

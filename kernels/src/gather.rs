@@ -1,4 +1,4 @@
-//! Gathering at the charges of one tile.
+//! Gathering at the charges of one column of tiles.
 //!
 //! ```text
 //! buffer = mesh, wrapping
@@ -7,15 +7,13 @@
 //!         value = sum over x of wx[x] * buffer[x][y][z]
 //!         slope = sum over x of dx[x] * buffer[x][y][z]
 //!         gradient += (slope * wy[y] * wz[z], value * dy[y] * wz[z], value * wy[y] * dz[z])
-//!     sum the gradient across lanes, once
+//! sum across lanes, for a vector's worth of charges at once
 //! ```
 
-use kaiser_pme_core::Real;
-
 use crate::backend::{Precision, SupportKernel};
-use crate::simd::{Isa, Vector};
-use crate::tiling::Tile;
-use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows};
+use crate::simd::{Aligned, Isa, Square, Vector};
+use crate::tile::Column;
+use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows, half_width};
 
 /// What is gathered, and from where.
 #[derive(Clone, Copy)]
@@ -37,78 +35,144 @@ impl<'a, T> Source<'a, T> {
     }
 }
 
-pub(crate) struct GatherTile<'a, T> {
+pub(crate) struct GatherColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
-    pub(crate) tile: Tile,
-    /// One record for each result, and an overhang.
-    pub(crate) records: &'a [Record<T>],
+    pub(crate) column: Column<'a, T>,
     pub(crate) source: Source<'a, T>,
     /// The force on a unit charge per unit of gradient along each mesh axis.
-    pub(crate) to_force: &'a [[T; 4]; 3],
-    /// One buffer per mesh. What the tile does not cover must be finite, as it meets zero weights.
+    pub(crate) to_force: &'a [[T; 3]; 3],
+    /// One buffer per mesh.
     pub(crate) buffers: &'a mut [T],
+    /// One result per record of the column.
     pub(crate) results: &'a mut [[T; 3]],
 }
 
-impl<T: Precision> SupportKernel<T> for GatherTile<'_, T> {
+/// Three vectors per charge of a batch, still to be summed across lanes.
+type Unsummed<V> = [[V; BATCH]; 3];
+
+impl<T: Precision> SupportKernel<T> for GatherColumn<'_, T> {
     fn support(&self) -> usize {
         self.pieces.support
     }
 
     fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
-        let Self { pieces, tile, records, source, to_force, buffers, results } = self;
-        let length = buffers.len() / source.meshes().len();
-        for (mesh, buffer) in source.meshes().iter().zip(buffers.chunks_exact_mut(length)) {
-            fill::<T, V::Isa, ROW>(isa, tile, mesh, buffer);
+        if const { half_width::<V, ROW>() } {
+            self.gather::<V, V::Half, SUPPORT, ROW>(isa, isa.narrower())
+        } else {
+            self.gather::<V, V, SUPPORT, ROW>(isa, isa)
         }
+    }
+}
 
+impl<T: Precision> GatherColumn<'_, T> {
+    /// Weights are found with the vectors `W`, and patches are read with `V`.
+    fn gather<W: Vector<Float = T>, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(
+        self,
+        wide: W::Isa,
+        isa: V::Isa,
+    ) {
+        let Self { pieces, column, source, to_force, buffers, mut results } = self;
+        let length = buffers.len() / source.meshes().len();
         let (mut batch, mut slopes) = (Batch::<T, ROW>::new(), Rows::per_axis());
-        let buffers = &*buffers;
-        for (index, results) in results.chunks_mut(BATCH).enumerate() {
-            let (records, count) = (&records[index * BATCH..], results.len());
-            if let Source::Gradient(_) = source {
-                batch.evaluate_with_slopes::<V>(isa, pieces, (records, count), &mut slopes);
-                let (batch, slopes) = (&batch, &slopes);
-                isa.run(
-                    #[inline(always)]
-                    move || {
-                        let to_force = *to_force;
-                        for charge in 0..count.min(BATCH) {
-                            let gradient = gradient::<T, V, SUPPORT, ROW>(
-                                isa,
-                                batch,
-                                slopes,
-                                charge,
-                                buffers,
-                                tile.stride,
-                            );
-                            results[charge] = force(V::sums(gradient), records[charge][3], &to_force);
-                        }
-                    },
-                );
-            } else {
-                batch.evaluate::<V>(isa, pieces, (records, count));
-                let batch = &batch;
-                isa.run(
-                    #[inline(always)]
-                    move || {
-                        for charge in 0..count.min(BATCH) {
-                            let mut values = [V::zero(isa); 3];
-                            for mesh in 0..source.meshes().len() {
-                                let buffer = &buffers[mesh * length..][..length];
-                                values[mesh] =
-                                    value::<T, V, SUPPORT, ROW>(isa, batch, charge, buffer, tile.stride);
+        let mut unsummed = isa.run(
+            #[inline(always)]
+            || [[V::zero(isa); BATCH]; 3],
+        );
+        // What no tile covers meets only zero weights, but it must not be NaN.
+        buffers.fill(T::zero());
+
+        for (tile, range) in column.tiles() {
+            for (mesh, buffer) in source.meshes().iter().zip(buffers.chunks_exact_mut(length)) {
+                tile.fill::<W, ROW>(wide, mesh, buffer);
+            }
+            for first in range.clone().step_by(BATCH) {
+                let (records, count) = (&column.records[first..], BATCH.min(range.end - first));
+                if let Source::Gradient(_) = source {
+                    batch.evaluate_with_slopes::<W>(wide, pieces, (records, count), &mut slopes);
+                    let (batch, slopes, buffer, [x, y, z]) = (&batch, &slopes, &*buffers, &mut unsummed);
+                    wide.run(
+                        #[inline(always)]
+                        move || {
+                            for charge in 0..count.min(BATCH) {
+                                [x[charge], y[charge], z[charge]] = gradient::<T, V, SUPPORT, ROW>(
+                                    isa,
+                                    batch,
+                                    slopes,
+                                    charge,
+                                    buffer,
+                                    tile.stride,
+                                );
                             }
-                            results[charge] = match source {
-                                Source::Value(_) => V::sums(values),
-                                _ => force(V::sums(values), records[charge][3], to_force),
-                            };
-                        }
-                    },
-                );
+                        },
+                    );
+                } else {
+                    batch.evaluate::<W>(wide, pieces, (records, count));
+                    for (buffer, values) in buffers.chunks_exact(length).zip(&mut unsummed) {
+                        let batch = &batch;
+                        wide.run(
+                            #[inline(always)]
+                            move || {
+                                for charge in 0..count.min(BATCH) {
+                                    values[charge] =
+                                        value::<T, V, SUPPORT, ROW>(isa, batch, charge, buffer, tile.stride);
+                                }
+                            },
+                        );
+                    }
+                }
+                let finished;
+                (finished, results) = results.split_at_mut(count);
+                let to_force = (!matches!(source, Source::Value(_))).then_some(to_force);
+                finish(isa, &unsummed, records, to_force, finished);
             }
         }
     }
+}
+
+/// Sums across lanes and makes forces, with charges along the lanes.
+///
+/// Done charge by charge, this is one long chain of dependent shuffles that costs more than the
+/// interpolation itself.
+fn finish<T: Precision, V: Vector<Float = T>>(
+    isa: V::Isa,
+    unsummed: &Unsummed<V>,
+    records: &[Record<T>],
+    to_force: Option<&[[T; 3]; 3]>,
+    results: &mut [[T; 3]],
+) {
+    isa.run(
+        #[inline(always)]
+        move || {
+            let mut components = Aligned([[T::zero(); BATCH]; 3]);
+            for first in (0..results.len().min(BATCH).div_ceil(V::LANES)).map(|group| group * V::LANES) {
+                let mut sums = [V::zero(isa); 3];
+                for axis in 0..3 {
+                    let mut square = Square::zero(isa);
+                    for lane in 0..V::LANES {
+                        square.0[lane] = unsummed[axis][first + lane];
+                    }
+                    sums[axis] = square.row_sums();
+                }
+                for k in 0..3 {
+                    let mut component = sums[k];
+                    if let Some([a, b, c]) = to_force {
+                        component = sums[0] * V::splat(isa, a[k]);
+                        component = sums[1].mul_add(V::splat(isa, b[k]), component);
+                        component = sums[2].mul_add(V::splat(isa, c[k]), component);
+                    }
+                    component.store(&mut components.0[k][first..]);
+                }
+            }
+            for (charge, (result, record)) in results.iter_mut().zip(records).enumerate().take(BATCH) {
+                let scale = if to_force.is_some() { record[3] } else { T::one() };
+                *result = [
+                    scale * components.0[0][charge],
+                    scale * components.0[1][charge],
+                    scale * components.0[2][charge],
+                ];
+            }
+        },
+    );
 }
 
 /// The interpolated value, still to be summed across lanes.
@@ -179,37 +243,4 @@ fn gradient<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW:
         ];
     }
     total
-}
-
-/// The rows of `to_force` have a fourth lane so that this compiles to a few short vector operations.
-#[inline(always)]
-fn force<T: Real>([x, y, z]: [T; 3], charge: T, to_force: &[[T; 4]; 3]) -> [T; 3] {
-    let [a, b, c] = to_force;
-    let force: [T; 4] = core::array::from_fn(|k| charge * (x * a[k] + y * b[k] + z * c[k]));
-    [force[0], force[1], force[2]]
-}
-
-/// Copies a tile and its halo from the mesh.
-fn fill<T: Real, I: Isa, const ROW: usize>(isa: I, tile: Tile, mesh: &[T], buffer: &mut [T]) {
-    isa.run(
-        #[inline(always)]
-        move || {
-            let ([_, rows, line], first) = (tile.mesh, tile.origin[2]);
-            let wrapped = tile.wrapped::<ROW>();
-            let from_origin = mesh[tile.origin[0] * rows * line..].chunks_exact(rows * line);
-            let planes = from_origin.chain(mesh.chunks_exact(rows * line)).take(tile.reach[0]);
-            for (plane, target) in planes.zip(buffer.chunks_exact_mut(tile.stride)) {
-                for (first_row, run) in tile.runs() {
-                    let pairs =
-                        plane[run].chunks_exact(line).zip(&mut target.as_chunks_mut::<ROW>().0[first_row..]);
-                    match wrapped {
-                        None => pairs.for_each(|(line, row)| row.copy_from_slice(&line[first..first + ROW])),
-                        Some(z) => {
-                            pairs.for_each(|(line, row)| *row = core::array::from_fn(|lane| line[z[lane]]))
-                        }
-                    }
-                }
-            }
-        },
-    );
 }

@@ -7,9 +7,10 @@ use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};
 
 use crate::backend::{Backend, Precision};
-use crate::gather::{GatherTile, Source};
+use crate::gather::{GatherColumn, Source};
 use crate::locate::{BLOCK, LEAST_SHARE, Sort};
-use crate::spread::SpreadTile;
+use crate::spread::SpreadColumn;
+use crate::tile::Column;
 use crate::tiling::Tiling;
 use crate::weights::{Evaluate, Pieces, Record};
 use crate::workers::{Workers, share};
@@ -232,16 +233,9 @@ impl<T: Precision> Kernels<T> {
             for values in [&mut **buffer, own, halo] {
                 values.fill(T::zero());
             }
-            for index in strip * strip_tiles..(strip + 1) * strip_tiles {
-                let (first, count) = (starts[index] as usize, (starts[index + 1] - starts[index]) as usize);
-                if count > 0 {
-                    let (tile, records, planes) =
-                        (tiling.tile(index), &records[first..], [&mut *own, &mut *halo]);
-                    (T::compiled().spread)(
-                        *backend,
-                        SpreadTile { pieces, tile, records, count, buffer, planes },
-                    );
-                }
+            for first in (strip * strip_tiles..).step_by(tiling.counts[2]).take(tiling.counts[1]) {
+                let (column, planes) = (Column { tiling, first, starts, records }, [&mut *own, &mut *halo]);
+                (T::compiled().spread)(*backend, SpreadColumn { pieces, column, buffer, planes });
             }
         });
 
@@ -291,10 +285,9 @@ impl<T: Precision> Kernels<T> {
         source.meshes().iter().try_for_each(|mesh| self.check_mesh(mesh))?;
         let Self { backend, tiling, pieces } = self;
         let Parts { records, staging, scratch, slots, starts, .. } = parts;
-        let to_force = &located.gradients.map(|[x, y, z]| [-x, -y, -z, 0.0].map(T::narrow));
+        let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
         let all_results = staging.as_chunks_mut().0;
 
-        // A task is a column of tiles along z, which read the same lines of the mesh.
         let depth = tiling.counts[2];
         let mut rest = &mut *all_results;
         let columns = (0..tiling.tiles()).step_by(depth).map(|first| {
@@ -303,19 +296,12 @@ impl<T: Precision> Kernels<T> {
             (first, results)
         });
         let scratches = scratch.chunks_exact_mut(source.meshes().len() * tiling.buffer());
-        share(workers, scratches, columns, |buffers, (column, results)| {
-            buffers.fill(T::zero());
-            for index in column..column + depth {
-                let [first, end] = [index, index + 1].map(|index| (starts[index] - starts[column]) as usize);
-                if first < end {
-                    let (tile, records) = (tiling.tile(index), &records[starts[index] as usize..]);
-                    let results = &mut results[first..end];
-                    (T::compiled().gather)(
-                        *backend,
-                        GatherTile { pieces, tile, records, source, to_force, buffers, results },
-                    );
-                }
-            }
+        share(workers, scratches, columns, |buffers, (first, results)| {
+            let column = Column { tiling, first, starts, records };
+            (T::compiled().gather)(
+                *backend,
+                GatherColumn { pieces, column, source, to_force, buffers, results },
+            );
         });
         Ok((slots, all_results))
     }

@@ -29,6 +29,7 @@ mod kernels;
 mod locate;
 mod simd;
 mod spread;
+mod tile;
 mod tiling;
 // For `kaiser-pme` alone, which pins this crate's version. It is no part of the stable interface.
 #[doc(hidden)]

@@ -22,7 +22,7 @@ use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
 use crate::backend::{Backend, Kernel};
 use crate::disjoint::Slots;
-use crate::simd::{Isa, Vector, rounder};
+use crate::simd::{Aligned, Isa, MAX_LANES, Vector, rounder};
 use crate::tiling::Tiling;
 use crate::weights::Record;
 use crate::workers::{Workers, share};
@@ -89,7 +89,7 @@ impl<T: Real> Sort<'_, T> {
             slots.chunks_mut(blocks * BLOCK).zip(unsorted.chunks(blocks)).zip(cursors.chunks_mut(tiles));
         share(workers, repeat(()), parts.enumerate(), |(), (part, ((slots, unsorted), cursors))| {
             let records = records;
-            let mut in_range = true;
+            let (mut in_range, mut block_records) = (true, Aligned([[T::zero(); 4]; BLOCK]));
             for (block, (slots, [x, y, z])) in slots.chunks_mut(BLOCK).zip(unsorted).enumerate() {
                 let first = (part * blocks + block) * BLOCK;
                 let mut q = [S::one(); BLOCK];
@@ -97,23 +97,31 @@ impl<T: Real> Sort<'_, T> {
                     copy_strided(&values[first * stride..], stride, &mut q[..slots.len()]);
                 }
                 in_range &= q.iter().fold(true, |all, q| all & (q.abs() <= S::narrow(MAX_CHARGE)));
-                for (index, slot) in (0..BLOCK).zip(slots) {
+                interleave([x, y, z], &q, &mut block_records.0);
+                for (slot, &record) in slots.iter_mut().zip(&block_records.0) {
                     let cursor = &mut cursors[*slot as usize];
                     *slot = *cursor;
                     *cursor += 1;
                     // SAFETY: each share counted these same keys, and the running sum above gave it
                     // that many slots of each tile for its own. So no slot is written twice.
-                    unsafe {
-                        records.write(
-                            *slot as usize,
-                            [x[index], y[index], z[index], T::narrow(q[index].widen())],
-                        )
-                    };
+                    unsafe { records.write(*slot as usize, record) };
                 }
             }
             suspect.fetch_or(!in_range, Relaxed);
         });
         charges.filter(|_| suspect.load(Relaxed)).map_or(Ok(()), |charges| charges.check())
+    }
+}
+
+/// Apart from the scatter, this vectorizes, and leaves the scatter one store per record.
+#[inline(never)]
+fn interleave<S: Real, T: Real>(
+    [x, y, z]: [&[T; BLOCK]; 3],
+    q: &[S; BLOCK],
+    records: &mut [Record<T>; BLOCK],
+) {
+    for index in 0..BLOCK {
+        records[index] = [x[index], y[index], z[index], T::narrow(q[index].widen())];
     }
 }
 
@@ -140,109 +148,112 @@ struct Locate<'a, S, T> {
 
 impl<S: Real, T: Real> Kernel<f64> for Locate<'_, S, T> {
     fn run<V: Vector<Float = f64>>(self, isa: V::Isa) {
-        isa.run(
-            #[inline(always)]
-            move || self.locate::<V>(isa),
-        );
-    }
-}
-
-impl<S: Real, T: Real> Locate<'_, S, T> {
-    #[inline(always)]
-    fn locate<V: Vector<Float = f64>>(self, isa: V::Isa) {
         let Self { tiling, cell, positions, first, keys, unsorted, counts, suspect } = self;
+        let axes = &[0, 1, 2].map(|axis| Axis::new::<T>(tiling, cell, axis));
         let last_tile = (counts.len() - 1) as u32;
-        let mut cartesian = [[0.0; BLOCK]; 3];
+        let mut cartesian = Aligned([[0.0; BLOCK]; 3]);
         for (block, (keys, unsorted)) in keys.chunks_mut(BLOCK).zip(unsorted).enumerate() {
-            read_block(positions, first + block * BLOCK, keys.len(), &mut cartesian);
-            let mut tiles = [0.0; BLOCK];
-            let mut squares = V::zero(isa);
-            for axis in 0..3 {
-                let mut coordinates = [0.0; BLOCK];
-                let along = Axis::<V>::new::<T>(isa, tiling, cell, axis);
-                for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
-                    let mut cells = along.shift;
-                    for k in 0..3 {
-                        cells = along.reciprocal[k].mul_add(V::load(isa, &cartesian[k][lane..]), cells);
-                    }
-                    squares = cells.mul_add(cells, squares);
-                    let (tile, coordinate) = along.split(cells);
-                    V::load(isa, &tiles[lane..]).mul_add(along.tiles, tile).store(&mut tiles[lane..]);
-                    coordinate.store(&mut coordinates[lane..]);
-                }
-                for lane in 0..BLOCK {
-                    unsorted[axis][lane] = T::narrow(coordinates[lane]);
-                }
-            }
+            let (cartesian, count) = (&mut cartesian.0, keys.len());
+            isa.run(
+                #[inline(always)]
+                || read_block(positions, first + block * BLOCK, count, cartesian),
+            );
+            let mut tiles = Aligned([0; BLOCK]);
+            let (cartesian, tiles) = (&*cartesian, &mut tiles.0);
+            let squares = isa.run(
+                #[inline(always)]
+                || locate_block::<V, T>(isa, axes, cartesian, unsorted, tiles),
+            );
             // A sum passes on NaN, which a maximum would drop.
-            if !(0.0..0.5 * MAX_CELLS_AWAY * MAX_CELLS_AWAY).contains(&V::sums([squares; 3])[0]) {
+            if !(0.0..0.5 * MAX_CELLS_AWAY * MAX_CELLS_AWAY).contains(&squares) {
                 suspect.store(true, Relaxed);
             }
-            for (key, tile) in keys.iter_mut().zip(&tiles) {
-                *key = ((tile + rounder::<f64>()).to_bits() as u32).min(last_tile);
-            }
-            for &key in &*keys {
-                counts[key as usize] += 1;
+            for (key, &tile) in keys.iter_mut().zip(&*tiles) {
+                *key = tile.min(last_tile);
+                counts[*key as usize] += 1;
             }
         }
     }
 }
 
 /// The constants that take a position to a tile and a coordinate along one axis.
-struct Axis<V> {
-    reciprocal: [V; 3],
+struct Axis {
+    reciprocal: [f64; 3],
     /// Takes fractional coordinates to `w / K - 1/2`, which wraps by rounding.
-    shift: V,
-    /// `K / extent`.
-    tiles_per_cell: V,
-    middle: V,
-    tiles: V,
-    extent: V,
-    centre: V,
-    /// The ends of the mesh and the bounds of a coordinate, which rounding must not cross.
-    start: V,
-    end: V,
-    bounds: [V; 2],
-    rounder: V,
+    shift: f64,
+    /// These take that to `w / extent - 1/2`, which rounds to the tile.
+    tiles_per_cell: f64,
+    middle: f64,
+    /// The end of the mesh in those units, less a margin for rounding.
+    end: f64,
+    tiles: f64,
+    extent: f64,
+    centre: f64,
+    /// The greatest coordinate that rounds to a tap inside the tile, even once it is narrowed.
+    last: f64,
 }
 
-impl<V: Vector<Float = f64>> Axis<V> {
-    #[inline(always)]
-    fn new<T: Real>(isa: V::Isa, tiling: &Tiling, cell: &Cell, axis: usize) -> Self {
+impl Axis {
+    fn new<T: Real>(tiling: &Tiling, cell: &Cell, axis: usize) -> Self {
         let [points, extent, tiles] =
             [tiling.mesh[axis], tiling.extent[axis], tiling.counts[axis]].map(|n| n as f64);
-        let [a, b, c] = cell.reciprocal()[axis];
-        // A coordinate must round to a tap inside its tile, even after it is narrowed to `T`.
-        let margin = extent * T::epsilon().widen();
+        let (tiles_per_cell, margin) = (points / extent, extent * T::epsilon().widen());
         Self {
-            reciprocal: [V::splat(isa, a), V::splat(isa, b), V::splat(isa, c)],
-            shift: V::splat(isa, (1.0 - 0.5 * tiling.support as f64) / points - 0.5),
-            tiles_per_cell: V::splat(isa, points / extent),
-            middle: V::splat(isa, 0.5 * points / extent - 0.5),
-            tiles: V::splat(isa, tiles),
-            start: V::splat(isa, -0.5),
-            extent: V::splat(isa, extent),
-            centre: V::splat(isa, 0.5 * extent - 0.5),
-            end: V::splat(isa, (points * (1.0 - 8.0 * f64::EPSILON) - margin) / extent - 0.5),
-            bounds: [V::splat(isa, margin - 0.5), V::splat(isa, extent - 0.5 - margin)],
-            rounder: V::splat(isa, rounder()),
+            reciprocal: cell.reciprocal()[axis],
+            shift: (1.0 - 0.5 * tiling.support as f64) / points - 0.5,
+            tiles_per_cell,
+            // Both terms are exact, since there is at least one tile. So the start of the mesh is
+            // exactly -1/2, which rounds to tile 0 and tap 0.
+            middle: 0.5 * tiles_per_cell - 0.5,
+            end: (points * (1.0 - 8.0 * f64::EPSILON) - margin) / extent - 0.5,
+            tiles,
+            extent,
+            centre: 0.5 * extent - 0.5,
+            last: extent - 0.5 - margin,
         }
     }
+}
 
-    #[inline(always)]
-    fn split(&self, cells: V) -> (V, V) {
-        let wrapped = cells - self.round(cells);
-        // This is `w / extent - 1/2`, so that rounding finds the tile.
-        let in_tiles = wrapped.mul_add(self.tiles_per_cell, self.middle).min(self.end).max(self.start);
-        let tile = self.round(in_tiles);
-        let coordinate = (in_tiles - tile).mul_add(self.extent, self.centre);
-        (tile, coordinate.max(self.bounds[0]).min(self.bounds[1]))
+/// Returns the sum of the squared fractional coordinates, to check them by.
+#[inline(always)]
+fn locate_block<V: Vector<Float = f64>, T: Real>(
+    isa: V::Isa,
+    axes: &[Axis; 3],
+    cartesian: &[[f64; BLOCK]; 3],
+    coordinates: &mut [[T; BLOCK]; 3],
+    tiles: &mut [u32; BLOCK],
+) -> f64 {
+    let rounder = V::splat(isa, rounder());
+    let mut squares = [V::zero(isa); 3];
+    // Two short loops overlap better than one long chain of dependent operations.
+    let mut in_tiles = Aligned([[0.0; BLOCK]; 3]);
+    for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
+        for (index, axis) in axes.iter().enumerate() {
+            let mut cells = V::splat(isa, axis.shift);
+            for k in 0..3 {
+                cells = V::splat(isa, axis.reciprocal[k]).mul_add(V::load(isa, &cartesian[k][lane..]), cells);
+            }
+            squares[index] = cells.mul_add(cells, squares[index]);
+            let wrapped = cells - ((cells + rounder) - rounder);
+            let scaled = wrapped.mul_add(V::splat(isa, axis.tiles_per_cell), V::splat(isa, axis.middle));
+            scaled.min(V::splat(isa, axis.end)).store(&mut in_tiles.0[index][lane..]);
+        }
     }
-
-    #[inline(always)]
-    fn round(&self, value: V) -> V {
-        (value + self.rounder) - self.rounder
+    for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
+        let (mut key, mut lanes) = (V::zero(isa), [0.0; MAX_LANES]);
+        for (index, axis) in axes.iter().enumerate() {
+            let in_tiles = V::load(isa, &in_tiles.0[index][lane..]);
+            let tile = (in_tiles + rounder) - rounder;
+            key = key.mul_add(V::splat(isa, axis.tiles), tile);
+            let coordinate =
+                (in_tiles - tile).mul_add(V::splat(isa, axis.extent), V::splat(isa, axis.centre));
+            coordinate.min(V::splat(isa, axis.last)).store(&mut lanes);
+            (0..V::LANES).for_each(|k| coordinates[index][lane + k] = T::narrow(lanes[k]));
+        }
+        (key + rounder).store(&mut lanes);
+        (0..V::LANES).for_each(|k| tiles[lane + k] = lanes[k].to_bits() as u32);
     }
+    (squares[0] + squares[1] + squares[2]).sum()
 }
 
 /// Copies `count` positions into one array per component.

@@ -1,4 +1,4 @@
-//! Spreading the charges of one tile.
+//! Spreading the charges of one column of tiles.
 //!
 //! ```text
 //! for each charge:
@@ -8,43 +8,64 @@
 //! mesh += buffer, wrapping
 //! ```
 
-use kaiser_pme_core::Real;
-
 use crate::backend::{Precision, SupportKernel};
-use crate::simd::{Isa, Vector};
-use crate::tiling::Tile;
-use crate::weights::{BATCH, Batch, Patch, Pieces, Record};
+use crate::simd::{Aligned, Isa, Vector};
+use crate::tile::Column;
+use crate::weights::{BATCH, Batch, GROUP, Patch, Pieces, Record, half_width};
 
-pub(crate) struct SpreadTile<'a, T> {
+pub(crate) struct SpreadColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
-    pub(crate) tile: Tile,
-    /// The tile's `count` records, and an overhang.
-    pub(crate) records: &'a [Record<T>],
-    pub(crate) count: usize,
+    pub(crate) column: Column<'a, T>,
     /// All zero, before and after.
     pub(crate) buffer: &'a mut [T],
     /// The strip's own planes of the mesh, and private planes for its halo in x.
     pub(crate) planes: [&'a mut [T]; 2],
 }
 
-impl<T: Precision> SupportKernel<T> for SpreadTile<'_, T> {
+impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
     fn support(&self) -> usize {
         self.pieces.support
     }
 
     fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
-        let Self { pieces, tile, records, count, buffer, planes } = self;
+        let Self { pieces, column, buffer, mut planes } = self;
         let mut batch = Batch::<T, ROW>::new();
-        for first in (0..count).step_by(BATCH) {
-            let (records, count) = (&records[first..], BATCH.min(count - first));
-            batch.evaluate::<V>(isa, pieces, (records, count));
-            let (batch, buffer) = (&batch, &mut *buffer);
-            isa.run(
-                #[inline(always)]
-                move || add_patches::<T, V, SUPPORT, ROW>(isa, batch, &records[..count], buffer, tile.stride),
-            );
+        let mut dealt = Aligned([[[T::zero(); 4]; GROUP]; BATCH / GROUP]);
+        for (tile, range) in column.tiles() {
+            // Charges that follow each other are often neighbours, and a load that partly overlaps a
+            // recent store stalls. So groups are dealt to the batches like cards, and a batch is
+            // walked across its groups.
+            let groups = &column.records[range.start..].as_chunks::<GROUP>().0[..range.len().div_ceil(GROUP)];
+            let batches = range.len().div_ceil(BATCH);
+            for first in 0..batches {
+                let (mut count, mut next) = (0, first);
+                while next < groups.len() {
+                    dealt.0[count / GROUP] = groups[next];
+                    count += GROUP.min(range.len() - next * GROUP);
+                    next += batches;
+                }
+                let records = dealt.0.as_flattened();
+                batch.evaluate::<V>(isa, pieces, (records, count));
+                let (batch, records, buffer) = (&batch, &records[..count], &mut *buffer);
+                isa.run(
+                    #[inline(always)]
+                    move || {
+                        if const { half_width::<V, ROW>() } {
+                            add_patches::<T, V::Half, SUPPORT, ROW>(
+                                isa.narrower(),
+                                batch,
+                                records,
+                                buffer,
+                                tile.stride,
+                            );
+                        } else {
+                            add_patches::<T, V, SUPPORT, ROW>(isa, batch, records, buffer, tile.stride);
+                        }
+                    },
+                );
+            }
+            tile.flush::<V, ROW>(isa, buffer, &mut planes);
         }
-        flush::<T, V::Isa, ROW>(isa, tile, buffer, planes);
     }
 }
 
@@ -56,7 +77,13 @@ fn add_patches<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const R
     buffer: &mut [T],
     stride: usize,
 ) {
-    for charge in 0..records.len().min(BATCH) {
+    let (mut next, mut lap) = (0, 0);
+    for _ in 0..records.len() {
+        let charge = next % BATCH;
+        let ended = next + GROUP >= records.len();
+        lap += usize::from(ended);
+        next = core::hint::select_unpredictable(ended, lap, next + GROUP);
+
         let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, buffer.len());
         let value = V::splat(isa, records[charge][3]);
         let along_x = patch.along_x(&batch.weights);
@@ -73,38 +100,4 @@ fn add_patches<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const R
             }
         }
     }
-}
-
-/// Adds the buffer to the mesh, and clears it.
-fn flush<T: Real, I: Isa, const ROW: usize>(
-    isa: I,
-    tile: Tile,
-    buffer: &mut [T],
-    [own, halo]: [&mut [T]; 2],
-) {
-    isa.run(
-        #[inline(always)]
-        move || {
-            let ([_, rows, line], first) = (tile.mesh, tile.origin[2]);
-            let wrapped = tile.wrapped::<ROW>();
-            let planes = own.chunks_exact_mut(rows * line).chain(halo.chunks_exact_mut(rows * line));
-            for (plane, source) in planes.zip(buffer.chunks_exact_mut(tile.stride)) {
-                for (first_row, run) in tile.runs() {
-                    let pairs =
-                        plane[run].chunks_exact_mut(line).zip(&source.as_chunks::<ROW>().0[first_row..]);
-                    match wrapped {
-                        None => pairs.for_each(|(line, row)| {
-                            let target = &mut line[first..first + ROW];
-                            let sum: [T; ROW] = core::array::from_fn(|lane| target[lane] + row[lane]);
-                            target.copy_from_slice(&sum);
-                        }),
-                        Some(z) => {
-                            pairs.for_each(|(line, row)| (0..ROW).for_each(|lane| line[z[lane]] += row[lane]))
-                        }
-                    }
-                }
-                source.fill(T::zero());
-            }
-        },
-    );
 }

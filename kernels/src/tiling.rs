@@ -18,11 +18,10 @@
 //!           . . w w w w w .   ┘
 //! ```
 
-use core::ops::Range;
-
 use kaiser_pme_core::Mesh;
 
 use crate::simd::MAX_LANES;
+use crate::tile::Tile;
 
 /// The values in a row of a tile's buffer.
 pub(crate) const fn row_length(support: usize) -> usize {
@@ -44,10 +43,15 @@ impl Tiling {
     /// The tiling never depends on the number of threads, since it fixes the order of summation.
     pub(crate) fn new(mesh: Mesh, support: usize) -> Self {
         let mesh = mesh.size();
-        // Wider tiles have less halo; these still fit the cache and give threads enough strips.
-        let widest = [16, 32, row_length(support) + 1 - support];
-        let counts = [0, 1, 2].map(|axis| mesh[axis].div_ceil(widest[axis]));
+        // Wider tiles have less halo, and these about fill the cache.
+        let widest = [32, 32, row_length(support) + 1 - support];
+        let mut counts = [0, 1, 2].map(|axis| mesh[axis].div_ceil(widest[axis]));
+        if counts[0] > 1 {
+            // Threads spread whole strips, so a large mesh gets more of them, and an even number.
+            counts[0] = mesh[0].div_ceil(24).next_multiple_of(2);
+        }
         let extent = [0, 1, 2].map(|axis| mesh[axis].div_ceil(counts[axis]));
+        let counts = [0, 1, 2].map(|axis| mesh[axis].div_ceil(extent[axis]));
         Self { mesh, support, extent, counts }
     }
 
@@ -79,40 +83,13 @@ impl Tiling {
         (self.extent[0] + self.support - 1) * self.stride() + MAX_LANES
     }
 
-    pub(crate) fn tile(&self, index: usize) -> Tile {
-        let place =
-            [index / self.tiles_per_strip(), index / self.counts[2] % self.counts[1], index % self.counts[2]];
-        let origin = [0, 1, 2].map(|axis| place[axis] * self.extent[axis]);
-        let reach =
-            [0, 1].map(|axis| self.extent[axis].min(self.mesh[axis] - origin[axis]) + self.support - 1);
-        Tile { mesh: self.mesh, origin, reach, stride: self.stride() }
-    }
-}
-
-/// Where one tile's buffer lies in the mesh.
-#[derive(Clone, Copy)]
-pub(crate) struct Tile {
-    pub(crate) mesh: [usize; 3],
-    pub(crate) origin: [usize; 3],
-    /// Mesh points along x and y, halo included.
-    pub(crate) reach: [usize; 2],
-    pub(crate) stride: usize,
-}
-
-impl Tile {
-    /// The rows at one x, as two runs on either side of the wrap in y. Each is the index of its
-    /// first row in the buffer, and its values in the mesh's plane.
-    #[inline(always)]
-    pub(crate) fn runs(&self) -> [(usize, Range<usize>); 2] {
-        let ([_, rows, line], first) = (self.mesh, self.origin[1]);
-        let before = self.reach[1].min(rows - first);
-        [(0, first * line..(first + before) * line), (before, 0..(self.reach[1] - before) * line)]
-    }
-
-    /// The z of each value in a row, if the row wraps.
-    #[inline(always)]
-    pub(crate) fn wrapped<const ROW: usize>(&self) -> Option<[usize; ROW]> {
-        let (first, line) = (self.origin[2], self.mesh[2]);
-        (first + ROW > line).then(|| core::array::from_fn(|lane| (first + lane) % line))
+    /// The tiles that share their x and y ranges, from the one with this index on.
+    pub(crate) fn column(&self, first: usize) -> impl Iterator<Item = Tile> + use<> {
+        let place = [first / self.tiles_per_strip(), first / self.counts[2] % self.counts[1]];
+        let [x, y] = [0, 1].map(|axis| place[axis] * self.extent[axis]);
+        let reach = [(0, x), (1, y)]
+            .map(|(axis, start)| self.extent[axis].min(self.mesh[axis] - start) + self.support - 1);
+        let (mesh, stride) = (self.mesh, self.stride());
+        (0..mesh[2]).step_by(self.extent[2]).map(move |z| Tile { mesh, origin: [x, y, z], reach, stride })
     }
 }

@@ -20,8 +20,9 @@ use crate::tiling::row_length;
 /// A located charge: its coordinates in its tile, less ½, and its value.
 pub(crate) type Record<T> = [T; 4];
 
-/// Records are read a vector at a time, so this many must follow the last one that counts.
-pub(crate) const OVERHANG: usize = MAX_LANES / 4;
+/// The records in the widest vector. They are read a group at a time, so that many must follow the
+/// last one that counts.
+pub(crate) const GROUP: usize = MAX_LANES / 4;
 
 /// Charges per batch: enough that weights have left the store queue before they are read shifted.
 pub(crate) const BATCH: usize = 32;
@@ -56,43 +57,46 @@ impl<T: Real> Pieces<T> {
 
 /// One row per charge of a batch, between margins of zeros that shifted and wide reads may touch.
 #[repr(align(64))]
-pub(crate) struct Rows<T, const ROW: usize>([[T; ROW]; BATCH + 2 * OVERHANG]);
+pub(crate) struct Rows<T, const ROW: usize>([[T; ROW]; BATCH + 2 * GROUP]);
 
 impl<T: Real, const ROW: usize> Rows<T, ROW> {
-    #[inline(always)]
     pub(crate) fn per_axis() -> [Self; 3] {
-        core::array::from_fn(|_| Self([[T::zero(); ROW]; BATCH + 2 * OVERHANG]))
+        core::array::from_fn(|_| Self([[T::zero(); ROW]; BATCH + 2 * GROUP]))
     }
 
     /// A charge's row, moved `shift` lanes later. The zeros that come in are the tail of the row
     /// before, so the shift is only an unaligned read.
     #[inline(always)]
     pub(crate) fn shifted(&self, charge: usize, shift: usize) -> &[T] {
-        &self.0.as_flattened()[(charge + OVERHANG) * ROW - shift..][..ROW + MAX_LANES]
+        &self.0.as_flattened()[(charge + GROUP) * ROW - shift..][..ROW + MAX_LANES]
     }
 
     #[inline(always)]
     fn starting_at(&mut self, charge: usize) -> &mut [T] {
-        self.0[charge + OVERHANG..].as_flattened_mut()
+        self.0[charge + GROUP..].as_flattened_mut()
     }
 }
 
 /// The first taps and the weights of a batch.
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub(crate) struct Batch<T, const ROW: usize> {
     /// Each coordinate plus the rounder: the first tap is in the low bits.
     rounded: [Record<T>; BATCH],
+    /// What the rounding left, from −½ to ½.
+    offsets: [Record<T>; BATCH + GROUP],
     pub(crate) weights: [Rows<T, ROW>; 3],
 }
 
 impl<T: Precision, const ROW: usize> Batch<T, ROW> {
-    #[inline(always)]
     pub(crate) fn new() -> Self {
-        Self { rounded: [[T::zero(); 4]; BATCH], weights: Rows::per_axis() }
+        Self {
+            rounded: [[T::zero(); 4]; BATCH],
+            offsets: [[T::zero(); 4]; BATCH + GROUP],
+            weights: Rows::per_axis(),
+        }
     }
 
     /// Finds the weights of the first `count` records.
-    #[inline(always)]
     pub(crate) fn evaluate<V: Vector<Float = T>>(
         &mut self,
         isa: V::Isa,
@@ -101,11 +105,10 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
     ) {
         isa.run(
             #[inline(always)]
-            move || self.horner::<V>(isa, pieces, records, None),
+            move || self.horner::<V, 2>(isa, pieces, records, None),
         );
     }
 
-    #[inline(always)]
     pub(crate) fn evaluate_with_slopes<V: Vector<Float = T>>(
         &mut self,
         isa: V::Isa,
@@ -115,12 +118,14 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
     ) {
         isa.run(
             #[inline(always)]
-            move || self.horner::<V>(isa, pieces, records, Some(slopes)),
+            move || self.horner::<V, 1>(isa, pieces, records, Some(slopes)),
         );
     }
 
+    /// Works on `VECTORS` vectors for each axis at once. Six independent chains of multiply-adds hide
+    /// the latency of each, and still fit sixteen registers.
     #[inline(always)]
-    fn horner<V: Vector<Float = T>>(
+    fn horner<V: Vector<Float = T>, const VECTORS: usize>(
         &mut self,
         isa: V::Isa,
         pieces: &Pieces<T>,
@@ -128,35 +133,40 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         mut slopes: Option<&mut [Rows<T, ROW>; 3]>,
     ) {
         let count = count.min(BATCH);
-        let mut offsets = [T::zero(); 4 * (BATCH + OVERHANG)];
+        let records = records[..count.next_multiple_of(GROUP)].as_flattened();
         let rounder = V::splat(isa, rounder());
-        for index in (0..(4 * count).div_ceil(V::LANES)).map(|vector| vector * V::LANES) {
-            let coordinates = V::load(isa, &records.as_flattened()[index..]);
+        for index in (0..records.len() / V::LANES).map(|vector| vector * V::LANES) {
+            let coordinates = V::load(isa, &records[index..]);
             let rounded = coordinates + rounder;
             rounded.store(&mut self.rounded.as_flattened_mut()[index..]);
-            (coordinates - (rounded - rounder)).store(&mut offsets[index..]);
+            (coordinates - (rounded - rounder)).store(&mut self.offsets.as_flattened_mut()[index..]);
         }
 
-        let (lower, [top, ..]) = pieces.coefficients.split_at(pieces.degree) else { return };
-        let charges_per_vector = V::LANES.div_ceil(ROW);
+        let [lower @ .., next, top] = &pieces.coefficients[..=pieces.degree] else { return };
+        let per_vector = V::LANES.div_ceil(ROW);
         for lane in (0..pieces.support.min(ROW).div_ceil(V::LANES)).map(|part| part * V::LANES) {
-            for charge in (0..count.div_ceil(charges_per_vector)).map(|vector| vector * charges_per_vector) {
-                // The three axes are independent chains, which hides the latency of each.
-                let [mut s, mut value, mut slope] = [[V::zero(isa); 3]; 3];
-                for axis in 0..3 {
-                    s[axis] = V::stretch::<ROW, 4>(isa, &offsets[4 * charge + axis..]);
-                    value[axis] = V::load(isa, &top[axis][lane..]);
+            for first in (0..count.div_ceil(VECTORS * per_vector)).map(|group| group * VECTORS * per_vector) {
+                let [mut s, mut value, mut slope] = [[[V::zero(isa); 3]; VECTORS]; 3];
+                for (v, axis) in chains(VECTORS) {
+                    s[v][axis] = V::stretch::<ROW, 4>(
+                        isa,
+                        self.offsets[first + v * per_vector..].as_flattened(),
+                        axis,
+                    );
+                    slope[v][axis] = V::load(isa, &top[axis][lane..]);
+                    value[v][axis] = slope[v][axis].mul_add(s[v][axis], V::load(isa, &next[axis][lane..]));
                 }
                 for coefficient in lower.iter().rev() {
-                    for axis in 0..3 {
-                        slope[axis] = slope[axis].mul_add(s[axis], value[axis]);
-                        value[axis] = value[axis].mul_add(s[axis], V::load(isa, &coefficient[axis][lane..]));
+                    for (v, axis) in chains(VECTORS) {
+                        slope[v][axis] = slope[v][axis].mul_add(s[v][axis], value[v][axis]);
+                        value[v][axis] =
+                            value[v][axis].mul_add(s[v][axis], V::load(isa, &coefficient[axis][lane..]));
                     }
                 }
-                for axis in 0..3 {
-                    value[axis].store(&mut self.weights[axis].starting_at(charge)[lane..]);
+                for (v, axis) in chains(VECTORS) {
+                    value[v][axis].store(&mut self.weights[axis].starting_at(first + v * per_vector)[lane..]);
                     if let Some(slopes) = &mut slopes {
-                        slope[axis].store(&mut slopes[axis].starting_at(charge)[lane..]);
+                        slope[v][axis].store(&mut slopes[axis].starting_at(first + v * per_vector)[lane..]);
                     }
                 }
             }
@@ -168,6 +178,18 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         let [x, y, z, _] = self.rounded[charge];
         [x.low_bits(), y.low_bits(), z.low_bits()]
     }
+}
+
+/// Each vector of a group, with each axis.
+#[inline(always)]
+fn chains(group: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..3 * group).map(|chain| (chain / 3, chain % 3))
+}
+
+/// Whether patches are better worked on with vectors half as wide as `V`. Where a 512-bit vector
+/// would span rows, most accesses would straddle cache lines, and 256 bits measure faster.
+pub(crate) const fn half_width<V: Vector, const ROW: usize>() -> bool {
+    V::LANES > ROW && size_of::<V>() > 32
 }
 
 /// Where a charge's patches lie in a tile's buffer, and how vectors `V` cover them.
@@ -228,6 +250,7 @@ impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>
         V::stretch::<ROW, 1>(
             self.isa,
             &rows[1].shifted(self.charge, self.shift_y)[depth * Self::ROWS_PER_VECTOR..],
+            0,
         )
     }
 

@@ -5,7 +5,7 @@ use kaiser_pme_core::{Error, Real};
 use crate::locate::BLOCK;
 use crate::simd::MAX_LANES;
 use crate::tiling::Tiling;
-use crate::weights::{OVERHANG, Record};
+use crate::weights::{GROUP, Record};
 
 /// The least lengths of a [`Workspace`]'s two arrays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,9 +26,8 @@ impl WorkspaceSize {
         let threads = threads.max(1);
         Self {
             floats: total(&[
-                (charges, 4),
-                (OVERHANG, 4),
-                (charges.div_ceil(BLOCK), 3 * BLOCK),
+                (charges.div_ceil(BLOCK), (4 + 3) * BLOCK),
+                (GROUP, 4),
                 (tiling.counts[0], tiling.halo()),
                 (threads, 3 * tiling.buffer()),
                 (1, MAX_LANES),
@@ -85,7 +84,7 @@ impl<F, I: AsMut<[u32]>> Workspace<F, I> {
         Error::check_length("the workspace's indices", size.indices, indices.len().min(size.indices))?;
 
         // The records' place must not depend on the address, which a move or a clone changes.
-        let (records, floats) = floats.split_at_mut(4 * (count + OVERHANG));
+        let (records, floats) = floats.split_at_mut(4 * (count.next_multiple_of(BLOCK) + GROUP));
         let (staging, floats) = floats.split_at_mut(3 * count.next_multiple_of(BLOCK));
         let (halos, scratch) = floats.split_at_mut(tiling.counts[0] * tiling.halo());
         let (slots, indices) = indices.split_at_mut(count);

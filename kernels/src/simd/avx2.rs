@@ -3,12 +3,14 @@
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use super::{Isa, Vector, stretch_pattern, x86_methods, x86_vector};
+use wide::{f32x4, f64x2};
+
+use super::{Isa, Portable, Vector, stretch_pattern, x86_methods, x86_vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Avx2(());
+pub(crate) struct Avx2(pub(super) ());
 
 impl Avx2 {
     pub(crate) fn detect() -> Option<Self> {
@@ -17,6 +19,13 @@ impl Avx2 {
 }
 
 impl Isa for Avx2 {
+    type Narrower = Portable;
+
+    #[inline(always)]
+    fn narrower(self) -> Portable {
+        Portable
+    }
+
     #[inline(always)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         #[inline(never)]
@@ -36,30 +45,26 @@ x86_vector!(F64x4(__m256d): Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mu
 unsafe impl Vector for F32x8 {
     type Float = f32;
     type Isa = Avx2;
+    type Half = f32x4;
     const LANES: usize = 8;
 
-    x86_methods!(_mm256_set1_ps, _mm256_fmadd_ps, _mm256_min_ps, _mm256_max_ps);
+    x86_methods!(_mm256_set1_ps, _mm256_fmadd_ps, _mm256_min_ps);
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
+    fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
+        let (a, b) = (self.0, other.0);
         // SAFETY: the vectors prove AVX2.
-        unsafe {
-            let (low, high) = (_mm256_unpacklo_ps(self.0, other.0), _mm256_unpackhi_ps(self.0, other.0));
-            [Self(_mm256_permute2f128_ps::<0x20>(low, high)), Self(_mm256_permute2f128_ps::<0x31>(low, high))]
-        }
-    }
-
-    #[inline(always)]
-    fn sums([Self(a), Self(b), Self(c)]: [Self; 3]) -> [f32; 3] {
-        // SAFETY: the vectors prove AVX2, and `__m128` is four `f32`.
-        let [a, b, c, _] = unsafe {
-            let abab = _mm256_add_ps(_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
-            let abcc = _mm256_add_ps(_mm256_shuffle_ps::<0x44>(abab, c), _mm256_shuffle_ps::<0xee>(abab, c));
-            let abcc = _mm_add_ps(_mm256_castps256_ps128(abcc), _mm256_extractf128_ps::<1>(abcc));
-            let last = _mm_shuffle_ps::<0xff>(_mm_setzero_ps(), abcc);
-            transmute::<__m128, [f32; 4]>(_mm_add_ps(abcc, last))
+        let [first, second] = unsafe {
+            match RUN {
+                1 => [
+                    _mm256_blend_ps::<0xaa>(a, _mm256_moveldup_ps(b)),
+                    _mm256_blend_ps::<0xaa>(_mm256_movehdup_ps(a), b),
+                ],
+                2 => [_mm256_shuffle_ps::<0x44>(a, b), _mm256_shuffle_ps::<0xee>(a, b)],
+                _ => [_mm256_permute2f128_ps::<0x20>(a, b), _mm256_permute2f128_ps::<0x31>(a, b)],
+            }
         };
-        [a, b, c]
+        [Self(first), Self(second)]
     }
 
     #[inline(always)]
@@ -75,14 +80,17 @@ unsafe impl Vector for F32x8 {
     }
 
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx2, values: &[f32]) -> Self {
+    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx2, values: &[f32], first: usize) -> Self {
         if ROW >= Self::LANES {
-            return Self::splat(isa, values[0]);
+            return Self::splat(isa, values[first]);
         }
-        let pattern = const { stretch_pattern::<8>(ROW, STEP) };
+        let source = if STEP == 1 { Self::repeat::<4>(isa, values) } else { Self::load(isa, values) };
         // SAFETY: the token proves AVX2, and `__m256i` is eight `i32`.
         Self(unsafe {
-            _mm256_permutevar8x32_ps(Self::load(isa, values).0, transmute::<[i32; 8], __m256i>(pattern))
+            _mm256_permutevar8x32_ps(
+                source.0,
+                transmute::<[i32; 8], __m256i>(stretch_pattern::<8, ROW, STEP>(first)),
+            )
         })
     }
 }
@@ -91,28 +99,21 @@ unsafe impl Vector for F32x8 {
 unsafe impl Vector for F64x4 {
     type Float = f64;
     type Isa = Avx2;
+    type Half = f64x2;
     const LANES: usize = 4;
 
-    x86_methods!(_mm256_set1_pd, _mm256_fmadd_pd, _mm256_min_pd, _mm256_max_pd);
+    x86_methods!(_mm256_set1_pd, _mm256_fmadd_pd, _mm256_min_pd);
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
+    fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
+        let (a, b) = (self.0, other.0);
         // SAFETY: the vectors prove AVX2.
-        unsafe {
-            let (low, high) = (_mm256_unpacklo_pd(self.0, other.0), _mm256_unpackhi_pd(self.0, other.0));
-            [Self(_mm256_permute2f128_pd::<0x20>(low, high)), Self(_mm256_permute2f128_pd::<0x31>(low, high))]
-        }
-    }
-
-    #[inline(always)]
-    fn sums([Self(a), Self(b), Self(c)]: [Self; 3]) -> [f64; 3] {
-        // SAFETY: the vectors prove AVX2, and `__m256d` is four `f64`.
-        let [a, b, c, _] = unsafe {
-            let abab = _mm256_add_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
-            let cccc = _mm256_add_pd(c, _mm256_permute_pd::<0b0101>(c));
-            let swapped = _mm256_permute2f128_pd::<0x21>(abab, cccc);
-            transmute::<__m256d, [f64; 4]>(_mm256_add_pd(_mm256_blend_pd::<0b1100>(abab, cccc), swapped))
+        let [first, second] = unsafe {
+            match RUN {
+                1 => [_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b)],
+                _ => [_mm256_permute2f128_pd::<0x20>(a, b), _mm256_permute2f128_pd::<0x31>(a, b)],
+            }
         };
-        [a, b, c]
+        [Self(first), Self(second)]
     }
 }

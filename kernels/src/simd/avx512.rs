@@ -3,7 +3,7 @@
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use super::avx2::{F32x8, F64x4};
+use super::avx2::{Avx2, F32x8, F64x4};
 use super::{Isa, Vector, stretch_pattern, x86_methods, x86_vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "avx512f", "avx512vl", "avx512dq");
@@ -18,6 +18,14 @@ impl Avx512 {
 }
 
 impl Isa for Avx512 {
+    type Narrower = Avx2;
+
+    /// AVX2 and FMA were detected along with AVX-512.
+    #[inline(always)]
+    fn narrower(self) -> Avx2 {
+        Avx2(())
+    }
+
     #[inline(always)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         #[inline(never)]
@@ -33,38 +41,26 @@ impl Isa for Avx512 {
 x86_vector!(F32x16(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps);
 x86_vector!(F64x8(__m512d): Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd);
 
-impl F32x16 {
-    #[inline(always)]
-    fn fold(self) -> F32x8 {
-        // SAFETY: the vector proves AVX-512, which was detected along with AVX2 and FMA.
-        unsafe { F32x8(_mm512_castps512_ps256(self.0)) + F32x8(_mm512_extractf32x8_ps::<1>(self.0)) }
-    }
-}
-
 // SAFETY: the register is sixteen `f32`.
 unsafe impl Vector for F32x16 {
     type Float = f32;
     type Isa = Avx512;
+    type Half = F32x8;
     const LANES: usize = 16;
 
-    x86_methods!(_mm512_set1_ps, _mm512_fmadd_ps, _mm512_min_ps, _mm512_max_ps);
+    x86_methods!(_mm512_set1_ps, _mm512_fmadd_ps, _mm512_min_ps);
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
-        // SAFETY: the vectors prove AVX-512.
+    fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
+        // SAFETY: the vectors prove AVX-512, and `__m512i` is sixteen `i32`.
         unsafe {
-            let low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-            let high = _mm512_add_epi32(low, _mm512_set1_epi32(8));
+            let [first, second] =
+                transmute::<[[i32; 16]; 2], [__m512i; 2]>(const { exchange_patterns::<16>(RUN) });
             [
-                Self(_mm512_permutex2var_ps(self.0, low, other.0)),
-                Self(_mm512_permutex2var_ps(self.0, high, other.0)),
+                Self(_mm512_permutex2var_ps(self.0, first, other.0)),
+                Self(_mm512_permutex2var_ps(self.0, second, other.0)),
             ]
         }
-    }
-
-    #[inline(always)]
-    fn sums([a, b, c]: [Self; 3]) -> [f32; 3] {
-        F32x8::sums([a.fold(), b.fold(), c.fold()])
     }
 
     #[inline(always)]
@@ -80,23 +76,21 @@ unsafe impl Vector for F32x16 {
     }
 
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f32]) -> Self {
-        if ROW >= Self::LANES {
-            return Self::splat(isa, values[0]);
-        }
-        let pattern = const { stretch_pattern::<16>(ROW, STEP) };
+    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f32], first: usize) -> Self {
+        // A load no wider than needed seldom straddles two cache lines, or two recent stores.
+        let source = match Self::LANES / ROW * STEP {
+            _ if ROW >= Self::LANES => return Self::splat(isa, values[first]),
+            ..=4 => Self::repeat::<4>(isa, values),
+            8 => Self::repeat::<8>(isa, values),
+            _ => Self::load(isa, values),
+        };
         // SAFETY: the token proves AVX-512, and `__m512i` is sixteen `i32`.
         Self(unsafe {
-            _mm512_permutexvar_ps(transmute::<[i32; 16], __m512i>(pattern), Self::load(isa, values).0)
+            _mm512_permutexvar_ps(
+                transmute::<[i32; 16], __m512i>(stretch_pattern::<16, ROW, STEP>(first)),
+                source.0,
+            )
         })
-    }
-}
-
-impl F64x8 {
-    #[inline(always)]
-    fn fold(self) -> F64x4 {
-        // SAFETY: the vector proves AVX-512, which was detected along with AVX2 and FMA.
-        unsafe { F64x4(_mm512_castpd512_pd256(self.0)) + F64x4(_mm512_extractf64x4_pd::<1>(self.0)) }
     }
 }
 
@@ -104,26 +98,23 @@ impl F64x8 {
 unsafe impl Vector for F64x8 {
     type Float = f64;
     type Isa = Avx512;
+    type Half = F64x4;
     const LANES: usize = 8;
 
-    x86_methods!(_mm512_set1_pd, _mm512_fmadd_pd, _mm512_min_pd, _mm512_max_pd);
+    x86_methods!(_mm512_set1_pd, _mm512_fmadd_pd, _mm512_min_pd);
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
-        // SAFETY: the vectors prove AVX-512.
+    fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
+        // SAFETY: the vectors prove AVX-512, and `__m256i` is eight `i32`.
         unsafe {
-            let low = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
-            let high = _mm512_add_epi64(low, _mm512_set1_epi64(4));
+            let [first, second] =
+                transmute::<[[i32; 8]; 2], [__m256i; 2]>(const { exchange_patterns::<8>(RUN) });
+            let [first, second] = [_mm512_cvtepi32_epi64(first), _mm512_cvtepi32_epi64(second)];
             [
-                Self(_mm512_permutex2var_pd(self.0, low, other.0)),
-                Self(_mm512_permutex2var_pd(self.0, high, other.0)),
+                Self(_mm512_permutex2var_pd(self.0, first, other.0)),
+                Self(_mm512_permutex2var_pd(self.0, second, other.0)),
             ]
         }
-    }
-
-    #[inline(always)]
-    fn sums([a, b, c]: [Self; 3]) -> [f64; 3] {
-        F64x4::sums([a.fold(), b.fold(), c.fold()])
     }
 
     #[inline(always)]
@@ -136,11 +127,25 @@ unsafe impl Vector for F64x8 {
     }
 
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f64]) -> Self {
+    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f64], first: usize) -> Self {
         if ROW >= Self::LANES {
-            return Self::splat(isa, values[0]);
+            return Self::splat(isa, values[first]);
         }
         // SAFETY: the token proves AVX-512.
-        Self(unsafe { _mm512_mask_blend_pd(0xf0, _mm512_set1_pd(values[0]), _mm512_set1_pd(values[STEP])) })
+        Self(unsafe {
+            _mm512_mask_blend_pd(0xf0, _mm512_set1_pd(values[first]), _mm512_set1_pd(values[first + STEP]))
+        })
     }
+}
+
+/// The source lanes of [`Vector::exchange`], where the second vector's follow the first's.
+const fn exchange_patterns<const LANES: usize>(run: usize) -> [[i32; LANES]; 2] {
+    let mut patterns = [[0; LANES]; 2];
+    let mut lane = 0;
+    while lane < LANES {
+        let source = if lane & run == 0 { lane } else { LANES + lane - run };
+        (patterns[0][lane], patterns[1][lane]) = (source as i32, (source + run) as i32);
+        lane += 1;
+    }
+    patterns
 }

@@ -10,11 +10,13 @@ mod avx2;
 mod avx512;
 mod portable;
 mod scalar;
+mod square;
 
 use core::ops::{Add, Mul, Sub};
 
 use kaiser_pme_core::Real;
 
+pub(crate) use self::square::Square;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use {
     avx2::{Avx2, F32x8, F64x4},
@@ -27,6 +29,11 @@ pub(crate) const MAX_LANES: usize = 16;
 
 /// Proof that an instruction set is there.
 pub(crate) trait Isa: Copy {
+    /// What this one implies, with vectors half as wide if there is such a thing.
+    type Narrower: Isa;
+
+    fn narrower(self) -> Self::Narrower;
+
     /// Runs `code` in a function of its own that is compiled for this instruction set.
     ///
     /// Only what is inlined into that function gains, so `code` and all that it calls must be
@@ -44,6 +51,8 @@ pub(crate) unsafe trait Vector:
 {
     type Float: Real;
     type Isa: Isa;
+    /// Half as many lanes, or the same if there are four or fewer.
+    type Half: Vector<Float = Self::Float, Isa = <Self::Isa as Isa>::Narrower>;
     const LANES: usize;
 
     fn splat(isa: Self::Isa, value: Self::Float) -> Self;
@@ -53,13 +62,9 @@ pub(crate) unsafe trait Vector:
 
     fn min(self, other: Self) -> Self;
 
-    fn max(self, other: Self) -> Self;
-
-    /// Interleaves two vectors: `a0 b0 a1 b1 …`, first half and second half.
-    fn zip(self, other: Self) -> [Self; 2];
-
-    /// The sum of each vector's lanes. Three at once share their shuffles.
-    fn sums(vectors: [Self; 3]) -> [Self::Float; 3];
+    /// Sees the two as runs of `RUN` lanes, a power of two below `LANES`, and swaps the odd runs of
+    /// the first with the even runs of the second: `a0 b0 a2 b2 …` and `a1 b1 a3 b3 …`.
+    fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2];
 
     /// Lane `i` is `values[i % ROW]`. Vectors of more than four lanes must override it.
     #[inline(always)]
@@ -67,11 +72,23 @@ pub(crate) unsafe trait Vector:
         Self::load(isa, values)
     }
 
-    /// Lane `i` is `values[i / ROW * STEP]`. Vectors of more than four lanes must override it, and
-    /// may then read a whole vector's length.
+    /// Lane `i` is `values[first + i / ROW * STEP]`, where `first < STEP`. Vectors of more than four
+    /// lanes must override it, and may then read a whole vector's length.
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Self::Isa, values: &[Self::Float]) -> Self {
-        Self::splat(isa, values[0])
+    fn stretch<const ROW: usize, const STEP: usize>(
+        isa: Self::Isa,
+        values: &[Self::Float],
+        first: usize,
+    ) -> Self {
+        Self::splat(isa, values[first])
+    }
+
+    /// The sum of the lanes, for use outside hot loops.
+    #[inline(always)]
+    fn sum(self) -> Self::Float {
+        let mut lanes = [Self::Float::default(); MAX_LANES];
+        self.store(&mut lanes);
+        lanes[1..Self::LANES].iter().fold(lanes[0], |sum, &lane| sum + lane)
     }
 
     #[inline(always)]
@@ -131,6 +148,10 @@ pub(crate) fn rounder<T: Real>() -> T {
     T::narrow(1.5) / T::epsilon()
 }
 
+/// Starts on a cache line. A vector store that straddles two lines costs several times as much.
+#[repr(align(64))]
+pub(crate) struct Aligned<T>(pub(crate) T);
+
 /// The part of `values` that starts on a cache line. It loses fewer than `MAX_LANES` values.
 pub(crate) fn aligned<T>(values: &mut [T]) -> &mut [T] {
     let skip = values.as_ptr().addr().wrapping_neg() % 64 / size_of::<T>();
@@ -160,7 +181,7 @@ macro_rules! x86_vector {
 /// The methods of [`Vector`] that are one x86 instruction each.
 #[cfg(target_arch = "x86_64")]
 macro_rules! x86_methods {
-    ($splat:ident, $mul_add:ident, $min:ident, $max:ident) => {
+    ($splat:ident, $mul_add:ident, $min:ident) => {
         #[inline(always)]
         fn splat(_: Self::Isa, value: Self::Float) -> Self {
             // SAFETY: the token proves that the instruction exists.
@@ -178,12 +199,6 @@ macro_rules! x86_methods {
             // SAFETY: the vector proves that the instruction exists.
             Self(unsafe { $min(self.0, other.0) })
         }
-
-        #[inline(always)]
-        fn max(self, other: Self) -> Self {
-            // SAFETY: the vector proves that the instruction exists.
-            Self(unsafe { $max(self.0, other.0) })
-        }
     };
 }
 
@@ -192,12 +207,11 @@ use {x86_methods, x86_vector};
 
 /// The source lane of each lane in [`Vector::stretch`].
 #[cfg(target_arch = "x86_64")]
-const fn stretch_pattern<const LANES: usize>(row: usize, step: usize) -> [i32; LANES] {
+#[inline(always)]
+fn stretch_pattern<const LANES: usize, const ROW: usize, const STEP: usize>(first: usize) -> [i32; LANES] {
     let mut pattern = [0; LANES];
-    let mut lane = 0;
-    while lane < LANES {
-        pattern[lane] = (lane / row * step) as i32;
-        lane += 1;
+    for lane in 0..LANES {
+        pattern[lane] = (first + lane / ROW * STEP) as i32;
     }
     pattern
 }

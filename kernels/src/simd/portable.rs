@@ -8,6 +8,13 @@ use super::{Isa, Vector};
 pub(crate) struct Portable;
 
 impl Isa for Portable {
+    type Narrower = Self;
+
+    #[inline(always)]
+    fn narrower(self) -> Self {
+        self
+    }
+
     #[inline(never)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         code()
@@ -20,6 +27,7 @@ macro_rules! wide_vector {
         unsafe impl Vector for $vector {
             type Float = $float;
             type Isa = Portable;
+            type Half = Self;
             const LANES: usize = $lanes;
 
             #[inline(always)]
@@ -38,18 +46,14 @@ macro_rules! wide_vector {
             }
 
             #[inline(always)]
-            fn max(self, other: Self) -> Self {
-                self.fast_max(other)
-            }
-
-            #[inline(always)]
-            fn zip(self, other: Self) -> [Self; 2] {
-                [self.interleave_low(other), self.interleave_high(other)]
-            }
-
-            #[inline(always)]
-            fn sums([a, b, c]: [Self; 3]) -> [$float; 3] {
-                [a.reduce_add(), b.reduce_add(), c.reduce_add()]
+            fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
+                let (mut first, mut second) = (self.to_array(), other.to_array());
+                for lane in 0..$lanes {
+                    if lane & RUN != 0 {
+                        core::mem::swap(&mut first[lane], &mut second[lane - RUN]);
+                    }
+                }
+                [Self::from_array(first), Self::from_array(second)]
             }
         }
     };

@@ -6,6 +6,13 @@ use super::{Isa, Vector};
 pub(crate) struct Scalar;
 
 impl Isa for Scalar {
+    type Narrower = Self;
+
+    #[inline(always)]
+    fn narrower(self) -> Self {
+        self
+    }
+
     #[inline(never)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         code()
@@ -18,6 +25,7 @@ macro_rules! one_lane {
         unsafe impl Vector for $float {
             type Float = Self;
             type Isa = Scalar;
+            type Half = Self;
             const LANES: usize = 1;
 
             #[inline(always)]
@@ -36,18 +44,8 @@ macro_rules! one_lane {
             }
 
             #[inline(always)]
-            fn max(self, other: Self) -> Self {
-                if self > other { self } else { other }
-            }
-
-            #[inline(always)]
-            fn zip(self, other: Self) -> [Self; 2] {
+            fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
                 [self, other]
-            }
-
-            #[inline(always)]
-            fn sums(vectors: [Self; 3]) -> [Self; 3] {
-                vectors
             }
         }
     };

@@ -42,6 +42,17 @@ impl<V: Vector> Complex<V> {
         unsafe { scratch.align_to_mut().1 }
     }
 
+    /// The real part for 0, and the imaginary part for 1.
+    #[inline(always)]
+    pub(super) fn part(&self, part: usize) -> V {
+        *if part == 0 { &self.re } else { &self.im }
+    }
+
+    #[inline(always)]
+    pub(super) fn part_mut(&mut self, part: usize) -> &mut V {
+        if part == 0 { &mut self.re } else { &mut self.im }
+    }
+
     /// A forward transform between two swaps is the inverse transform.
     #[inline(always)]
     pub(super) fn swapped(self) -> Self {

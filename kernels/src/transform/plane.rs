@@ -14,7 +14,7 @@ use kaiser_pme_core::Real;
 
 use super::line::{Complex, Line};
 use crate::backend::Kernel;
-use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::simd::{Isa, MAX_LANES, Square, Vector};
 
 /// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
 pub(super) type Planes<'a, T> = [&'a mut [T]; 2];
@@ -103,14 +103,19 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                     }
                     let [transformed, _] = along_y.transform(isa, data, spare);
                     for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
-                        let mut block = [Complex::zero(isa); MAX_LANES];
-                        for lane in 0..V::LANES {
-                            let index = group * V::LANES + lane;
-                            if index <= 2 * band {
-                                block[lane] = transformed[wrap(index, band, rows)];
+                        let (values, first) = (&mut values[z..z + V::LANES], group * V::LANES);
+                        for part in 0..2 {
+                            let mut square = Square::zero(isa);
+                            for lane in 0..V::LANES {
+                                if first + lane <= 2 * band {
+                                    square.0[lane] = transformed[wrap(first + lane, band, rows)].part(part);
+                                }
+                            }
+                            let square = square.transposed();
+                            for lane in 0..V::LANES {
+                                *values[lane].part_mut(part) = square.0[lane];
                             }
                         }
-                        values[z..z + V::LANES].copy_from_slice(&transpose(block)[..V::LANES]);
                     }
                 }
             },
@@ -186,13 +191,17 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                 // Last columns first: lanes past a row's end spoil the next row's start, which is written later.
                 for z in (0..line).step_by(V::LANES).rev() {
                     for (group, values) in spectrum.chunks_exact(padded).enumerate() {
-                        let mut block = [Complex::zero(isa); MAX_LANES];
-                        block[..V::LANES].copy_from_slice(&values[z..z + V::LANES]);
-                        let block = transpose(block);
-                        for lane in 0..V::LANES {
-                            let index = group * V::LANES + lane;
-                            if index <= 2 * band {
-                                data[wrap(index, band, rows)] = block[lane];
+                        let (values, first) = (&values[z..z + V::LANES], group * V::LANES);
+                        for part in 0..2 {
+                            let mut square = Square::zero(isa);
+                            for lane in 0..V::LANES {
+                                square.0[lane] = values[lane].part(part);
+                            }
+                            let square = square.transposed();
+                            for lane in 0..V::LANES {
+                                if first + lane <= 2 * band {
+                                    *data[wrap(first + lane, band, rows)].part_mut(part) = square.0[lane];
+                                }
                             }
                         }
                     }
@@ -247,33 +256,6 @@ fn add_sums<T: Real, V: Vector<Float = T>>(
     let (x, y) = (V::constant(isa, x), V::constant(isa, y) + V::load(isa, &lanes));
     let terms = [energy, plain * x * x, plain * y * y, times_zz, plain * x * y, times_z * x, times_z * y];
     for (sum, term) in sums.iter_mut().zip(terms) {
-        *sum += V::sums([term; 3])[0];
+        *sum += term.sum();
     }
-}
-
-/// Transposes the first `LANES` vectors. Each round of zips moves one bit of the row index into
-/// the lane index.
-#[inline(always)]
-fn transpose<V: Vector>(block: [Complex<V>; MAX_LANES]) -> [Complex<V>; MAX_LANES] {
-    #[inline(always)]
-    fn round<V: Vector>(rows: [V; MAX_LANES], of: usize) -> [V; MAX_LANES] {
-        let mut zipped = rows;
-        if V::LANES >= of {
-            for row in 0..V::LANES / 2 {
-                [zipped[2 * row], zipped[2 * row + 1]] = rows[row].zip(rows[row + V::LANES / 2]);
-            }
-        }
-        zipped
-    }
-
-    let (mut re, mut im, mut block) = ([block[0].re; MAX_LANES], [block[0].im; MAX_LANES], block);
-    for row in 0..V::LANES {
-        (re[row], im[row]) = (block[row].re, block[row].im);
-    }
-    let re = round(round(round(round(re, 2), 4), 8), 16);
-    let im = round(round(round(round(im, 2), 4), 8), 16);
-    for row in 0..V::LANES {
-        block[row] = Complex { re: re[row], im: im[row] };
-    }
-    block
 }

@@ -70,20 +70,7 @@ impl<T: Precision> Separate<T> {
         let Self { fft, size, spectrum, filtered } = self;
         fft.forward(mesh, spectrum);
 
-        let mut sums = ModeSums::default();
-        if let Some(slope) = filter.slope {
-            for_each_mode(*size, filter.band, |k, mode, entry| {
-                // A mode with a positive z frequency also stands for its mirror image.
-                let power = spectrum[mode].iter().map(|x| x.widen().powi(2)).sum::<f64>()
-                    * if k[2] == 0 { 0.5 } else { 1.0 };
-                sums.energy += power * filter.influence[entry].widen();
-                for (row, a) in sums.moments.iter_mut().zip(k) {
-                    for (moment, b) in row.iter_mut().zip(k) {
-                        *moment += power * slope[entry].widen() * (a * b) as f64;
-                    }
-                }
-            });
-        }
+        let sums = filter.slope.map(|slope| mode_sums(spectrum, *size, filter, slope)).unwrap_or_default();
 
         for (axis, derivative) in gradient.into_iter().flatten().enumerate() {
             filtered.fill([T::zero(); 2]);
@@ -100,6 +87,27 @@ impl<T: Precision> Separate<T> {
         fft.inverse(filtered, mesh);
         sums
     }
+}
+
+/// Sums each plane by itself, since one long sum would lose digits.
+fn mode_sums<T: Precision>(
+    spectrum: &[[T; 2]],
+    size: [usize; 3],
+    filter: Filter<'_, T>,
+    slope: &[T],
+) -> ModeSums {
+    let (mut total, mut plane) = ([0.0; 10], [0.0; 10]);
+    for_each_mode(size, filter.band, |k, mode, entry| {
+        // A mode with a positive z frequency also stands for its mirror image.
+        let weight = if k[2] == 0 { 0.5 } else { 1.0 };
+        let power = weight * spectrum[mode].iter().map(|x| x.widen().powi(2)).sum::<f64>();
+        (0..9).for_each(|ab| plane[ab] += power * slope[entry].widen() * (k[ab / 3] * k[ab % 3]) as f64);
+        plane[9] += power * filter.influence[entry].widen();
+        if (1..3).all(|axis| k[axis] == filter.band[axis] as isize) {
+            total.iter_mut().zip(std::mem::take(&mut plane)).for_each(|(total, term)| *total += term);
+        }
+    });
+    ModeSums { energy: total[9], moments: [0, 3, 6].map(|row| [total[row], total[row + 1], total[row + 2]]) }
 }
 
 /// Visits each mode in the band with its frequencies, its index in an [`Fft`](crate::Fft)'s
