@@ -1,0 +1,101 @@
+"""Times one reciprocal step of each program at equal measured force error, on one thread in single precision."""
+
+import argparse
+import statistics
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import gromacs
+import peers
+from report import Row, plot, table
+from water import CUTOFF, ROOT, Entry, Water, kaiser_pme
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    copies: int
+    # None for the case in which we take GROMACS's settings.
+    tolerance: float | None
+    # The peers' β, which gives the direct part its share of the tolerance.
+    beta: float
+    # GROMACS's cheapest meshes and orders for the tolerance. The fastest of them counts.
+    candidates: tuple[tuple[int, int], ...]
+
+
+CASES = (
+    Case("same settings", 1, None, 2.82, ((32, 4),)),
+    Case("error 3e-3", 1, 3e-3, 2.82, ((30, 4), (32, 4), (24, 5))),
+    Case("error 3e-4", 1, 3e-4, 3.22, ((40, 5),)),
+    Case("error 3e-5", 1, 3e-5, 3.56, ((72, 5), (52, 6), (36, 8))),
+    Case("error 3e-3, water × 27", 3, 3e-3, 2.82, ((90, 4), (96, 4))),
+)
+
+
+def ours(water: Water, copies: int, program: str, choice: str) -> Entry:
+    common = ["--cutoff", str(CUTOFF), "--precision", "f32", "--replicate", str(copies)]
+    chosen = kaiser_pme("tune", water.file, *common, *choice.split())["settings"]
+    chosen["mesh"] = ",".join(map(str, chosen["mesh"]))
+    keys = ("split", "beta", "bandwidth", "mesh", "support", "window", "shape", "prefactor", "derivative")
+    options = common + [f"--{key}={chosen[key]}" for key in keys if chosen.get(key) is not None]
+
+    def time() -> float:
+        return float(kaiser_pme("bench", water.file, *options)["ns_per_charge"]["total"])
+
+    sizes = chosen["mesh"].split(",")
+    mesh = sizes[0] if len(set(sizes)) == 1 else "×".join(sizes)
+    return Entry(
+        program, f"mesh {mesh}, support {chosen['support']}", water.error(water.forces(*options)), time
+    )
+
+
+def entries(water: Water, case: Case, all_peers: bool) -> list[Entry]:
+    found = [gromacs.entry(water, case.copies, case.beta, mesh, order) for mesh, order in case.candidates]
+    if case.tolerance is None:
+        mesh, order = case.candidates[0]
+        choice = f"--beta {case.beta} --mesh {mesh} --support {order} --window bspline --prefactor spme"
+        return [*found, ours(water, case.copies, "kaiser-pme, B-spline", f"{choice} --derivative analytic")]
+    for split, name in (("gaussian", "Gaussian"), ("prolate", "prolate")):
+        found.append(
+            ours(water, case.copies, f"kaiser-pme, {name}", f"--tolerance {case.tolerance} --split {split}")
+        )
+    for peer in (peers.openmm_entry, peers.ewald_entry) if all_peers else ():
+        found.append(peers.cheapest(peer, water, case.copies, case.beta, case.tolerance))
+    return found
+
+
+def race(case: Case, contenders: list[Entry], rounds: int) -> list[Row]:
+    """The programs take turns, so that a change in the machine's speed reaches all of them."""
+    times = zip(*([entry.time() for entry in contenders] for _ in range(rounds)), strict=True)
+    rows = [
+        Row(case.name, entry.program, entry.settings, entry.error, statistics.median(own))
+        for entry, own in zip(contenders, times, strict=True)
+    ]
+    programs = dict.fromkeys(row.program for row in rows)
+    return [min((row for row in rows if row.program == name), key=lambda row: row.time) for name in programs]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=7, help="turns that each program takes")
+    parser.add_argument("--quick", action="store_true", help="GROMACS only, and write no docs")
+    arguments = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as folder:
+        water = Water(Path(folder))
+        rows = [
+            row
+            for case in CASES
+            for row in race(case, entries(water, case, not arguments.quick), arguments.rounds)
+        ]
+    print(table(rows))
+    if not arguments.quick:
+        page, marker = ROOT / "docs" / "performance.md", "<!-- comparison -->\n"
+        before, _, after = page.read_text().split(marker)
+        page.write_text(marker.join([before, table(rows), after]))
+        plot(rows, ROOT / "docs" / "figures" / "comparison.svg")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+//! What the benchmarks share.
+
+use std::time::Duration;
+
+use criterion::Criterion;
+use kaiser_pme::{Cell, Real};
+
+/// Short runs, since there are hundreds of cases. The command line can lengthen them.
+pub fn criterion() -> Criterion {
+    Criterion::default()
+        .warm_up_time(Duration::from_millis(50))
+        .measurement_time(Duration::from_millis(300))
+        .sample_size(10)
+        .nresamples(2000)
+        .configure_from_args()
+}
+
+/// The built-in water, in the float `T`.
+#[derive(Clone, Debug)]
+pub struct Water<T> {
+    /// The cell.
+    pub cell: Cell,
+    /// The positions.
+    pub positions: Vec<[T; 3]>,
+    /// The charges.
+    pub charges: Vec<T>,
+    /// Somewhere to add forces.
+    pub forces: Vec<[T; 3]>,
+    steps: usize,
+}
+
+impl<T: Real> Water<T> {
+    /// The box, repeated `copies` times along each axis.
+    pub fn new(copies: usize) -> Self {
+        let frame = kaiser_pme_cli::water().replicated([copies; 3]).expect("a few copies fit in memory");
+        Self {
+            cell: frame.cell,
+            positions: frame.positions.iter().map(|position| position.map(T::narrow)).collect(),
+            charges: frame.charges.iter().copied().map(T::narrow).collect(),
+            forces: vec![[T::zero(); 3]; frame.charges.len()],
+            steps: 0,
+        }
+    }
+
+    /// The same charges in a random order, by Fisher and Yates with Knuth's generator.
+    #[must_use]
+    pub fn shuffled(mut self) -> Self {
+        let mut state = 1_u64;
+        for index in 1..self.charges.len() {
+            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            let other = (state >> 33) as usize % (index + 1);
+            self.positions.swap(index, other);
+            self.charges.swap(index, other);
+        }
+        self
+    }
+
+    /// Moves every charge a little, so that the processor cannot learn a step by heart.
+    pub fn drift(&mut self) {
+        self.steps += 1;
+        let shift = T::narrow(if self.steps % 64 < 32 { 0.003 } else { -0.003 });
+        self.positions.as_flattened_mut().iter_mut().for_each(|x| *x += shift);
+    }
+}
