@@ -3,7 +3,7 @@
 usage: benchmark.py PROGRAM
 
 Ours takes the tuner's settings. PPPM gets the fastest order, differentiation, mesh and G vector that a
-search finds with no larger error. Times are the Kspace row of the log, in ns per atom and step.
+search finds within the same limit. Times are the Kspace row of the log, in ns per atom and step.
 """
 
 import re
@@ -89,8 +89,8 @@ def main(program: str) -> None:
         for error in ERRORS:
             double = Solver(program, f"kspace_style kaiser {error / COULOMB}")
             single = replace(double, commands=f"{double.commands} precision single")
-            ours = snapshot(double, system)
-            pppm = fastest_pppm(system, exact, error, float(ours.setting("G vector")))
+            g_vector = float(snapshot(double, system).setting("G vector"))
+            pppm = fastest_pppm(system, exact, error, g_vector)
             solvers = {"PPPM": pppm, "kaiser-pme": double, "kaiser-pme, single": single}
 
             # The solvers take turns, so that a change in the machine's load falls on all alike.

@@ -19,7 +19,7 @@ ACCURACY = 1e-5
 ATMOSPHERES = 68568.415
 """Per kcal/mol/Å³."""
 SPACING = 2.16
-"""The mean distance between atoms, which turns an error in force into one in energy."""
+"""The mean distance between atoms."""
 RIGID = "fix rigid all shake 1e-10 100 0 b 1 a 1"
 
 
@@ -52,6 +52,11 @@ def check_against_ewald(program: str, liquid: str) -> None:
     ours = snapshot(Solver(program, f"kspace_style pppm {ACCURACY} precision single", 2), system)
     compare("single, 2 ranks", ours, snapshot(EWALD, system), PRESSURES)
 
+    # The plan must follow the box within a run. It is tuned for the first box, so leave it some room.
+    moving = f"{system}\nchange_box all triclinic\nfix squeeze all deform 1 x scale 0.98 xy final 1 units box"
+    ours = snapshot(Solver(program, f"kspace_style kaiser {0.7 * ACCURACY}", 2), moving, steps=2)
+    compare("deforming, 2 ranks", ours, snapshot(EWALD, moving, steps=2), PRESSURES)
+
     system += "\nchange_box all z delta -2 2 boundary p p f units box"
     ours = snapshot(Solver(program, f"kspace_style kaiser {ACCURACY}", 2).modified("slab 3"), system)
     # LAMMPS leaves the slab correction out of its pressure.
@@ -59,11 +64,12 @@ def check_against_ewald(program: str, liquid: str) -> None:
 
 
 def compare(name: str, ours: Snapshot, exact: Snapshot, pressures: tuple[str, ...]) -> None:
-    # The tolerance is on forces. Per atom, it allows the energy and the virial the work of that force over
-    # the distance between atoms.
-    allowed_force = ACCURACY * COULOMB
-    allowed_energy = allowed_force * SPACING * len(exact.forces)
-    allowed_pressure = allowed_energy / exact.thermo["volume"] * ATMOSPHERES
+    # The tolerance is on forces. It allows each atom the work of that force over the distance between atoms.
+    # In the energy these errors add at random, and three deviations are allowed. In the virial, the part
+    # of the direct sum beyond the cutoff has one sign, so they add in full.
+    allowed_force, atoms = ACCURACY * COULOMB, len(exact.forces)
+    allowed_energy = 3 * math.sqrt(atoms) * allowed_force * SPACING
+    allowed_pressure = atoms * allowed_force * SPACING / exact.thermo["volume"] * ATMOSPHERES
     force = ours.force_error(exact)
     energy = abs(ours.thermo["poteng"] - exact.thermo["poteng"])
     pressure = max((abs(ours.thermo[key] - exact.thermo[key]) for key in pressures), default=0.0)
@@ -132,10 +138,6 @@ def check_constant_pressure(solvers: tuple[Solver, Solver], liquid: str, steps: 
         thermo 10
         run {steps}"""
     runs = [thermo(run(solver, liquid, commands))["density"] for solver in solvers]
-    # For 200 fs, chaos has not yet parted the two. A plan that kept its old cell would part them at once.
-    start = max(abs(theirs - ours) for theirs, ours in zip(runs[0][:11], runs[1][:11], strict=True))
-    expect(start < 1e-3, f"density over the first 200 fs: within {start:.1e} g/cm³")
-
     settled = [densities[len(densities) // 10 :] for densities in runs]
     theirs, ours = map(statistics.fmean, settled)
     # The standard error of one run's mean, from the blocks of both. Four blocks outlast the correlation.

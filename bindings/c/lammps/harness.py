@@ -77,8 +77,8 @@ def thermo(log: str) -> dict[str, list[float]]:
     return {name.lower(): [row[index] for row in table] for index, name in enumerate(names.split())}
 
 
-def snapshot(solver: Solver, system: str) -> Snapshot:
-    """The energy, the pressure tensor and the forces of a system as it stands."""
+def snapshot(solver: Solver, system: str, steps: int = 0) -> Snapshot:
+    """The energy, the pressure tensor and the forces of a system after some steps."""
     with tempfile.NamedTemporaryFile("r") as dump:
         commands = f"""
             compute each all pe/atom
@@ -87,9 +87,9 @@ def snapshot(solver: Solver, system: str) -> Snapshot:
             thermo_modify format float %.15g
             dump forces all custom 1 {dump.name} fx fy fz
             dump_modify forces sort id format float %.15g
-            run 0
+            run {steps}
         """
         log = run(solver, system, commands)
-        rows = dump.read().split("ITEM: ATOMS")[1].splitlines()[1:]
-    values = {name: column[0] for name, column in thermo(log).items()}
+        rows = dump.read().split("ITEM: ATOMS")[-1].splitlines()[1:]
+    values = {name: column[-1] for name, column in thermo(log).items()}
     return Snapshot(log, values, [[float(word) for word in row.split()] for row in rows])
