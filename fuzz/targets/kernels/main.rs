@@ -1,0 +1,21 @@
+//! The kernels: any back end, pool and storage gives what the scalar back end gives in clean storage.
+
+#![no_main]
+
+mod caller;
+mod interpolation;
+mod transform;
+
+use kaiser_pme_fuzz::Input;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let input = &mut Input::new(bytes);
+    match input.byte() % 6 {
+        0 => interpolation::check::<f32, f32>(input),
+        1 => interpolation::check::<f32, f64>(input),
+        2 => interpolation::check::<f64, f32>(input),
+        3 => interpolation::check::<f64, f64>(input),
+        4 => transform::check::<f32>(input),
+        _ => transform::check::<f64>(input),
+    };
+});
