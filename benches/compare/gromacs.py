@@ -60,7 +60,7 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
     write_positions(folder / "conf.g96", positions, copies * EDGE)
 
     def run(name: str, epsilon: float, options: dict[str, object]) -> None:
-        options |= {"dt": 0.001, "continuation": "yes", "coulombtype": "pme", "pme-order": order}
+        options |= {"dt": 0.001, "coulombtype": "pme", "pme-order": order}
         options |= {"rcoulomb": CUTOFF, "rvdw": CUTOFF, "ewald-rtol": math.erfc(beta * CUTOFF)}
         options |= {f"fourier-n{axis}": mesh for axis in "xyz"}
         (folder / f"{name}.mdp").write_text("".join(f"{key} = {value}\n" for key, value in options.items()))
@@ -69,14 +69,14 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
 
     mdrun = "mdrun -ntmpi 1 -ntomp 1 -notunepme -noconfout"
     # Without Lennard-Jones terms, the forces are Coulomb's alone.
-    run("forces", 0.0, {"nsteps": 0, "nstfout": 1, "rlist": 1.05, "verlet-buffer-tolerance": -1})
+    run("forces", 0.0, {"nsteps": 0, "continuation": "yes", "nstfout": 1, "rlist": 1.05, "verlet-buffer-tolerance": -1})
     gmx(folder, f"{mdrun} -deffnm forces")
     dump = re.findall(r"f\[ *\d+\]=\{(.*)\}", gmx(folder, "dump -f forces.trr"))
     forces = np.array([row.split(",") for row in dump], dtype=np.float64) / COULOMB
     error = water.error(forces + np.tile(water.bonded(), (copies**3, 1)))
 
     steps = max(12, 100 // copies**3)
-    run("md", 0.636386, {"nsteps": steps, "nstcalcenergy": 1000, "gen-vel": "yes", "gen-seed": 1})
+    run("md", 0.636386, {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1})
 
     def time() -> float:
         gmx(folder, f"{mdrun} -resethway -deffnm md")

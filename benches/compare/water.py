@@ -33,7 +33,7 @@ class Entry:
 
 def kaiser_pme(*arguments: object) -> Any:
     """Runs the command and returns its JSON."""
-    command = [RELEASE / "kaiser-pme", *map(str, arguments), "--json"]
+    command = [str(RELEASE / "kaiser-pme"), *map(str, arguments), "--json"]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
@@ -78,7 +78,10 @@ class Water:
 
     def replicated(self, copies: int) -> Array:
         shifts = EDGE * np.indices((copies,) * 3).reshape(3, -1).T
-        positions: Array = (shifts[:, None] + self.positions).reshape(-1, 3)
+        # A molecule that the wrap cut in two must be whole before it is copied.
+        oxygens = np.repeat(self.positions[::3], 3, axis=0)
+        whole = self.positions - EDGE * np.round((self.positions - oxygens) / EDGE)
+        positions: Array = (shifts[:, None] + whole).reshape(-1, 3) % (copies * EDGE)
         return positions
 
     def bonded(self) -> Array:

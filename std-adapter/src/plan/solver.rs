@@ -69,6 +69,7 @@ impl<T: Precision> Separate<T> {
     fn solve(&mut self, mesh: &mut [T], filter: Filter<'_, T>, gradient: Option<[&mut [T]; 3]>) -> ModeSums {
         let Self { fft, size, spectrum, filtered } = self;
         fft.forward(mesh, spectrum);
+        symmetrise(spectrum, *size);
 
         let sums = filter.slope.map(|slope| mode_sums(spectrum, *size, filter, slope)).unwrap_or_default();
 
@@ -86,6 +87,18 @@ impl<T: Precision> Separate<T> {
         });
         fft.inverse(filtered, mesh);
         sums
+    }
+}
+
+/// Makes the plane of z frequency 0 exactly Hermitian. A steep prefactor would amplify the rest,
+/// and an FFT that packs two real lines into one complex line would leak it into long modes.
+fn symmetrise<T: Precision>(spectrum: &mut [[T; 2]], size: [usize; 3]) {
+    let mode = |x: usize, y: usize| (x % size[0] * size[1] + y % size[1]) * (size[2] / 2 + 1);
+    for (x, y) in (0..size[0]).flat_map(|x| (0..size[1]).map(move |y| (x, y))) {
+        let (own, mirror) = (mode(x, y), mode(size[0] - x, size[1] - y));
+        if own < mirror {
+            spectrum[mirror] = [spectrum[own][0], -spectrum[own][1]];
+        }
     }
 }
 
