@@ -247,11 +247,7 @@ impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>
 
     #[inline(always)]
     pub(crate) fn along_y(&self, rows: &[Rows<T, ROW>; 3], depth: usize) -> V {
-        V::stretch::<ROW, 1>(
-            self.isa,
-            &rows[1].shifted(self.charge, self.shift_y)[depth * Self::ROWS_PER_VECTOR..],
-            0,
-        )
+        V::stretch::<ROW, 1>(self.isa, rows[1].shifted(self.charge, self.shift_y), depth * Self::ROWS_PER_VECTOR)
     }
 
     #[inline(always)]

@@ -84,14 +84,11 @@ unsafe impl Vector for F32x8 {
         if ROW >= Self::LANES {
             return Self::splat(isa, values[first]);
         }
+        // Each half of the vector finds its value in its own half of the source.
         let source = if STEP == 1 { Self::repeat::<4>(isa, values) } else { Self::load(isa, values) };
+        let pattern = stretch_pattern::<8, ROW, STEP>(first);
         // SAFETY: the token proves AVX2, and `__m256i` is eight `i32`.
-        Self(unsafe {
-            _mm256_permutevar8x32_ps(
-                source.0,
-                transmute::<[i32; 8], __m256i>(stretch_pattern::<8, ROW, STEP>(first)),
-            )
-        })
+        Self(unsafe { _mm256_permutevar_ps(source.0, transmute::<[i32; 8], __m256i>(pattern)) })
     }
 }
 

@@ -26,10 +26,10 @@ impl<V: Vector> Square<V> {
     /// round has half the rows of the one before.
     #[inline(always)]
     pub(crate) fn row_sums(mut self) -> V {
-        self.add_pairs::<1>();
-        self.add_pairs::<2>();
-        self.add_pairs::<4>();
         self.add_pairs::<8>();
+        self.add_pairs::<4>();
+        self.add_pairs::<2>();
+        self.add_pairs::<1>();
         self.0[0]
     }
 
@@ -44,8 +44,8 @@ impl<V: Vector> Square<V> {
 
     #[inline(always)]
     fn add_pairs<const BIT: usize>(&mut self) {
-        for row in 0..V::LANES / (2 * BIT) {
-            let [even, odd] = self.0[2 * row].exchange::<BIT>(self.0[2 * row + 1]);
+        for row in 0..if BIT < V::LANES { BIT } else { 0 } {
+            let [even, odd] = self.0[row].exchange::<BIT>(self.0[row + BIT]);
             self.0[row] = even + odd;
         }
     }
