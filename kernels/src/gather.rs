@@ -1,18 +1,19 @@
 //! Gathering at the charges of one column of tiles.
 //!
 //! ```text
-//! buffer = mesh, wrapping
-//! for each charge:
-//!     for y, z in the patch:                            along the lanes
-//!         value = sum over x of wx[x] * buffer[x][y][z]
-//!         slope = sum over x of dx[x] * buffer[x][y][z]
-//!         gradient += (slope * wy[y] * wz[z], value * dy[y] * wz[z], value * wy[y] * dz[z])
-//! sum across lanes, for a vector's worth of charges at once
+//! for each tile, along x:
+//!     ring = the planes of the mesh that come into reach
+//!     for each charge:
+//!         for z, x in the patch:                        along the lanes
+//!             value = sum over y of wy[y] * ring[y][z][x]
+//!             slope = sum over y of dy[y] * ring[y][z][x]
+//!             gradient += (value * wz[z] * dx[x], slope * wz[z] * wx[x], value * dz[z] * wx[x])
+//!     sum across lanes, for a vector's worth of charges at once
 //! ```
 
 use crate::backend::{Precision, SupportKernel};
+use crate::column::Column;
 use crate::simd::{Aligned, Isa, Square, Vector};
-use crate::tile::Column;
 use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows, half_width};
 
 /// What is gathered, and from where.
@@ -41,8 +42,8 @@ pub(crate) struct GatherColumn<'a, T> {
     pub(crate) source: Source<'a, T>,
     /// The force on a unit charge per unit of gradient along each mesh axis.
     pub(crate) to_force: &'a [[T; 3]; 3],
-    /// One buffer per mesh.
-    pub(crate) buffers: &'a mut [T],
+    /// One ring per mesh.
+    pub(crate) rings: &'a mut [T],
     /// One result per record of the column.
     pub(crate) results: &'a mut [[T; 3]],
 }
@@ -71,25 +72,33 @@ impl<T: Precision> GatherColumn<'_, T> {
         wide: W::Isa,
         isa: V::Isa,
     ) {
-        let Self { pieces, column, source, to_force, buffers, mut results } = self;
-        let length = buffers.len() / source.meshes().len();
+        let Self { pieces: upright, column, source, to_force, rings, mut results } = self;
+        let length = rings.len() / source.meshes().len();
         let (mut batch, mut slopes) = (Batch::<T, ROW>::new(), Rows::per_axis());
         let mut unsummed = isa.run(
             #[inline(always)]
             || [[V::zero(isa); BATCH]; 3],
         );
         // What no tile covers meets only zero weights, but it must not be NaN.
-        buffers.fill(T::zero());
+        rings.fill(T::zero());
 
-        for (tile, range) in column.tiles() {
-            for (mesh, buffer) in source.meshes().iter().zip(buffers.chunks_exact_mut(length)) {
-                tile.fill::<W, ROW>(wide, mesh, buffer);
+        // The first plane that the ring does not hold yet.
+        let (pieces, mut ahead) = (&mut upright.clone(), 0);
+        for (x, range) in column.tiles(0..column.planes()) {
+            if x + SUPPORT > ahead {
+                let planes = ahead.max(x)..(x + ROW).min(column.planes() + SUPPORT - 1);
+                for (mesh, ring) in source.meshes().iter().zip(rings.chunks_exact_mut(length)) {
+                    column.fill::<ROW>(planes.clone(), mesh, ring);
+                }
+                ahead = planes.end;
             }
+            pieces.turn::<ROW>(upright, x);
+
             for first in range.clone().step_by(BATCH) {
                 let (records, count) = (&column.records[first..], BATCH.min(range.end - first));
                 if let Source::Gradient(_) = source {
                     batch.evaluate_with_slopes::<W>(wide, pieces, (records, count), &mut slopes);
-                    let (batch, slopes, buffer, [x, y, z]) = (&batch, &slopes, &*buffers, &mut unsummed);
+                    let (batch, slopes, ring, [x, y, z]) = (&batch, &slopes, &*rings, &mut unsummed);
                     wide.run(
                         #[inline(always)]
                         move || {
@@ -99,22 +108,22 @@ impl<T: Precision> GatherColumn<'_, T> {
                                     batch,
                                     slopes,
                                     charge,
-                                    buffer,
-                                    tile.stride,
+                                    ring,
+                                    column.stride,
                                 );
                             }
                         },
                     );
                 } else {
                     batch.evaluate::<W>(wide, pieces, (records, count));
-                    for (buffer, values) in buffers.chunks_exact(length).zip(&mut unsummed) {
+                    for (ring, values) in rings.chunks_exact(length).zip(&mut unsummed) {
                         let batch = &batch;
                         wide.run(
                             #[inline(always)]
                             move || {
                                 for charge in 0..count.min(BATCH) {
                                     values[charge] =
-                                        value::<T, V, SUPPORT, ROW>(isa, batch, charge, buffer, tile.stride);
+                                        value::<T, V, SUPPORT, ROW>(isa, batch, charge, ring, column.stride);
                                 }
                             },
                         );
@@ -181,11 +190,11 @@ fn value<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: us
     isa: V::Isa,
     batch: &Batch<T, ROW>,
     charge: usize,
-    buffer: &[T],
+    ring: &[T],
     stride: usize,
 ) -> V {
-    let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, buffer.len());
-    let along_x = patch.along_x(&batch.weights);
+    let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, ring.len());
+    let along_y = patch.along_y(&batch.weights);
     let mut total = V::zero(isa);
     for part in 0..Patch::<V, SUPPORT, ROW>::PARTS {
         let mut row = V::zero(isa);
@@ -193,13 +202,13 @@ fn value<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: us
             let mut value = V::zero(isa);
             for tap in 0..SUPPORT {
                 let start = patch.index(tap, depth, part);
-                // SAFETY: `Patch::new` checked the whole patch against this buffer's length.
-                let lanes = V::load(isa, unsafe { buffer.get_unchecked(start..start + V::LANES) });
-                value = along_x[tap].mul_add(lanes, value);
+                // SAFETY: `Patch::new` checked the whole patch against this ring's length.
+                let lanes = V::load(isa, unsafe { ring.get_unchecked(start..start + V::LANES) });
+                value = along_y[tap].mul_add(lanes, value);
             }
-            row = value.mul_add(patch.along_y(&batch.weights, depth), row);
+            row = value.mul_add(patch.along_z(&batch.weights, depth), row);
         }
-        total = row.mul_add(patch.along_z(&batch.weights, part), total);
+        total = row.mul_add(patch.along_x(&batch.weights, part), total);
     }
     total
 }
@@ -211,11 +220,11 @@ fn gradient<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW:
     batch: &Batch<T, ROW>,
     slopes: &[Rows<T, ROW>; 3],
     charge: usize,
-    buffer: &[T],
+    ring: &[T],
     stride: usize,
 ) -> [V; 3] {
-    let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, buffer.len());
-    let (weight_x, slope_x) = (patch.along_x(&batch.weights), patch.along_x(slopes));
+    let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, ring.len());
+    let (weight_y, slope_y) = (patch.along_y(&batch.weights), patch.along_y(slopes));
     let mut total = [V::zero(isa); 3];
     for part in 0..Patch::<V, SUPPORT, ROW>::PARTS {
         let mut row = [V::zero(isa); 3];
@@ -223,23 +232,23 @@ fn gradient<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW:
             let [mut value, mut slope] = [V::zero(isa); 2];
             for tap in 0..SUPPORT {
                 let start = patch.index(tap, depth, part);
-                // SAFETY: `Patch::new` checked the whole patch against this buffer's length.
-                let lanes = V::load(isa, unsafe { buffer.get_unchecked(start..start + V::LANES) });
-                value = weight_x[tap].mul_add(lanes, value);
-                slope = slope_x[tap].mul_add(lanes, slope);
+                // SAFETY: `Patch::new` checked the whole patch against this ring's length.
+                let lanes = V::load(isa, unsafe { ring.get_unchecked(start..start + V::LANES) });
+                value = weight_y[tap].mul_add(lanes, value);
+                slope = slope_y[tap].mul_add(lanes, slope);
             }
-            let (weight_y, slope_y) = (patch.along_y(&batch.weights, depth), patch.along_y(slopes, depth));
+            let (weight_z, slope_z) = (patch.along_z(&batch.weights, depth), patch.along_z(slopes, depth));
             row = [
-                slope.mul_add(weight_y, row[0]),
-                value.mul_add(slope_y, row[1]),
-                value.mul_add(weight_y, row[2]),
+                value.mul_add(weight_z, row[0]),
+                slope.mul_add(weight_z, row[1]),
+                value.mul_add(slope_z, row[2]),
             ];
         }
-        let (weight_z, slope_z) = (patch.along_z(&batch.weights, part), patch.along_z(slopes, part));
+        let (weight_x, slope_x) = (patch.along_x(&batch.weights, part), patch.along_x(slopes, part));
         total = [
-            row[0].mul_add(weight_z, total[0]),
-            row[1].mul_add(weight_z, total[1]),
-            row[2].mul_add(slope_z, total[2]),
+            row[0].mul_add(slope_x, total[0]),
+            row[1].mul_add(weight_x, total[1]),
+            row[2].mul_add(weight_x, total[2]),
         ];
     }
     total

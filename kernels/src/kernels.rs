@@ -7,10 +7,10 @@ use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};
 
 use crate::backend::{Backend, Precision};
+use crate::column::Column;
 use crate::gather::{GatherColumn, Source};
 use crate::locate::{BLOCK, LEAST_SHARE, Sort};
 use crate::spread::SpreadColumn;
-use crate::tile::Column;
 use crate::tiling::Tiling;
 use crate::weights::{Evaluate, Pieces, Record};
 use crate::workers::{Workers, share};
@@ -225,26 +225,27 @@ impl<T: Precision> Kernels<T> {
     fn spread_parts(&self, parts: Parts<'_, T>, mesh: &mut [T], workers: &dyn Workers) {
         let Self { backend, tiling, pieces } = self;
         let Parts { records, halos, scratch, starts, .. } = parts;
-        let (plane, strip_tiles) = (tiling.plane(), tiling.tiles_per_strip());
-        let strip_length = tiling.extent[0] * plane;
+        let (plane, strip_length) = (tiling.plane(), tiling.strip * tiling.plane());
+        let planes_of = |strip: usize| strip * tiling.strip..tiling.mesh[0].min((strip + 1) * tiling.strip);
 
         let strips = mesh.chunks_mut(strip_length).zip(halos.chunks_exact_mut(tiling.halo())).enumerate();
-        share(workers, scratch.chunks_exact_mut(tiling.buffer()), strips, |buffer, (strip, (own, halo))| {
-            for values in [&mut **buffer, own, halo] {
+        share(workers, scratch.chunks_exact_mut(tiling.ring()), strips, |ring, (strip, (own, halo))| {
+            for values in [&mut **ring, own, halo] {
                 values.fill(T::zero());
             }
-            for first in (strip * strip_tiles..).step_by(tiling.counts[2]).take(tiling.counts[1]) {
-                let (column, planes) = (Column { tiling, first, starts, records }, [&mut *own, &mut *halo]);
-                (T::compiled().spread)(*backend, SpreadColumn { pieces, column, buffer, planes });
+            for column in (0..tiling.columns()).map(|index| Column::new(tiling, index, starts, records)) {
+                let (strip, planes) = (planes_of(strip), [&mut *own, &mut *halo]);
+                (T::compiled().spread)(*backend, SpreadColumn { pieces, column, ring, strip, planes });
             }
         });
 
         share(workers, repeat(()), mesh.chunks_mut(strip_length).enumerate(), |(), (strip, own)| {
             for (source, halo) in halos.chunks_exact(tiling.halo()).enumerate() {
-                let end = tiling.mesh[0].min((source + 1) * tiling.extent[0]);
-                for (x, halo) in (end..).map(|x| x % tiling.mesh[0]).zip(halo.chunks_exact(plane)) {
-                    if x / tiling.extent[0] == strip {
-                        let target = &mut own[x % tiling.extent[0] * plane..];
+                for (x, halo) in
+                    (planes_of(source).end..).map(|x| x % tiling.mesh[0]).zip(halo.chunks_exact(plane))
+                {
+                    if planes_of(strip).contains(&x) {
+                        let target = &mut own[x % tiling.strip * plane..];
                         target.iter_mut().zip(halo).for_each(|(sum, &value)| *sum += value);
                     }
                 }
@@ -288,19 +289,18 @@ impl<T: Precision> Kernels<T> {
         let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
         let all_results = staging.as_chunks_mut().0;
 
-        let depth = tiling.counts[2];
         let mut rest = &mut *all_results;
-        let columns = (0..tiling.tiles()).step_by(depth).map(|first| {
-            let results;
-            (results, rest) = take(&mut rest).split_at_mut((starts[first + depth] - starts[first]) as usize);
-            (first, results)
+        let columns = (0..tiling.columns()).map(|index| {
+            let (column, results) = (Column::new(tiling, index, starts, records), take(&mut rest));
+            let (results, others) = results.split_at_mut(column.charges());
+            rest = others;
+            (column, results)
         });
-        let scratches = scratch.chunks_exact_mut(source.meshes().len() * tiling.buffer());
-        share(workers, scratches, columns, |buffers, (first, results)| {
-            let column = Column { tiling, first, starts, records };
+        let scratches = scratch.chunks_exact_mut(source.meshes().len() * tiling.ring());
+        share(workers, scratches, columns, |rings, (column, results)| {
             (T::compiled().gather)(
                 *backend,
-                GatherColumn { pieces, column, source, to_force, buffers, results },
+                GatherColumn { pieces, column, source, to_force, rings, results },
             );
         });
         Ok((slots, all_results))

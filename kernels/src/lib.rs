@@ -23,13 +23,13 @@
 #![no_std]
 
 mod backend;
+mod column;
 mod disjoint;
 mod gather;
 mod kernels;
 mod locate;
 mod simd;
 mod spread;
-mod tile;
 mod tiling;
 // For `kaiser-pme` alone, which pins this crate's version. It is no part of the stable interface.
 #[doc(hidden)]

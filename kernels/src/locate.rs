@@ -241,7 +241,8 @@ fn locate_block<V: Vector<Float = f64>, T: Real>(
     }
     for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
         let (mut key, mut lanes) = (V::zero(isa), [0.0; MAX_LANES]);
-        for (index, axis) in axes.iter().enumerate() {
+        for index in [1, 2, 0] {
+            let axis = &axes[index];
             let in_tiles = V::load(isa, &in_tiles.0[index][lane..]);
             let tile = (in_tiles + rounder) - rounder;
             key = key.mul_add(V::splat(isa, axis.tiles), tile);

@@ -1,24 +1,29 @@
 //! Spreading the charges of one column of tiles.
 //!
 //! ```text
-//! for each charge:
-//!     for y, z in the patch:                            along the lanes
-//!         for x in 0..SUPPORT:
-//!             buffer[x][y][z] += wx[x] * (q * wy[y] * wz[z])
-//! mesh += buffer, wrapping
+//! for each tile, along x:
+//!     mesh += the planes that the ring leaves behind
+//!     for each charge:
+//!         for z, x in the patch:                        along the lanes
+//!             for y in 0..SUPPORT:
+//!                 ring[y][z][x] += wy[y] * (q * wz[z] * wx[x])
 //! ```
 
+use core::ops::Range;
+
 use crate::backend::{Precision, SupportKernel};
+use crate::column::Column;
 use crate::simd::{Aligned, Isa, Vector};
-use crate::tile::Column;
 use crate::weights::{BATCH, Batch, GROUP, Patch, Pieces, Record, half_width};
 
 pub(crate) struct SpreadColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
     pub(crate) column: Column<'a, T>,
     /// All zero, before and after.
-    pub(crate) buffer: &'a mut [T],
-    /// The strip's own planes of the mesh, and private planes for its halo in x.
+    pub(crate) ring: &'a mut [T],
+    /// The x range of the strip.
+    pub(crate) strip: Range<usize>,
+    /// The strip's own planes of the mesh, and private planes for its halo.
     pub(crate) planes: [&'a mut [T]; 2],
 }
 
@@ -28,10 +33,20 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
     }
 
     fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
-        let Self { pieces, column, buffer, mut planes } = self;
+        let Self { pieces: upright, column, ring, strip, mut planes } = self;
+        let pieces = &mut upright.clone();
+        // The planes whose lanes hold charge.
+        let mut held = 0..0;
         let mut batch = Batch::<T, ROW>::new();
         let mut dealt = Aligned([[[T::zero(); 4]; GROUP]; BATCH / GROUP]);
-        for (tile, range) in column.tiles() {
+        for (x, range) in column.tiles(strip.clone()) {
+            if x + SUPPORT > held.start + ROW {
+                column.flush::<ROW>(held.start..held.end.min(x), ring, strip.start, &mut planes);
+                held.start = x;
+            }
+            held = if held.is_empty() { x } else { held.start }..x + SUPPORT;
+            pieces.turn::<ROW>(upright, x);
+
             // Charges that follow each other are often neighbours, and a load that partly overlaps a
             // recent store stalls. So groups are dealt to the batches like cards, and a batch is
             // walked across its groups.
@@ -46,7 +61,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                 }
                 let records = dealt.0.as_flattened();
                 batch.evaluate::<V>(isa, pieces, (records, count));
-                let (batch, records, buffer) = (&batch, &records[..count], &mut *buffer);
+                let (batch, records, ring) = (&batch, &records[..count], &mut *ring);
                 isa.run(
                     #[inline(always)]
                     move || {
@@ -55,17 +70,17 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                                 isa.narrower(),
                                 batch,
                                 records,
-                                buffer,
-                                tile.stride,
+                                ring,
+                                column.stride,
                             );
                         } else {
-                            add_patches::<T, V, SUPPORT, ROW>(isa, batch, records, buffer, tile.stride);
+                            add_patches::<T, V, SUPPORT, ROW>(isa, batch, records, ring, column.stride);
                         }
                     },
                 );
             }
-            tile.flush::<V, ROW>(isa, buffer, &mut planes);
         }
+        column.flush::<ROW>(held, ring, strip.start, &mut planes);
     }
 }
 
@@ -74,7 +89,7 @@ fn add_patches<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const R
     isa: V::Isa,
     batch: &Batch<T, ROW>,
     records: &[Record<T>],
-    buffer: &mut [T],
+    ring: &mut [T],
     stride: usize,
 ) {
     let (mut next, mut lap) = (0, 0);
@@ -84,18 +99,18 @@ fn add_patches<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const R
         lap += usize::from(ended);
         next = core::hint::select_unpredictable(ended, lap, next + GROUP);
 
-        let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, buffer.len());
+        let patch = Patch::<V, SUPPORT, ROW>::new(isa, batch, charge, stride, ring.len());
         let value = V::splat(isa, records[charge][3]);
-        let along_x = patch.along_x(&batch.weights);
+        let along_y = patch.along_y(&batch.weights);
         for part in 0..Patch::<V, SUPPORT, ROW>::PARTS {
-            let along_z = value * patch.along_z(&batch.weights, part);
+            let along_x = value * patch.along_x(&batch.weights, part);
             for depth in 0..Patch::<V, SUPPORT, ROW>::DEPTH {
-                let across = along_z * patch.along_y(&batch.weights, depth);
+                let across = along_x * patch.along_z(&batch.weights, depth);
                 for tap in 0..SUPPORT {
                     let start = patch.index(tap, depth, part);
-                    // SAFETY: `Patch::new` checked the whole patch against this buffer's length.
-                    let lanes = unsafe { buffer.get_unchecked_mut(start..start + V::LANES) };
-                    along_x[tap].mul_add(across, V::load(isa, lanes)).store(lanes);
+                    // SAFETY: `Patch::new` checked the whole patch against this ring's length.
+                    let lanes = unsafe { ring.get_unchecked_mut(start..start + V::LANES) };
+                    along_y[tap].mul_add(across, V::load(isa, lanes)).store(lanes);
                 }
             }
         }

@@ -27,12 +27,14 @@ pub(crate) const GROUP: usize = MAX_LANES / 4;
 /// Charges per batch: enough that weights have left the store queue before they are read shifted.
 pub(crate) const BATCH: usize = 32;
 
+type Coefficients<T> = [[[T; MAX_LANES]; 3]; MAX_DEGREE + 1];
+
 /// The three axes' tables, laid out for Horner's rule across taps.
 #[derive(Clone, Debug)]
 #[repr(align(64))]
 pub(crate) struct Pieces<T> {
     /// By power, axis and lane. Lanes repeat the row, and those past the support are zero.
-    coefficients: [[[T; MAX_LANES]; 3]; MAX_DEGREE + 1],
+    coefficients: Coefficients<T>,
     degree: usize,
     pub(crate) support: usize,
 }
@@ -52,6 +54,14 @@ impl<T: Real> Pieces<T> {
             }
         }
         Self { coefficients, degree: tables.iter().map(Table::degree).fold(0, usize::max), support }
+    }
+
+    /// Takes the x pieces of `upright`, turned so that the first tap falls on the lane of plane `x`.
+    pub(crate) fn turn<const ROW: usize>(&mut self, upright: &Self, x: usize) {
+        for (turned, upright) in self.coefficients.iter_mut().zip(&upright.coefficients[..=upright.degree]) {
+            let twice = [upright[0]; 2];
+            turned[0].copy_from_slice(&twice.as_flattened()[MAX_LANES - x % ROW..][..MAX_LANES]);
+        }
     }
 }
 
@@ -144,7 +154,7 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
 
         let [lower @ .., next, top] = &pieces.coefficients[..=pieces.degree] else { return };
         let per_vector = V::LANES.div_ceil(ROW);
-        for lane in (0..pieces.support.min(ROW).div_ceil(V::LANES)).map(|part| part * V::LANES) {
+        for lane in (0..ROW.div_ceil(V::LANES)).map(|part| part * V::LANES) {
             for first in (0..count.div_ceil(VECTORS * per_vector)).map(|group| group * VECTORS * per_vector) {
                 let [mut s, mut value, mut slope] = [[[V::zero(isa); 3]; VECTORS]; 3];
                 for (v, axis) in chains(VECTORS) {
@@ -174,9 +184,9 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
     }
 
     #[inline(always)]
-    fn first_taps(&self, charge: usize) -> [usize; 3] {
-        let [x, y, z, _] = self.rounded[charge];
-        [x.low_bits(), y.low_bits(), z.low_bits()]
+    fn first_taps(&self, charge: usize) -> [usize; 2] {
+        let [_, y, z, _] = self.rounded[charge];
+        [y.low_bits(), z.low_bits()]
     }
 }
 
@@ -192,7 +202,7 @@ pub(crate) const fn half_width<V: Vector, const ROW: usize>() -> bool {
     V::LANES > ROW && size_of::<V>() > 32
 }
 
-/// Where a charge's patches lie in a tile's buffer, and how vectors `V` cover them.
+/// Where a charge's patches lie in the ring, and how vectors `V` cover them.
 ///
 /// A row takes `PARTS` vectors, or a vector takes several rows. A patch takes `DEPTH` times `PARTS`.
 pub(crate) struct Patch<V: Vector, const SUPPORT: usize, const ROW: usize> {
@@ -200,8 +210,7 @@ pub(crate) struct Patch<V: Vector, const SUPPORT: usize, const ROW: usize> {
     charge: usize,
     start: usize,
     stride: usize,
-    shift_y: usize,
-    shift_z: usize,
+    shift: usize,
 }
 
 impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize> Patch<V, SUPPORT, ROW> {
@@ -212,7 +221,7 @@ impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>
     /// costs nothing, and no access straddles two cache lines.
     const ALIGN: usize = if Self::ROWS_PER_VECTOR == 2 && SUPPORT % 2 == 1 { 2 } else { 1 };
 
-    /// The patch of `charge` in a buffer of `length` values.
+    /// The patch of `charge` in a ring of `length` values.
     #[inline(always)]
     pub(crate) fn new(
         isa: V::Isa,
@@ -221,12 +230,12 @@ impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>
         stride: usize,
         length: usize,
     ) -> Self {
-        let [x, y, z] = batch.first_taps(charge);
-        let shift_y = y % Self::ALIGN;
-        let start = x * stride + (y - shift_y) * ROW;
+        let [y, z] = batch.first_taps(charge);
+        let shift = z % Self::ALIGN;
+        let start = y * stride + (z - shift) * ROW;
         let span = (SUPPORT - 1) * stride + Self::DEPTH * Self::PARTS * V::LANES;
         assert!(stride < 1 << 16 && start + span <= length);
-        Self { isa, charge, start, stride, shift_y, shift_z: z.min(ROW - SUPPORT) }
+        Self { isa, charge, start, stride, shift }
     }
 
     /// Where a vector of the patch starts. With the arguments below `SUPPORT`, `DEPTH` and `PARTS`,
@@ -237,22 +246,26 @@ impl<T: Precision, V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>
     }
 
     #[inline(always)]
-    pub(crate) fn along_x(&self, rows: &[Rows<T, ROW>; 3]) -> [V; SUPPORT] {
+    pub(crate) fn along_y(&self, rows: &[Rows<T, ROW>; 3]) -> [V; SUPPORT] {
         let mut factors = [V::zero(self.isa); SUPPORT];
         for tap in 0..SUPPORT {
-            factors[tap] = V::splat(self.isa, rows[0].shifted(self.charge, 0)[tap]);
+            factors[tap] = V::splat(self.isa, rows[1].shifted(self.charge, 0)[tap]);
         }
         factors
     }
 
     #[inline(always)]
-    pub(crate) fn along_y(&self, rows: &[Rows<T, ROW>; 3], depth: usize) -> V {
-        V::stretch::<ROW, 1>(self.isa, rows[1].shifted(self.charge, self.shift_y), depth * Self::ROWS_PER_VECTOR)
+    pub(crate) fn along_z(&self, rows: &[Rows<T, ROW>; 3], depth: usize) -> V {
+        V::stretch::<ROW, 1>(
+            self.isa,
+            rows[2].shifted(self.charge, self.shift),
+            depth * Self::ROWS_PER_VECTOR,
+        )
     }
 
     #[inline(always)]
-    pub(crate) fn along_z(&self, rows: &[Rows<T, ROW>; 3], part: usize) -> V {
-        V::repeat::<ROW>(self.isa, &rows[2].shifted(self.charge, self.shift_z)[part * V::LANES..])
+    pub(crate) fn along_x(&self, rows: &[Rows<T, ROW>; 3], part: usize) -> V {
+        V::repeat::<ROW>(self.isa, &rows[0].shifted(self.charge, 0)[part * V::LANES..])
     }
 }
 

@@ -28,8 +28,8 @@ impl WorkspaceSize {
             floats: total(&[
                 (charges.div_ceil(BLOCK), (4 + 3) * BLOCK),
                 (GROUP, 4),
-                (tiling.counts[0], tiling.halo()),
-                (threads, 3 * tiling.buffer()),
+                (tiling.strips(), tiling.halo()),
+                (threads, 3 * tiling.ring()),
                 (1, MAX_LANES),
             ]),
             indices: total(&[(charges, 1), (tiling.tiles(), 1), (1, 1), (threads, tiling.tiles())]),
@@ -61,7 +61,7 @@ pub(crate) struct Parts<'a, T> {
     /// The unsorted coordinates during a sort, and the sorted results during a gather.
     pub(crate) staging: &'a mut [T],
     pub(crate) halos: &'a mut [T],
-    /// Tile buffers, for as many threads as fit.
+    /// Rings, for as many threads as fit.
     pub(crate) scratch: &'a mut [T],
     pub(crate) slots: &'a mut [u32],
     pub(crate) starts: &'a mut [u32],
@@ -86,7 +86,7 @@ impl<F, I: AsMut<[u32]>> Workspace<F, I> {
         // The records' place must not depend on the address, which a move or a clone changes.
         let (records, floats) = floats.split_at_mut(4 * (count.next_multiple_of(BLOCK) + GROUP));
         let (staging, floats) = floats.split_at_mut(3 * count.next_multiple_of(BLOCK));
-        let (halos, scratch) = floats.split_at_mut(tiling.counts[0] * tiling.halo());
+        let (halos, scratch) = floats.split_at_mut(tiling.strips() * tiling.halo());
         let (slots, indices) = indices.split_at_mut(count);
         let (starts, cursors) = indices.split_at_mut(tiling.tiles() + 1);
         let (records, scratch) = (records.as_chunks_mut().0, crate::simd::aligned(scratch));
