@@ -35,12 +35,8 @@ impl<'a, T: Real> Column<'a, T> {
         }
     }
 
-    pub(crate) fn charges(&self) -> usize {
-        (self.starts[self.mesh[0]] - self.starts[0]) as usize
-    }
-
-    pub(crate) fn planes(&self) -> usize {
-        self.mesh[0]
+    pub(crate) fn charges(&self, planes: Range<usize>) -> usize {
+        (self.starts[planes.end] - self.starts[planes.start]) as usize
     }
 
     /// The x and the records of each tile among `planes` that holds charges.

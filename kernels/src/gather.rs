@@ -1,4 +1,4 @@
-//! Gathering at the charges of one column of tiles.
+//! Gathering at the charges of one column.
 //!
 //! ```text
 //! for each tile, along x:
@@ -11,10 +11,12 @@
 //!     sum across lanes, for a vector's worth of charges at once
 //! ```
 
+use core::ops::Range;
+
 use crate::backend::{Precision, SupportKernel};
 use crate::column::Column;
 use crate::simd::{Aligned, Isa, Square, Vector};
-use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows, half_width};
+use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows, Run, half_width};
 
 /// What is gathered, and from where.
 #[derive(Clone, Copy)]
@@ -39,12 +41,14 @@ impl<'a, T> Source<'a, T> {
 pub(crate) struct GatherColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
     pub(crate) column: Column<'a, T>,
+    /// The x range to gather in.
+    pub(crate) strip: Range<usize>,
     pub(crate) source: Source<'a, T>,
     /// The force on a unit charge per unit of gradient along each mesh axis.
     pub(crate) to_force: &'a [[T; 3]; 3],
     /// One ring per mesh.
     pub(crate) rings: &'a mut [T],
-    /// One result per record of the column.
+    /// One result per record in that range.
     pub(crate) results: &'a mut [[T; 3]],
 }
 
@@ -72,7 +76,7 @@ impl<T: Precision> GatherColumn<'_, T> {
         wide: W::Isa,
         isa: V::Isa,
     ) {
-        let Self { pieces: upright, column, source, to_force, rings, mut results } = self;
+        let Self { pieces, column, strip, source, to_force, rings, mut results } = self;
         let length = rings.len() / source.meshes().len();
         let (mut batch, mut slopes) = (Batch::<T, ROW>::new(), Rows::per_axis());
         let mut unsummed = isa.run(
@@ -83,21 +87,20 @@ impl<T: Precision> GatherColumn<'_, T> {
         rings.fill(T::zero());
 
         // The first plane that the ring does not hold yet.
-        let (pieces, mut ahead) = (&mut upright.clone(), 0);
-        for (x, range) in column.tiles(0..column.planes()) {
+        let mut ahead = 0;
+        for (x, range) in column.tiles(strip.clone()) {
             if x + SUPPORT > ahead {
-                let planes = ahead.max(x)..(x + ROW).min(column.planes() + SUPPORT - 1);
+                let planes = ahead.max(x)..(x + ROW).min(strip.end + SUPPORT - 1);
                 for (mesh, ring) in source.meshes().iter().zip(rings.chunks_exact_mut(length)) {
                     column.fill::<ROW>(planes.clone(), mesh, ring);
                 }
                 ahead = planes.end;
             }
-            pieces.turn::<ROW>(upright, x);
 
             for first in range.clone().step_by(BATCH) {
                 let (records, count) = (&column.records[first..], BATCH.min(range.end - first));
                 if let Source::Gradient(_) = source {
-                    batch.evaluate_with_slopes::<W>(wide, pieces, (records, count), &mut slopes);
+                    batch.evaluate_with_slopes::<W>(wide, pieces, Run { x, records, count }, &mut slopes);
                     let (batch, slopes, ring, [x, y, z]) = (&batch, &slopes, &*rings, &mut unsummed);
                     wide.run(
                         #[inline(always)]
@@ -115,7 +118,7 @@ impl<T: Precision> GatherColumn<'_, T> {
                         },
                     );
                 } else {
-                    batch.evaluate::<W>(wide, pieces, (records, count));
+                    batch.evaluate::<W>(wide, pieces, Run { x, records, count });
                     for (ring, values) in rings.chunks_exact(length).zip(&mut unsummed) {
                         let batch = &batch;
                         wide.run(

@@ -289,18 +289,22 @@ impl<T: Precision> Kernels<T> {
         let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
         let all_results = staging.as_chunks_mut().0;
 
-        let mut rest = &mut *all_results;
-        let columns = (0..tiling.columns()).map(|index| {
-            let (column, results) = (Column::new(tiling, index, starts, records), take(&mut rest));
-            let (results, others) = results.split_at_mut(column.charges());
+        // Cutting a column changes no result, so one thread leaves it whole.
+        let (planes, mut rest) = (tiling.mesh[0], &mut *all_results);
+        let length = if workers.count() > 1 { tiling.strip } else { planes };
+        let cuts = planes.div_ceil(length);
+        let tasks = (0..tiling.columns() * cuts).map(|task| {
+            let (column, first) = (Column::new(tiling, task / cuts, starts, records), task % cuts * length);
+            let (strip, results) = (first..planes.min(first + length), take(&mut rest));
+            let (results, others) = results.split_at_mut(column.charges(strip.clone()));
             rest = others;
-            (column, results)
+            (column, strip, results)
         });
         let scratches = scratch.chunks_exact_mut(source.meshes().len() * tiling.ring());
-        share(workers, scratches, columns, |rings, (column, results)| {
+        share(workers, scratches, tasks, |rings, (column, strip, results)| {
             (T::compiled().gather)(
                 *backend,
-                GatherColumn { pieces, column, source, to_force, rings, results },
+                GatherColumn { pieces, column, strip, source, to_force, rings, results },
             );
         });
         Ok((slots, all_results))

@@ -3,6 +3,8 @@
 //! [`Kernels`] locates charges, spreads them onto a mesh, and gathers values and forces back. An
 //! engine with its own FFT needs nothing else: `examples/own_fft.rs` is one.
 //!
+//! A call takes up to about 40 kB of stack, with `f64` and a support above 8.
+//!
 //! ```
 //! use kaiser_pme_core::{Cell, Mesh, Window};
 //! use kaiser_pme_kernels::{Backend, Kernels, Serial, Workspace};

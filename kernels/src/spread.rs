@@ -1,4 +1,4 @@
-//! Spreading the charges of one column of tiles.
+//! Spreading the charges of one column.
 //!
 //! ```text
 //! for each tile, along x:
@@ -14,7 +14,7 @@ use core::ops::Range;
 use crate::backend::{Precision, SupportKernel};
 use crate::column::Column;
 use crate::simd::{Aligned, Isa, Vector};
-use crate::weights::{BATCH, Batch, GROUP, Patch, Pieces, Record, half_width};
+use crate::weights::{BATCH, Batch, GROUP, Patch, Pieces, Record, Run, half_width};
 
 pub(crate) struct SpreadColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
@@ -33,8 +33,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
     }
 
     fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
-        let Self { pieces: upright, column, ring, strip, mut planes } = self;
-        let pieces = &mut upright.clone();
+        let Self { pieces, column, ring, strip, mut planes } = self;
         // The planes whose lanes hold charge.
         let mut held = 0..0;
         let mut batch = Batch::<T, ROW>::new();
@@ -45,7 +44,6 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                 held.start = x;
             }
             held = if held.is_empty() { x } else { held.start }..x + SUPPORT;
-            pieces.turn::<ROW>(upright, x);
 
             // Charges that follow each other are often neighbours, and a load that partly overlaps a
             // recent store stalls. So groups are dealt to the batches like cards, and a batch is
@@ -60,7 +58,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                     next += batches;
                 }
                 let records = dealt.0.as_flattened();
-                batch.evaluate::<V>(isa, pieces, (records, count));
+                batch.evaluate::<V>(isa, pieces, Run { x, records, count });
                 let (batch, records, ring) = (&batch, &records[..count], &mut *ring);
                 isa.run(
                     #[inline(always)]

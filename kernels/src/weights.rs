@@ -27,14 +27,13 @@ pub(crate) const GROUP: usize = MAX_LANES / 4;
 /// Charges per batch: enough that weights have left the store queue before they are read shifted.
 pub(crate) const BATCH: usize = 32;
 
-type Coefficients<T> = [[[T; MAX_LANES]; 3]; MAX_DEGREE + 1];
-
 /// The three axes' tables, laid out for Horner's rule across taps.
 #[derive(Clone, Debug)]
 #[repr(align(64))]
 pub(crate) struct Pieces<T> {
-    /// By power, axis and lane. Lanes repeat the row, and those past the support are zero.
-    coefficients: Coefficients<T>,
+    /// For each power, a vector's worth for x, x again, y and z. Each repeats the row, in which
+    /// the lanes past the support are zero. With x there twice, a read from between the two turns it.
+    coefficients: [[T; 4 * MAX_LANES]; MAX_DEGREE + 1],
     degree: usize,
     pub(crate) support: usize,
 }
@@ -42,27 +41,29 @@ pub(crate) struct Pieces<T> {
 impl<T: Real> Pieces<T> {
     pub(crate) fn new(tables: &[Table; 3]) -> Self {
         let support = tables[0].support();
-        let mut coefficients = [[[T::zero(); MAX_LANES]; 3]; MAX_DEGREE + 1];
-        for (axis, table) in tables.iter().enumerate() {
+        let mut coefficients = [[T::zero(); 4 * MAX_LANES]; MAX_DEGREE + 1];
+        for (part, axis) in [0, 0, 1, 2].into_iter().enumerate() {
             // A later tap lies farther right of the charge, so it reads an earlier piece.
-            for (tap, piece) in table.pieces().rev().enumerate() {
+            for (tap, piece) in tables[axis].pieces().rev().enumerate() {
                 for (power, &coefficient) in piece.iter().enumerate() {
                     for lane in (tap..MAX_LANES).step_by(row_length(support)) {
-                        coefficients[power][axis][lane] = T::narrow(coefficient);
+                        coefficients[power][part * MAX_LANES + lane] = T::narrow(coefficient);
                     }
                 }
             }
         }
         Self { coefficients, degree: tables.iter().map(Table::degree).fold(0, usize::max), support }
     }
+}
 
-    /// Takes the x pieces of `upright`, turned so that the first tap falls on the lane of plane `x`.
-    pub(crate) fn turn<const ROW: usize>(&mut self, upright: &Self, x: usize) {
-        for (turned, upright) in self.coefficients.iter_mut().zip(&upright.coefficients[..=upright.degree]) {
-            let twice = [upright[0]; 2];
-            turned[0].copy_from_slice(&twice.as_flattened()[MAX_LANES - x % ROW..][..MAX_LANES]);
-        }
-    }
+/// Up to a batch of charges of one tile.
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a, T> {
+    /// The tile's x, which decides the lane of the first tap in x.
+    pub(crate) x: usize,
+    /// `count` records, and the rest of the last one's group.
+    pub(crate) records: &'a [Record<T>],
+    pub(crate) count: usize,
 }
 
 /// One row per charge of a batch, between margins of zeros that shifted and wide reads may touch.
@@ -106,16 +107,16 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         }
     }
 
-    /// Finds the weights of the first `count` records.
+    /// Finds the weights of a run.
     pub(crate) fn evaluate<V: Vector<Float = T>>(
         &mut self,
         isa: V::Isa,
         pieces: &Pieces<T>,
-        records: (&[Record<T>], usize),
+        run: Run<'_, T>,
     ) {
         isa.run(
             #[inline(always)]
-            move || self.horner::<V, 2>(isa, pieces, records, None),
+            move || self.horner::<V, 2>(isa, pieces, run, None),
         );
     }
 
@@ -123,12 +124,12 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         &mut self,
         isa: V::Isa,
         pieces: &Pieces<T>,
-        records: (&[Record<T>], usize),
+        run: Run<'_, T>,
         slopes: &mut [Rows<T, ROW>; 3],
     ) {
         isa.run(
             #[inline(always)]
-            move || self.horner::<V, 1>(isa, pieces, records, Some(slopes)),
+            move || self.horner::<V, 1>(isa, pieces, run, Some(slopes)),
         );
     }
 
@@ -139,7 +140,7 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         &mut self,
         isa: V::Isa,
         pieces: &Pieces<T>,
-        (records, count): (&[Record<T>], usize),
+        Run { x, records, count }: Run<'_, T>,
         mut slopes: Option<&mut [Rows<T, ROW>; 3]>,
     ) {
         let count = count.min(BATCH);
@@ -153,6 +154,7 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
         }
 
         let [lower @ .., next, top] = &pieces.coefficients[..=pieces.degree] else { return };
+        let starts = [MAX_LANES - x % ROW, 2 * MAX_LANES, 3 * MAX_LANES];
         let per_vector = V::LANES.div_ceil(ROW);
         for lane in (0..ROW.div_ceil(V::LANES)).map(|part| part * V::LANES) {
             for first in (0..count.div_ceil(VECTORS * per_vector)).map(|group| group * VECTORS * per_vector) {
@@ -163,14 +165,15 @@ impl<T: Precision, const ROW: usize> Batch<T, ROW> {
                         self.offsets[first + v * per_vector..].as_flattened(),
                         axis,
                     );
-                    slope[v][axis] = V::load(isa, &top[axis][lane..]);
-                    value[v][axis] = slope[v][axis].mul_add(s[v][axis], V::load(isa, &next[axis][lane..]));
+                    slope[v][axis] = V::load(isa, &top[starts[axis] + lane..]);
+                    value[v][axis] =
+                        slope[v][axis].mul_add(s[v][axis], V::load(isa, &next[starts[axis] + lane..]));
                 }
                 for coefficient in lower.iter().rev() {
                     for (v, axis) in chains(VECTORS) {
                         slope[v][axis] = slope[v][axis].mul_add(s[v][axis], value[v][axis]);
-                        value[v][axis] =
-                            value[v][axis].mul_add(s[v][axis], V::load(isa, &coefficient[axis][lane..]));
+                        value[v][axis] = value[v][axis]
+                            .mul_add(s[v][axis], V::load(isa, &coefficient[starts[axis] + lane..]));
                     }
                 }
                 for (v, axis) in chains(VECTORS) {
@@ -292,7 +295,12 @@ impl<T: Precision> SupportKernel<T> for Evaluate<'_, T> {
             for (record, offset) in records.iter_mut().zip(offsets) {
                 record[..3].copy_from_slice(offset);
             }
-            batch.evaluate_with_slopes::<V>(isa, self.pieces, (&records, offsets.len()), &mut slopes);
+            batch.evaluate_with_slopes::<V>(
+                isa,
+                self.pieces,
+                Run { x: 0, records: &records, count: offsets.len() },
+                &mut slopes,
+            );
             for (output, rows) in [(&mut all_weights, &batch.weights), (&mut all_slopes, &slopes)] {
                 for (charge, taps) in (0..offsets.len()).zip(output) {
                     for axis in 0..3 {

@@ -39,7 +39,8 @@ impl WorkspaceSize {
 
 /// Storage that the caller lends or gives, and the charges last located in it.
 ///
-/// `F` and `I` can be arrays, slices or vectors. What they hold at first does not matter.
+/// `F` and `I` can be arrays, slices or vectors. What they hold at first does not matter. If their
+/// contents change between calls by other hands, a call may panic.
 #[derive(Clone, Debug)]
 pub struct Workspace<F, I> {
     floats: F,

@@ -66,7 +66,10 @@ impl<T: Precision, F: AsMut<[T]>> Transform<T, F> {
 
     /// The floats of storage needed, with or without gradients.
     pub fn storage_length(mesh: Mesh, threads: usize, gradient: bool) -> usize {
-        roots_length(mesh) + sums_length(mesh) + threads.max(1) * scratch_length(mesh, gradient)
+        threads
+            .max(1)
+            .saturating_mul(scratch_length(mesh, gradient))
+            .saturating_add(roots_length(mesh) + sums_length(mesh))
     }
 
     /// Plans the transforms of a mesh.

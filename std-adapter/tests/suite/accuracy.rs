@@ -90,6 +90,20 @@ fn rustfft_agrees_with_the_fused_transform_and_takes_prime_sizes() {
     fresh(&system, &primes).assert_close(&system.ewald(Ewald::reciprocal(system.cell, primes.split())), 1e-9);
 }
 
+/// A wide window has a steep prefactor, which amplifies whatever rounding leaves unsymmetric.
+#[cfg(feature = "rustfft")]
+#[test]
+fn rustfft_is_as_accurate_as_the_fused_transform_in_single_precision() {
+    let system = System::random(Cell::cubic(3.0).unwrap(), 500, 4);
+    let settings = Settings::new(Split::gaussian(4.0, 1.0).unwrap(), [25; 3], 12).unwrap();
+    let settings = settings.with_window(WindowKind::BSpline).with_derivative(Derivative::Ik);
+    let (exact, builder) = (fresh(&system, &settings).forces, || Pme::<f32>::builder(system.cell, &settings));
+    let [fused, separate] = [builder(), builder().fft(kaiser_pme::RustFft::new(settings.mesh()))]
+        .map(|builder| rms_difference(&long_range(&mut builder.build().unwrap(), &system).forces, &exact));
+    // Both are rounding errors, of transforms that round at different places.
+    assert!(separate < 3.0 * fused, "{separate:e} against {fused:e}");
+}
+
 fn systems() -> impl Strategy<Value = System> {
     (proptest::array::uniform9(-0.3..0.3), 3..40_usize, any::<u64>()).prop_map(|(bend, count, seed)| {
         let mut vectors = skewed_cell().vectors();
