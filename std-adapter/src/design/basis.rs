@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::estimate::term_powers;
 use crate::limits::{MAX_DEGREE, MAX_SUPPORT};
 use crate::{Derivative, Error, Table};
 
@@ -59,26 +60,24 @@ impl Basis {
 
     /// The coefficients of a table that lies in the span of the basis.
     pub(super) fn coefficients(&self, table: &Table) -> Option<DVector<f64>> {
-        let terms = self.members.last()?.degree() + 1;
-        let flat = |table: &Table| {
-            let padded = |piece| polynomial(0, piece, 1.0).into_iter().take(terms);
-            let half = self.support.div_ceil(2);
-            DVector::from_iterator(half * terms, table.pieces().take(half).flat_map(padded))
-        };
-        let qr = DMatrix::from_columns(&self.members.iter().map(flat).collect::<Vec<_>>()).qr();
-        qr.r().solve_upper_triangular(&qr.q().tr_mul(&flat(table)))
+        let qr = self.sizes().qr();
+        qr.r().solve_upper_triangular(&qr.q().tr_mul(&self.term_sizes(table)))
     }
 
-    /// Rows whose squares sum to about ∫φ² + φ′²/π², by which rounding errors in the weights scale.
-    pub(super) fn samples(&self) -> DMatrix<f64> {
-        // One side of the window, at more points per piece than any piece has terms.
-        let per_piece = self.support + 3;
-        let points = (self.support * per_piece).div_ceil(2);
-        DMatrix::from_fn(2 * points, self.members.len(), |row, member| {
-            let x = ((row / 2) as f64 + 0.25) / per_piece as f64;
-            let (value, slope) = self.members[member].value_and_slope(x);
-            [value, slope / PI][row % 2] * (2.0 / per_piece as f64).sqrt()
-        })
+    /// The sizes of each member's terms, as columns.
+    pub(super) fn sizes(&self) -> DMatrix<f64> {
+        DMatrix::from_columns(&self.members.iter().map(|member| self.term_sizes(member)).collect::<Vec<_>>())
+    }
+
+    /// The terms of a table, scaled by what they add to rounding errors in the weights and their slopes.
+    fn term_sizes(&self, table: &Table) -> DVector<f64> {
+        let terms = 1 + self.members.last().map_or(0, Table::degree);
+        let size = |(power, coefficient): (usize, f64)| {
+            let (value, slope) = term_powers(power);
+            coefficient * (value + slope / (PI * PI)).sqrt()
+        };
+        let sizes = |piece| polynomial(0, piece, 1.0).into_iter().take(terms).enumerate().map(size);
+        DVector::from_iterator(self.support * terms, table.pieces().flat_map(sizes))
     }
 
     /// Adds the value and the slope where piece `knot` begins. At the centre there is no slope.

@@ -21,17 +21,21 @@ pub(super) fn design(judge: &Judge, family: Family, shape: Option<f64>) -> Resul
     let support = judge.settings.support();
     let shape = match shape {
         Some(shape) => shape,
-        // At this degree a table's own error is far below that of the window's truncation.
-        None => minimise(|shape| Ok(judge.overall(&family(support, shape)?.table(support + 4)?)))?,
+        None => minimise(|shape| {
+            // At this degree a table's own error is far below that of the window's truncation.
+            let (error, noise) = judge.overall([&family(support, shape)?.table(support + 4)?; 3]);
+            // On a mesh that is too coarse, the least alias error can need a prefactor that drowns `f32`.
+            Ok(error * noise.max(1.0))
+        })?,
     };
     let window = family(support, shape)?;
     let mut table = window.table(MAX_DEGREE)?;
-    let exact = judge.overall(&table);
+    let exact = judge.overall([&table; 3]).0;
     let tolerance = TABLE_TOLERANCE * exact + judge.floor();
     // Downwards, because a low degree can match the error by chance with quite another window.
     for degree in (2..MAX_DEGREE).rev() {
         let lower = window.table(degree)?;
-        if (judge.overall(&lower) - exact).abs() > tolerance {
+        if (judge.overall([&lower; 3]).0 - exact).abs() > tolerance {
             break;
         }
         table = lower;

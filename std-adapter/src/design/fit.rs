@@ -49,18 +49,26 @@ pub(super) struct Fit {
     /// The best window so far.
     coordinates: DVector<f64>,
     first_gain: f64,
+    /// The gain from which its square counts too, for the noise that meets the prefactor twice.
+    steepness: f64,
     floor: f64,
 }
 
 impl Fit {
     /// Sets the problem up around a first window.
-    pub(super) fn new(judge: &Judge, axis: usize, basis: &Basis, first: &DVector<f64>) -> Option<Self> {
+    pub(super) fn new(
+        judge: &Judge,
+        axis: usize,
+        basis: &Basis,
+        first: &DVector<f64>,
+        steepness: f64,
+    ) -> Option<Self> {
         let mut terms = Term::all(judge, axis, basis);
-        let samples = basis.samples();
+        let sizes = basis.sizes();
         let (rows, size) = (terms[0].alias.nrows() + 1, first.len());
 
         // The divisors and the norm get rows too, as heavy as they are in the Hessian.
-        let mut stack = DMatrix::zeros(terms.len() * rows + samples.nrows(), size);
+        let mut stack = DMatrix::zeros(terms.len() * rows + sizes.nrows(), size);
         let mut total = judge.floor();
         for (k, term) in terms.iter().enumerate() {
             let g = 1.0 / term.divisor.dot(first);
@@ -69,7 +77,7 @@ impl Fit {
             stack.set_row((k + 1) * rows - 1, &(error * g * term.divisor.transpose()));
             total += error * error;
         }
-        stack.rows_mut(terms.len() * rows, samples.nrows()).copy_from(&(total.sqrt() * &samples));
+        stack.rows_mut(terms.len() * rows, sizes.nrows()).copy_from(&(total.sqrt() * &sizes));
         let triangle = stack.qr().unpack_r();
         let inverse = triangle.solve_upper_triangular(&DMatrix::identity(size, size))?;
 
@@ -84,8 +92,8 @@ impl Fit {
         }
         // The Gram matrices resolve the error to some roundings of the first window's.
         let floor = judge.floor() + NEGLIGIBLE * judge.modes.off_mesh + 16.0 * f64::EPSILON * total;
-        let (norm, coordinates) = (gram(&samples), triangle * first);
-        let fit = Self { terms, norm, inverse, coordinates, first_gain: 1.0, floor };
+        let (norm, coordinates) = (gram(&sizes), triangle * first);
+        let fit = Self { terms, norm, inverse, coordinates, first_gain: 1.0, steepness, floor };
         Some(Self { first_gain: fit.gain(&fit.coordinates), ..fit })
     }
 
@@ -126,8 +134,18 @@ impl Fit {
 
     /// How much the window and its prefactor amplify white noise, beside the first window.
     fn gain(&self, y: &DVector<f64>) -> f64 {
-        let amplified: f64 = self.terms.iter().map(|term| term.share / term.divisor.dot(y).powi(2)).sum();
-        amplified * y.dot(&(&self.norm * y)) / self.first_gain
+        let norm = y.dot(&(&self.norm * y));
+        let gains = self
+            .terms
+            .iter()
+            .map(|term| term.share * self.amplification(norm / term.divisor.dot(y).powi(2)).0);
+        gains.sum::<f64>() / self.first_gain
+    }
+
+    /// What a gain at one frequency counts for, and the slope of that against the gain's logarithm.
+    fn amplification(&self, gain: f64) -> (f64, f64) {
+        let twice = gain * gain / self.steepness;
+        (gain + twice, gain + 2.0 * twice)
     }
 
     /// The logarithm of E times the penalty.
@@ -157,7 +175,8 @@ impl Fit {
         let total = self.error(y);
         // Even a divisor with no error to speak of is damped, so that it keeps its sign.
         let least_weight = total / self.terms.len() as f64;
-        let (mut amplified, mut mean_divisor) = (0.0, DVector::zeros(size));
+        let normed = &self.norm * y;
+        let (norm, mut gain_gradient) = (normed.dot(y), DVector::zeros(size));
         for term in &self.terms {
             let g = 1.0 / term.divisor.dot(y);
             let (u, pull) = (g * &term.divisor, g * g * (&term.alias * y));
@@ -174,19 +193,17 @@ impl Fit {
             own_jacobian.ger(-1.0, &force, &u, 1.0);
             own += force;
 
-            amplified += term.share * g * g;
-            mean_divisor += term.share * g * g * u;
+            gain_gradient += term.share * self.amplification(norm * g * g).1 * (&normed / norm - u);
         }
         gradient += own_jacobian.tr_mul(&own);
         hessian += own_jacobian.transpose() * own_jacobian;
 
-        let (gain, normed) = (self.gain(y), &self.norm * y);
-        let norm = normed.dot(y);
+        let gain = self.gain(y);
         let pressure = 2.0 * STIFFNESS * gain * (gain - 1.0).max(0.0);
         add_scaled(&mut hessian, total * (pressure + damping) / norm, &self.norm);
         if gain > 1.0 {
             // Half the gradient of the gain's logarithm.
-            let direction = normed / norm - mean_divisor / amplified;
+            let direction = gain_gradient / (gain * self.first_gain);
             gradient += total * pressure * &direction;
             hessian.syger(4.0 * STIFFNESS * total * gain * gain, &direction, &direction, 1.0);
         }

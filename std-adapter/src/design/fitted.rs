@@ -8,6 +8,11 @@ use crate::{Derivative, Error, Table, Window};
 /// How far a table's squared error may exceed the converged one: 5% in the error.
 const DEGREE_TOLERANCE: f64 = 1.05 * 1.05;
 
+/// The mean squared gain of noise that a fit may reach along each axis. The first is about
+/// epsilon^(−2/3) of `f32`, which is safe if the three axes amplify independently. In a skewed cell
+/// they need not, so the others are there to fall back on.
+const STEEPNESS: [f64; 3] = [4e4, 2e2, 1.0];
+
 /// A table and its squared error along the axis in hand.
 type Candidate = (Table, f64);
 
@@ -22,15 +27,22 @@ pub(super) fn design(judge: &Judge) -> Result<Design, Error> {
     }
     let basis = Basis::new(support, support + 1, derivative)?;
     let mut tables = [rivals[0]; 3];
-    for (axis, &first) in judge.alike.iter().enumerate() {
-        tables[axis] = if first < axis { tables[first] } else { choose(judge, axis, &basis, &rivals) };
+    for steepness in STEEPNESS {
+        for (axis, &first) in judge.alike.iter().enumerate() {
+            let fits = || fits(judge, axis, &basis, &rivals[0], steepness);
+            tables[axis] = if first < axis { tables[first] } else { choose(judge, axis, fits(), &rivals) };
+        }
+        let (_, noise) = judge.overall(tables.each_ref());
+        if noise <= 1.0 {
+            break;
+        }
     }
     Ok(Design { tables, shape: None })
 }
 
 /// The table of lowest degree that is near the converged fit and no worse than any rival. The
 /// rivals are candidates too, so there is always one.
-fn choose(judge: &Judge, axis: usize, basis: &Basis, rivals: &[Table]) -> Table {
+fn choose(judge: &Judge, axis: usize, fits: impl Iterator<Item = Table>, rivals: &[Table]) -> Table {
     let judged = |table: Table| (table, judge.along(axis, &table));
     let mut candidates: Vec<Candidate> = rivals.iter().copied().map(judged).collect();
     let least = |candidates: &[Candidate]| candidates.iter().map(|c| c.1).fold(f64::INFINITY, f64::min);
@@ -39,7 +51,7 @@ fn choose(judge: &Judge, axis: usize, basis: &Basis, rivals: &[Table]) -> Table 
         best_rival.min(DEGREE_TOLERANCE * (least(candidates) + judge.unmendable()) - judge.unmendable())
     };
 
-    for table in fits(judge, axis, basis, &rivals[0]) {
+    for table in fits {
         let (table, error) = judged(table);
         candidates.push((table, error));
         if error > bound(&candidates) || error.is_nan() {
@@ -52,8 +64,14 @@ fn choose(judge: &Judge, axis: usize, basis: &Basis, rivals: &[Table]) -> Table 
 }
 
 /// The best window of each degree, from the highest down.
-fn fits(judge: &Judge, axis: usize, basis: &Basis, start: &Table) -> impl Iterator<Item = Table> {
-    let mut fit = basis.coefficients(start).and_then(|start| Fit::new(judge, axis, basis, &start));
+fn fits(
+    judge: &Judge,
+    axis: usize,
+    basis: &Basis,
+    start: &Table,
+    steepness: f64,
+) -> impl Iterator<Item = Table> {
+    let mut fit = basis.coefficients(start).and_then(|start| Fit::new(judge, axis, basis, &start, steepness));
     let sizes = (1..=start.support() + 1).rev().map(|degree| basis.size(degree)).filter(|&size| size > 0);
     sizes.map_while(move |size| basis.table(&fit.as_mut()?.solve(size)).ok())
 }
@@ -77,7 +95,8 @@ mod tests {
                 let first = basis.coefficients(&bspline(support).unwrap().tables[0]).unwrap();
                 let error = |table: &Table| (judge.along(0, table) + judge.unmendable()).sqrt();
                 let best = |degree: usize| {
-                    let coefficients = Fit::new(&judge, 0, &basis, &first).unwrap().solve(basis.size(degree));
+                    let coefficients =
+                        Fit::new(&judge, 0, &basis, &first, STEEPNESS[0]).unwrap().solve(basis.size(degree));
                     error(&basis.table(&coefficients).unwrap())
                 };
                 let (chosen, converged) = (design(&judge).unwrap().tables[0], best(support + 2));

@@ -6,7 +6,7 @@ mod fit;
 mod fitted;
 mod term;
 
-use crate::estimate::{Correlation, Modes, Waves};
+use crate::estimate::{AxisError, Correlation, Modes, Waves, mesh_noise};
 use crate::{Cell, Error, Settings, Table, Window, WindowKind};
 
 /// The density of charges for which windows are designed, times the cube of the length over which
@@ -71,17 +71,27 @@ impl<'a> Judge<'a> {
 
     /// The error along one axis.
     fn along(&self, axis: usize, table: &Table) -> f64 {
-        let error = self.waves[axis].error(table, self.settings.prefactor(), self.settings.derivative());
-        error.pairs + self.own_share * error.own
+        self.sum(&self.parts(axis, table))
     }
 
-    /// The error with one table on all axes.
-    fn overall(&self, table: &Table) -> f64 {
-        let mut errors = [0.0; 3];
-        for (axis, &first) in self.alike.iter().enumerate() {
-            errors[axis] = if first == axis { self.along(axis, table) } else { errors[first] };
-        }
-        errors.iter().sum()
+    /// The error with these tables, and how many times `f32`'s squared rounding error then exceeds
+    /// what it may be: a third of the error from the modes off the mesh, or ten times its usual size.
+    fn overall(&self, tables: [&Table; 3]) -> (f64, f64) {
+        let distinct = [0, 1, 2].map(|axis| {
+            if self.alike[axis] == axis { self.parts(axis, tables[axis]) } else { AxisError::default() }
+        });
+        let errors = self.alike.map(|first| &distinct[first]);
+        let epsilon = f64::from(f32::EPSILON);
+        let allowed = 0.1 * self.modes.off_mesh + (20.0 * epsilon).powi(2) * self.field();
+        (errors.iter().map(|error| self.sum(error)).sum(), mesh_noise(self.modes, errors, epsilon) / allowed)
+    }
+
+    fn parts(&self, axis: usize, table: &Table) -> AxisError {
+        self.waves[axis].error(table, self.settings.prefactor(), self.settings.derivative())
+    }
+
+    fn sum(&self, error: &AxisError) -> f64 {
+        error.pairs + self.own_share * error.own
     }
 
     /// Σ G² over the modes on the mesh: the squared force itself, by which errors are relative.

@@ -14,7 +14,8 @@ use nalgebra::DVectorView;
 
 pub use correlation::Correlation;
 pub(crate) use modes::{Frequency, Modes};
-pub(crate) use waves::{Response, Waves};
+pub(crate) use rounding::{mesh_noise, term_powers};
+pub(crate) use waves::{AxisError, Response, Waves};
 
 use crate::{Cell, ChargeTotals, Error, Mesh, Prefactor, Real, Settings, Split, Table, design};
 
@@ -140,7 +141,7 @@ impl Estimator {
             let across = |axis: usize| biases(axis + 1).dot(&(&modes.planes[axis] * biases(axis + 2)));
             alias += 2.0 * (0..3).map(across).sum::<f64>();
         }
-        let rounding = rounding::squared_error(modes, settings, tables, &errors, self.epsilon);
+        let rounding = rounding::squared_error(modes, settings, tables, errors.each_ref(), self.epsilon);
         let [alias, off_mesh, rounding] =
             [alias, modes.off_mesh, rounding].map(|squared| self.scale() * squared.abs().sqrt());
         ForceError { direct: self.direct(&settings.split()), alias, off_mesh, rounding }
@@ -164,15 +165,6 @@ impl Survey<'_> {
 
     /// The error with tables that are already designed, for these settings or for similar ones.
     pub(crate) fn estimate_tables(&self, settings: &Settings, tables: &[Table; 3]) -> ForceError {
-        self.estimator.weigh(self.modes(), settings, tables)
-    }
-
-    /// The error from the modes off the mesh, below which no window can go.
-    pub(crate) fn off_mesh(&self) -> f64 {
-        self.estimator.scale() * self.modes().off_mesh.sqrt()
-    }
-
-    fn modes(&self) -> &Modes {
-        self.correlated.as_ref().unwrap_or(&self.plain)
+        self.estimator.weigh(self.correlated.as_ref().unwrap_or(&self.plain), settings, tables)
     }
 }

@@ -14,10 +14,12 @@ use crate::{Cell, Mesh, Split};
 
 /// Modes whose multiplier is below this are lost in rounding.
 const NEGLIGIBLE: f64 = 1e-16;
+/// The least multiplier of a mode in an `f32` plan's influence function.
+const KEPT_IN_F32: f64 = f32::EPSILON as f64 / 64.0;
 /// Modes off the mesh count until the multiplier has fallen by this factor from the mesh's edge.
 const OFF_MESH_FALL: f64 = 1e-3;
 /// Nodes for the bulk of an axis's frequencies. The error of the widest window has six zeros there.
-const NODES_ON_MESH: usize = 16;
+const NODES_ON_MESH: usize = 15;
 /// Nodes for the frequencies beyond them, where the terms only decay.
 const NODES_OFF_MESH: usize = 5;
 /// A skewed basis draws the terms into ridges, which take up to this many times the nodes.
@@ -49,13 +51,17 @@ pub(crate) struct Modes {
     pub(crate) axes: [Vec<Frequency>; 3],
     /// For each axis, Σ G² S(m) by the frequencies of the next two.
     pub(super) planes: [DMatrix<f64>; 3],
+    /// Σ G² by the frequencies of all three axes, the last one fastest, over the modes that an
+    /// `f32` plan keeps. The faintest of them can still be amplified beyond all the rest.
+    pub(super) bare: Vec<f64>,
     /// Σ G² S(m) over the modes that the mesh does not hold.
     pub(crate) off_mesh: f64,
 }
 
 impl Modes {
     pub(crate) fn new(cell: &Cell, split: &Split, mesh: Mesh, correlation: &Correlation) -> Self {
-        let (rules, held, reach) = rules(cell, split, mesh);
+        let (rules, held, off_reach) = rules(cell, split, mesh);
+        let on_reach = split.reach(NEGLIGIBLE);
         let reciprocal = cell.reciprocal().map(Vector3::from);
         let size = mesh.size().map(|points| points as f64);
         let alias = [0, 1, 2].map(|axis| size[axis] * reciprocal[axis]);
@@ -69,20 +75,25 @@ impl Modes {
             rules[axis][..held[axis]].iter().map(frequency).collect::<Vec<_>>()
         });
         let mut planes = [0, 1, 2].map(|axis| DMatrix::zeros(held[(axis + 1) % 3], held[(axis + 2) % 3]));
-        let mut off_mesh = 0.0;
+        let (mut bare, mut off_mesh) = (vec![0.0; held.iter().product()], 0.0);
         let octants = octants(&reciprocal);
         let per_kernel = 1.0 / (2.0 * PI * cell.volume());
         let mut add = |index: [usize; 3], signs: [f64; 3], m: Vector3<f64>, weight: f64| {
-            let m2 = m.norm_squared();
+            let (m2, on_mesh) = (m.norm_squared(), (0..3).all(|axis| index[axis] < held[axis]));
+            let reach = if on_mesh { on_reach } else { off_reach };
             if m2 == 0.0 || m2 > reach * reach {
                 return;
             }
-            let kernel = per_kernel * split.multiplier(m2).0 / m2;
+            let multiplier = split.multiplier(m2).0;
+            let kernel = per_kernel * multiplier / m2;
             let potential = weight * (4.0 * PI * kernel).powi(2);
             let (field, screening) = (potential * m2, structure(m2));
-            if (0..3).any(|axis| index[axis] >= held[axis]) {
+            if !on_mesh {
                 off_mesh += field * screening;
                 return;
+            }
+            if multiplier > KEPT_IN_F32 {
+                bare[(index[0] * held[1] + index[1]) * held[2] + index[2]] += field;
             }
             for axis in 0..3 {
                 let along = signs[axis] * m.dot(&alias[axis]);
@@ -111,7 +122,7 @@ impl Modes {
         for (frequencies, b) in axes.iter_mut().zip(alias) {
             frequencies.iter_mut().for_each(|sums| sums.own *= b.norm());
         }
-        Self { axes, planes, off_mesh }
+        Self { axes, planes, bare, off_mesh }
     }
 
     /// The first axis with the same weights as this one, so that work on it need not be repeated.
@@ -128,7 +139,7 @@ impl Modes {
 }
 
 /// For each axis a rule over |frequency|, and how many of its nodes lie on the mesh. Last comes the
-/// length of the longest mode that matters.
+/// greatest |m| that matters off the mesh.
 fn rules(cell: &Cell, split: &Split, mesh: Mesh) -> ([Vec<Node>; 3], [usize; 3], f64) {
     let (lengths, heights) = (cell.lengths(), cell.heights());
     let highest = mesh.highest_frequencies().map(|frequency| frequency as f64);
@@ -138,10 +149,13 @@ fn rules(cell: &Cell, split: &Split, mesh: Mesh) -> ([Vec<Node>; 3], [usize; 3],
     let rules = [0, 1, 2].map(|axis| {
         let refinement = (lengths[axis] / heights[axis]).min(MOST_REFINEMENT);
         let refined = |nodes: usize| (nodes as f64 * refinement).round() as usize;
-        let last = (reach * lengths[axis]).floor();
-        let mut rule = graded_sum(1.0, highest[axis].min(last), refined(NODES_ON_MESH));
+        let last = |reach: f64| (reach * lengths[axis]).floor();
+        let top = highest[axis].min(last(split.reach(NEGLIGIBLE)));
+        let mut rule = graded_sum(1.0, top - 1.0, refined(NODES_ON_MESH));
+        // The prefactor can be far steeper at the last frequency than any rule would see.
+        rule.extend((top > 0.0).then_some(Node { at: top, weight: 1.0 }));
         held[axis] = 1 + rule.len();
-        rule.extend(graded_sum(highest[axis] + 1.0, last, refined(NODES_OFF_MESH)));
+        rule.extend(graded_sum(highest[axis] + 1.0, last(reach), refined(NODES_OFF_MESH)));
         rule.iter_mut().for_each(|node| node.weight *= 2.0);
         rule.insert(0, Node { at: 0.0, weight: 1.0 });
         rule

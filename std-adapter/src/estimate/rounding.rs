@@ -1,70 +1,85 @@
 //! The floor that rounding puts under the force error.
 //!
-//! The sizes of the noises are fitted to the differences between `f32` and `f64` plans.
+//! Rounding is white noise. The window does not damp it, but the prefactor still amplifies it. The
+//! sizes of the noises, in machine epsilons, are fitted to the differences between `f32` and `f64` plans.
 
 use std::f64::consts::TAU;
 
 use super::modes::{Frequency, Modes};
-use super::quadrature::legendre;
+
 use super::waves::AxisError;
 use crate::{Derivative, Settings, Table};
 
-/// RMS noise on the charge mesh after spreading and the transform, in epsilons of its RMS value.
-const CHARGE_NOISE: f64 = 2.0;
-/// The same on the meshes that are gathered.
-const POTENTIAL_NOISE: f64 = 1.3;
-/// The relative error of each mode, from the rounded tables and influence function, in epsilons.
-const MODE_NOISE: f64 = 1.7;
-/// RMS rounding of a coordinate, in epsilons of the distance over which it is held.
+/// Noise on the meshes and in the weights, relative to their RMS values.
+const MESH_NOISE: f64 = 2.4;
+/// The share of that noise, in the square, that is rough enough to gather other noise.
+const ROUGH_SHARE: f64 = 0.01;
+/// Noise on the potential, where the slope of the window differentiates it.
+const SLOPE_NOISE: f64 = 1.7;
+/// The relative error of each mode, from the rounded tables and influence function. It varies from
+/// table to table, and is all that remains of ik's error on a fine mesh.
+const MODE_NOISE: f64 = 2.0;
+/// The rounding of a coordinate, relative to the distance over which it is held.
 const POSITION_NOISE: f64 = 0.08;
 /// A plan holds coordinates within tiles of up to this many mesh spacings.
 const TILE: f64 = 32.0;
 
 /// The squared force error per unit of q²Q², in a float whose machine epsilon is given.
-///
-/// Rounding is white noise. The window does not damp it, but the prefactor still amplifies it.
 pub(super) fn squared_error(
     modes: &Modes,
     settings: &Settings,
     tables: &[Table; 3],
-    errors: &[AxisError; 3],
+    errors: [&AxisError; 3],
     epsilon: f64,
 ) -> f64 {
     let total = |axis: usize, term: fn(&Frequency) -> f64| modes.axes[axis].iter().map(term).sum::<f64>();
-    let powers = tables.each_ref().map(powers);
-    // Σ term over all modes, each amplified along the three axes independently.
-    let amplified = |axis: usize, term: fn(&Frequency) -> f64| {
-        let gain = |axis: usize| {
-            let terms =
-                modes.axes[axis].iter().zip(&errors[axis].gains).map(|(sums, gain)| term(sums) * gain);
-            powers[axis].0 * terms.sum::<f64>() / total(axis, term).max(f64::MIN_POSITIVE)
-        };
-        total(axis, term) * gain(0) * gain(1) * gain(2)
-    };
-
-    let spread = amplified(0, |sums| sums.bare);
-    let gathered = if settings.derivative() == Derivative::Analytic {
-        let slope = |axis: usize| powers[axis].1 / (TAU * TAU * powers[axis].0);
-        (0..3).map(|axis| slope(axis) * amplified(axis, |sums| sums.potential)).sum()
-    } else {
-        amplified(0, |sums| sums.field)
-    };
-    let shifted = (0..3).map(|axis| {
+    let mut sum = mesh_noise(modes, errors, epsilon);
+    sum += (MODE_NOISE * epsilon).powi(2) * total(0, |sums| sums.field);
+    // The potential is all in the longest modes.
+    let gain: f64 = errors.iter().map(|error| error.gains[0]).product();
+    for (axis, table) in tables.iter().enumerate() {
+        if settings.derivative() == Derivative::Analytic {
+            let (values, slopes) = powers(table);
+            let noise = (SLOPE_NOISE * epsilon / TAU).powi(2) * gain * slopes / values;
+            sum += noise * total(axis, |sums| sums.potential);
+        }
         // Coordinates are reduced to the cell in `f64`, and only then rounded to the plan's float.
         let points = settings.mesh().size()[axis] as f64;
         let shift = POSITION_NOISE * (epsilon * points.min(TILE)).max(f64::EPSILON * points);
-        (TAU * shift).powi(2) * total(axis, |sums| (sums.field + sums.bare) * sums.xi * sums.xi)
-    });
-    let noises =
-        [(CHARGE_NOISE, spread), (POTENTIAL_NOISE, gathered), (MODE_NOISE, total(0, |sums| sums.field))];
-    noises.iter().map(|(noise, weight)| (noise * epsilon).powi(2) * weight).chain(shifted).sum()
+        sum += (TAU * shift).powi(2) * total(axis, |sums| (sums.field + sums.bare) * sums.xi * sums.xi);
+    }
+    sum
 }
 
-/// ∫φ² and ∫φ′², to a few digits.
-fn powers(table: &Table) -> (f64, f64) {
-    let support = table.support() as f64;
-    legendre(20).iter().fold((0.0, 0.0), |(values, slopes), node| {
-        let (value, slope) = table.value_and_slope(support * node.at);
-        (values + support * node.weight * value * value, slopes + support * node.weight * slope * slope)
+/// The part that a steep prefactor can make large.
+///
+/// Noise from spreading is gathered by the window, and the other way round, which each meet the
+/// prefactor once. Noise gathered by noise meets it twice, and takes over at a gain near 1/epsilon.
+pub(crate) fn mesh_noise(modes: &Modes, errors: [&AxisError; 3], epsilon: f64) -> f64 {
+    let noise = (MESH_NOISE * epsilon).powi(2);
+    let [x, y, z] = errors.map(|error| &error.gains);
+    let gains = x.iter().flat_map(|x| y.iter().map(move |y| noise * x * y));
+    let row = |(weights, gain): (&[f64], f64)| {
+        weights
+            .iter()
+            .zip(z)
+            .map(|(weight, z)| weight * gain * z * (1.0 + ROUGH_SHARE * gain * z))
+            .sum::<f64>()
+    };
+    modes.bare.chunks(z.len()).zip(gains).map(row).sum()
+}
+
+/// ∫φ² and ∫φ′² as if no terms of a piece cancelled, since their rounding errors do not.
+pub(super) fn powers(table: &Table) -> (f64, f64) {
+    let terms = table.pieces().flat_map(|piece| piece.iter().enumerate());
+    terms.fold((0.0, 0.0), |(values, slopes), (power, coefficient)| {
+        let (value, slope) = term_powers(power);
+        (values + value * coefficient * coefficient, slopes + slope * coefficient * coefficient)
     })
+}
+
+/// The mean squares of s to this power and of its slope, over −½ ≤ s ≤ ½.
+pub(crate) fn term_powers(power: usize) -> (f64, f64) {
+    let (k, end) = (power as f64, 1.0 / (1_u64 << (2 * power)) as f64);
+    (end / (2.0 * k + 1.0), 4.0 * k * k * end / (2.0 * k - 1.0))
 }

@@ -11,6 +11,7 @@ use nalgebra::Complex;
 
 use super::modes::Frequency;
 use super::quadrature::{Node, legendre};
+use super::rounding::powers;
 use crate::limits::MAX_SUPPORT;
 use crate::{Derivative, Prefactor, Table};
 
@@ -44,7 +45,7 @@ pub(crate) struct AxisError {
     pub(crate) own: f64,
     /// (gφ̂)² − 1 at each frequency. Unlike the aliases, these add up in step across the axes.
     pub(super) biases: Vec<f64>,
-    /// g² at each frequency.
+    /// g² ∫φ² at each frequency, by which white noise is amplified.
     pub(super) gains: Vec<f64>,
 }
 
@@ -123,6 +124,7 @@ impl<'a> Waves<'a> {
     /// The errors of this table, to all orders in its aliases along this axis.
     pub(crate) fn error(&self, table: &Table, prefactor: Prefactor, derivative: Derivative) -> AxisError {
         let mut error = AxisError::default();
+        let (window_power, _) = powers(table);
         let mut own_force = [0.0; MOST_NODES];
         for (sums, response) in self.frequencies.iter().zip(self.responses(table)) {
             let Response { transform, sampled, ripple, slope } = response;
@@ -156,7 +158,7 @@ impl<'a> Waves<'a> {
                 }
             }
             error.biases.push(bias);
-            error.gains.push(g * g);
+            error.gains.push(g * g * window_power);
         }
         error.own = self.mean(|i| own_force[i] * own_force[i]);
         error

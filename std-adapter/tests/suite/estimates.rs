@@ -232,12 +232,17 @@ fn the_force_of_a_lone_charge_on_itself_is_estimated() {
 #[test]
 fn the_rounding_floor_of_f32_is_estimated() {
     let long = System::random(Cell::orthorhombic([3.0, 3.0, 12.0]).unwrap(), 3000, 6);
-    for (system, correlation) in [(water().0, Correlation::tip3p()), (long, Correlation::none())] {
+    let small = System::random(skewed_cell(), 500, 7);
+    let usual = [(gaussian(3.5), 9.6, 6), (gaussian(2.0), 16.0, 5), (prolate(15.0), 5.4, 8)];
+    let fine = [(gaussian(3.9), 54.0, 4), (gaussian(3.0), 40.0, 5)];
+    for (system, correlation, cases) in [
+        (water().0, Correlation::tip3p(), &usual[..]),
+        (long, Correlation::none(), &usual),
+        (small, Correlation::none(), &fine),
+    ] {
         let estimator =
             Estimator::new(system.cell, system.totals()).correlation(correlation).precision::<f32>();
-        for (split, density, support) in
-            [(gaussian(3.5), 9.6, 6), (gaussian(2.0), 16.0, 5), (prolate(15.0), 5.4, 8)]
-        {
+        for &(split, density, support) in cases {
             for derivative in DERIVATIVES {
                 let settings = settings_for(system.cell, split, density, support).with_derivative(derivative);
                 let measured = rms_difference(

@@ -51,6 +51,7 @@ fn problems() -> impl Strategy<Value = (Cell, Settings)> {
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 100,
+        max_shrink_iters: 50,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -71,7 +72,7 @@ proptest! {
         for &window in rivals(settings.derivative()) {
             let rival = estimator.estimate(&settings.with_window(window)).unwrap();
             prop_assert!(fitted.alias() <= rival.alias().max(floor), "{fitted:?} against {rival:?}");
-            // The gain of noise along each axis is held to about 1.6 times the B-spline's.
+            // In `f32` too, where the gain of noise along each axis may reach 1.6 times the B-spline's.
             prop_assert!(fitted.reciprocal() < 5.0 * rival.reciprocal(), "{fitted:?} against {rival:?}");
         }
     }
@@ -120,6 +121,25 @@ fn measured_errors_bear_the_estimates_out_down_to_1e_10() {
         }
     }
     assert!(least < 1e-10);
+}
+
+/// With a wide window on a coarse odd mesh, the least alias error needs a prefactor of 1e6 per axis.
+#[test]
+fn designed_windows_do_not_drown_f32_in_rounding() {
+    let system = System::random(Cell::cubic(3.0).unwrap(), 500, 2);
+    for (beta, support) in [(4.0, 12), (5.0, 10)] {
+        let converged = converged_forces(&system, gaussian(beta));
+        for (window, derivative) in
+            [(Fitted, Derivative::Analytic), (Fitted, Derivative::Ik), (KaiserBessel, Derivative::Ik)]
+        {
+            let settings = Settings::new(gaussian(beta), [25; 3], support).unwrap();
+            let settings = settings.with_window(window).with_derivative(derivative);
+            let single = rms_difference(&mesh_forces::<f32>(&system, &settings), &converged);
+            let double = rms_difference(&mesh_forces::<f64>(&system, &settings), &converged);
+            // Rounding is allowed a third of the error, and its estimate may be a few times too low.
+            assert!(single < 1.5 * double, "{single:e} against {double:e} for {settings:?}");
+        }
+    }
 }
 
 #[test]
