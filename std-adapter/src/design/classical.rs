@@ -10,6 +10,8 @@ const SCAN: std::ops::RangeInclusive<u32> = 5..=24;
 const SCAN_STEP: f64 = 0.1;
 /// Golden sections then narrow two steps down to 1e-3.
 const SECTIONS: usize = 11;
+/// The power of excess noise in the cost of a shape: more than any fall of the error can outweigh.
+const NOISE_BARRIER: f64 = 16.0;
 /// How far a table's squared error may be from that of the exact window: 0.5% in the error.
 const TABLE_TOLERANCE: f64 = 0.01;
 
@@ -25,7 +27,7 @@ pub(super) fn design(judge: &Judge, family: Family, shape: Option<f64>) -> Resul
             // At this degree a table's own error is far below that of the window's truncation.
             let (error, noise) = judge.overall([&family(support, shape)?.table(support + 4)?; 3]);
             // On a mesh that is too coarse, the least alias error can need a prefactor that drowns `f32`.
-            Ok(error * noise.max(1.0))
+            Ok(libm::log(error) + NOISE_BARRIER * libm::log(noise.max(1.0)))
         })?,
     };
     let window = family(support, shape)?;

@@ -75,14 +75,14 @@ impl<'a> Judge<'a> {
     }
 
     /// The error with these tables, and how many times `f32`'s squared rounding error then exceeds
-    /// what it may be: a third of the error from the modes off the mesh, or ten times its usual size.
+    /// what it may be: a third of the error from the modes off the mesh, or five epsilons of the force.
     fn overall(&self, tables: [&Table; 3]) -> (f64, f64) {
         let distinct = [0, 1, 2].map(|axis| {
             if self.alike[axis] == axis { self.parts(axis, tables[axis]) } else { AxisError::default() }
         });
         let errors = self.alike.map(|first| &distinct[first]);
         let epsilon = f64::from(f32::EPSILON);
-        let allowed = 0.1 * self.modes.off_mesh + (20.0 * epsilon).powi(2) * self.field();
+        let allowed = 0.1 * self.modes.off_mesh + (5.0 * epsilon).powi(2) * self.field();
         (errors.iter().map(|error| self.sum(error)).sum(), mesh_noise(self.modes, errors, epsilon) / allowed)
     }
 

@@ -12,8 +12,9 @@ use crate::{Derivative, Settings, Table};
 
 /// Noise on the meshes and in the weights, relative to their RMS values.
 const MESH_NOISE: f64 = 2.4;
-/// The share of that noise, in the square, that is rough enough to gather other noise.
-const ROUGH_SHARE: f64 = 0.01;
+/// The share of that noise, in the square, that is rough enough to gather other noise. A few
+/// modes carry this term, so it scatters widely, and this is near the top of its range.
+const ROUGH_SHARE: f64 = 0.3;
 /// Noise on the potential, where the slope of the window differentiates it.
 const SLOPE_NOISE: f64 = 1.7;
 /// The relative error of each mode, from the rounded tables and influence function. It varies from
