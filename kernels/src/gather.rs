@@ -15,8 +15,9 @@ use core::ops::Range;
 
 use crate::backend::{Precision, SupportKernel};
 use crate::column::Column;
+use crate::patch::{Patch, half_width};
 use crate::simd::{Aligned, Isa, Square, Vector};
-use crate::weights::{BATCH, Batch, Patch, Pieces, Record, Rows, Run, half_width};
+use crate::weights::{BATCH, Batch, Pieces, Record, Rows, Run};
 
 /// What is gathered, and from where.
 #[derive(Clone, Copy)]

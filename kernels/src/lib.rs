@@ -30,6 +30,7 @@ mod disjoint;
 mod gather;
 mod kernels;
 mod locate;
+mod patch;
 mod simd;
 mod spread;
 mod tiling;

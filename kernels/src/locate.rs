@@ -88,7 +88,6 @@ impl<T: Real> Sort<'_, T> {
         let parts =
             slots.chunks_mut(blocks * BLOCK).zip(unsorted.chunks(blocks)).zip(cursors.chunks_mut(tiles));
         share(workers, repeat(()), parts.enumerate(), |(), (part, ((slots, unsorted), cursors))| {
-            let records = records;
             let (mut in_range, mut block_records) = (true, Aligned([[T::zero(); 4]; BLOCK]));
             for (block, (slots, [x, y, z])) in slots.chunks_mut(BLOCK).zip(unsorted).enumerate() {
                 let first = (part * blocks + block) * BLOCK;
@@ -242,6 +241,7 @@ fn locate_block<V: Vector<Float = f64>, T: Real>(
     for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
         let (mut key, mut lanes) = (V::zero(isa), [0.0; MAX_LANES]);
         for index in [1, 2, 0] {
+            // In the order that numbers the tiles.
             let axis = &axes[index];
             let in_tiles = V::load(isa, &in_tiles.0[index][lane..]);
             let tile = (in_tiles + rounder) - rounder;

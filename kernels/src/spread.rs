@@ -13,8 +13,9 @@ use core::ops::Range;
 
 use crate::backend::{Precision, SupportKernel};
 use crate::column::Column;
+use crate::patch::{Patch, half_width};
 use crate::simd::{Aligned, Isa, Vector};
-use crate::weights::{BATCH, Batch, GROUP, Patch, Pieces, Record, Run, half_width};
+use crate::weights::{BATCH, Batch, GROUP, Pieces, Record, Run};
 
 pub(crate) struct SpreadColumn<'a, T> {
     pub(crate) pieces: &'a Pieces<T>,
@@ -35,7 +36,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
     fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa) {
         let Self { pieces, column, ring, strip, mut planes } = self;
         // The planes whose lanes hold charge.
-        let mut held = 0..0;
+        let mut held = strip.start..strip.start;
         let mut batch = Batch::<T, ROW>::new();
         let mut dealt = Aligned([[[T::zero(); 4]; GROUP]; BATCH / GROUP]);
         for (x, range) in column.tiles(strip.clone()) {
@@ -43,7 +44,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                 column.flush::<ROW>(held.start..held.end.min(x), ring, strip.start, &mut planes);
                 held.start = x;
             }
-            held = if held.is_empty() { x } else { held.start }..x + SUPPORT;
+            held.end = x + SUPPORT;
 
             // Charges that follow each other are often neighbours, and a load that partly overlaps a
             // recent store stalls. So groups are dealt to the batches like cards, and a batch is
@@ -59,7 +60,7 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                 }
                 let records = dealt.0.as_flattened();
                 batch.evaluate::<V>(isa, pieces, Run { x, records, count });
-                let (batch, records, ring) = (&batch, &records[..count], &mut *ring);
+                let (batch, records, ring, stride) = (&batch, &records[..count], &mut *ring, column.stride);
                 isa.run(
                     #[inline(always)]
                     move || {
@@ -69,10 +70,10 @@ impl<T: Precision> SupportKernel<T> for SpreadColumn<'_, T> {
                                 batch,
                                 records,
                                 ring,
-                                column.stride,
+                                stride,
                             );
                         } else {
-                            add_patches::<T, V, SUPPORT, ROW>(isa, batch, records, ring, column.stride);
+                            add_patches::<T, V, SUPPORT, ROW>(isa, batch, records, ring, stride);
                         }
                     },
                 );

@@ -72,8 +72,9 @@ pub(crate) unsafe trait Vector:
         Self::load(isa, values)
     }
 
-    /// Lane `i` is `values[first + i / ROW * STEP]`, where `first < STEP`. Vectors of more than four
-    /// lanes must override it, and may then read a whole vector's length.
+    /// Lane `i` is `values[first + i / ROW * STEP]`. Vectors of more than four lanes must
+    /// override it. They may read a whole vector's length, and need `first` to leave every lane within
+    /// the first four values for a step of 1, and within its own four for a step of 4.
     #[inline(always)]
     fn stretch<const ROW: usize, const STEP: usize>(
         isa: Self::Isa,
