@@ -17,3 +17,7 @@ pub use direct::DirectSum;
 pub use ewald::Ewald;
 pub use exclusions::Exclusions;
 pub use pair_table::PairTable;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/corrections.md")]
+struct Manual;

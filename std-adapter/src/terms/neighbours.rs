@@ -14,7 +14,9 @@ use crate::{Cell, Error, Real};
 const COLUMNS_PER_RANGE: f64 = 2.0;
 
 /// The pairs that go through a polynomial side by side.
-pub(crate) const LANES: usize = 16;
+pub(crate) const LANES: usize = 8;
+/// The pairs that are collected before they are evaluated.
+const BATCH: usize = 512;
 /// The most charges within the range of one, on average. Past it, a sum would never finish.
 const MAX_NEIGHBOURS: f64 = 1e7;
 
@@ -27,12 +29,12 @@ pub(crate) struct Pair {
     pub(crate) r2: f64,
 }
 
-/// Room for the pairs that are collected before they are evaluated.
-pub(crate) struct Batch([Pair; 32 * LANES]);
+/// Room for one batch, which its owner reuses from search to search.
+pub(crate) struct Batch([Pair; BATCH]);
 
 impl Batch {
     pub(crate) fn new() -> Self {
-        Self([Pair::default(); 32 * LANES])
+        Self([Pair::default(); BATCH])
     }
 }
 

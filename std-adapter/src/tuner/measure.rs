@@ -6,6 +6,7 @@
 use super::guess::Guess;
 use super::ladder::{self, Splits};
 use super::probes::Probes;
+use crate::limits::MAX_MESH_POINTS;
 use crate::terms::system::System;
 use crate::terms::vector::{Vector, add, sub};
 use crate::{
@@ -15,6 +16,8 @@ use crate::{
 
 /// No reference gets closer than this share of the reciprocal force.
 const ROUNDING: f64 = 2e-14;
+/// A reference that is this many times worse than intended still adds only 2% to a measured error.
+const MOST_EXCESS: f64 = 40.0;
 
 /// The RMS force error of a plan and its direct sum, measured on real positions.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -100,6 +103,12 @@ impl Sample {
         let (positions, charges): (_, Vec<_>) = System::new(&cell, positions, charges)?.sites().unzip();
         Ok(Self { cell, positions, totals: ChargeTotals::of(&charges)?, charges })
     }
+
+    /// About how many nanoseconds it takes to make a plan and run one step in fresh memory.
+    pub(super) fn plan_cost(&self, settings: &Settings) -> f64 {
+        let taps = settings.support().pow(3) as f64;
+        2e6 + 20.0 * settings.mesh().points() as f64 + (60.0 + 0.4 * taps) * self.charges.len() as f64
+    }
 }
 
 /// Measures plans that share one cutoff.
@@ -149,6 +158,8 @@ impl<'a> Gauge<'a> {
         let found = self.fields(pme)?;
         let [needed, converged] = &self.known[place].1;
         let (total, deviation) = self.probes.rms_difference(&found, needed);
+        // A plan in f32 overflows if the units make forces huge.
+        Error::check_range("the measured force error", total, f64::MIN, f64::MAX)?;
         let direct = self.probes.rms_difference(converged, needed).0;
         let reciprocal = self.probes.rms_difference(&found, converged).0;
 
@@ -163,7 +174,7 @@ impl<'a> Gauge<'a> {
             Split::gaussian(beta, cutoff.max(depth.sqrt() / beta)).ok()
         });
         let mesh_cost =
-            self.tight_settings(split, self.level).map_or(f64::MAX, |tight| self.mesh_cost(&tight));
+            self.tight_settings(split, self.level).map_or(f64::MAX, |tight| self.sample.plan_cost(&tight));
         let converged = match whole {
             Some(whole) if self.probes.cost(whole.cutoff()) < mesh_cost => self.remainder(&whole, cutoff)?,
             _ => self.converged(split)?,
@@ -177,12 +188,6 @@ impl<'a> Gauge<'a> {
         Ok(combine(&self.exact, &pairs, sub))
     }
 
-    /// About how many nanoseconds it takes to make a plan and run one step in fresh memory.
-    fn mesh_cost(&self, settings: &Settings) -> f64 {
-        let taps = settings.support().pow(3) as f64;
-        2e6 + 20.0 * settings.mesh().points() as f64 + (60.0 + 0.4 * taps) * self.sample.charges.len() as f64
-    }
-
     fn short_range(&mut self, split: &Split, bare: f64) -> Result<Vec<Vector>, Error> {
         self.spent += self.probes.cost(split.cutoff());
         let totals = self.sample.totals;
@@ -193,24 +198,32 @@ impl<'a> Gauge<'a> {
 
     /// The reciprocal field of a split, from a mesh that is fine enough for the level.
     fn converged(&mut self, split: &Split) -> Result<Vec<Vector>, Error> {
-        let mut aim = self.level;
-        for _ in 0..4 {
-            let mut pme = Pme::<f64>::new(self.cell, &self.tight_settings(split, aim)?)?;
-            let error = pme.estimated_error(self.sample.totals, &Correlation::none());
+        let (mut aim, mut best) = (self.level, None::<(f64, Settings)>);
+        for attempt in 0..6 {
+            let Ok(settings) = self.tight_settings(split, aim) else { break };
+            let error = Estimator::new(self.cell, self.sample.totals).estimate(&settings)?;
             let allowed = self.level.max(ROUNDING * self.guess.force(split)).max(error.rounding());
             let excess = error.alias().hypot(error.off_mesh()) / allowed;
+            // A finer mesh has to earn its cost, which it does not where the error has levelled off.
+            best = best.filter(|best| best.0 < 1.5 * excess).or(Some((excess, settings)));
             if excess < 2.0 {
-                return self.fields(&mut pme);
+                break;
             }
-            aim = aim.min(allowed) / excess;
+            // In a thin cell the error falls more slowly than the guess, so overshoot more each time.
+            aim = aim.min(allowed) / (excess * 3_f64.powi(attempt));
         }
-        Err(NO_REFERENCE)
+        let (_, settings) = best.filter(|best| best.0 < MOST_EXCESS).ok_or(NO_REFERENCE)?;
+        self.fields(&mut Pme::<f64>::new(self.cell, &settings)?)
     }
 
     fn tight_settings(&self, split: &Split, aim: f64) -> Result<Settings, Error> {
         let relative = (aim / self.guess.force(split)).max(0.01 * ROUNDING);
         let support = if relative > 1e-7 { 8 } else { 12 };
-        let meshes = ladder::meshes(&self.cell, support, ladder::most_points(self.sample.charges.len()));
+        let meshes = ladder::meshes(
+            &self.cell,
+            support,
+            (2 * ladder::most_points(self.sample.charges.len())).min(MAX_MESH_POINTS),
+        );
         let coarsest = |window| {
             let passes =
                 |mesh| self.guess.error(split, mesh, support, window) <= relative * self.guess.force(split);
@@ -223,7 +236,7 @@ impl<'a> Gauge<'a> {
     }
 
     fn fields<T: Precision>(&mut self, pme: &mut Pme<T>) -> Result<Vec<Vector>, Error> {
-        self.spent += self.mesh_cost(pme.settings());
+        self.spent += self.sample.plan_cost(pme.settings());
         let mut forces = vec![[0.0; 3]; self.sample.charges.len()];
         pme.add_forces(&self.sample.positions, &self.sample.charges, &mut forces)?;
         Ok(self.probes.fields(&forces))

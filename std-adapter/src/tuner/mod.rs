@@ -287,3 +287,7 @@ impl<S> fmt::Debug for Tuner<'_, S> {
             .finish_non_exhaustive()
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/tuning.md")]
+struct Manual;

@@ -1,6 +1,5 @@
 //! One run of the tuner: search, measure, correct the estimates, and search again.
 
-use std::cmp::Ordering;
 use std::time::Instant;
 
 use super::Tuned;
@@ -26,7 +25,9 @@ const LEAST_RATIO: f64 = 0.1;
 const SYMMETRIC: f64 = 0.02;
 /// The modelled nanoseconds, in all and for each charge, after which the tuner measures only what may
 /// be the first settings to pass.
-const PATIENCE: [f64; 2] = [0.1e9, 4e3];
+const PATIENCE: [f64; 2] = [0.1e9, 2.8e3];
+/// Up to this multiple of that time, it still tries other meshes with the splits that it has measured.
+const OVERTIME: f64 = 1.3;
 /// Settings below this share of the tolerance leave too much of it unused to be the last word.
 const WASTEFUL: f64 = 0.25;
 const MAX_ROUNDS: usize = 24;
@@ -60,7 +61,7 @@ impl Run<'_> {
         if let Some(sample) = self.sample.filter(|_| !hopeless) {
             match self.refine(sample, &mut search, chosen, progress) {
                 // Settings that cannot be measured still have their estimate.
-                Err(NO_REFERENCE) if !self.strict => {}
+                Err(NO_REFERENCE) if !self.strict || search.judged(chosen) > self.tolerance => {}
                 outcome => chosen = outcome?,
             }
         }
@@ -161,23 +162,17 @@ impl<'a> Run<'a> {
         progress: &dyn Fn(f64),
     ) -> Result<usize, Error> {
         let (mut measured, mut floor, mut misses) = (Vec::new(), None, 0);
-        let deadline = self.spent() + PATIENCE[0] + PATIENCE[1] * self.totals.count() as f64;
+        let patience = PATIENCE[0] + PATIENCE[1] * self.totals.count() as f64;
+        let [deadline, last_call] = [1.0, OVERTIME].map(|share| self.spent() + share * patience);
         while !measured.contains(&next) {
-            let rank =
-                |&index: &usize| match (search.judged(index) / self.tolerance, search.candidates[index].cost)
-                {
-                    (..WASTEFUL, cost) => (1, cost),
-                    (..=1.0, cost) => (0, cost),
-                    (share, _) => (2, share),
-                };
-            let best =
-                measured.iter().min_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(Ordering::Equal));
             let promising = search.judged(next) <= self.tolerance;
-            let is_enough = |best: &&usize| {
-                measured.len() >= MAX_ROUNDS || self.spent() > deadline && (rank(best).0 == 0 || !promising)
-            };
-            if let Some(&best) = best.filter(is_enough) {
-                return Ok(best);
+            if let Some((best, passes)) = self.best_of(search, &measured) {
+                let affordable =
+                    self.spent() + sample.plan_cost(&search.candidates[next].settings) < last_call;
+                let goes_on = self.spent() <= deadline || promising && (affordable || !passes);
+                if !goes_on || measured.len() >= MAX_ROUNDS {
+                    return Ok(best);
+                }
             }
 
             let should_pass = promising && search.is_familiar(next);
@@ -190,9 +185,24 @@ impl<'a> Run<'a> {
                 search.caution = (1.0 + 0.005 * 2_f64.powi(misses)).min(10.0);
                 misses += 1;
             }
+            search.frugal =
+                self.spent() > deadline && self.best_of(search, &measured).is_some_and(|best| best.1);
             next = search.best_effort(self.tolerance)?;
         }
         Ok(next)
+    }
+
+    /// The cheapest candidate that passes without waste, and true, or else the next best.
+    fn best_of(&self, search: &Search, candidates: &[usize]) -> Option<(usize, bool)> {
+        let rank = |index: usize| match (search.judged(index) / self.tolerance, search.candidates[index].cost)
+        {
+            (..WASTEFUL, cost) => (1, cost),
+            (..=1.0, cost) => (0, cost),
+            (share, _) => (2, share),
+        };
+        let ranked = candidates.iter().map(|&index| (rank(index), index));
+        let ((class, _), best) = ranked.min_by(|a, b| a.0.0.cmp(&b.0.0).then(a.0.1.total_cmp(&b.0.1)))?;
+        Some((best, class == 0))
     }
 
     fn spent(&self) -> f64 {

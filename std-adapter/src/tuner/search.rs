@@ -69,6 +69,8 @@ pub(super) struct Search {
     measured: Vec<usize>,
     /// The factor by which settings that have not been measured must stay below a target.
     pub(super) caution: f64,
+    /// Whether to keep to splits that have been measured.
+    pub(super) frugal: bool,
 }
 
 impl Search {
@@ -89,7 +91,18 @@ impl Search {
         };
         let (guess, families) = (Guess::new(cell, totals), pins.families(cell, totals.count())?);
         let (candidates, measured) = Default::default();
-        Ok(Self { estimator, guess, pins, model, splits, families, candidates, measured, caution: 1.0 })
+        Ok(Self {
+            estimator,
+            guess,
+            pins,
+            model,
+            splits,
+            families,
+            candidates,
+            measured,
+            caution: 1.0,
+            frugal: false,
+        })
     }
 
     /// Takes a measurement into account for this candidate and, in proportion, for all others.
@@ -164,23 +177,24 @@ impl Search {
 
     /// The splits worth trying, each with its estimated direct error.
     fn splits_for(&self, target: f64) -> Result<Vec<(Split, f64)>, Error> {
+        let measured = self.measurements().map(|(known, _)| known.settings.split());
         let splits = match &self.splits {
             SplitChoice::Pinned(split) => vec![**split],
+            SplitChoice::Free(_) if self.frugal => measured.collect(),
             SplitChoice::Free(splits) => {
                 let allowed = target / self.direct_correction();
-                DIRECT_SHARES
-                    .iter()
-                    .map(|share| splits.with_error(share * allowed))
-                    .collect::<Result<_, _>>()?
+                // A split that has been measured comes first, being quicker to measure with again.
+
+                let mut suitable: Vec<_> = measured
+                    .filter(|split| (0.3..0.9).contains(&(self.estimator.direct(split) / allowed)))
+                    .collect();
+                for share in DIRECT_SHARES {
+                    suitable.push(splits.with_error(share * allowed)?);
+                }
+                suitable
             }
         };
-        let mut splits: Vec<_> =
-            splits.into_iter().map(|split| (split, self.estimator.direct(&split))).collect();
-        // A split that has been measured before is quicker to measure with again.
-        splits.sort_by_key(|(split, _)| {
-            !self.measurements().any(|(known, _)| known.settings.split() == *split)
-        });
-        Ok(splits)
+        Ok(splits.into_iter().map(|split| (split, self.estimator.direct(&split))).collect())
     }
 
     /// The factor on the direct estimate, from the latest measurement.

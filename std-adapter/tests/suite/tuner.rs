@@ -63,6 +63,12 @@ fn holds_its_tolerance_on_a_few_charges() {
 }
 
 #[test]
+fn holds_its_tolerance_in_a_needle() {
+    let cell = Cell::new([[0.08, 0.0, 0.0], [0.155, 0.012, 0.0], [0.04, 0.0, 0.93]]).unwrap();
+    assert_lands_under_the_tolerance(&System::random(cell, 19, 26), sampled);
+}
+
+#[test]
 fn holds_its_tolerance_on_random_charges_from_their_totals() {
     assert_lands_under_the_tolerance(&random_5184().0, |system| {
         Tuner::from_totals(system.cell, system.totals())
