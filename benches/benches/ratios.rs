@@ -1,14 +1,14 @@
-//! Whole steps with tuned settings, as ratios: of sizes, orders, back ends, floats and threads.
+//! Whole steps with tuned settings, as ratios: of sizes, orders, back ends, floats, threads and rival settings.
 //!
 //! Criterion times one case after another, which a machine whose speed drifts turns into a false
 //! ratio. Here the cases of a group take turns. An argument picks the groups whose name contains it.
 
 use std::time::{Duration, Instant};
 
-use kaiser_pme::{Backend, Cell, Pme, Precision, Settings, SplitKind, Tuner};
+use kaiser_pme::{Backend, Cell, Derivative, Pme, Precision, Settings, SplitKind, Tuner};
 use kaiser_pme_benches::Water;
 
-const ROUNDS: usize = 40;
+const ROUNDS: usize = 21;
 const TURN: Duration = Duration::from_millis(15);
 
 /// Does one step, and returns its nanoseconds per charge.
@@ -41,9 +41,18 @@ fn median(mut values: Vec<f64>) -> f64 {
 }
 
 fn tuned(copies: usize, tolerance: f64, split: SplitKind) -> Settings {
+    tuned_with(copies, tolerance, split, |tuner| tuner).unwrap()
+}
+
+fn tuned_with(
+    copies: usize,
+    tolerance: f64,
+    split: SplitKind,
+    pin: impl Fn(Tuner<'_>) -> Tuner<'_>,
+) -> Option<Settings> {
     let Water { cell, positions, charges, .. } = Water::<f64>::new(copies);
     let tuner = Tuner::new(cell, &charges).sample(&positions).precision::<f32>();
-    *tuner.cutoff(1.0).tolerance(tolerance).split_kind(split).tune().unwrap().settings()
+    pin(tuner.cutoff(1.0).tolerance(tolerance).split_kind(split)).tune().ok().map(|tuned| *tuned)
 }
 
 fn timed<T: Precision>(mut water: Water<T>, mut work: impl FnMut(&mut Water<T>) + Send + 'static) -> Step {
@@ -136,11 +145,37 @@ fn extras(split: SplitKind) {
     }
 }
 
+/// The tuner's choice beside its rivals: other supports, ik forces, and finer meshes.
+fn choice(split: SplitKind) {
+    for (copies, tolerance) in [(1, 3e-3), (1, 3e-4), (1, 3e-5), (3, 3e-3)] {
+        let chosen = tuned(copies, tolerance, split);
+        let (support, size) = (chosen.support(), chosen.mesh().size()[0]);
+        let rivals = [
+            tuned_with(copies, tolerance, split, |tuner| tuner.support(support - 1)),
+            tuned_with(copies, tolerance, split, |tuner| tuner.support(support + 1)),
+            tuned_with(copies, tolerance, split, |tuner| tuner.derivative(Derivative::Ik)),
+            tuned_with(copies, tolerance, split, |tuner| tuner.mesh([size.next_multiple_of(8); 3])),
+        ];
+        let mut cases = vec![plain(&format!("{tolerance:e}, the tuner's"), Water::new(copies), &chosen)];
+        cases.extend(
+            rivals
+                .iter()
+                .flatten()
+                .map(|rival| plain(&format!("{:?}", rival.derivative()), Water::new(copies), rival)),
+        );
+        race(cases);
+    }
+}
+
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    for (group, run) in
-        [("sizes", sizes as fn(_)), ("widths", widths), ("threads", threads), ("extras", extras)]
-    {
+    for (group, run) in [
+        ("sizes", sizes as fn(_)),
+        ("widths", widths),
+        ("threads", threads),
+        ("extras", extras),
+        ("choice", choice),
+    ] {
         for split in [SplitKind::Gaussian, SplitKind::Prolate] {
             let name = format!("{group}/{split:?}");
             if name.contains(&filter) {

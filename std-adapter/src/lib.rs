@@ -1,4 +1,32 @@
 //! Particle-mesh Ewald electrostatics for molecular dynamics.
+//!
+//! State a tolerance to the [`Tuner`], make a [`Pme`] from its [`Settings`], and call that on every
+//! step. The Coulomb constant is 1, and lengths and charges are in any unit.
+//!
+//! ```
+//! use kaiser_pme::{Cell, Pme, Tuner};
+//!
+//! let cell = Cell::cubic(3.0)?;
+//! let (positions, charges) = (vec![[0.5, 0.5, 0.5], [1.0, 0.7, 0.5]], vec![1.0, -1.0]);
+//! let settings = Tuner::new(cell, &charges).cutoff(1.0).tolerance(1e-4).tune()?;
+//! let mut pme = Pme::<f64>::new(cell, &settings)?;
+//!
+//! let mut forces = vec![[0.0; 3]; 2];
+//! let sums = pme.compute(&positions, &charges, &mut forces)?;
+//! println!("long-range energy {}", sums.energy());
+//! # Ok::<(), kaiser_pme::Error>(())
+//! ```
+//!
+//! | For | See |
+//! |---|---|
+//! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
+//! | Threads, back end and FFT | [`Builder`] |
+//! | The direct part | [`Split`], [`PairPolynomial`], [`PairTable`], [`DirectSum`] |
+//! | Bonded pairs, slabs and dielectrics | [`Exclusions`], [`Boundary`] |
+//! | Errors, estimated and measured | [`Estimator`], [`MeasuredError`], [`Ewald`] |
+//!
+//! The features are `rustfft` (default) for mesh sizes with a prime factor above 13, `rayon` for
+//! threads, and `serde` to store settings.
 
 #![forbid(unsafe_code)]
 
@@ -26,3 +54,9 @@ pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
 pub use tuner::{MeasuredError, Tuned, Tuner};
+
+/// The examples of the README and of the guide run as tests.
+#[cfg(doctest)]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+#[doc = include_str!("../../docs/embedding.md")]
+struct Guides;

@@ -8,7 +8,7 @@ use core::ops::{Add, Sub};
 use crate::simd::{Isa, Vector};
 
 /// The radices, in the order in which they are tried. Large ones mean few passes over the data.
-const RADICES: [usize; 10] = [9, 6, 8, 4, 5, 7, 3, 2, 11, 13];
+const RADICES: [usize; 10] = [6, 8, 9, 4, 5, 7, 3, 2, 11, 13];
 
 /// The radices whose product is `length`, as far as there are any.
 pub(super) fn factors(mut length: usize) -> impl Iterator<Item = usize> {
