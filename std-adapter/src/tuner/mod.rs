@@ -212,6 +212,7 @@ impl<'a, S: Real> Tuner<'a, S> {
     }
 
     /// The cheapest settings with each window, or the reason why that window has none.
+    #[expect(clippy::type_complexity, reason = "an alias would hide the two kinds of failure")]
     pub fn each_window(&self) -> Result<Vec<(WindowKind, Result<Tuned, Error>)>, Error> {
         let windows = [WindowKind::Fitted, WindowKind::KaiserBessel, WindowKind::Bessel, WindowKind::BSpline];
         // A pinned shape belongs to one window.
