@@ -29,8 +29,8 @@ const LIQUID_WATER: [f64; 23] = [
 /// The charges of a neutral molecule nearly cancel at long wavelengths, so a molecular liquid has
 /// smaller errors than the same charges placed at random. This holds the charge structure factor
 /// S(m) of rigid molecules in random orientations, which is 1 + T(m) in the terms of Gao, Fang and
-/// Wang. The presets for water also hold the order between molecules in the liquid, without which
-/// the error of analytic forces comes out about twice too high.
+/// Wang. The presets for water also hold the order between molecules in the liquid, which weakens the
+/// long waves about 15 times more. Analytic forces take most of their error from those.
 ///
 /// ```
 /// # use kaiser_pme::Correlation;
