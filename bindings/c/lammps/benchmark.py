@@ -22,7 +22,7 @@ ERRORS = (1e-2, 1e-3)
 """In kcal/mol/Å. They are 3e-3 and 3e-4 e²/nm²."""
 MESHES = (12, 15, 16, 18, 20, 24, 25, 27, 30, 32, 36, 40, 45, 48, 50, 54, 60, 64, 72, 80)
 """The sizes that PPPM accepts: products of 2, 3 and 5."""
-ROUNDS = 3
+ROUNDS = 5
 
 
 def write_data(path: Path) -> None:
@@ -70,7 +70,7 @@ def fastest_pppm(system: str, exact: Snapshot, error: float, g_vector: float) ->
     # A larger G vector leaves more of the error to the mesh, which may then be coarser.
     searches = product((4, 5, 6, 7), ("ik", "ad"), (g_vector, 1.03 * g_vector))
     finalists = [solver for search in searches for solver in coarsest(*search)]
-    return min(finalists, key=lambda solver: kspace_time(solver, system, 20))
+    return min(finalists, key=lambda solver: min(kspace_time(solver, system, 20) for _ in range(3)))
 
 
 def describe(result: Snapshot, solver: Solver) -> str:
