@@ -55,8 +55,15 @@ pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, P
 pub use totals::ChargeTotals;
 pub use tuner::{MeasuredError, Tuned, Tuner};
 
-/// The examples of the README and of the guide run as tests.
+/// The examples of the README and of the manual run as tests.
 #[cfg(doctest)]
-#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
-#[doc = include_str!("../../docs/embedding.md")]
-struct Guides;
+mod manual {
+    #[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+    struct Readme;
+    #[doc = include_str!("../../docs/embedding.md")]
+    struct Embedding;
+    #[doc = include_str!("../../docs/tuning.md")]
+    struct Tuning;
+    #[doc = include_str!("../../docs/corrections.md")]
+    struct Corrections;
+}
