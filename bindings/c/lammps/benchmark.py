@@ -3,11 +3,11 @@
 usage: benchmark.py PROGRAM
 
 Ours takes the tuner's settings. PPPM gets the fastest order, differentiation, mesh and G vector that a
-search finds within the same limit. Times are the Kspace row of the log, in ns per atom and step.
+search finds within the same limit. Times are the Kspace row of the log, in ns per atom and step,
+and the least of several runs, since other load only adds to them.
 """
 
 import re
-import statistics
 import sys
 import tempfile
 from bisect import bisect_left
@@ -47,7 +47,9 @@ def write_data(path: Path) -> None:
 
 def kspace_time(solver: Solver, system: str, steps: int) -> float:
     """During dynamics, so that the pair forces leave the caches as they would be."""
-    commands = f"""velocity all create 300 1729
+    # Without `timer sync`, waiting for the slowest rank's pair forces would count as Kspace time.
+    commands = f"""timer sync
+        velocity all create 300 1729
         fix rigid all shake 1e-6 100 0 b 1 a 1
         fix move all nve
         timestep 2.0
@@ -96,13 +98,11 @@ def main(program: str) -> None:
             # The solvers take turns, so that a change in the machine's load falls on all alike.
             times: dict[tuple[str, int], list[float]] = {key: [] for key in product(solvers, (1, 2))}
             for _, (name, ranks) in product(range(ROUNDS), times):
-                times[name, ranks].append(kspace_time(replace(solvers[name], ranks=ranks), system, 50))
+                times[name, ranks].append(kspace_time(replace(solvers[name], ranks=ranks), system, 20))
             for name, solver in solvers.items():
                 result = snapshot(solver, system)
-                medians = " | ".join(f"{statistics.median(times[name, ranks]):.0f}" for ranks in (1, 2))
-                print(
-                    f"| {name} | {describe(result, solver)} | {result.force_error(exact):.1e} | {medians} |"
-                )
+                best = " | ".join(f"{min(times[name, ranks]):.0f}" for ranks in (1, 2))
+                print(f"| {name} | {describe(result, solver)} | {result.force_error(exact):.1e} | {best} |")
 
 
 if __name__ == "__main__":
