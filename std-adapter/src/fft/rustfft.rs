@@ -25,14 +25,18 @@ pub struct RustFft<T> {
     scratch: Vec<Complex<T>>,
 }
 
-/// `Precision` does not imply rustfft's bound on floats, so the two floats are tried in turn.
 pub(super) fn boxed<T: Precision>(mesh: Mesh) -> BoxedFft<T> {
-    let fft: Box<dyn Any> = if size_of::<T>() == size_of::<f32>() {
+    *erased(mesh, size_of::<T>()).downcast().expect("a `Precision` is f32 or f64")
+}
+
+/// Not generic, so that rustfft is compiled once, here, and not again in every crate that makes a plan.
+#[inline(never)]
+fn erased(mesh: Mesh, float_bytes: usize) -> Box<dyn Any> {
+    if float_bytes == size_of::<f32>() {
         Box::new(BoxedFft::new(RustFft::<f32>::new(mesh)))
     } else {
         Box::new(BoxedFft::new(RustFft::<f64>::new(mesh)))
-    };
-    *fft.downcast().expect("a `Precision` is f32 or f64")
+    }
 }
 
 impl<T: FftNum> RustFft<T> {
