@@ -1,7 +1,6 @@
 """Times one reciprocal step of each program at equal measured force error, on one thread in single precision."""
 
 import argparse
-import statistics
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,10 +65,10 @@ def entries(water: Water, case: Case, all_peers: bool) -> list[Entry]:
 
 
 def race(case: Case, contenders: list[Entry], rounds: int) -> list[Row]:
-    """The programs take turns, so that a change in the machine's speed reaches all of them."""
+    """The programs take turns, and each keeps its best: the turn that the machine disturbed least."""
     times = zip(*([entry.time() for entry in contenders] for _ in range(rounds)), strict=True)
     rows = [
-        Row(case.name, entry.program, entry.settings, entry.error, statistics.median(own))
+        Row(case.name, entry.program, entry.settings, entry.error, min(own))
         for entry, own in zip(contenders, times, strict=True)
     ]
     programs = dict.fromkeys(row.program for row in rows)

@@ -69,14 +69,22 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
 
     mdrun = "mdrun -ntmpi 1 -ntomp 1 -notunepme -noconfout"
     # Without Lennard-Jones terms, the forces are Coulomb's alone.
-    run("forces", 0.0, {"nsteps": 0, "continuation": "yes", "nstfout": 1, "rlist": 1.05, "verlet-buffer-tolerance": -1})
+    run(
+        "forces",
+        0.0,
+        {"nsteps": 0, "continuation": "yes", "nstfout": 1, "rlist": 1.05, "verlet-buffer-tolerance": -1},
+    )
     gmx(folder, f"{mdrun} -deffnm forces")
     dump = re.findall(r"f\[ *\d+\]=\{(.*)\}", gmx(folder, "dump -f forces.trr"))
     forces = np.array([row.split(",") for row in dump], dtype=np.float64) / COULOMB
     error = water.error(forces + np.tile(water.bonded(), (copies**3, 1)))
 
     steps = max(12, 100 // copies**3)
-    run("md", 0.636386, {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1})
+    run(
+        "md",
+        0.636386,
+        {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1},
+    )
 
     def time() -> float:
         gmx(folder, f"{mdrun} -resethway -deffnm md")
