@@ -45,7 +45,8 @@ fn check(input: &mut Input) -> Option<()> {
     if input.flag() {
         tuner = tuner.precision::<f32>();
     }
-    let usual = Tuner::default_tolerance(cell, totals.unwrap_or_default()).max(1e-300);
+    // The default is zero without charges, and a tolerance that is given must be positive.
+    let usual = Tuner::default_tolerance(cell, totals.unwrap_or_default()).max(1e-200);
     // The last digits take wide windows, whose fits are slow.
     let most_digits = if !sampled && input.rarely() { 14 } else { 4 };
     let digits = input.within(0..=most_digits) as i32;
