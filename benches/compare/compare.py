@@ -77,7 +77,7 @@ def race(case: Case, contenders: list[Entry], rounds: int) -> list[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7, help="turns that each program takes")
+    parser.add_argument("--rounds", type=int, default=5, help="turns that each program takes")
     parser.add_argument("--quick", action="store_true", help="GROMACS only, and write no docs")
     arguments = parser.parse_args()
 

@@ -13,7 +13,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let &[edge, beta, mesh, steps] = arguments.as_slice() else {
         return Err("usage: ewald-peer EDGE BETA MESH STEPS".into());
     };
-    let values: Vec<f32> = read_to_string(stdin())?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+    let values: Vec<f32> =
+        read_to_string(stdin())?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
     let (positions, charges): (Vec<_>, Vec<_>) =
         values.as_chunks().0.iter().map(|&[x, y, z, q]| (Vec3::new(x, y, z), q)).unzip();
 
