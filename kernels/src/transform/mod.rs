@@ -1,7 +1,7 @@
 //! The solve: a 3D transform, the influence and the inverse transform, fused and in place.
 //!
 //! Moving data is most of an FFT's cost, so the mesh is visited only three times: along x
-//! ([`columns`]), plane by plane for all the rest ([`plane`]), and back along x.
+//! (`columns`), plane by plane for all the rest (`plane`), and back along x.
 
 mod columns;
 mod line;
