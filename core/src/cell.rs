@@ -115,8 +115,9 @@ fn shorten(vectors: &mut [[f64; 3]; 3], axis: usize) -> bool {
     found
 }
 
+#[doc(hidden)]
 #[inline]
-fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+pub fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 

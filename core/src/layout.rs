@@ -217,37 +217,13 @@ impl<'a, S: Real> Forces<'a, S> {
         }
     }
 
-    /// Adds to the forces in order, with the layout decided outside the loop.
+    /// The arrays and the stride between forces. Unless the stride is 1, the first holds all three components.
     #[doc(hidden)]
-    #[inline(always)]
-    pub fn add_each(&mut self, forces: impl Iterator<Item = [S; 3]>) {
+    pub fn raw(&mut self) -> ([&mut [S]; 3], usize) {
         match &mut self.storage {
-            Storage::Interleaved { values, stride: 3 } => {
-                values
-                    .as_chunks_mut::<3>()
-                    .0
-                    .iter_mut()
-                    .zip(forces)
-                    .for_each(|(sum, force)| add_to(sum, force));
-            }
-            _ => forces.take(self.len).enumerate().for_each(|(index, force)| self.add_at(index, force)),
+            Storage::Interleaved { values, stride } => ([values, &mut [], &mut []], *stride),
+            Storage::Separate([x, y, z]) => ([x, y, z], 1),
         }
-    }
-
-    /// The first `count` forces, which must exist, and the rest.
-    #[doc(hidden)]
-    pub fn split_at(self, count: usize) -> (Self, Self) {
-        let (head, tail) = match self.storage {
-            Storage::Interleaved { values, stride } => {
-                let (head, tail) = values.split_at_mut(count.saturating_mul(stride).min(values.len()));
-                (Storage::Interleaved { values: head, stride }, Storage::Interleaved { values: tail, stride })
-            }
-            Storage::Separate(axes) => {
-                let [x, y, z] = axes.map(|axis| axis.split_at_mut(count));
-                (Storage::Separate([x.0, y.0, z.0]), Storage::Separate([x.1, y.1, z.1]))
-            }
-        };
-        (Self { storage: head, len: count }, Self { storage: tail, len: self.len - count })
     }
 }
 

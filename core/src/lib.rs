@@ -21,12 +21,12 @@ mod split;
 mod table;
 mod window;
 
-pub use cell::Cell;
+pub use cell::{Cell, dot};
 pub use error::Error;
 pub use layout::{Charges, Forces, Positions};
 pub use mesh::Mesh;
 pub use pair::PairPolynomial;
-pub use real::Real;
+pub use real::{Floats, Real};
 pub use spectrum::{Prefactor, Spectrum};
 pub use split::{Split, SplitKind};
 pub use table::Table;

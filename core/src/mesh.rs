@@ -14,13 +14,19 @@ pub struct Mesh {
 
 impl Mesh {
     /// A mesh of any size within the [`limits`](crate::limits).
-    pub fn new(size: [usize; 3]) -> Result<Self, Error> {
-        for (axis, &points) in size.iter().enumerate() {
-            Error::check_count("the mesh size", points, 1, MAX_MESH_LINE).map_err(|e| e.at(axis))?;
+    pub const fn new(size: [usize; 3]) -> Result<Self, Error> {
+        let mut axis = 0;
+        while axis < 3 {
+            if let Err(error) = Error::check_count("the mesh size", size[axis], 1, MAX_MESH_LINE) {
+                return Err(error.at(axis));
+            }
+            axis += 1;
         }
-        let points = size.iter().map(|&points| points as f64).product();
-        Error::check_range("the number of mesh points", points, 1.0, MAX_MESH_POINTS as f64)?;
-        Ok(Self { size })
+        let points = size[0] as f64 * size[1] as f64 * size[2] as f64;
+        match Error::check_range("the number of mesh points", points, 1.0, MAX_MESH_POINTS as f64) {
+            Ok(_) => Ok(Self { size }),
+            Err(error) => Err(error),
+        }
     }
 
     /// The points along each axis.
@@ -36,8 +42,8 @@ impl Mesh {
     /// The highest frequency that the mesh holds along each axis.
     ///
     /// The Nyquist plane of an even mesh is dropped, because the sign of its frequency is ambiguous.
-    pub fn highest_frequencies(self) -> [usize; 3] {
-        self.size.map(|points| (points - 1) / 2)
+    pub const fn highest_frequencies(self) -> [usize; 3] {
+        [(self.size[0] - 1) / 2, (self.size[1] - 1) / 2, (self.size[2] - 1) / 2]
     }
 
     /// Fails if a window of this support would wrap around the mesh onto itself.

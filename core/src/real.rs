@@ -17,6 +17,17 @@ pub trait Real:
     fn narrow(value: f64) -> Self;
     /// The same value as an `f64`.
     fn widen(self) -> f64;
+
+    #[doc(hidden)]
+    fn floats(values: &[Self]) -> Floats<'_>;
+}
+
+/// An array of either float, for code that is compiled before the caller's float is known.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Floats<'a> {
+    Single(&'a [f32]),
+    Double(&'a [f64]),
 }
 
 impl Real for f32 {
@@ -29,6 +40,11 @@ impl Real for f32 {
     fn widen(self) -> f64 {
         f64::from(self)
     }
+
+    #[inline(always)]
+    fn floats(values: &[Self]) -> Floats<'_> {
+        Floats::Single(values)
+    }
 }
 
 impl Real for f64 {
@@ -40,5 +56,10 @@ impl Real for f64 {
     #[inline(always)]
     fn widen(self) -> f64 {
         self
+    }
+
+    #[inline(always)]
+    fn floats(values: &[Self]) -> Floats<'_> {
+        Floats::Double(values)
     }
 }

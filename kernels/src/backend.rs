@@ -1,15 +1,10 @@
-//! The choice of instruction set, and the step from that choice to a kernel compiled for it.
+//! The choice of instruction set at run time.
 
 use kaiser_pme_core::{Error, Real};
-use wide::{f32x4, f64x2};
 
-use crate::gather::GatherColumn;
 #[cfg(target_arch = "x86_64")]
-use crate::simd::{Avx2, Avx512, F32x8, F32x16, F64x4, F64x8};
-use crate::simd::{Portable, Scalar, Vector};
-use crate::spread::SpreadColumn;
-use crate::transform::{ColumnPass, PlanePass};
-use crate::weights::Evaluate;
+use crate::simd::{Avx2, Avx512};
+use crate::simd::{Isa, Portable, Scalar};
 
 /// An instruction set that this processor has. The constructors check, so any value is safe to use.
 ///
@@ -91,25 +86,14 @@ impl Backend {
         bytes / size_of::<T>()
     }
 
-    fn run_f32(self, kernel: impl Kernel<f32>) {
+    pub(crate) fn visit<V: Visitor>(self, visitor: V) -> V::Output {
         match self.0 {
-            Token::Scalar => kernel.run::<f32>(Scalar),
-            Token::Portable => kernel.run::<f32x4>(Portable),
+            Token::Scalar => visitor.visit(Scalar),
+            Token::Portable => visitor.visit(Portable),
             #[cfg(target_arch = "x86_64")]
-            Token::Avx2(isa) => kernel.run::<F32x8>(isa),
+            Token::Avx2(isa) => visitor.visit(isa),
             #[cfg(target_arch = "x86_64")]
-            Token::Avx512(isa) => kernel.run::<F32x16>(isa),
-        }
-    }
-
-    pub(crate) fn run_f64(self, kernel: impl Kernel<f64>) {
-        match self.0 {
-            Token::Scalar => kernel.run::<f64>(Scalar),
-            Token::Portable => kernel.run::<f64x2>(Portable),
-            #[cfg(target_arch = "x86_64")]
-            Token::Avx2(isa) => kernel.run::<F64x4>(isa),
-            #[cfg(target_arch = "x86_64")]
-            Token::Avx512(isa) => kernel.run::<F64x8>(isa),
+            Token::Avx512(isa) => visitor.visit(isa),
         }
     }
 }
@@ -120,89 +104,9 @@ impl Default for Backend {
     }
 }
 
-/// A piece of work, written once for any vector.
-pub(crate) trait Kernel<T> {
-    fn run<V: Vector<Float = T>>(self, isa: V::Isa);
-}
+/// A closure that is generic over the instruction set.
+pub(crate) trait Visitor {
+    type Output;
 
-/// A piece of work, written once for any vector and support. `ROW` is the support's
-/// [`row_length`](crate::tiling::row_length).
-pub(crate) trait SupportKernel<T> {
-    fn support(&self) -> usize;
-
-    fn run<V: Vector<Float = T>, const SUPPORT: usize, const ROW: usize>(self, isa: V::Isa);
-}
-
-struct BySupport<K>(K);
-
-impl<T, K: SupportKernel<T>> Kernel<T> for BySupport<K> {
-    fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
-        let Self(kernel) = self;
-        match kernel.support() {
-            3 => kernel.run::<V, 3, 4>(isa),
-            4 => kernel.run::<V, 4, 4>(isa),
-            5 => kernel.run::<V, 5, 8>(isa),
-            6 => kernel.run::<V, 6, 8>(isa),
-            7 => kernel.run::<V, 7, 8>(isa),
-            8 => kernel.run::<V, 8, 8>(isa),
-            9 => kernel.run::<V, 9, 16>(isa),
-            10 => kernel.run::<V, 10, 16>(isa),
-            11 => kernel.run::<V, 11, 16>(isa),
-            12 => kernel.run::<V, 12, 16>(isa),
-            _ => unreachable!("tables have a support from 3 to 12"),
-        }
-    }
-}
-
-/// The float of a mesh: `f32` or `f64`.
-pub trait Precision: Real + sealed::Sealed {}
-
-impl Precision for f32 {}
-impl Precision for f64 {}
-
-pub(crate) mod sealed {
-    use super::*;
-
-    pub trait Sealed: Sized + 'static {
-        fn compiled() -> &'static Compiled<Self>;
-
-        /// The low bits of the mantissa, where a [`rounder`](crate::simd::rounder) leaves its integer.
-        fn low_bits(self) -> usize;
-    }
-
-    /// The heavy kernels for one float. Being held in statics, they are compiled once, here, and
-    /// not again in every crate that names a float.
-    #[derive(Debug)]
-    pub struct Compiled<T> {
-        pub(crate) weights: fn(Backend, Evaluate<'_, T>),
-        pub(crate) spread: fn(Backend, SpreadColumn<'_, T>),
-        pub(crate) gather: fn(Backend, GatherColumn<'_, T>),
-        pub(crate) columns: fn(Backend, ColumnPass<'_, T>),
-        pub(crate) plane: fn(Backend, PlanePass<'_, T>),
-    }
-
-    macro_rules! compile {
-        ($float:ty, $run:ident) => {
-            impl Sealed for $float {
-                fn compiled() -> &'static Compiled<Self> {
-                    static COMPILED: Compiled<$float> = Compiled {
-                        weights: |backend, kernel| backend.$run(BySupport(kernel)),
-                        spread: |backend, kernel| backend.$run(BySupport(kernel)),
-                        gather: |backend, kernel| backend.$run(BySupport(kernel)),
-                        columns: |backend, kernel| backend.$run(kernel),
-                        plane: |backend, kernel| backend.$run(kernel),
-                    };
-                    &COMPILED
-                }
-
-                #[inline(always)]
-                fn low_bits(self) -> usize {
-                    usize::from(self.to_bits() as u8)
-                }
-            }
-        };
-    }
-
-    compile!(f32, run_f32);
-    compile!(f64, run_f64);
+    fn visit<I: Isa>(self, isa: I) -> Self::Output;
 }

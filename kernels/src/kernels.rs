@@ -1,20 +1,16 @@
-//! The safe face of locate, spread and gather: checks, then tiles shared among threads.
-
-use core::iter::repeat;
-use core::mem::take;
+//! The safe face of locate, spread and gather: the checks, and then the stage.
 
 use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};
 
-use crate::backend::{Backend, Precision};
-use crate::column::Column;
-use crate::gather::{GatherColumn, Source};
-use crate::locate::{BLOCK, LEAST_SHARE, Sort};
-use crate::spread::SpreadColumn;
-use crate::tiling::Tiling;
-use crate::weights::{Evaluate, Pieces, Record};
-use crate::workers::{Workers, share};
-use crate::workspace::{Located, Parts, Workspace, WorkspaceSize};
+use crate::backend::Backend;
+use crate::dispatch::{Precision, Routines};
+use crate::gather::{Gathered, Source};
+use crate::layout::{Blocks, Frame, Located, Order, Parts, Workspace, WorkspaceSize};
+use crate::locate::charge_sums;
+use crate::simd::InstructionSet;
+use crate::threads::{Serial, Team, Workers};
+use crate::window::{Evaluate, Pieces};
 
 /// Locate, spread and gather for one mesh and window, in the float `T`.
 ///
@@ -23,8 +19,8 @@ use crate::workspace::{Located, Parts, Workspace, WorkspaceSize};
 /// [`Mesh`] describes. Coordinates, charges and results may be in another float `S`.
 #[derive(Clone, Debug)]
 pub struct Kernels<T> {
-    backend: Backend,
-    tiling: Tiling,
+    routines: Routines<T>,
+    frame: Frame,
     pieces: Pieces<T>,
 }
 
@@ -32,17 +28,59 @@ impl<T: Precision> Kernels<T> {
     /// Kernels with one table per axis. The tables must share their support.
     pub fn new(backend: Backend, mesh: Mesh, tables: &[Table; 3]) -> Result<Self, Error> {
         let support = tables[0].support();
+        Self::with_routines(T::routines(backend, support), support, mesh, tables)
+    }
+
+    /// The same, for a program that is to link only this float, back end and support.
+    ///
+    /// ```
+    /// # use kaiser_pme_core::{Mesh, Window};
+    /// use kaiser_pme_kernels::{Kernels, Portable};
+    ///
+    /// let tables = [Window::bspline(4)?.table(3)?; 3];
+    /// let kernels = Kernels::<f32>::fixed::<Portable, 4>(Portable, Mesh::new([8; 3])?, &tables)?;
+    /// # Ok::<(), kaiser_pme_core::Error>(())
+    /// ```
+    pub fn fixed<I: InstructionSet, const SUPPORT: usize>(
+        isa: I,
+        mesh: Mesh,
+        tables: &[Table; 3],
+    ) -> Result<Self, Error> {
+        Self::with_routines(Routines::new::<I, SUPPORT>(isa), SUPPORT, mesh, tables)
+    }
+
+    fn with_routines(
+        routines: Routines<T>,
+        support: usize,
+        mesh: Mesh,
+        tables: &[Table; 3],
+    ) -> Result<Self, Error> {
         for (axis, table) in tables.iter().enumerate() {
             Error::check_count("the support of the table", table.support(), support, support)
                 .map_err(|e| e.at(axis))?;
         }
         mesh.check_support(support)?;
-        Ok(Self { backend, tiling: Tiling::new(mesh, support), pieces: Pieces::new(tables) })
+        Ok(Self { routines, frame: Frame::whole(mesh.size(), support), pieces: Pieces::new(tables) })
+    }
+
+    /// Kernels for a box of the mesh, as one rank of several holds. Every mesh that they take or
+    /// fill has the size of `part`, and its first point is the whole mesh's point `origin`.
+    ///
+    /// The box may run past the end of the mesh and on from its start. Along an axis where it is
+    /// shorter than the mesh, a charge with a tap outside it is refused.
+    pub fn for_part(&self, origin: [usize; 3], part: Mesh) -> Result<Self, Error> {
+        let (points, support) = (self.frame.whole, self.frame.support);
+        for axis in 0..3 {
+            Error::check_count("the origin of the part", origin[axis], 0, points[axis] - 1)
+                .and(Error::check_count("the size of the part", part.size()[axis], support, points[axis]))
+                .map_err(|e| e.at(axis))?;
+        }
+        Ok(Self { frame: Frame { size: part.size(), origin, ..self.frame }, ..self.clone() })
     }
 
     /// The storage that a [`Workspace`] needs for up to so many charges and threads.
-    pub fn workspace_size(&self, charges: usize, threads: usize) -> WorkspaceSize {
-        WorkspaceSize::new(&self.tiling, charges, threads)
+    pub const fn workspace_size(&self, charges: usize, threads: usize) -> WorkspaceSize {
+        WorkspaceSize::of(&Blocks::new::<T>(self.frame, charges), charges, threads)
     }
 
     /// The weights and slopes of charges, for an engine that walks the mesh itself.
@@ -50,7 +88,7 @@ impl<T: Precision> Kernels<T> {
     /// A charge's offset along an axis is the fractional part of u − P/2, less ½. Each output takes
     /// 3P values per charge: the taps of x, then y, then z. Slopes are per mesh spacing.
     pub fn weights(&self, offsets: &[[T; 3]], weights: &mut [T], slopes: &mut [T]) -> Result<(), Error> {
-        let taps = (3 * self.tiling.support).saturating_mul(offsets.len());
+        let taps = (3 * self.frame.support).saturating_mul(offsets.len());
         Error::check_length("the weights", taps, weights.len())?;
         Error::check_length("the slopes", taps, slopes.len())?;
         if !offsets.as_flattened().iter().fold(true, |all, offset| all & (offset.abs() <= T::narrow(0.5))) {
@@ -58,7 +96,7 @@ impl<T: Precision> Kernels<T> {
                 Error::check_range("the offset", offset.widen(), -0.5, 0.5).map_err(|e| e.at(index / 3))?;
             }
         }
-        (T::compiled().weights)(self.backend, Evaluate { pieces: &self.pieces, offsets, weights, slopes });
+        (self.routines.weights)(Evaluate { pieces: &self.pieces, offsets, outputs: [weights, slopes] });
         Ok(())
     }
 
@@ -99,14 +137,13 @@ impl<T: Precision> Kernels<T> {
         let count = Error::check_count("the number of positions", positions.len(), 0, MAX_CHARGES)?;
         Error::check_length("the charges", count, charges.map_or(count, |charges| charges.len()))?;
 
-        let Parts { records, staging, slots, starts, cursors, .. } = workspace.parts(&self.tiling, count)?;
-        let unsorted = staging.as_chunks_mut::<BLOCK>().0.as_chunks_mut().0;
-        let sort = Sort { records, slots, starts, unsorted, cursors };
-        sort.run((self.backend, workers), (&self.tiling, cell), positions, charges)?;
-
         let gradients =
-            [0, 1, 2].map(|axis| cell.reciprocal()[axis].map(|x| x * self.tiling.mesh[axis] as f64));
-        workspace.located = Some(Located { tiling: self.tiling, count, gradients });
+            [0, 1, 2].map(|axis| cell.reciprocal()[axis].map(|x| x * self.frame.whole[axis] as f64));
+        let (team, blocks) = (Team::new(workers), Blocks::new::<T>(self.frame, count));
+        let order = if team.threads == 1 && blocks.fit_together() { Order::Input } else { Order::Tiles };
+        let located = Located { blocks, count, order, gradients };
+        self.routines.locator.locate(team, &located, workspace.parts(&located)?, cell, positions, charges)?;
+        workspace.located = Some(located);
         Ok(())
     }
 
@@ -117,11 +154,12 @@ impl<T: Precision> Kernels<T> {
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<(), Error> {
         let charges = charges.into();
-        let (located, parts) = workspace.located(&self.tiling, "set_charges")?;
+        let (located, parts) = workspace.located(&self.frame, "set_charges")?;
         Error::check_length("the charges", located.count, charges.len())?;
         charges.check()?;
-        for (&slot, charge) in parts.slots.iter().zip(charges.iter()) {
-            parts.records[slot as usize][3] = T::narrow(charge);
+        let Parts { records, keys, .. } = parts;
+        for (index, charge) in charges.iter().enumerate() {
+            records[located.order.value_index(keys, index)] = T::narrow(charge);
         }
         Ok(())
     }
@@ -131,8 +169,8 @@ impl<T: Precision> Kernels<T> {
         &self,
         workspace: &'a mut Workspace<F, I>,
     ) -> Result<impl ExactSizeIterator<Item = T> + use<'a, T, F, I>, Error> {
-        let (_, Parts { slots, records, .. }) = workspace.located(&self.tiling, "charges")?;
-        Ok(slots.iter().map(move |&slot| records[slot as usize][3]))
+        let (located, Parts { records, keys, .. }) = workspace.located(&self.frame, "charges")?;
+        Ok((0..located.count).map(move |index| records[located.order.value_index(keys, index)]))
     }
 
     /// The sum of the located charges, and the sum of their squares.
@@ -140,19 +178,19 @@ impl<T: Precision> Kernels<T> {
         &self,
         workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
     ) -> Result<[f64; 2], Error> {
-        let (located, parts) = workspace.located(&self.tiling, "charge_sums")?;
-        // Four partial sums, so that no addition waits for the one before.
-        let (mut net, mut squares) = ([0.0; 4], [0.0; 4]);
-        let mut add = |records: &[Record<T>]| {
-            for (lane, charge) in records.iter().map(|record| record[3].widen()).enumerate() {
-                net[lane] += charge;
-                squares[lane] += charge * charge;
-            }
-        };
-        let (groups, rest) = parts.records[..located.count].as_chunks::<4>();
-        groups.iter().for_each(|group| add(group));
-        add(rest);
-        Ok([net, squares].map(|partial| partial.iter().sum()))
+        self.shared_charge_sums(workspace, &Serial)
+    }
+
+    /// [`charge_sums`](Self::charge_sums) on a pool.
+    #[doc(hidden)]
+    pub fn shared_charge_sums(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        workers: &dyn Workers,
+    ) -> Result<[f64; 2], Error> {
+        let (located, parts) = workspace.located(&self.frame, "charge_sums")?;
+        let charge = |index| parts.records[located.order.value_index(parts.keys, index)].widen();
+        Ok(charge_sums(Team::new(workers), located.count, charge))
     }
 
     /// Overwrites `mesh` with the located charges, spread through the window.
@@ -163,7 +201,8 @@ impl<T: Precision> Kernels<T> {
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         self.check_mesh(mesh)?;
-        self.spread_parts(workspace.located(&self.tiling, "spread")?.1, mesh, workers);
+        let (located, parts) = workspace.located(&self.frame, "spread")?;
+        self.routines.spreader.spread(Team::new(workers), &self.pieces, &located, parts, mesh);
         Ok(())
     }
 
@@ -175,12 +214,10 @@ impl<T: Precision> Kernels<T> {
         values: &mut [S],
         workers: &dyn Workers,
     ) -> Result<(), Error> {
-        let (located, parts) = workspace.located(&self.tiling, "gather")?;
+        let (located, parts) = workspace.located(&self.frame, "gather")?;
         Error::check_length("the values", located.count, values.len())?;
-        let (slots, results) = self.gather_sorted(&located, parts, Source::Value(mesh), workers)?;
-        for (value, &slot) in values.iter_mut().zip(slots) {
-            *value += S::narrow(results[slot as usize][0].widen());
-        }
+        let team = Team::new(workers);
+        self.gather(team, &located, parts, Source::Value(mesh))?.add_values(team, values);
         Ok(())
     }
 
@@ -193,7 +230,7 @@ impl<T: Precision> Kernels<T> {
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         self.gather_forces(
-            workspace.located(&self.tiling, "gather")?,
+            workspace.located(&self.frame, "gather")?,
             Source::Gradient(potential),
             forces.into(),
             workers,
@@ -209,7 +246,7 @@ impl<T: Precision> Kernels<T> {
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         self.gather_forces(
-            workspace.located(&self.tiling, "gather")?,
+            workspace.located(&self.frame, "gather")?,
             Source::Three(gradient),
             forces.into(),
             workers,
@@ -217,40 +254,7 @@ impl<T: Precision> Kernels<T> {
     }
 
     fn check_mesh(&self, mesh: &[T]) -> Result<(), Error> {
-        Error::check_length("the mesh", self.tiling.mesh[0] * self.tiling.plane(), mesh.len())
-    }
-
-    /// Each strip has its own planes of the mesh and private halo planes, so no two threads add to
-    /// one value, and the order of the additions is fixed.
-    fn spread_parts(&self, parts: Parts<'_, T>, mesh: &mut [T], workers: &dyn Workers) {
-        let Self { backend, tiling, pieces } = self;
-        let Parts { records, halos, scratch, starts, .. } = parts;
-        let (plane, strip_length) = (tiling.plane(), tiling.strip * tiling.plane());
-        let planes_of = |strip: usize| strip * tiling.strip..tiling.mesh[0].min((strip + 1) * tiling.strip);
-
-        let strips = mesh.chunks_mut(strip_length).zip(halos.chunks_exact_mut(tiling.halo())).enumerate();
-        share(workers, scratch.chunks_exact_mut(tiling.ring()), strips, |ring, (strip, (own, halo))| {
-            for values in [&mut **ring, own, halo] {
-                values.fill(T::zero());
-            }
-            for column in (0..tiling.columns()).map(|index| Column::new(tiling, index, starts, records)) {
-                let (strip, planes) = (planes_of(strip), [&mut *own, &mut *halo]);
-                (T::compiled().spread)(*backend, SpreadColumn { pieces, column, ring, strip, planes });
-            }
-        });
-
-        share(workers, repeat(()), mesh.chunks_mut(strip_length).enumerate(), |(), (strip, own)| {
-            for (source, halo) in halos.chunks_exact(tiling.halo()).enumerate() {
-                for (x, halo) in
-                    (planes_of(source).end..).map(|x| x % tiling.mesh[0]).zip(halo.chunks_exact(plane))
-                {
-                    if planes_of(strip).contains(&x) {
-                        let target = &mut own[x % tiling.strip * plane..];
-                        target.iter_mut().zip(halo).for_each(|(sum, &value)| *sum += value);
-                    }
-                }
-            }
-        });
+        Error::check_length("the mesh", self.frame.points(), mesh.len())
     }
 
     fn gather_forces<S: Real>(
@@ -261,52 +265,19 @@ impl<T: Precision> Kernels<T> {
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         Error::check_length("the forces", located.count, forces.len())?;
-        let (slots, results) = self.gather_sorted(&located, parts, source, workers)?;
-
-        let mut rest = Some(forces);
-        let shares = slots.chunks(2 * LEAST_SHARE).filter_map(|slots| {
-            let (forces, tail) = rest.take()?.split_at(slots.len());
-            rest = Some(tail);
-            Some((slots, forces))
-        });
-        share(workers, repeat(()), shares, |(), (slots, mut forces)| {
-            forces.add_each(slots.iter().map(|&slot| results[slot as usize].map(|x| S::narrow(x.widen()))));
-        });
+        let team = Team::new(workers);
+        self.gather(team, &located, parts, source)?.add_forces(team, forces);
         Ok(())
     }
 
-    /// Gathers in the order of the tiles. Returns each charge's slot, and the results by slot.
-    fn gather_sorted<'a>(
+    fn gather<'a>(
         &self,
+        team: Team<'_>,
         located: &Located,
         parts: Parts<'a, T>,
         source: Source<'_, T>,
-        workers: &dyn Workers,
-    ) -> Result<(&'a [u32], &'a [[T; 3]]), Error> {
+    ) -> Result<Gathered<'a, T>, Error> {
         source.meshes().iter().try_for_each(|mesh| self.check_mesh(mesh))?;
-        let Self { backend, tiling, pieces } = self;
-        let Parts { records, staging, scratch, slots, starts, .. } = parts;
-        let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
-        let all_results = staging.as_chunks_mut().0;
-
-        // Cutting a column changes no result, so one thread leaves it whole.
-        let (planes, mut rest) = (tiling.mesh[0], &mut *all_results);
-        let length = if workers.count() > 1 { tiling.strip } else { planes };
-        let cuts = planes.div_ceil(length);
-        let tasks = (0..tiling.columns() * cuts).map(|task| {
-            let (column, first) = (Column::new(tiling, task / cuts, starts, records), task % cuts * length);
-            let (strip, results) = (first..planes.min(first + length), take(&mut rest));
-            let (results, others) = results.split_at_mut(column.charges(strip.clone()));
-            rest = others;
-            (column, strip, results)
-        });
-        let scratches = scratch.chunks_exact_mut(source.meshes().len() * tiling.ring());
-        share(workers, scratches, tasks, |rings, (column, strip, results)| {
-            (T::compiled().gather)(
-                *backend,
-                GatherColumn { pieces, column, strip, source, to_force, rings, results },
-            );
-        });
-        Ok((slots, all_results))
+        Ok(self.routines.gatherer.gather(team, &self.pieces, located, parts, source))
     }
 }

@@ -25,23 +25,28 @@
 #![no_std]
 
 mod backend;
-mod column;
-mod disjoint;
+mod dispatch;
 mod gather;
 mod kernels;
+mod layout;
 mod locate;
-mod patch;
 mod simd;
+mod solve;
 mod spread;
-mod tiling;
-// For `kaiser-pme` alone, which pins this crate's version. It is no part of the stable interface.
-#[doc(hidden)]
-pub mod transform;
-mod weights;
-mod workers;
-mod workspace;
+mod threads;
+mod transform;
+mod window;
 
-pub use backend::{Backend, Precision};
+pub use backend::Backend;
+pub use dispatch::Precision;
 pub use kernels::Kernels;
-pub use workers::{Serial, Workers};
-pub use workspace::{Workspace, WorkspaceSize};
+pub use layout::{Workspace, WorkspaceSize};
+#[cfg(target_arch = "x86_64")]
+pub use simd::{Avx2, Avx512};
+pub use simd::{InstructionSet, Portable, Scalar};
+pub use solve::{Filter, Influence, InfluenceSize, ModeSums};
+pub use threads::{Serial, Workers};
+pub use transform::{Transform, transform_is_fast, transform_size};
+// For `kaiser-pme` alone, which pins this crate's version. They are no part of the stable interface.
+#[doc(hidden)]
+pub use {layout::TILE_WIDTH, solve::NEGLIGIBLE_MULTIPLIER, threads::Handoff};

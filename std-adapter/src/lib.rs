@@ -48,7 +48,7 @@ pub use fft::RustFft;
 pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Prefactor, Real, Table, limits};
 pub use kaiser_pme_core::{PairPolynomial, Split, SplitKind};
 pub use kaiser_pme_core::{Spectrum, Window};
-pub use kaiser_pme_kernels::{Backend, Precision};
+pub use kaiser_pme_kernels::{Backend, Precision, Workers};
 pub use plan::{Builder, Pme, Sums};
 pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};

@@ -71,9 +71,9 @@ pub fn dirt<T: Real>() -> [T; 6] {
 }
 
 /// A mesh that is small, but may be several tiles long along one axis.
-pub fn mesh(input: &mut Input, least: usize, adjust: fn(usize) -> usize) -> Option<Mesh> {
+pub fn mesh(input: &mut Input, least: usize) -> Option<Mesh> {
     let long = input.within(0..=3);
-    let size = [0, 1, 2].map(|axis| adjust(input.count(least..=least + if axis == long { 96 } else { 14 })));
+    let size = [0, 1, 2].map(|axis| input.count(least..=least + if axis == long { 96 } else { 14 }));
     input.accepted(Mesh::new(size))
 }
 

@@ -26,7 +26,7 @@ struct Results<T, S> {
 
 pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
     let (backend, support, pool) = (input.backend(), input.within(3..=12), Pool::new(input));
-    let mesh = caller::mesh(input, support, |points| points)?;
+    let mesh = caller::mesh(input, support)?;
     let even = input.flag();
     let tables = [table(input, support, even)?, table(input, support, even)?, table(input, support, even)?];
     let kernels = input.accepted(Kernels::<T>::new(backend, mesh, &tables))?;

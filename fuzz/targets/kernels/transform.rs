@@ -2,16 +2,15 @@
 
 use std::array::from_fn;
 
-use kaiser_pme::{Backend, Mesh, Precision};
+use kaiser_pme::{Backend, Precision};
 use kaiser_pme_fuzz::{Input, assert_close, show};
-use kaiser_pme_kernels::transform::{Filter, Transform};
-use kaiser_pme_kernels::{Serial, Workers};
+use kaiser_pme_kernels::{Filter, Serial, Transform, Workers, transform_size};
 
 use crate::caller::{self, Pool, Storage, dirt};
 
 pub fn check<T: Precision>(input: &mut Input) -> Option<()> {
     let (backend, pool) = (input.backend(), Pool::new(input));
-    let mesh = caller::mesh(input, 1, next_supported)?;
+    let mesh = caller::mesh(input, 1)?;
     let band = mesh.highest_frequencies().map(|highest| match input.flag() {
         true => input.count(0..=highest),
         false => highest,
@@ -23,7 +22,7 @@ pub fn check<T: Precision>(input: &mut Input) -> Option<()> {
     let mut influence: Vec<T> = modes.map(even).collect();
     let slope = input.flag().then(|| influence.iter().map(|&value| value * value).collect::<Vec<_>>());
     influence.resize(input.length(influence.len()), T::one());
-    let filter = Filter { band, influence: &influence, slope: slope.as_deref() };
+    let filter = Filter::new(band, &influence, slope.as_deref());
     let with_gradient = input.flag();
     show!(backend, pool, mesh, band, with_gradient);
 
@@ -31,7 +30,7 @@ pub fn check<T: Precision>(input: &mut Input) -> Option<()> {
         let gradient = with_gradient.then_some([&mut x[..], y, z]);
         Transform::<T, Storage<T>>::new(backend, mesh, storage)?.convolve(values, filter, gradient, workers)
     };
-    let length = Transform::<T, Storage<T>>::storage_length(mesh, input.within(0..=3), with_gradient);
+    let length = transform_size(mesh, input.within(0..=3), with_gradient);
     let before: [Vec<T>; 4] =
         from_fn(|_| (0..input.length(mesh.points())).map(|_| T::narrow(input.noise())).collect());
     let mut ours = before.clone();
@@ -54,10 +53,4 @@ pub fn check<T: Precision>(input: &mut Input) -> Option<()> {
     let tolerance = rounding * (points * highest).powi(2);
     assert_close("the moments", sums.moments.as_flattened(), exact.moments.as_flattened(), tolerance);
     Some(())
-}
-
-/// The first length from this one on that the transform has, or that no mesh can have.
-fn next_supported(length: usize) -> usize {
-    let unsupported = Mesh::new([length, 1, 1]).is_ok_and(|mesh| !Transform::<f64, Vec<f64>>::supports(mesh));
-    if unsupported { next_supported(length + 1) } else { length }
 }

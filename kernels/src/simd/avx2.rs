@@ -1,29 +1,32 @@
 //! 256-bit vectors with fused multiply-add.
 
 use core::arch::x86_64::*;
-use core::mem::transmute;
 
-use wide::{f32x4, f64x2};
-
-use super::{Isa, Portable, Vector, stretch_pattern, x86_methods, x86_vector};
+use super::{InstructionSet, Isa, NEAREST, Vector, x86_methods, x86_vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma");
 
+/// Proof that the processor has AVX2 and FMA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Avx2(pub(super) ());
+pub struct Avx2(());
 
 impl Avx2 {
-    pub(crate) fn detect() -> Option<Self> {
+    /// The proof, if the processor has them. A target without an operating system never does,
+    /// unless the build itself enables them.
+    pub fn detect() -> Option<Self> {
         cpuid::get().then_some(Self(()))
     }
 }
 
+impl InstructionSet for Avx2 {}
+
 impl Isa for Avx2 {
-    type Narrower = Portable;
+    type Single = F32x8;
+    type Double = F64x4;
 
     #[inline(always)]
-    fn narrower(self) -> Portable {
-        Portable
+    unsafe fn assume() -> Self {
+        Self(())
     }
 
     #[inline(always)]
@@ -45,10 +48,10 @@ x86_vector!(F64x4(__m256d): Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mu
 unsafe impl Vector for F32x8 {
     type Float = f32;
     type Isa = Avx2;
-    type Half = f32x4;
+    type Narrow = Self;
     const LANES: usize = 8;
 
-    x86_methods!(_mm256_set1_ps, _mm256_fmadd_ps, _mm256_min_ps);
+    x86_methods!(_mm256_set1_ps, _mm256_fmadd_ps, _mm256_min_ps, _mm256_round_ps::<NEAREST>);
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -67,28 +70,53 @@ unsafe impl Vector for F32x8 {
         [Self(first), Self(second)]
     }
 
+    /// Half of the lanes are in place already. Blending those leaves one shuffle, and blends run on any port.
     #[inline(always)]
-    fn repeat<const ROW: usize>(isa: Avx2, values: &[f32]) -> Self {
-        if ROW >= Self::LANES {
-            return Self::load(isa, values);
-        }
-        // SAFETY: the token proves AVX2, and the slice holds the four values that are read.
+    fn exchange_and_add<const RUN: usize>(self, other: Self) -> Self {
+        let (a, b) = (self.0, other.0);
+        // SAFETY: the vectors prove AVX2.
+        let [stay, cross] = unsafe {
+            match RUN {
+                1 => {
+                    [_mm256_blend_ps::<0xaa>(a, b), _mm256_permute_ps::<0xb1>(_mm256_blend_ps::<0xaa>(b, a))]
+                }
+                2 => [_mm256_blend_ps::<0xcc>(a, b), _mm256_shuffle_ps::<0x4e>(a, b)],
+                _ => [_mm256_blend_ps::<0xf0>(a, b), _mm256_permute2f128_ps::<0x21>(a, b)],
+            }
+        };
+        Self(stay) + Self(cross)
+    }
+
+    /// Eight is prime to three, so each component's values end up in eight different lanes. One
+    /// permutation puts them there, and blends do the rest.
+    #[inline(always)]
+    fn triples(_: Avx2, [x, y, z]: [Self; 3]) -> [Self; 3] {
+        // SAFETY: the token proves AVX2.
         unsafe {
-            let row = _mm_loadu_ps(values[..4].as_ptr());
-            Self(_mm256_set_m128(row, row))
+            let x = _mm256_permutevar8x32_ps(x.0, _mm256_setr_epi32(0, 3, 6, 1, 4, 7, 2, 5));
+            let y = _mm256_permutevar8x32_ps(y.0, _mm256_setr_epi32(5, 0, 3, 6, 1, 4, 7, 2));
+            let z = _mm256_permutevar8x32_ps(z.0, _mm256_setr_epi32(2, 5, 0, 3, 6, 1, 4, 7));
+            [
+                Self(_mm256_blend_ps::<0x24>(_mm256_blend_ps::<0x92>(x, y), z)),
+                Self(_mm256_blend_ps::<0x49>(_mm256_blend_ps::<0x24>(x, y), z)),
+                Self(_mm256_blend_ps::<0x92>(_mm256_blend_ps::<0x49>(x, y), z)),
+            ]
         }
     }
 
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx2, values: &[f32], first: usize) -> Self {
-        if ROW >= Self::LANES {
-            return Self::splat(isa, values[first]);
+    fn pair_repeated(_: Avx2, values: &[f32]) -> Self {
+        // SAFETY: the token proves AVX2, and the slice holds the two values that are read as one.
+        Self(unsafe { _mm256_castpd_ps(_mm256_set1_pd(values[..2].as_ptr().cast::<f64>().read_unaligned())) })
+    }
+
+    #[inline(always)]
+    fn each_twice(_: Avx2, values: &[f32]) -> Self {
+        // SAFETY: the token proves AVX2, and the slice holds the four values that are read.
+        unsafe {
+            let four = _mm_loadu_ps(values[..4].as_ptr());
+            Self(_mm256_permutevar_ps(_mm256_set_m128(four, four), _mm256_setr_epi32(0, 0, 1, 1, 2, 2, 3, 3)))
         }
-        // Each half of the vector finds its value in its own half of the source.
-        let source = if STEP == 1 { Self::repeat::<4>(isa, values) } else { Self::load(isa, values) };
-        let pattern = stretch_pattern::<8, ROW, STEP>(first);
-        // SAFETY: the token proves AVX2, and `__m256i` is eight `i32`.
-        Self(unsafe { _mm256_permutevar_ps(source.0, transmute::<[i32; 8], __m256i>(pattern)) })
     }
 }
 
@@ -96,10 +124,10 @@ unsafe impl Vector for F32x8 {
 unsafe impl Vector for F64x4 {
     type Float = f64;
     type Isa = Avx2;
-    type Half = f64x2;
+    type Narrow = Self;
     const LANES: usize = 4;
 
-    x86_methods!(_mm256_set1_pd, _mm256_fmadd_pd, _mm256_min_pd);
+    x86_methods!(_mm256_set1_pd, _mm256_fmadd_pd, _mm256_min_pd, _mm256_round_pd::<NEAREST>);
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {

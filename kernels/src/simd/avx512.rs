@@ -3,27 +3,32 @@
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use super::avx2::{Avx2, F32x8, F64x4};
-use super::{Isa, Vector, stretch_pattern, x86_methods, x86_vector};
+use super::avx2::{F32x8, F64x4};
+use super::{InstructionSet, Isa, NEAREST, Vector, x86_methods, x86_vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "avx512f", "avx512vl", "avx512dq");
 
+/// Proof that the processor has AVX-512 (F, VL and DQ), AVX2 and FMA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Avx512(());
+pub struct Avx512(());
 
 impl Avx512 {
-    pub(crate) fn detect() -> Option<Self> {
+    /// The proof, if the processor has them. A target without an operating system never does,
+    /// unless the build itself enables them.
+    pub fn detect() -> Option<Self> {
         cpuid::get().then_some(Self(()))
     }
 }
 
-impl Isa for Avx512 {
-    type Narrower = Avx2;
+impl InstructionSet for Avx512 {}
 
-    /// AVX2 and FMA were detected along with AVX-512.
+impl Isa for Avx512 {
+    type Single = F32x16;
+    type Double = F64x8;
+
     #[inline(always)]
-    fn narrower(self) -> Avx2 {
-        Avx2(())
+    unsafe fn assume() -> Self {
+        Self(())
     }
 
     #[inline(always)]
@@ -45,10 +50,10 @@ x86_vector!(F64x8(__m512d): Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mu
 unsafe impl Vector for F32x16 {
     type Float = f32;
     type Isa = Avx512;
-    type Half = F32x8;
+    type Narrow = F32x8;
     const LANES: usize = 16;
 
-    x86_methods!(_mm512_set1_ps, _mm512_fmadd_ps, _mm512_min_ps);
+    x86_methods!(_mm512_set1_ps, _mm512_fmadd_ps, _mm512_min_ps, _mm512_roundscale_ps::<NEAREST>);
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -62,46 +67,16 @@ unsafe impl Vector for F32x16 {
             ]
         }
     }
-
-    #[inline(always)]
-    fn repeat<const ROW: usize>(isa: Avx512, values: &[f32]) -> Self {
-        // SAFETY: the token proves AVX-512, and each slice holds the values that are read.
-        unsafe {
-            match ROW {
-                4 => Self(_mm512_broadcast_f32x4(_mm_loadu_ps(values[..4].as_ptr()))),
-                8 => Self(_mm512_broadcast_f32x8(_mm256_loadu_ps(values[..8].as_ptr()))),
-                _ => Self::load(isa, values),
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f32], first: usize) -> Self {
-        // A load no wider than needed seldom straddles two cache lines, or two recent stores.
-        let source = match Self::LANES / ROW * STEP {
-            _ if ROW >= Self::LANES => return Self::splat(isa, values[first]),
-            ..=4 => Self::repeat::<4>(isa, values),
-            8 => Self::repeat::<8>(isa, values),
-            _ => Self::load(isa, values),
-        };
-        // SAFETY: the token proves AVX-512, and `__m512i` is sixteen `i32`.
-        Self(unsafe {
-            _mm512_permutexvar_ps(
-                transmute::<[i32; 16], __m512i>(stretch_pattern::<16, ROW, STEP>(first)),
-                source.0,
-            )
-        })
-    }
 }
 
 // SAFETY: the register is eight `f64`.
 unsafe impl Vector for F64x8 {
     type Float = f64;
     type Isa = Avx512;
-    type Half = F64x4;
+    type Narrow = F64x4;
     const LANES: usize = 8;
 
-    x86_methods!(_mm512_set1_pd, _mm512_fmadd_pd, _mm512_min_pd);
+    x86_methods!(_mm512_set1_pd, _mm512_fmadd_pd, _mm512_min_pd, _mm512_roundscale_pd::<NEAREST>);
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -115,26 +90,6 @@ unsafe impl Vector for F64x8 {
                 Self(_mm512_permutex2var_pd(self.0, second, other.0)),
             ]
         }
-    }
-
-    #[inline(always)]
-    fn repeat<const ROW: usize>(isa: Avx512, values: &[f64]) -> Self {
-        if ROW >= Self::LANES {
-            return Self::load(isa, values);
-        }
-        // SAFETY: the token proves AVX-512, and the slice holds the four values that are read.
-        Self(unsafe { _mm512_broadcast_f64x4(_mm256_loadu_pd(values[..4].as_ptr())) })
-    }
-
-    #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(isa: Avx512, values: &[f64], first: usize) -> Self {
-        if ROW >= Self::LANES {
-            return Self::splat(isa, values[first]);
-        }
-        // SAFETY: the token proves AVX-512.
-        Self(unsafe {
-            _mm512_mask_blend_pd(0xf0, _mm512_set1_pd(values[first]), _mm512_set1_pd(values[first + STEP]))
-        })
     }
 }
 

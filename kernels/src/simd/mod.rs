@@ -10,29 +10,34 @@ mod avx2;
 mod avx512;
 mod portable;
 mod scalar;
-mod square;
+mod shuffle;
 
 use core::ops::{Add, Mul, Sub};
 
-use kaiser_pme_core::Real;
+use kaiser_pme_core::{Floats, Real};
 
-pub(crate) use self::square::Square;
+pub use self::portable::Portable;
+pub use self::scalar::Scalar;
+pub(crate) use self::shuffle::{pair_sums, row_sums, transpose, unzip, zip};
 #[cfg(target_arch = "x86_64")]
-pub(crate) use {
-    avx2::{Avx2, F32x8, F64x4},
-    avx512::{Avx512, F32x16, F64x8},
-};
-pub(crate) use {portable::Portable, scalar::Scalar};
+pub use self::{avx2::Avx2, avx512::Avx512};
 
 /// The most lanes in any vector.
 pub(crate) const MAX_LANES: usize = 16;
 
-/// Proof that an instruction set is there.
-pub(crate) trait Isa: Copy {
-    /// What this one implies, with vectors half as wide if there is such a thing.
-    type Narrower: Isa;
+/// A back end as a type, for a program that is to link no other. A value proves that its
+/// instructions exist.
+pub trait InstructionSet: Isa {}
 
-    fn narrower(self) -> Self::Narrower;
+/// The private side of [`InstructionSet`].
+pub trait Isa: Copy + 'static {
+    type Single: Vector<Float = f32, Isa = Self>;
+    type Double: Vector<Float = f64, Isa = Self>;
+
+    /// # Safety
+    ///
+    /// The processor has these instructions.
+    unsafe fn assume() -> Self;
 
     /// Runs `code` in a function of its own that is compiled for this instruction set.
     ///
@@ -46,13 +51,11 @@ pub(crate) trait Isa: Copy {
 /// # Safety
 ///
 /// The type has the size of `[Self::Float; LANES]`, and any bits are a valid value.
-pub(crate) unsafe trait Vector:
-    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
-{
+pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
     type Float: Real;
     type Isa: Isa;
-    /// Half as many lanes, or the same if there are four or fewer.
-    type Half: Vector<Float = Self::Float, Isa = <Self::Isa as Isa>::Narrower>;
+    /// The same type, or one of 256 bits if this one is wider. Its instructions come with this one's.
+    type Narrow: Vector<Float = Self::Float>;
     const LANES: usize;
 
     fn splat(isa: Self::Isa, value: Self::Float) -> Self;
@@ -62,26 +65,51 @@ pub(crate) unsafe trait Vector:
 
     fn min(self, other: Self) -> Self;
 
+    /// The nearest integer, with ties to even, for magnitudes below ¼/ε.
+    #[inline(always)]
+    fn nearest(self, isa: Self::Isa) -> Self {
+        let rounder = Self::splat(isa, rounder());
+        (self + rounder) - rounder
+    }
+
+    /// Lane `i` is `values[i % 2]`.
+    #[inline(always)]
+    fn pair_repeated(isa: Self::Isa, values: &[Self::Float]) -> Self {
+        Self::load(isa, &core::array::from_fn::<_, MAX_LANES, _>(|lane| values[lane % 2]))
+    }
+
+    /// Lane `i` is `values[i / 2]`.
+    #[inline(always)]
+    fn each_twice(isa: Self::Isa, values: &[Self::Float]) -> Self {
+        Self::load(isa, &core::array::from_fn::<_, MAX_LANES, _>(|lane| values[lane % Self::LANES / 2]))
+    }
+
     /// Sees the two as runs of `RUN` lanes, a power of two below `LANES`, and swaps the odd runs of
     /// the first with the even runs of the second: `a0 b0 a2 b2 …` and `a1 b1 a3 b3 …`.
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2];
 
-    /// Lane `i` is `values[i % ROW]`. Vectors of more than four lanes must override it.
+    /// From three components to `LANES` triples, one after another.
     #[inline(always)]
-    fn repeat<const ROW: usize>(isa: Self::Isa, values: &[Self::Float]) -> Self {
-        Self::load(isa, values)
+    fn triples(isa: Self::Isa, components: [Self; 3]) -> [Self; 3] {
+        let [mut apart, mut together] = [[Self::Float::default(); 3 * MAX_LANES]; 2];
+        for k in 0..3 {
+            components[k].store(&mut apart[k * Self::LANES..]);
+        }
+        for index in 0..3 * Self::LANES {
+            together[index] = apart[index % 3 * Self::LANES + index / 3];
+        }
+        [
+            Self::load(isa, &together),
+            Self::load(isa, &together[Self::LANES..]),
+            Self::load(isa, &together[2 * Self::LANES..]),
+        ]
     }
 
-    /// Lane `i` is `values[first + i / ROW * STEP]`. Vectors of more than four lanes must
-    /// override it. They may read a whole vector's length, and need `first` to leave every lane within
-    /// the first four values for a step of 1, and within its own four for a step of 4.
+    /// The sum of the two results of [`exchange`](Self::exchange).
     #[inline(always)]
-    fn stretch<const ROW: usize, const STEP: usize>(
-        isa: Self::Isa,
-        values: &[Self::Float],
-        first: usize,
-    ) -> Self {
-        Self::splat(isa, values[first])
+    fn exchange_and_add<const RUN: usize>(self, other: Self) -> Self {
+        let [first, second] = self.exchange::<RUN>(other);
+        first + second
     }
 
     /// The sum of the lanes, for use outside hot loops.
@@ -143,10 +171,21 @@ fn pad<T: Real>(values: &[T]) -> [T; MAX_LANES] {
 }
 
 /// Adding this pushes a float's fraction out of its mantissa. That rounds it to the nearest
-/// integer on any back end, and leaves the integer in the low bits.
+/// integer on any back end, and leaves the integer in the [`low_bits`].
+///
+/// It is 1.5/ε. From 1/ε to 2/ε floats are one apart, and the middle of that range serves both signs.
 #[inline(always)]
 pub(crate) fn rounder<T: Real>() -> T {
     T::narrow(1.5) / T::epsilon()
+}
+
+/// The integer that a [`rounder`] left, if it is from 0 to 65535.
+#[inline(always)]
+pub(crate) fn low_bits<T: Real>(rounded: T) -> usize {
+    usize::from(match T::floats(&[rounded]) {
+        Floats::Single(value) => value[0].to_bits() as u16,
+        Floats::Double(value) => value[0].to_bits() as u16,
+    })
 }
 
 /// Starts on a cache line. A vector store that straddles two lines costs several times as much.
@@ -163,9 +202,9 @@ pub(crate) fn aligned<T>(values: &mut [T]) -> &mut [T] {
 #[cfg(target_arch = "x86_64")]
 macro_rules! x86_vector {
     ($name:ident($register:ty): $($operator:ident $method:ident $intrinsic:ident),*) => {
-        #[derive(Clone, Copy)]
+        #[derive(Clone, Copy, Debug)]
         #[repr(transparent)]
-        pub(crate) struct $name(pub(super) $register);
+        pub struct $name($register);
 
         $(impl core::ops::$operator for $name {
             type Output = Self;
@@ -179,10 +218,14 @@ macro_rules! x86_vector {
     };
 }
 
+/// The rounding mode: to the nearest integer, and silently.
+#[cfg(target_arch = "x86_64")]
+const NEAREST: i32 = core::arch::x86_64::_MM_FROUND_TO_NEAREST_INT | core::arch::x86_64::_MM_FROUND_NO_EXC;
+
 /// The methods of [`Vector`] that are one x86 instruction each.
 #[cfg(target_arch = "x86_64")]
 macro_rules! x86_methods {
-    ($splat:ident, $mul_add:ident, $min:ident) => {
+    ($splat:ident, $mul_add:ident, $min:ident, $round:expr) => {
         #[inline(always)]
         fn splat(_: Self::Isa, value: Self::Float) -> Self {
             // SAFETY: the token proves that the instruction exists.
@@ -200,19 +243,14 @@ macro_rules! x86_methods {
             // SAFETY: the vector proves that the instruction exists.
             Self(unsafe { $min(self.0, other.0) })
         }
+
+        #[inline(always)]
+        fn nearest(self, _: Self::Isa) -> Self {
+            // SAFETY: the vector proves that the instruction exists.
+            Self(unsafe { $round(self.0) })
+        }
     };
 }
 
 #[cfg(target_arch = "x86_64")]
 use {x86_methods, x86_vector};
-
-/// The source lane of each lane in [`Vector::stretch`].
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn stretch_pattern<const LANES: usize, const ROW: usize, const STEP: usize>(first: usize) -> [i32; LANES] {
-    let mut pattern = [0; LANES];
-    for lane in 0..LANES {
-        pattern[lane] = (first + lane / ROW * STEP) as i32;
-    }
-    pattern
-}

@@ -2,17 +2,21 @@
 
 use wide::{f32x4, f64x2};
 
-use super::{Isa, Vector};
+use super::{InstructionSet, Isa, Vector};
 
+/// 128-bit vectors as the build's target has them: SSE2, NEON or WebAssembly SIMD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Portable;
+pub struct Portable;
+
+impl InstructionSet for Portable {}
 
 impl Isa for Portable {
-    type Narrower = Self;
+    type Single = f32x4;
+    type Double = f64x2;
 
     #[inline(always)]
-    fn narrower(self) -> Self {
-        self
+    unsafe fn assume() -> Self {
+        Self
     }
 
     #[inline(never)]
@@ -27,7 +31,7 @@ macro_rules! wide_vector {
         unsafe impl Vector for $vector {
             type Float = $float;
             type Isa = Portable;
-            type Half = Self;
+            type Narrow = Self;
             const LANES: usize = $lanes;
 
             #[inline(always)]

@@ -1,16 +1,20 @@
 //! One lane: the reference that the other back ends are tested against.
 
-use super::{Isa, Vector};
+use super::{InstructionSet, Isa, Vector};
 
+/// No vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Scalar;
+pub struct Scalar;
+
+impl InstructionSet for Scalar {}
 
 impl Isa for Scalar {
-    type Narrower = Self;
+    type Single = f32;
+    type Double = f64;
 
     #[inline(always)]
-    fn narrower(self) -> Self {
-        self
+    unsafe fn assume() -> Self {
+        Self
     }
 
     #[inline(never)]
@@ -25,7 +29,7 @@ macro_rules! one_lane {
         unsafe impl Vector for $float {
             type Float = Self;
             type Isa = Scalar;
-            type Half = Self;
+            type Narrow = Self;
             const LANES: usize = 1;
 
             #[inline(always)]

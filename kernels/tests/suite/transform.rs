@@ -4,8 +4,9 @@ use std::array::from_fn;
 use std::f64::consts::TAU;
 
 use kaiser_pme_core::{Mesh, Real};
-use kaiser_pme_kernels::transform::{Filter, Transform};
-use kaiser_pme_kernels::{Backend, Precision, Serial, Workers};
+use kaiser_pme_kernels::{
+    Backend, Filter, Precision, Serial, Transform, Workers, transform_is_fast, transform_size,
+};
 use rustfft::num_complex::Complex64;
 
 use crate::scene::{Threads, noise, relative_difference};
@@ -47,12 +48,11 @@ impl Case {
         };
         let [influence, slope] =
             [influence, slope].map(|function| modes().map(function).map(T::narrow).collect::<Vec<_>>());
-        let storage =
-            vec![T::nan(); Transform::<T, Vec<T>>::storage_length(self.mesh, workers.count(), true)];
+        let storage = vec![T::nan(); transform_size(self.mesh, workers.count(), true)];
         let mut mesh: Vec<T> = self.values.iter().map(|&x| T::narrow(x)).collect();
         let [mut dx, mut dy, mut dz] = from_fn(|_| vec![T::nan(); mesh.len()]);
 
-        let filter = Filter { band: self.band, influence: &influence, slope: Some(&slope) };
+        let filter = Filter::new(self.band, &influence, Some(&slope));
         let mut transform = Transform::new(backend, self.mesh, storage).unwrap();
         let sums = transform.convolve(&mut mesh, filter, Some([&mut dx, &mut dy, &mut dz]), workers).unwrap();
         let [mesh, dx, dy, dz] = [mesh, dx, dy, dz].map(|mesh| mesh.into_iter().map(Real::widen).collect());
@@ -128,10 +128,9 @@ impl Case {
 
 #[test]
 fn every_length_along_every_axis() {
-    let lengths =
-        (3..=128).filter(|&length| Transform::<f64, Vec<f64>>::supports(Mesh::new([length; 3]).unwrap()));
-    assert_eq!(lengths.clone().take(16).last(), Some(20), "17 and 19 are the first sizes left out");
-    for length in lengths {
+    let slow = (3..).filter(|&length| !transform_is_fast(Mesh::new([length; 3]).unwrap()));
+    assert!(slow.take(5).eq([17, 19, 23, 29, 31]));
+    for length in 3..=128 {
         for size in [[length, 3, 4], [4, length, 5], [3, 6, length]] {
             Case::new(size, None).check();
         }
@@ -142,6 +141,7 @@ fn every_length_along_every_axis() {
 fn whole_meshes_and_narrow_bands() {
     Case::new([18, 35, 20], None).check();
     Case::new([16, 32, 33], Some([3, 9, 11])).check();
+    Case::new([17 * 19, 3, 4], None).check();
     Case::new([5, 7, 6], Some([0, 2, 0])).check();
 }
 

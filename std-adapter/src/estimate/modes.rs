@@ -15,7 +15,7 @@ use crate::{Cell, Mesh, Split};
 /// Modes whose multiplier is below this are lost in rounding.
 const NEGLIGIBLE: f64 = 1e-16;
 /// The least multiplier of a mode in an `f32` plan's influence function.
-const KEPT_IN_F32: f64 = f32::EPSILON as f64 / 64.0;
+const KEPT_IN_F32: f64 = f32::EPSILON as f64 * kaiser_pme_kernels::NEGLIGIBLE_MULTIPLIER;
 /// Modes off the mesh count until the multiplier has fallen by this factor from the mesh's edge.
 const OFF_MESH_FALL: f64 = 1e-3;
 /// Nodes for the bulk of an axis's frequencies. The error of the widest window has six zeros there.

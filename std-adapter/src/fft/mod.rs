@@ -5,7 +5,7 @@ mod rustfft;
 
 use std::ops::{Deref, DerefMut};
 
-use crate::{Error, Mesh, Precision};
+use crate::{Mesh, Precision};
 
 /// A real-to-complex 3D FFT of one size, in FFTW's conventions.
 ///
@@ -67,15 +67,13 @@ impl<T: 'static> DerefMut for BoxedFft<T> {
 #[cfg(feature = "rustfft")]
 pub use self::rustfft::RustFft;
 
-/// The FFT for sizes that the fused transform lacks.
+/// An FFT that stays fast when a size has a prime factor above 13, if this build has one.
 #[cfg(feature = "rustfft")]
-pub(crate) fn for_any_size<T: Precision>(mesh: Mesh) -> Result<BoxedFft<T>, Error> {
-    Ok(self::rustfft::boxed(mesh))
+pub(crate) fn for_large_primes<T: Precision>(mesh: Mesh) -> Option<BoxedFft<T>> {
+    Some(self::rustfft::boxed(mesh))
 }
 
 #[cfg(not(feature = "rustfft"))]
-pub(crate) fn for_any_size<T: Precision>(_: Mesh) -> Result<BoxedFft<T>, Error> {
-    Err(Error::Unsupported {
-        reason: "a mesh size with a prime factor above 13 needs the `rustfft` feature, or an FFT given to the builder",
-    })
+pub(crate) fn for_large_primes<T: Precision>(_: Mesh) -> Option<BoxedFft<T>> {
+    None
 }

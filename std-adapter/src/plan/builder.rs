@@ -1,18 +1,18 @@
 //! Making a plan: all the fitting, dispatch and allocation that steps then do without.
 
 use std::fmt;
+use std::sync::Arc;
 
-use kaiser_pme_kernels::Kernels;
+use kaiser_pme_kernels::{Influence, InfluenceSize, Kernels};
 
 use super::buffer::Buffer;
-use super::influence::Influence;
 use super::located::Located;
+use super::pool::Pool;
 use super::solver::Solver;
-use super::threads::Threads;
 use super::{Pme, Stage};
 use crate::fft::BoxedFft;
 use crate::limits::MAX_THREADS;
-use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, design};
+use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, Workers, design};
 
 /// How a plan runs on this machine. [`Pme::builder`] makes one.
 #[must_use]
@@ -20,13 +20,18 @@ pub struct Builder<T> {
     cell: Cell,
     settings: Settings,
     backend: Backend,
-    threads: usize,
+    threads: Threads,
     fft: Option<BoxedFft<T>>,
+}
+
+enum Threads {
+    Own(usize),
+    Lent(Arc<dyn Workers + Send>),
 }
 
 impl<T: Precision> Builder<T> {
     pub(super) fn new(cell: Cell, settings: Settings) -> Self {
-        Self { cell, settings, backend: Backend::widest(), threads: 1, fft: None }
+        Self { cell, settings, backend: Backend::widest(), threads: Threads::Own(1), fft: None }
     }
 
     /// Uses this instruction set instead of the widest.
@@ -34,10 +39,15 @@ impl<T: Precision> Builder<T> {
         Self { backend, ..self }
     }
 
-    /// Shares each step among this many threads, which needs the `rayon` feature. The default is
-    /// the calling thread alone. Results are the same to the bit for any count.
+    /// Shares each step among this many threads: the calling one, and the rest from a pool that the
+    /// plan starts. The default is 1. Results are the same to the bit for any count.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads, ..self }
+        Self { threads: Threads::Own(threads), ..self }
+    }
+
+    /// Shares each step on the engine's own pool, in place of [`threads`](Self::threads).
+    pub fn workers(self, workers: impl Workers + Send + 'static) -> Self {
+        Self { threads: Threads::Lent(Arc::new(workers)), ..self }
     }
 
     /// Uses the caller's FFT.
@@ -48,20 +58,33 @@ impl<T: Precision> Builder<T> {
     /// Makes the plan.
     pub fn build(self) -> Result<Pme<T>, Error> {
         let Self { cell, settings, backend, threads, fft } = self;
-        Error::check_count("the number of threads", threads, 1, MAX_THREADS)?;
+        let count = match &threads {
+            Threads::Own(count) => *count,
+            Threads::Lent(workers) => workers.count(),
+        };
+        Error::check_count("the number of threads", count, 1, MAX_THREADS)?;
         let design = design::tables(&cell, &settings)?;
         let (mesh, ik) = (settings.mesh(), settings.derivative() == Derivative::Ik);
         let new_mesh = || Buffer::zeros(mesh.points());
+        let InfluenceSize { floats, doubles, .. } = InfluenceSize::new(mesh);
+        let (floats, doubles) = (Buffer::zeros(floats)?, Buffer::zeros(doubles)?);
+        let mut influence = Influence::new(mesh, &design.tables, settings.prefactor(), floats, doubles)?;
+        let workers = match threads {
+            Threads::Own(count) => Arc::new(Pool::new(count)?),
+            Threads::Lent(workers) => workers,
+        };
+        influence.update(&cell, &settings.split(), &*workers);
         Ok(Pme {
             cell,
             settings: design.shape.map_or(settings, |shape| settings.with_shape(shape)),
             backend,
-            threads: Threads::new(threads)?,
+            workers,
+            threads: count,
             kernels: Box::new(Kernels::new(backend, mesh, &design.tables)?),
-            solver: Solver::new((backend, threads), mesh, ik, fft)?,
+            solver: Solver::new(backend, count, mesh, ik, fft)?,
             mesh: new_mesh()?,
             gradient: if ik { Some([new_mesh()?, new_mesh()?, new_mesh()?]) } else { None },
-            influence: Influence::new(&cell, &settings, &design.tables)?,
+            influence,
             tables: Box::new(design.tables),
             charges: Located::new(),
             probes: Located::new(),

@@ -2,24 +2,21 @@
 
 mod buffer;
 mod builder;
-mod influence;
 mod located;
+mod pool;
 mod solver;
 mod sums;
-mod threads;
 
 use std::fmt;
+use std::sync::Arc;
 
-use kaiser_pme_kernels::transform::ModeSums;
-use kaiser_pme_kernels::{Kernels, Workers};
+use kaiser_pme_kernels::{Influence, Kernels, ModeSums, Workers};
 
 use self::buffer::Buffer;
 pub use self::builder::Builder;
-use self::influence::Influence;
 use self::located::Located;
 use self::solver::Solver;
 pub use self::sums::Sums;
-use self::threads::Threads;
 use crate::{
     Backend, Cell, ChargeTotals, Charges, Correlation, Error, Estimator, ForceError, Forces, Positions,
     Precision, Real, Settings, Table,
@@ -37,9 +34,11 @@ pub struct Pme<T: Precision> {
     settings: Settings,
     tables: Box<[Table; 3]>,
     backend: Backend,
-    threads: Threads,
+    /// Clones share them.
+    workers: Arc<dyn Workers + Send>,
+    threads: usize,
     kernels: Box<Kernels<T>>,
-    influence: Influence<T>,
+    influence: Influence<T, Buffer<T>, Buffer<f64>>,
     solver: Solver<T>,
     /// The charge after a spread, and the potential after a solve.
     mesh: Buffer<T>,
@@ -99,17 +98,9 @@ impl<T: Precision> Pme<T> {
     ) -> Result<(), Error> {
         let (positions, charges) = (positions.into(), charges.into());
         self.stage = Stage::Empty;
-        self.charges.reserve(&self.kernels, positions.len(), self.threads.count())?;
-        self.in_pool(|plan| {
-            plan.kernels.locate(
-                &mut plan.charges.workspace,
-                &plan.cell,
-                positions,
-                charges,
-                &plan.threads,
-            )?;
-            plan.spread_located()
-        })
+        self.charges.reserve(&self.kernels, positions.len(), self.threads)?;
+        self.kernels.locate(&mut self.charges.workspace, &self.cell, positions, charges, &*self.workers)?;
+        self.spread_located()
     }
 
     /// Spreads another set of charges at the positions of the last [`spread`](Self::spread), as
@@ -117,7 +108,7 @@ impl<T: Precision> Pme<T> {
     pub fn spread_charges<'a, S: Real>(&mut self, charges: impl Into<Charges<'a, S>>) -> Result<(), Error> {
         self.require_charges("spread_charges")?;
         self.kernels.set_charges(&mut self.charges.workspace, charges)?;
-        self.in_pool(Self::spread_located)
+        self.spread_located()
     }
 
     /// The mesh, laid out as [`Mesh`](crate::Mesh) describes. It holds the charge after a spread,
@@ -134,7 +125,7 @@ impl<T: Precision> Pme<T> {
             return Ok(totals);
         }
         let count = self.kernels.charges(&mut self.charges.workspace)?.len();
-        let [net, squares] = self.kernels.charge_sums(&mut self.charges.workspace)?;
+        let [net, squares] = self.kernels.shared_charge_sums(&mut self.charges.workspace, &*self.workers)?;
         Ok(*self.totals.insert(ChargeTotals::new(count, net, squares)?))
     }
 
@@ -159,8 +150,7 @@ impl<T: Precision> Pme<T> {
     /// Adds the force on each charge that was spread.
     pub fn gather<'a, S: Real>(&mut self, forces: impl Into<Forces<'a, S>>) -> Result<(), Error> {
         self.require_potential("gather")?;
-        let forces = forces.into();
-        self.in_pool(|plan| plan.gather_at(Site::Charges, forces))
+        self.gather_at(Site::Charges, forces.into())
     }
 
     /// Adds the potential at each charge that was spread, self and background terms included, so
@@ -169,7 +159,7 @@ impl<T: Precision> Pme<T> {
         self.require_potential("gather_potentials")?;
         let (background, own) =
             (self.background_potential()?, 2.0 * self.settings.split().self_coefficient());
-        self.kernels.gather_values(&mut self.charges.workspace, &self.mesh, potentials, &self.threads)?;
+        self.kernels.gather_values(&mut self.charges.workspace, &self.mesh, potentials, &*self.workers)?;
         for (potential, charge) in
             potentials.iter_mut().zip(self.kernels.charges(&mut self.charges.workspace)?)
         {
@@ -190,13 +180,11 @@ impl<T: Precision> Pme<T> {
         let (points, fields, background) = (points.into(), fields.into(), self.background_potential()?);
         Error::check_length("the potentials", points.len(), potentials.len())?;
         Error::check_length("the fields", points.len(), fields.len())?;
-        self.probes.reserve(&self.kernels, points.len(), self.threads.count())?;
-        self.in_pool(|plan| {
-            plan.kernels.locate_points(&mut plan.probes.workspace, &plan.cell, points, &plan.threads)?;
-            plan.kernels.gather_values(&mut plan.probes.workspace, &plan.mesh, potentials, &plan.threads)?;
-            potentials.iter_mut().for_each(|potential| *potential += S::narrow(background));
-            plan.gather_at(Site::Probes, fields)
-        })
+        self.probes.reserve(&self.kernels, points.len(), self.threads)?;
+        self.kernels.locate_points(&mut self.probes.workspace, &self.cell, points, &*self.workers)?;
+        self.kernels.gather_values(&mut self.probes.workspace, &self.mesh, potentials, &*self.workers)?;
+        potentials.iter_mut().for_each(|potential| *potential += S::narrow(background));
+        self.gather_at(Site::Probes, fields)
     }
 
     /// Changes the cell, as a barostat does, and keeps the mesh, window and split. It does not
@@ -207,7 +195,7 @@ impl<T: Precision> Pme<T> {
         self.stage = Stage::Empty;
         if cell != self.cell {
             self.cell = cell;
-            self.influence.update(&cell, &self.settings.split());
+            self.influence.update(&cell, &self.settings.split(), &*self.workers);
         }
         Ok(())
     }
@@ -241,7 +229,7 @@ impl<T: Precision> Pme<T> {
         self.backend
     }
 
-    fn step<S: Real, R: Send>(
+    fn step<S: Real, R>(
         &mut self,
         positions: Positions<'_, S>,
         charges: Charges<'_, S>,
@@ -249,20 +237,14 @@ impl<T: Precision> Pme<T> {
         solve: fn(&mut Self) -> Result<R, Error>,
     ) -> Result<R, Error> {
         Error::check_length("the forces", positions.len(), forces.len())?;
-        self.in_pool(|plan| {
-            plan.spread(positions, charges)?;
-            let sums = solve(plan)?;
-            plan.gather(forces)?;
-            Ok(sums)
-        })
-    }
-
-    fn in_pool<R: Send>(&mut self, stages: impl FnOnce(&mut Self) -> R + Send) -> R {
-        self.threads.clone().enter(|| stages(self))
+        self.spread(positions, charges)?;
+        let sums = solve(self)?;
+        self.gather(forces)?;
+        Ok(sums)
     }
 
     fn spread_located(&mut self) -> Result<(), Error> {
-        self.kernels.spread(&mut self.charges.workspace, &mut self.mesh, &self.threads)?;
+        self.kernels.spread(&mut self.charges.workspace, &mut self.mesh, &*self.workers)?;
         (self.stage, self.totals) = (Stage::Charge, None);
         Ok(())
     }
@@ -272,10 +254,8 @@ impl<T: Precision> Pme<T> {
             return Err(Error::OutOfOrder { called: "solve", needs: "spread" });
         }
         self.stage = Stage::Potential;
-        self.in_pool(|plan| {
-            let gradient = plan.gradient.as_mut().map(|meshes| meshes.each_mut().map(|mesh| &mut **mesh));
-            plan.solver.solve(&mut plan.mesh, plan.influence.filter(with_sums), gradient, &plan.threads)
-        })
+        let gradient = self.gradient.as_mut().map(|meshes| meshes.each_mut().map(|mesh| &mut **mesh));
+        self.solver.solve(&mut self.mesh, self.influence.filter(with_sums), gradient, &*self.workers)
     }
 
     fn gather_at<S: Real>(&mut self, site: Site, forces: Forces<'_, S>) -> Result<(), Error> {
@@ -284,8 +264,8 @@ impl<T: Precision> Pme<T> {
             Site::Probes => &mut self.probes.workspace,
         };
         match &self.gradient {
-            Some([x, y, z]) => self.kernels.gather_three(workspace, [x, y, z], forces, &self.threads),
-            None => self.kernels.gather_gradient(workspace, &self.mesh, forces, &self.threads),
+            Some([x, y, z]) => self.kernels.gather_three(workspace, [x, y, z], forces, &*self.workers),
+            None => self.kernels.gather_gradient(workspace, &self.mesh, forces, &*self.workers),
         }
     }
 

@@ -2,8 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use kaiser_pme_kernels::Workers;
-use kaiser_pme_kernels::transform::{Filter, ModeSums, Transform};
+use kaiser_pme_kernels::{Filter, ModeSums, Transform, Workers, transform_is_fast, transform_size};
 
 use super::buffer::Buffer;
 use crate::fft::{self, BoxedFft};
@@ -16,18 +15,20 @@ pub(super) enum Solver<T: Precision> {
 }
 
 impl<T: Precision> Solver<T> {
-    /// Uses the caller's FFT if there is one, else the fused transform if it has the sizes.
+    /// Uses the caller's FFT if there is one, and else the fused transform, unless rustfft is faster.
     pub(super) fn new(
-        (backend, threads): (Backend, usize),
+        backend: Backend,
+        threads: usize,
         mesh: Mesh,
         gradient: bool,
         fft: Option<BoxedFft<T>>,
     ) -> Result<Self, Error> {
-        if fft.is_none() && Transform::<T, Buffer<T>>::supports(mesh) {
-            let storage = Buffer::zeros(Transform::<T, Buffer<T>>::storage_length(mesh, threads, gradient))?;
+        let Some(fft) =
+            fft.or_else(|| if transform_is_fast(mesh) { None } else { fft::for_large_primes(mesh) })
+        else {
+            let storage = Buffer::zeros(transform_size(mesh, threads, gradient))?;
             return Ok(Self::Fused(Transform::new(backend, mesh, storage)?));
-        }
-        let fft = fft.map_or_else(|| fft::for_any_size(mesh), Ok)?;
+        };
         for (axis, (found, size)) in fft.mesh().size().into_iter().zip(mesh.size()).enumerate() {
             Error::check_count("the FFT's size", found, size, size).map_err(|e| e.at(axis))?;
         }
@@ -120,7 +121,10 @@ fn mode_sums<T: Precision>(
             total.iter_mut().zip(std::mem::take(&mut plane)).for_each(|(total, term)| *total += term);
         }
     });
-    ModeSums { energy: total[9], moments: [0, 3, 6].map(|row| [total[row], total[row + 1], total[row + 2]]) }
+    let mut sums = ModeSums::default();
+    (sums.energy, sums.moments) =
+        (total[9], [0, 3, 6].map(|row| [total[row], total[row + 1], total[row + 2]]));
+    sums
 }
 
 /// Visits each mode in the band with its frequencies, its index in an [`Fft`](crate::Fft)'s

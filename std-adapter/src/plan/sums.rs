@@ -1,8 +1,6 @@
 //! The energy and virial of a step.
 
-use std::array::from_fn;
-
-use kaiser_pme_kernels::transform::ModeSums;
+use kaiser_pme_kernels::ModeSums;
 
 use crate::{Cell, ChargeTotals, Split};
 
@@ -18,14 +16,8 @@ pub struct Sums {
 impl Sums {
     pub(super) fn new(modes: ModeSums, cell: &Cell, split: &Split, totals: ChargeTotals) -> Self {
         let background = split.background_coefficient() * totals.net().powi(2) / cell.volume();
-        // The moments are over integer frequencies, and the reciprocal vectors take them to m ⊗ m.
-        let basis = cell.reciprocal();
-        let moment = |a: usize, b: usize| -> f64 {
-            (0..9).map(|k| modes.moments[k / 3][k % 3] * basis[k / 3][a] * basis[k % 3][b]).sum()
-        };
-        let diagonal = modes.energy + background;
-        let virial =
-            from_fn(|a| from_fn(|b| moment(a.min(b), a.max(b)) + if a == b { diagonal } else { 0.0 }));
+        let mut virial = modes.virial(cell);
+        (0..3).for_each(|a| virial[a][a] += background);
         Self {
             reciprocal: modes.energy,
             self_energy: split.self_coefficient() * totals.squares(),

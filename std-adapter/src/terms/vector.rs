@@ -1,11 +1,8 @@
 //! Arithmetic on triples.
 
-pub(crate) type Vector = [f64; 3];
+pub(crate) use kaiser_pme_core::dot;
 
-#[inline(always)]
-pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
+pub(crate) type Vector = [f64; 3];
 
 #[inline(always)]
 pub(crate) fn add(a: Vector, b: Vector) -> Vector {

@@ -184,7 +184,6 @@ fn a_cell_of_either_hand_and_any_orientation_gives_the_same_result() {
     }
 }
 
-#[cfg(feature = "rayon")]
 #[test]
 fn threads_change_no_bit() {
     let system = System::random(Cell::orthorhombic([7.0, 6.0, 5.0]).unwrap(), 30_001, 12);

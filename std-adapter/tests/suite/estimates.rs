@@ -132,7 +132,6 @@ fn the_stored_errors_and_shapes_are_reproduced() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn estimates_hold_for_random_charges_in_any_cell() {
     for cell in [Cell::cubic(2.5).unwrap(), Cell::orthorhombic([1.7, 2.0, 4.6]).unwrap(), skewed_cell()] {
         let samples = samples(|seed| System::random(cell, 200, seed));
@@ -210,7 +209,6 @@ fn the_water_preset_has_the_structure_factor_of_the_liquid() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn the_force_of_a_lone_charge_on_itself_is_estimated() {
     for (window, support) in [(BSpline, 4), (KaiserBessel, 5), (Fitted, 6)] {
         let settings = settings_for(skewed_cell(), gaussian(3.0), 7.0, support).with_window(window);
@@ -232,7 +230,6 @@ fn the_force_of_a_lone_charge_on_itself_is_estimated() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn the_rounding_floor_of_f32_is_estimated() {
     let long = System::random(Cell::orthorhombic([3.0, 3.0, 12.0]).unwrap(), 3000, 6);
     let small = System::random(skewed_cell(), 500, 7);

@@ -78,7 +78,6 @@ proptest! {
     }
 
     #[test]
-    #[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
     fn weights_sum_to_a_constant_and_forces_have_no_jumps((cell, settings) in problems(), t in 0.0..1.0) {
         let support = settings.support();
         let edge = 0.5 * support as f64;
@@ -100,7 +99,6 @@ proptest! {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn measured_errors_bear_the_estimates_out_down_to_1e_10() {
     let system = System::random(skewed_cell(), 600, 1);
     let estimator = Estimator::new(system.cell, system.totals());
@@ -145,7 +143,6 @@ fn designed_windows_do_not_drown_f32_in_rounding() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn a_fit_outlasts_a_barostat() {
     let totals = ChargeTotals::new(2000, 0.0, 2000.0).unwrap();
     for (split, density, support) in
@@ -165,7 +162,6 @@ fn a_fit_outlasts_a_barostat() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn an_exported_table_is_a_constant_with_the_same_bits() {
     const WINDOW: Table = include!("exported_window.in");
     assert_eq!(WINDOW.to_source().to_string(), include_str!("exported_window.in").replace('\r', ""));

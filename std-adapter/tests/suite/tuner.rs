@@ -147,7 +147,6 @@ fn no_coarser_mesh_would_do() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "rustfft"), ignore = "a mesh size has a prime factor above 13")]
 fn obeys_each_pin_and_repeats_itself() {
     let system = System::random(skewed_cell(), 500, 23);
     let tuner = || sampled(&system).cutoff(0.9).tolerance(1e-2);

@@ -5,21 +5,44 @@
 
 use core::ops::{Add, Sub};
 
+use kaiser_pme_core::limits::MAX_MESH_LINE;
+
 use crate::simd::{Isa, Vector};
 
 /// The radices, in the order in which they are tried. Large ones mean few passes over the data.
 const RADICES: [usize; 10] = [6, 8, 9, 4, 5, 7, 3, 2, 11, 13];
 
-/// The radices whose product is `length`, as far as there are any.
-pub(super) fn factors(mut length: usize) -> impl Iterator<Item = usize> {
+/// The radices whose product is `length`. Those that have no butterfly come last.
+fn factors(mut length: usize) -> impl Iterator<Item = usize> {
     core::iter::from_fn(move || {
         // A pass of radix 2 does the least for its loads and stores, so avoid leaving one.
         let fits = |radix: &usize| length.is_multiple_of(*radix);
         let leaves_two = |radix: &usize| length / radix % 4 == 2 && !(length / radix).is_multiple_of(3);
-        let radix = RADICES.into_iter().filter(fits).min_by_key(leaves_two)?;
+        let radix =
+            RADICES.into_iter().filter(fits).min_by_key(leaves_two).or_else(|| (2..=length).find(fits))?;
         length /= radix;
         Some(radix)
     })
+}
+
+/// Whether each pass has a butterfly.
+pub(crate) fn is_fast(length: usize) -> bool {
+    factors(length).all(|radix| RADICES.contains(&radix))
+}
+
+/// The radices of one length, and then zeros.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Radices([u16; MAX_MESH_LINE.ilog2() as usize]);
+
+impl Radices {
+    pub(super) fn new(length: usize) -> Self {
+        let mut factors = factors(length);
+        Self(core::array::from_fn(|_| factors.next().unwrap_or(0) as u16))
+    }
+
+    pub(super) fn as_slice(&self) -> &[u16] {
+        self.0.split(|&radix| radix == 0).next().unwrap_or_default()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -109,7 +132,7 @@ impl<V: Vector> Sub for Complex<V> {
 pub(super) struct Line<'a, T> {
     /// The cosine and sine of 2πj/length, for each j.
     pub(super) roots: &'a [[T; 2]],
-    pub(super) radices: &'a [u8],
+    pub(super) radices: &'a [u16],
 }
 
 impl<T: Copy> Line<'_, T> {
@@ -130,19 +153,19 @@ impl<T: Copy> Line<'_, T> {
     ) -> [&'a mut [Complex<V>]; 2] {
         let mut done = 1;
         for radix in self.radices.iter().map(|&radix| usize::from(radix)) {
-            let pass = match radix {
-                2 => pass::<V, 2>,
-                3 => pass::<V, 3>,
-                4 => pass::<V, 4>,
-                5 => pass::<V, 5>,
-                6 => pass::<V, 6>,
-                7 => pass::<V, 7>,
-                8 => pass::<V, 8>,
-                9 => pass::<V, 9>,
-                11 => pass::<V, 11>,
-                _ => pass::<V, 13>,
-            };
-            pass(isa, self.roots, done, data, spare);
+            match radix {
+                2 => pass::<V, 2>(isa, self.roots, done, data, spare),
+                3 => pass::<V, 3>(isa, self.roots, done, data, spare),
+                4 => pass::<V, 4>(isa, self.roots, done, data, spare),
+                5 => pass::<V, 5>(isa, self.roots, done, data, spare),
+                6 => pass::<V, 6>(isa, self.roots, done, data, spare),
+                7 => pass::<V, 7>(isa, self.roots, done, data, spare),
+                8 => pass::<V, 8>(isa, self.roots, done, data, spare),
+                9 => pass::<V, 9>(isa, self.roots, done, data, spare),
+                11 => pass::<V, 11>(isa, self.roots, done, data, spare),
+                13 => pass::<V, 13>(isa, self.roots, done, data, spare),
+                _ => plain_pass(isa, self.roots, radix, done, data, spare),
+            }
             (data, spare, done) = (spare, data, done * radix);
         }
         [data, spare]
@@ -187,6 +210,31 @@ fn pass<V: Vector, const RADIX: usize>(
                     }
                 }
                 first += done;
+            }
+        },
+    );
+}
+
+/// The same pass for any radix, with the sum that defines the transform in place of a butterfly.
+fn plain_pass<V: Vector>(
+    isa: V::Isa,
+    roots: &[[V::Float; 2]],
+    radix: usize,
+    done: usize,
+    input: &[Complex<V>],
+    output: &mut [Complex<V>],
+) {
+    isa.run(
+        #[inline(always)]
+        move || {
+            let apart = roots.len() / radix;
+            for (index, output) in output[..roots.len()].iter_mut().enumerate() {
+                let (first, k, offset) = (index / done / radix * done, index / done % radix, index % done);
+                let mut sum = Complex::zero(isa);
+                for j in 0..radix {
+                    sum = sum + input[first + offset + j * apart].turned(isa, roots[j * k % radix * apart]);
+                }
+                *output = sum.turned(isa, roots[first * k]);
             }
         },
     );

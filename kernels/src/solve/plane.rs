@@ -13,16 +13,16 @@ use core::f64::consts::TAU;
 use kaiser_pme_core::Real;
 
 use super::line::{Complex, Line};
-use crate::backend::Kernel;
-use crate::simd::{Isa, MAX_LANES, Square, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector, transpose};
 
 /// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
 pub(super) type Planes<'a, T> = [&'a mut [T]; 2];
 
 /// A plane's share of the energy, then of the moments xx, yy, zz, xy, xz and yz.
-pub(super) type PlaneSums<T> = [T; 7];
+pub(super) type PlaneSums<T> = [T; SUMS];
+pub(super) const SUMS: usize = 7;
 
-pub(crate) struct PlanePass<'a, T> {
+pub(super) struct PlanePass<'a, T> {
     pub(super) lines: [Line<'a, T>; 3],
     pub(super) band: [usize; 3],
     pub(super) frequency: usize,
@@ -36,9 +36,10 @@ pub(crate) struct PlanePass<'a, T> {
 }
 
 /// The floats of scratch that a plane needs with any back end.
-pub(super) fn scratch_length([_, rows, line]: [usize; 3], gradient: bool) -> usize {
-    let [rows, line] = [rows, line].map(|length| length.next_multiple_of(MAX_LANES));
-    2 * (2 * rows.max(line) * MAX_LANES + (1 + usize::from(gradient)) * rows * line) + MAX_LANES
+pub(super) const fn scratch_length([_, rows, line]: [usize; 3], gradient: bool) -> usize {
+    let (rows, line) = (rows.next_multiple_of(MAX_LANES), line.next_multiple_of(MAX_LANES));
+    let longest = if rows > line { rows } else { line };
+    2 * (2 * longest * MAX_LANES + (1 + gradient as usize) * rows * line) + MAX_LANES
 }
 
 /// The index in a transform of `length` of the `index`th frequency from `-band` up.
@@ -47,8 +48,8 @@ fn wrap(index: usize, band: usize, length: usize) -> usize {
     if index < band { index + length - band } else { index - band }
 }
 
-impl<T: Real> Kernel<T> for PlanePass<'_, T> {
-    fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
+impl<T: Real> PlanePass<'_, T> {
+    pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
         let Self { lines, band, frequency, influence, slope, sums, mut planes, gradient, scratch } = self;
         let [rows, line] = [lines[1].len(), lines[2].len()];
         let padded = line.next_multiple_of(V::LANES);
@@ -59,6 +60,9 @@ impl<T: Real> Kernel<T> for PlanePass<'_, T> {
         let along_z = &mut rest[..if gradient.is_some() { spectrum_length } else { 0 }];
         let mut plane = Plane { isa, lines, band, padded, data, spare };
 
+        if slope.is_some() {
+            *sums = Default::default();
+        }
         plane.forward_y(&planes, spectrum);
         plane.filter_z(spectrum, along_z, influence, slope.map(|slope| (slope, frequency, sums)));
         plane.inverse_y(spectrum, false, &mut planes);
@@ -105,15 +109,15 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                     for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
                         let (values, first) = (&mut values[z..z + V::LANES], group * V::LANES);
                         for part in 0..2 {
-                            let mut square = Square::zero(isa);
+                            let mut square = [V::zero(isa); MAX_LANES];
                             for lane in 0..V::LANES {
                                 if first + lane <= 2 * band {
-                                    square.0[lane] = transformed[wrap(first + lane, band, rows)].part(part);
+                                    square[lane] = transformed[wrap(first + lane, band, rows)].part(part);
                                 }
                             }
-                            let square = square.transposed();
+                            transpose(&mut square);
                             for lane in 0..V::LANES {
-                                *values[lane].part_mut(part) = square.0[lane];
+                                *values[lane].part_mut(part) = square[lane];
                             }
                         }
                     }
@@ -193,14 +197,14 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                     for (group, values) in spectrum.chunks_exact(padded).enumerate() {
                         let (values, first) = (&values[z..z + V::LANES], group * V::LANES);
                         for part in 0..2 {
-                            let mut square = Square::zero(isa);
+                            let mut square = [V::zero(isa); MAX_LANES];
                             for lane in 0..V::LANES {
-                                square.0[lane] = values[lane].part(part);
+                                square[lane] = values[lane].part(part);
                             }
-                            let square = square.transposed();
+                            transpose(&mut square);
                             for lane in 0..V::LANES {
                                 if first + lane <= 2 * band {
-                                    *data[wrap(first + lane, band, rows)].part_mut(part) = square.0[lane];
+                                    *data[wrap(first + lane, band, rows)].part_mut(part) = square[lane];
                                 }
                             }
                         }

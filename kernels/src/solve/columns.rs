@@ -3,12 +3,43 @@
 //! Two real lines a and b go through one complex transform as a + ib. Afterwards plane k holds the
 //! real part of frequency k, and plane K − k its imaginary part.
 
+use core::ops::Range;
+
 use kaiser_pme_core::Real;
 
 use super::line::{Complex, Line};
-use crate::backend::Kernel;
-use crate::disjoint::Columns;
-use crate::simd::{Isa, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::threads::Disjoint;
+
+/// The floats of scratch that lines of this length need with any back end: two complex lines, and
+/// a vector to align them by.
+pub(super) const fn scratch_length(length: usize) -> usize {
+    (4 * length + 1) * MAX_LANES
+}
+
+/// The same run of points in every plane.
+pub(super) struct Columns<'a, T> {
+    mesh: Disjoint<'a, T>,
+    plane_length: usize,
+    points: Range<usize>,
+}
+
+impl<'a, T> Columns<'a, T> {
+    /// # Safety
+    ///
+    /// The points lie within a plane, and nothing else uses them while the result lives.
+    pub(super) unsafe fn new(mesh: Disjoint<'a, T>, plane_length: usize, points: Range<usize>) -> Self {
+        Self { mesh, plane_length, points }
+    }
+
+    #[inline(always)]
+    fn row(&mut self, x: usize) -> &mut [T] {
+        // SAFETY: the promise made to `new`, and the row borrows `self`.
+        unsafe {
+            self.mesh.part(x * self.plane_length + self.points.start..x * self.plane_length + self.points.end)
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Direction {
@@ -17,7 +48,7 @@ pub(super) enum Direction {
     Inverse,
 }
 
-pub(crate) struct ColumnPass<'a, T> {
+pub(super) struct ColumnPass<'a, T> {
     pub(super) line: Line<'a, T>,
     /// Frequencies above this are neither written nor read.
     pub(super) band: usize,
@@ -26,15 +57,15 @@ pub(crate) struct ColumnPass<'a, T> {
     pub(super) scratch: &'a mut [T],
 }
 
-impl<T: Real> Kernel<T> for ColumnPass<'_, T> {
-    fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
+impl<T: Real> ColumnPass<'_, T> {
+    pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
         let Self { line, band, direction, mut columns, scratch } = self;
         let length = line.len();
         let (data, spare) = Complex::<V>::view(isa, scratch)[..2 * length].split_at_mut(length);
         isa.run(
             #[inline(always)]
             move || {
-                for first in (0..columns.width()).step_by(2 * V::LANES) {
+                for first in (0..columns.points.len()).step_by(2 * V::LANES) {
                     match direction {
                         Direction::Forward => {
                             for (x, value) in data.iter_mut().enumerate() {

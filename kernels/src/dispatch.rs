@@ -1,0 +1,134 @@
+//! From a float, a back end and a support to the kernels compiled for them.
+//!
+//! This is the one place that knows every kernel. A set of them is a table of functions, so a
+//! program links only the tables that it can make.
+
+use core::marker::PhantomData;
+
+use kaiser_pme_core::limits::{MAX_SUPPORT, MIN_SUPPORT};
+use kaiser_pme_core::{Mesh, Real};
+
+use crate::backend::{Backend, Visitor};
+use crate::gather::Gatherer;
+use crate::layout::reach;
+use crate::locate::Locator;
+use crate::simd::{Isa, Vector};
+use crate::solve::Convolution;
+use crate::spread::Spreader;
+use crate::window::{Evaluate, evaluate};
+
+/// The float of a mesh: `f32` or `f64`.
+pub trait Precision: Real + Dispatch {}
+
+impl Precision for f32 {}
+impl Precision for f64 {}
+
+/// The private side of [`Precision`].
+pub trait Dispatch: Real {
+    #[doc(hidden)]
+    type Lanes<I: Isa>: Vector<Float = Self, Isa = I>;
+
+    /// Not generic, so that the kernels are compiled once, here, and not in every crate that names a float.
+    #[doc(hidden)]
+    fn routines(backend: Backend, support: usize) -> Routines<Self>;
+
+    #[doc(hidden)]
+    fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self>;
+}
+
+macro_rules! dispatch {
+    ($float:ty, $vector:ident) => {
+        impl Dispatch for $float {
+            type Lanes<I: Isa> = I::$vector;
+
+            #[inline(never)]
+            fn routines(backend: Backend, support: usize) -> Routines<Self> {
+                backend.visit(WithSupport(support, PhantomData))
+            }
+
+            #[inline(never)]
+            fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self> {
+                backend.visit(ForMesh(mesh, PhantomData))
+            }
+        }
+    };
+}
+
+dispatch!(f32, Single);
+dispatch!(f64, Double);
+
+/// Locate, weights, spread and gather.
+#[derive(Clone, Copy, Debug)]
+pub struct Routines<T> {
+    pub(crate) locator: Locator<T>,
+    pub(crate) weights: fn(Evaluate<'_, T>),
+    pub(crate) spreader: Spreader<T>,
+    pub(crate) gatherer: Gatherer<T>,
+}
+
+impl<T: Dispatch> Routines<T> {
+    pub(crate) fn new<I: Isa, const SUPPORT: usize>(isa: I) -> Self {
+        const { assert!(MIN_SUPPORT <= SUPPORT && SUPPORT <= MAX_SUPPORT, "the support must be from 3 to 12") };
+        let locator = Locator::new::<T::Lanes<I>>(isa);
+        // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
+        // SAFETY: `isa` proves the instructions of its vectors, and those of a narrow one come with them.
+        let narrow = unsafe { Isa::assume() };
+        if const { reach(SUPPORT) == 4 } {
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2>(narrow, locator)
+        } else if const { reach(SUPPORT) == 16 } {
+            Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16>(isa, locator)
+        } else if const { <T::Lanes<I>>::LANES > 8 } {
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 8>(narrow, locator)
+        } else {
+            Self::with_vector::<T::Lanes<I>, SUPPORT, 8, 8>(isa, locator)
+        }
+    }
+
+    fn with_vector<V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize, const ROW: usize>(
+        isa: V::Isa,
+        locator: Locator<T>,
+    ) -> Self {
+        Self {
+            locator,
+            // SAFETY: it is made only here, where `isa` is the proof.
+            weights: |job| evaluate::<V, T, SUPPORT>(unsafe { Isa::assume() }, job),
+            spreader: Spreader::new::<V, SUPPORT, REACH, ROW>(isa),
+            gatherer: Gatherer::new::<V, SUPPORT, REACH, ROW>(isa),
+        }
+    }
+}
+
+type Narrow<T, I> = <<T as Dispatch>::Lanes<I> as Vector>::Narrow;
+
+struct WithSupport<T>(usize, PhantomData<T>);
+
+impl<T: Dispatch> Visitor for WithSupport<T> {
+    type Output = Routines<T>;
+
+    fn visit<I: Isa>(self, isa: I) -> Routines<T> {
+        let new = match self.0 {
+            3 => Routines::new::<I, 3>,
+            4 => Routines::new::<I, 4>,
+            5 => Routines::new::<I, 5>,
+            6 => Routines::new::<I, 6>,
+            7 => Routines::new::<I, 7>,
+            8 => Routines::new::<I, 8>,
+            9 => Routines::new::<I, 9>,
+            10 => Routines::new::<I, 10>,
+            11 => Routines::new::<I, 11>,
+            12 => Routines::new::<I, 12>,
+            _ => unreachable!("tables have a support from 3 to 12"),
+        };
+        new(isa)
+    }
+}
+
+struct ForMesh<T>(Mesh, PhantomData<T>);
+
+impl<T: Dispatch> Visitor for ForMesh<T> {
+    type Output = Convolution<T>;
+
+    fn visit<I: Isa>(self, isa: I) -> Convolution<T> {
+        Convolution::new::<T::Lanes<I>>(isa, self.0)
+    }
+}

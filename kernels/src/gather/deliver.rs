@@ -1,0 +1,72 @@
+//! Adding the results to the caller's arrays, in the caller's order.
+
+use core::ops::Range;
+
+use kaiser_pme_core::{Forces, Real};
+
+use crate::layout::BATCH;
+use crate::threads::{Disjoint, Team};
+
+/// The charges in one task.
+const SHARE: usize = 16 * BATCH;
+
+pub(crate) struct Gathered<'a, T> {
+    pub(super) count: usize,
+    /// Each charge's slot, unless that is its own index.
+    pub(super) slots: Option<&'a [u32]>,
+    /// By slot, with one to spare.
+    pub(super) results: &'a [[T; 3]],
+}
+
+impl<T: Real> Gathered<'_, T> {
+    pub(crate) fn add_values<S: Real>(&self, team: Team<'_>, values: &mut [S]) {
+        team.each_chunk(values, SHARE, |values, task| {
+            self.in_order(task * SHARE..task * SHARE + values.len(), |first, results| {
+                add(&mut values[first..], results.iter().map(|result| &result[0]));
+            });
+        });
+    }
+
+    pub(crate) fn add_forces<S: Real>(&self, team: Team<'_>, mut forces: Forces<'_, S>) {
+        let (arrays, stride) = forces.raw();
+        let arrays = arrays.map(|array| (array.len(), Disjoint::new(array)));
+        team.each(self.count.div_ceil(SHARE), |task| {
+            let charges = task * SHARE..self.count.min((task + 1) * SHARE);
+            let mut own = arrays.map(|(length, array)| {
+                let [start, end] =
+                    [charges.start, charges.end].map(|charge| charge.saturating_mul(stride).min(length));
+                // SAFETY: each task has its own charges.
+                unsafe { array.part(start..end) }
+            });
+            self.in_order(charges, |first, results| match stride {
+                1 => (0..3).for_each(|axis| {
+                    add(&mut own[axis][first..], results.iter().map(|result| &result[axis]))
+                }),
+                3 => add(&mut own[0][3 * first..], results.as_flattened()),
+                _ => own[0][first * stride..]
+                    .chunks_mut(stride)
+                    .zip(results)
+                    .for_each(|(sum, result)| add(sum, result)),
+            });
+        });
+    }
+
+    /// Visits the results of these charges in runs, each with its place among them.
+    #[inline(always)]
+    fn in_order(&self, charges: Range<usize>, mut visit: impl FnMut(usize, &[[T; 3]])) {
+        let Some(slots) = self.slots else { return visit(0, &self.results[charges]) };
+        let (results, mut ordered) = (self.results.as_flattened(), [T::zero(); 3 * BATCH + 1]);
+        for (batch, slots) in slots[charges].chunks(BATCH).enumerate() {
+            for (index, slot) in slots.iter().map(|&slot| slot as usize).enumerate() {
+                // Four values take one move. The next result overwrites the fourth.
+                ordered[3 * index..][..4].copy_from_slice(&results[3 * slot..3 * slot + 4]);
+            }
+            visit(batch * BATCH, &ordered.as_chunks().0[..slots.len()]);
+        }
+    }
+}
+
+#[inline(always)]
+fn add<'a, T: Real, S: Real>(sums: &mut [S], terms: impl IntoIterator<Item = &'a T>) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += S::narrow(term.widen()));
+}

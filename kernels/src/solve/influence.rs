@@ -1,0 +1,175 @@
+//! The influence function: what each mode of the charge mesh is multiplied by to give the potential.
+//!
+//! It is G(m) = s(m²) B(m)² / (πV m²), where s is the split's multiplier and B the product of the
+//! three axes' prefactors. The virial also needs its slope, 2 dG/d(m²) at fixed B.
+
+use core::f64::consts::PI;
+use core::marker::PhantomData;
+
+use kaiser_pme_core::{Cell, Error, Mesh, Prefactor, Real, Spectrum, Split, Table, dot};
+
+use super::filter::{Filter, modes};
+use crate::threads::{Disjoint, Team, Workers};
+
+/// The influence leaves out the modes whose multiplier is below this many epsilons.
+#[doc(hidden)]
+pub const NEGLIGIBLE_MULTIPLIER: f64 = 1.0 / 64.0;
+
+/// The least lengths of an [`Influence`]'s two arrays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct InfluenceSize {
+    /// The number of the mesh's floats.
+    pub floats: usize,
+    /// The number of `f64`.
+    pub doubles: usize,
+}
+
+impl InfluenceSize {
+    /// Room for all the modes of the mesh, which serves any cell.
+    pub const fn new(mesh: Mesh) -> Self {
+        let [x, y, z] = mesh.highest_frequencies();
+        Self { floats: 2 * modes([x, y, z]), doubles: 2 * (x + y + z) + 3 }
+    }
+}
+
+/// The Coulomb influence function of one mesh and window, in the storage `F` and `D`.
+#[derive(Clone, Debug)]
+pub struct Influence<T, F, D> {
+    highest: [usize; 3],
+    band: [usize; 3],
+    /// The values, and from the middle on their slopes.
+    floats: F,
+    /// The squared prefactor of each axis, from its lowest frequency to its highest. It does not depend on the cell.
+    prefactors: D,
+    float: PhantomData<T>,
+}
+
+impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
+    /// An influence that is zero until the first [`update`](Self::update).
+    pub fn new(
+        mesh: Mesh,
+        tables: &[Table; 3],
+        prefactor: Prefactor,
+        mut floats: F,
+        mut doubles: D,
+    ) -> Result<Self, Error> {
+        let (size, highest) = (InfluenceSize::new(mesh), mesh.highest_frequencies());
+        let (values, prefactors) = (floats.as_mut(), doubles.as_mut());
+        Error::check_length("the influence's floats", size.floats, values.len().min(size.floats))?;
+        Error::check_length("the influence's doubles", size.doubles, prefactors.len().min(size.doubles))?;
+        (values[0], values[size.floats / 2]) = (T::zero(), T::zero());
+
+        let mut prefactors = prefactors.iter_mut();
+        for axis in 0..3 {
+            let (spectrum, points) = (Spectrum::new(&tables[axis]), mesh.size()[axis] as f64);
+            for (k, square) in (0..=2 * highest[axis]).zip(&mut prefactors) {
+                let value = spectrum.prefactor(prefactor, k.abs_diff(highest[axis]) as f64 / points);
+                *square = value * value;
+            }
+        }
+        Ok(Self { highest, band: [0; 3], floats, prefactors: doubles, float: PhantomData })
+    }
+
+    /// What a [`Transform`](crate::Transform) takes. Only `with_sums` does it find the energy and virial.
+    pub fn filter(&mut self, with_sums: bool) -> Filter<'_, T> {
+        let (values, slopes) = self.floats.as_mut().split_at(modes(self.highest));
+        let modes = modes(self.band);
+        Filter::new(self.band, &values[..modes], with_sums.then(|| &slopes[..modes]))
+    }
+
+    /// Recomputes all that depends on the cell and the split.
+    pub fn update(&mut self, cell: &Cell, split: &Split, workers: &dyn Workers) {
+        // Modes that are far below rounding are left out, and the transforms skip their lines.
+        let (reach, highest) = (split.reach(NEGLIGIBLE_MULTIPLIER * T::epsilon().widen()), self.highest);
+        let band = [0, 1, 2].map(|axis| ((reach * cell.lengths()[axis]) as usize).min(highest[axis]));
+        self.band = band;
+        let mut prefactors = &*self.prefactors.as_mut();
+        let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| {
+            let own;
+            (own, prefactors) = prefactors.split_at(2 * highest[axis] + 1);
+            &own[highest[axis] - band[axis]..=highest[axis] + band[axis]]
+        });
+
+        let ([a, b, c], plane) = (cell.reciprocal(), modes([0, band[1], band[2]]));
+        let (values, slopes) = self.floats.as_mut().split_at_mut(modes(highest));
+        let outputs = [Disjoint::new(values), Disjoint::new(slopes)];
+        Team::new(workers).each(band[0] + 1, |x| {
+            // SAFETY: each task has its own plane.
+            let [values, slopes] = outputs.map(|output| unsafe { output.part(x * plane..(x + 1) * plane) });
+            let rows = values.chunks_exact_mut(along_y.len()).zip(slopes.chunks_exact_mut(along_y.len()));
+            for ((z, prefactor_z), (values, slopes)) in (-(band[2] as i32)..).zip(along_z).zip(rows) {
+                let row = Row {
+                    middle: step(a.map(|a| a * x as f64), f64::from(z), c),
+                    step: b,
+                    factor: along_x[band[0] + x] * prefactor_z / (PI * cell.volume()),
+                    prefactors: along_y,
+                };
+                row.fill(split, reach, values, slopes);
+            }
+        });
+        // The mean potential is the background term's business.
+        let origin = band[2] * along_y.len() + band[1];
+        (values[origin], slopes[origin]) = (T::zero(), T::zero());
+    }
+}
+
+/// The modes that differ only in their y frequency. A barostat has them redone on every step, so
+/// the loops are kept simple enough to vectorize.
+struct Row<'a> {
+    /// The mode whose y frequency is 0, and the step to the next.
+    middle: [f64; 3],
+    step: [f64; 3],
+    factor: f64,
+    prefactors: &'a [f64],
+}
+
+impl Row<'_> {
+    /// The most points that [`Split::multipliers_along`] gives to 1e-13.
+    const RUN: usize = 32;
+
+    fn fill<T: Real>(&self, split: &Split, reach: f64, values: &mut [T], slopes: &mut [T]) {
+        values.fill(T::zero());
+        slopes.fill(T::zero());
+
+        // The part of the row that is within reach is a chord of a sphere.
+        let (band, step2) = ((values.len() / 2) as f64, dot(self.step, self.step));
+        let nearest = -dot(self.middle, self.step) / step2;
+        let foot = step(self.middle, nearest, self.step);
+        let half_chord2 = (reach * reach - dot(foot, foot)) / step2;
+        if half_chord2 < 0.0 {
+            return;
+        }
+        // Both ends are found by truncation, which is far cheaper than `ceil` in a default build.
+        let [after_last, from_first] = [nearest, -nearest]
+            .map(|y| ((band + 1.0 + y + libm::sqrt(half_chord2)) as usize).min(values.len()));
+
+        let [mut s, mut ds] = [[0.0; Self::RUN]; 2];
+        for first in (values.len() - from_first..after_last).step_by(Self::RUN) {
+            let (count, y) = (Self::RUN.min(after_last - first), first as f64 - band);
+            let start = step(self.middle, y, self.step);
+            split.multipliers_along(
+                [dot(start, start), 2.0 * dot(start, self.step), step2],
+                &mut s[..count],
+                &mut ds[..count],
+            );
+            let (values, slopes, prefactors) = (
+                &mut values[first..][..count],
+                &mut slopes[first..][..count],
+                &self.prefactors[first..][..count],
+            );
+            for j in 0..count {
+                let from_foot = (y + f64::from(j as i32)) - nearest;
+                let inverse = (dot(foot, foot) + step2 * from_foot * from_foot).recip();
+                let factor = self.factor * prefactors[j] * inverse;
+                (values[j], slopes[j]) =
+                    (T::narrow(factor * s[j]), T::narrow(2.0 * factor * (ds[j] - s[j] * inverse)));
+            }
+        }
+    }
+}
+
+#[inline]
+fn step(from: [f64; 3], steps: f64, along: [f64; 3]) -> [f64; 3] {
+    [0, 1, 2].map(|k| from[k] + steps * along[k])
+}

@@ -1,0 +1,13 @@
+//! Between spreading and gathering: from the charge on the mesh to the potential.
+
+mod columns;
+mod convolve;
+mod filter;
+mod influence;
+mod line;
+mod plane;
+
+pub(crate) use self::convolve::{Convolution, fill_roots, storage_length};
+pub use self::filter::{Filter, ModeSums};
+pub use self::influence::{Influence, InfluenceSize, NEGLIGIBLE_MULTIPLIER};
+pub(crate) use self::line::is_fast;

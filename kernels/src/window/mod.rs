@@ -1,0 +1,9 @@
+//! What spreading and gathering share: each charge's weights, and its place in the slab.
+
+mod batch;
+mod patch;
+mod pieces;
+
+pub(crate) use self::batch::{Batch, Evaluate, Taps, evaluate};
+pub(crate) use self::patch::Patch;
+pub(crate) use self::pieces::Pieces;

@@ -1,0 +1,121 @@
+//! The threads that a plan starts for itself.
+//!
+//! A step on a small system is eight stages of some ten microseconds each, and waking a thread takes
+//! longer than that. So the calling thread works too and never sleeps, and the others stay awake from
+//! one stage to the next.
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use kaiser_pme_kernels::Handoff;
+
+use crate::{Error, Workers};
+
+/// How long an idle thread stays awake: a few times what it costs to wake it.
+const PATIENCE: Duration = Duration::from_micros(200);
+/// The looks for work between two offers of the core to other threads, which take about as long.
+const SPINS: usize = 64;
+
+thread_local! {
+    static INDEX: Cell<usize> = const { Cell::new(0) };
+}
+
+pub(super) struct Pool {
+    shared: Arc<Shared>,
+    helpers: Vec<JoinHandle<()>>,
+}
+
+#[derive(Default)]
+struct Shared {
+    handoff: Handoff,
+    closing: AtomicBool,
+}
+
+impl Pool {
+    pub(super) fn new(count: usize) -> Result<Self, Error> {
+        let mut pool = Self { shared: Arc::default(), helpers: Vec::new() };
+        for index in 1..count {
+            let shared = Arc::clone(&pool.shared);
+            let helper =
+                thread::Builder::new().name(format!("kaiser-pme {index}")).spawn(move || shared.serve(index));
+            pool.helpers.push(
+                helper
+                    .map_err(|_| Error::Unsupported { reason: "the system refused to start the threads" })?,
+            );
+        }
+        Ok(pool)
+    }
+
+    /// It costs a thread that is awake one atomic operation.
+    fn wake(&self) {
+        self.helpers.iter().for_each(|helper| helper.thread().unpark());
+    }
+}
+
+impl Shared {
+    fn serve(&self, index: usize) {
+        INDEX.set(index);
+        let (mut seen, mut idle_since, mut wait) = (0, Instant::now(), backoff());
+        while !self.closing.load(Relaxed) {
+            if self.handoff.help(&mut seen) {
+                (idle_since, wait) = (Instant::now(), backoff());
+            } else if idle_since.elapsed() < PATIENCE {
+                wait();
+            } else {
+                // A wake that came since the last look makes this return at once.
+                thread::park();
+                idle_since = Instant::now();
+            }
+        }
+    }
+}
+
+/// Spins, and now and then yields, in case there are more threads than cores.
+fn backoff() -> impl FnMut() {
+    let mut spins = 0;
+    move || {
+        spins = (spins + 1) % SPINS;
+        if spins == 0 { thread::yield_now() } else { std::hint::spin_loop() }
+    }
+}
+
+impl Workers for Pool {
+    fn count(&self) -> usize {
+        1 + self.helpers.len()
+    }
+
+    fn run(&self, work: &(dyn Fn() + Sync)) {
+        // A helper's panic is passed on by the calling thread.
+        let panic = OnceLock::new();
+        let guarded = || {
+            if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+                _ = panic.set(Mutex::new(payload));
+            }
+        };
+        let own_part = || {
+            self.wake();
+            work();
+        };
+        self.shared.handoff.offer(&guarded, own_part, backoff());
+        if let Some(Ok(payload)) = panic.into_inner().map(Mutex::into_inner) {
+            resume_unwind(payload);
+        }
+    }
+
+    fn thread_index(&self) -> Option<usize> {
+        Some(INDEX.get())
+    }
+}
+
+impl Drop for Pool {
+    fn drop(&mut self) {
+        self.shared.closing.store(true, Relaxed);
+        self.wake();
+        self.helpers.drain(..).for_each(|helper| drop(helper.join()));
+    }
+}
