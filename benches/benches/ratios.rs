@@ -1,18 +1,18 @@
-//! Whole steps with tuned settings, as ratios: of sizes, orders, back ends, floats, threads and rival settings.
+//! Whole steps with tuned settings, as ratios: of sizes, orders, back ends, floats and rival settings.
 //!
 //! Criterion times one case after another, which a machine whose speed drifts turns into a false
 //! ratio. Here the cases of a group take turns. An argument picks the groups whose name contains it.
 
 use std::time::{Duration, Instant};
 
-use kaiser_pme::{Backend, Cell, Derivative, Pme, Precision, Settings, SplitKind, Tuner};
-use kaiser_pme_benches::Water;
+use kaiser_pme::{Backend, Cell, Derivative, Pme, Precision, Settings, SplitKind};
+use kaiser_pme_benches::{Water, median};
 
 const ROUNDS: usize = 21;
 const TURN: Duration = Duration::from_millis(15);
 
 /// Does one step, and returns its nanoseconds per charge.
-type Step = Box<dyn FnMut() -> f64 + Send>;
+type Step = Box<dyn FnMut() -> f64>;
 
 /// Prints each case's time and its ratio to the first's.
 fn race(mut cases: Vec<(String, Step)>) {
@@ -35,27 +35,11 @@ fn race(mut cases: Vec<(String, Step)>) {
     }
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
 fn tuned(copies: usize, tolerance: f64, split: SplitKind) -> Settings {
-    tuned_with(copies, tolerance, split, |tuner| tuner).unwrap()
+    Water::<f64>::new(copies).tuned(tolerance, split, |tuner| tuner).unwrap()
 }
 
-fn tuned_with(
-    copies: usize,
-    tolerance: f64,
-    split: SplitKind,
-    pin: impl Fn(Tuner<'_>) -> Tuner<'_>,
-) -> Option<Settings> {
-    let Water { cell, positions, charges, .. } = Water::<f64>::new(copies);
-    let tuner = Tuner::new(cell, &charges).sample(&positions).precision::<f32>();
-    pin(tuner.cutoff(1.0).tolerance(tolerance).split_kind(split)).tune().ok().map(|tuned| *tuned)
-}
-
-fn timed<T: Precision>(mut water: Water<T>, mut work: impl FnMut(&mut Water<T>) + Send + 'static) -> Step {
+fn timed<T: Precision>(mut water: Water<T>, mut work: impl FnMut(&mut Water<T>) + 'static) -> Step {
     Box::new(move || {
         water.drift();
         let start = Instant::now();
@@ -64,14 +48,8 @@ fn timed<T: Precision>(mut water: Water<T>, mut work: impl FnMut(&mut Water<T>) 
     })
 }
 
-fn case<T: Precision>(
-    name: &str,
-    water: Water<T>,
-    settings: &Settings,
-    backend: Backend,
-    threads: usize,
-) -> (String, Step) {
-    let mut plan = Pme::<T>::builder(water.cell, settings).backend(backend).threads(threads).build().unwrap();
+fn case<T: Precision>(name: &str, water: Water<T>, settings: &Settings, backend: Backend) -> (String, Step) {
+    let mut plan = Pme::<T>::builder(water.cell, settings).backend(backend).build().unwrap();
     let name = format!("{name} (mesh {:?}, support {})", settings.mesh().size(), settings.support());
     (
         name,
@@ -82,14 +60,14 @@ fn case<T: Precision>(
 }
 
 fn plain(name: &str, water: Water<f32>, settings: &Settings) -> (String, Step) {
-    case(name, water, settings, Backend::widest(), 1)
+    case(name, water, settings, Backend::widest())
 }
 
 fn sizes(split: SplitKind) {
     let large = tuned(6, 3e-3, split);
     race(vec![
-        plain("water", Water::new(1), &tuned(1, 3e-3, split)),
         plain("water x 27", Water::new(3), &tuned(3, 3e-3, split)),
+        plain("water", Water::new(1), &tuned(1, 3e-3, split)),
         plain("water x 216", Water::new(6), &large),
         plain("water x 216, shuffled", Water::new(6).shuffled(), &large),
     ]);
@@ -99,30 +77,12 @@ fn widths(split: SplitKind) {
     for tolerance in [3e-3, 3e-4, 3e-5] {
         let settings = tuned(1, tolerance, split);
         let mut cases: Vec<_> = Backend::available()
-            .map(|backend| case::<f32>(backend.name(), Water::new(1), &settings, backend, 1))
+            .map(|backend| case::<f32>(backend.name(), Water::new(1), &settings, backend))
             .collect();
         cases.reverse();
-        cases.push(case::<f64>("f64", Water::new(1), &settings, Backend::widest(), 1));
+        cases.push(case::<f64>("f64", Water::new(1), &settings, Backend::widest()));
         race(cases);
     }
-}
-
-fn threads(split: SplitKind) {
-    let settings = tuned(3, 3e-3, split);
-    let [mut left, mut right] = [(); 2].map(|()| plain("", Water::new(3), &settings).1);
-    // Each of the two runs does several steps, so that they overlap however late the second starts.
-    let run = |step: &mut Step| median((0..3).map(|_| step()).collect());
-    let side_by_side = move || {
-        std::thread::scope(|scope| {
-            let other = scope.spawn(|| run(&mut right));
-            1.0 / (1.0 / run(&mut left) + 1.0 / other.join().unwrap())
-        })
-    };
-    race(vec![
-        case::<f32>("two threads", Water::new(3), &settings, Backend::widest(), 2),
-        ("two one-thread runs side by side".into(), Box::new(side_by_side)),
-        plain("one thread", Water::new(3), &settings),
-    ]);
 }
 
 fn extras(split: SplitKind) {
@@ -148,13 +108,14 @@ fn extras(split: SplitKind) {
 /// The tuner's choice beside its rivals: other supports, ik forces, and finer meshes.
 fn choice(split: SplitKind) {
     for (copies, tolerance) in [(1, 3e-3), (1, 3e-4), (1, 3e-5), (3, 3e-3)] {
+        let water = Water::<f64>::new(copies);
         let chosen = tuned(copies, tolerance, split);
         let (support, size) = (chosen.support(), chosen.mesh().size()[0]);
         let rivals = [
-            tuned_with(copies, tolerance, split, |tuner| tuner.support(support - 1)),
-            tuned_with(copies, tolerance, split, |tuner| tuner.support(support + 1)),
-            tuned_with(copies, tolerance, split, |tuner| tuner.derivative(Derivative::Ik)),
-            tuned_with(copies, tolerance, split, |tuner| tuner.mesh([size.next_multiple_of(8); 3])),
+            water.tuned(tolerance, split, |tuner| tuner.support(support - 1)),
+            water.tuned(tolerance, split, |tuner| tuner.support(support + 1)),
+            water.tuned(tolerance, split, |tuner| tuner.derivative(Derivative::Ik)),
+            water.tuned(tolerance, split, |tuner| tuner.mesh([size.next_multiple_of(8); 3])),
         ];
         let mut cases = vec![plain(&format!("{tolerance:e}, the tuner's"), Water::new(copies), &chosen)];
         cases.extend(
@@ -169,13 +130,9 @@ fn choice(split: SplitKind) {
 
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    for (group, run) in [
-        ("sizes", sizes as fn(_)),
-        ("widths", widths),
-        ("threads", threads),
-        ("extras", extras),
-        ("choice", choice),
-    ] {
+    for (group, run) in
+        [("sizes", sizes as fn(_)), ("widths", widths), ("extras", extras), ("choice", choice)]
+    {
         for split in [SplitKind::Gaussian, SplitKind::Prolate] {
             let name = format!("{group}/{split:?}");
             if name.contains(&filter) {

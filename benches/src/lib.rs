@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use criterion::Criterion;
-use kaiser_pme::{Cell, Real};
+use kaiser_pme::{Cell, Real, Settings, SplitKind, Tuner};
 
 /// Short runs, since there are hundreds of cases. The command line can lengthen them.
 pub fn criterion() -> Criterion {
@@ -13,6 +13,12 @@ pub fn criterion() -> Criterion {
         .sample_size(10)
         .nresamples(2000)
         .configure_from_args()
+}
+
+/// The middle one of these values.
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 /// The built-in water, in the float `T`.
@@ -42,6 +48,21 @@ impl<T: Real> Water<T> {
         }
     }
 
+    /// A cube of about `count` charges, cut from enough copies. Molecules clash at its faces, which
+    /// changes no time.
+    pub fn cut(count: usize) -> Self {
+        let one = kaiser_pme_cli::water();
+        let copies = (count as f64 / one.charges.len() as f64).cbrt();
+        let (all, edge) = (Self::new(copies.ceil() as usize), copies * one.cell.lengths()[0]);
+        let molecules = all.positions.chunks(3).zip(all.charges.chunks(3));
+        let inside = molecules.filter(|(atoms, _)| atoms[0].iter().all(|x| x.widen() < edge));
+        let (positions, charges): (Vec<_>, Vec<_>) =
+            inside.flat_map(|(atoms, charges)| atoms.iter().zip(charges)).map(|(&r, &q)| (r, q)).unzip();
+        let (cell, forces) =
+            (Cell::cubic(edge).expect("the edge is sensible"), vec![[T::zero(); 3]; charges.len()]);
+        Self { cell, positions, charges, forces, steps: 0 }
+    }
+
     /// The same charges in a random order, by Fisher and Yates with Knuth's generator.
     #[must_use]
     pub fn shuffled(mut self) -> Self {
@@ -53,6 +74,17 @@ impl<T: Real> Water<T> {
             self.charges.swap(index, other);
         }
         self
+    }
+
+    /// The tuner's settings for `f32` and a cutoff of 1 nm, with whatever `pin` adds.
+    pub fn tuned(
+        &self,
+        tolerance: f64,
+        split: SplitKind,
+        pin: impl Fn(Tuner<'_, T>) -> Tuner<'_, T>,
+    ) -> Option<Settings> {
+        let tuner = Tuner::new(self.cell, &self.charges).sample(&self.positions).precision::<f32>();
+        pin(tuner.cutoff(1.0).tolerance(tolerance).split_kind(split)).tune().ok().map(|tuned| *tuned)
     }
 
     /// Moves every charge a little, so that the processor cannot learn a step by heart.

@@ -139,7 +139,7 @@ impl<T: Precision> Kernels<T> {
 
         let gradients =
             [0, 1, 2].map(|axis| cell.reciprocal()[axis].map(|x| x * self.frame.whole[axis] as f64));
-        let (team, blocks) = (Team::new(workers), Blocks::new::<T>(self.frame, count));
+        let (team, blocks) = (Team::new(workers), workspace.blocks::<T>(self.frame, count));
         let order = if team.threads == 1 && blocks.fit_together() { Order::Input } else { Order::Tiles };
         let located = Located { blocks, count, order, gradients };
         self.routines.locator.locate(team, &located, workspace.parts(&located)?, cell, positions, charges)?;

@@ -12,7 +12,7 @@ use crate::simd::{MAX_LANES, aligned};
 /// The indices left free between two threads' counters: two cache lines, which are fetched as a pair.
 pub(crate) const CURSOR_GAP: usize = 32;
 
-/// The least lengths of a [`Workspace`]'s two arrays.
+/// The lengths of a [`Workspace`]'s two arrays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct WorkspaceSize {
@@ -95,6 +95,22 @@ impl<F, I: AsMut<[u32]>> Workspace<F, I> {
     /// A workspace with nothing located yet.
     pub const fn new(floats: F, indices: I) -> Self {
         Self { floats, indices, located: None }
+    }
+
+    /// The blocks for so many charges. Storage that is a little short, as one sized by an earlier
+    /// release may be, gets those for fewer charges, which are smaller and slower.
+    pub(crate) fn blocks<T>(&mut self, frame: Frame, charges: usize) -> Blocks
+    where
+        F: AsMut<[T]>,
+    {
+        let (floats, mut planned) = (self.floats.as_mut().len(), charges);
+        loop {
+            let blocks = Blocks::new::<T>(frame, planned);
+            if planned == 0 || WorkspaceSize::of(&blocks, charges, 1).floats <= floats {
+                return blocks;
+            }
+            planned /= 2;
+        }
     }
 
     pub(crate) fn parts<T: Real>(&mut self, located: &Located) -> Result<Parts<'_, T>, Error>

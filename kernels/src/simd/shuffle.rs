@@ -14,6 +14,10 @@ use super::{MAX_LANES, Vector};
 /// From `LANES` records of `N` fields, one after another, to one vector per field.
 #[inline(always)]
 pub(crate) fn unzip<V: Vector, const N: usize>(mut records: [V; N]) -> [V; N] {
+    if const { N == V::LANES } {
+        // A transposition is its own inverse, and that order of the rounds compiles to fewer shuffles.
+        return zip(records);
+    }
     swap_bit::<V, N, 8>(&mut records);
     swap_bit::<V, N, 4>(&mut records);
     swap_bit::<V, N, 2>(&mut records);

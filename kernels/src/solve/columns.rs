@@ -7,14 +7,13 @@ use core::ops::Range;
 
 use kaiser_pme_core::Real;
 
-use super::line::{Complex, Line};
+use super::line::{Complex, Line, bundle_length, widest};
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::threads::Disjoint;
 
-/// The floats of scratch that lines of this length need with any back end: two complex lines, and
-/// a vector to align them by.
+/// The floats of scratch that lines of this length need: two bundles, and a vector to align them by.
 pub(super) const fn scratch_length(length: usize) -> usize {
-    (4 * length + 1) * MAX_LANES
+    2 * bundle_length(length) + MAX_LANES
 }
 
 /// The same run of points in every plane.
@@ -35,9 +34,19 @@ impl<'a, T> Columns<'a, T> {
     #[inline(always)]
     fn row(&mut self, x: usize) -> &mut [T] {
         // SAFETY: the promise made to `new`, and the row borrows `self`.
-        unsafe {
-            self.mesh.part(x * self.plane_length + self.points.start..x * self.plane_length + self.points.end)
-        }
+        unsafe { self.mesh.part(self.in_plane(x)) }
+    }
+
+    #[inline(always)]
+    fn rows(&mut self, x: usize, other: usize) -> [&mut [T]; 2] {
+        assert!(x != other);
+        // SAFETY: as above, and they lie in different planes.
+        unsafe { [self.mesh.part(self.in_plane(x)), self.mesh.part(self.in_plane(other))] }
+    }
+
+    #[inline(always)]
+    fn in_plane(&self, x: usize) -> Range<usize> {
+        x * self.plane_length + self.points.start..x * self.plane_length + self.points.end
     }
 }
 
@@ -60,46 +69,70 @@ pub(super) struct ColumnPass<'a, T> {
 impl<T: Real> ColumnPass<'_, T> {
     pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
         let Self { line, band, direction, mut columns, scratch } = self;
-        let length = line.len();
-        let (data, spare) = Complex::<V>::view(isa, scratch)[..2 * length].split_at_mut(length);
+        let (length, widest, pair) = (line.len(), widest::<V>(), 2 * V::LANES);
+        let (data, spare) = Complex::<V>::view(isa, scratch).split_at_mut(length * widest);
         isa.run(
             #[inline(always)]
             move || {
-                for first in (0..columns.points.len()).step_by(2 * V::LANES) {
+                for first in (0..columns.points.len()).step_by(widest * pair) {
+                    let width = (columns.points.len() - first).div_ceil(pair).min(widest);
                     match direction {
                         Direction::Forward => {
-                            for (x, value) in data.iter_mut().enumerate() {
-                                *value = load_pair(isa, &columns.row(x)[first..]);
+                            for x in 0..length {
+                                load_row(isa, &columns.row(x)[first..], &mut data[x * width..][..width]);
                             }
-                            let [both, _] = line.transform(isa, data, spare);
-                            store_pair(both[0] + both[0], &mut columns.row(0)[first..]);
+                            let [both, _] = line.transform(isa, width, data, spare);
+                            let zero = &mut columns.row(0)[first..];
+                            for m in 0..width {
+                                store_pair(both[m] + both[m], &mut zero[m * pair..]);
+                            }
                             for k in 1..band + 1 {
-                                let (sum, difference) =
-                                    (both[k] + both[length - k], both[k] - both[length - k]);
-                                let imaginary =
-                                    Complex { re: difference.im, im: both[length - k].re - both[k].re };
-                                store_pair(sum, &mut columns.row(k)[first..]);
-                                store_pair(imaginary, &mut columns.row(length - k)[first..]);
+                                let (up, down) =
+                                    (&both[k * width..][..width], &both[(length - k) * width..][..width]);
+                                let real = &mut columns.row(k)[first..];
+                                for m in 0..width {
+                                    store_pair(up[m] + down[m], &mut real[m * pair..]);
+                                }
+                                let imaginary = &mut columns.row(length - k)[first..];
+                                for m in 0..width {
+                                    let value =
+                                        Complex { re: up[m].im - down[m].im, im: down[m].re - up[m].re };
+                                    store_pair(value, &mut imaginary[m * pair..]);
+                                }
                             }
                         }
                         Direction::Inverse => {
                             // Reading the frequencies backwards turns the forward transform into the inverse.
-                            data[0] = load_pair(isa, &columns.row(0)[first..]);
+                            load_row(isa, &columns.row(0)[first..], &mut data[..width]);
                             for k in 1..band + 1 {
-                                let real = load_pair::<V>(isa, &columns.row(k)[first..]);
-                                let imaginary = load_pair(isa, &columns.row(length - k)[first..]);
-                                [data[k], data[length - k]] = real.minus_plus_i(imaginary);
+                                let [real, imaginary] = columns.rows(k, length - k);
+                                let (real, imaginary) = (&real[first..], &imaginary[first..]);
+                                for m in 0..width {
+                                    let real = load_pair::<V>(isa, &real[m * pair..]);
+                                    [data[k * width + m], data[(length - k) * width + m]] =
+                                        real.minus_plus_i(load_pair(isa, &imaginary[m * pair..]));
+                                }
                             }
-                            data[band + 1..length - band].fill(Complex::zero(isa));
-                            let [both, _] = line.transform(isa, data, spare);
-                            for (x, &value) in both.iter().enumerate() {
-                                store_pair(value, &mut columns.row(x)[first..]);
+                            data[(band + 1) * width..(length - band) * width].fill(Complex::zero(isa));
+                            let [both, _] = line.transform(isa, width, data, spare);
+                            for x in 0..length {
+                                let row = &mut columns.row(x)[first..];
+                                for (m, &value) in both[x * width..][..width].iter().enumerate() {
+                                    store_pair(value, &mut row[m * pair..]);
+                                }
                             }
                         }
                     }
                 }
             },
         );
+    }
+}
+
+#[inline(always)]
+fn load_row<V: Vector>(isa: V::Isa, row: &[V::Float], values: &mut [Complex<V>]) {
+    for (m, value) in values.iter_mut().enumerate() {
+        *value = load_pair(isa, &row[m * 2 * V::LANES..]);
     }
 }
 

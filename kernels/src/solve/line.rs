@@ -2,12 +2,29 @@
 //!
 //! No operation crosses lanes, so the code reads as a scalar FFT: Stockham's, which sorts as it
 //! goes by passing the data between two arrays.
+//!
+//! Each pass needs all of the one before, and a short line has too few butterflies to fill the
+//! pipeline in between. So a *bundle* of vectors goes through together, with value `j` of vector `m`
+//! at `j * width + m`. To Stockham's passes that is only a longer inner loop.
 
 use core::ops::{Add, Sub};
 
 use kaiser_pme_core::limits::MAX_MESH_LINE;
 
 use crate::simd::{Isa, Vector};
+
+/// The most lines in a bundle. In `f32`, that takes four cache lines from each plane of the mesh.
+const BUNDLE_LINES: usize = 32;
+
+/// The most vectors in a bundle.
+pub(super) const fn widest<V: Vector>() -> usize {
+    if V::LANES > BUNDLE_LINES / 4 { BUNDLE_LINES / V::LANES } else { 4 }
+}
+
+/// The floats in a bundle of lines of up to this length, with a spare row.
+pub(super) const fn bundle_length(length: usize) -> usize {
+    2 * (length + 1) * BUNDLE_LINES
+}
 
 /// The radices, in the order in which they are tried. Large ones mean few passes over the data.
 const RADICES: [usize; 10] = [6, 8, 9, 4, 5, 7, 3, 2, 11, 13];
@@ -103,8 +120,8 @@ impl<V: Vector> Complex<V> {
 
     /// The product with `cos - i sin`.
     #[inline(always)]
-    fn turned(self, isa: V::Isa, [cos, sin]: [V::Float; 2]) -> Self {
-        let (cos, sin) = (V::splat(isa, cos), V::splat(isa, sin));
+    fn turned(self, isa: V::Isa, root: &[V::Float; 2]) -> Self {
+        let (cos, sin) = (V::splat(isa, root[0]), V::splat(isa, root[1]));
         Self { re: self.im.mul_add(sin, self.re * cos), im: self.im * cos - self.re * sin }
     }
 }
@@ -144,27 +161,37 @@ impl<T: Copy> Line<'_, T> {
         self.radices.len()
     }
 
-    /// The forward transform of `data`. Returns whichever array holds it, and then the other.
+    /// The forward transform of a bundle. Returns whichever array holds it, and then the other.
     pub(super) fn transform<'a, V: Vector<Float = T>>(
-        &self,
+        self,
         isa: V::Isa,
+        width: usize,
         mut data: &'a mut [Complex<V>],
         mut spare: &'a mut [Complex<V>],
     ) -> [&'a mut [Complex<V>]; 2] {
-        let mut done = 1;
+        let (mut done, mut left) = (1, self.len());
         for radix in self.radices.iter().map(|&radix| usize::from(radix)) {
+            let length = self.len() * width;
+            let pass = Pass {
+                isa,
+                roots: self.roots,
+                done,
+                run: done * width,
+                input: &data[..length],
+                output: &mut spare[..length],
+            };
             match radix {
-                2 => pass::<V, 2>(isa, self.roots, done, data, spare),
-                3 => pass::<V, 3>(isa, self.roots, done, data, spare),
-                4 => pass::<V, 4>(isa, self.roots, done, data, spare),
-                5 => pass::<V, 5>(isa, self.roots, done, data, spare),
-                6 => pass::<V, 6>(isa, self.roots, done, data, spare),
-                7 => pass::<V, 7>(isa, self.roots, done, data, spare),
-                8 => pass::<V, 8>(isa, self.roots, done, data, spare),
-                9 => pass::<V, 9>(isa, self.roots, done, data, spare),
-                11 => pass::<V, 11>(isa, self.roots, done, data, spare),
-                13 => pass::<V, 13>(isa, self.roots, done, data, spare),
-                _ => plain_pass(isa, self.roots, radix, done, data, spare),
+                2 => pass.with_butterfly::<2>(&mut left),
+                3 => pass.with_butterfly::<3>(&mut left),
+                4 => pass.with_butterfly::<4>(&mut left),
+                5 => pass.with_butterfly::<5>(&mut left),
+                6 => pass.with_butterfly::<6>(&mut left),
+                7 => pass.with_butterfly::<7>(&mut left),
+                8 => pass.with_butterfly::<8>(&mut left),
+                9 => pass.with_butterfly::<9>(&mut left),
+                11 => pass.with_butterfly::<11>(&mut left),
+                13 => pass.with_butterfly::<13>(&mut left),
+                _ => pass.plain(radix, &mut left),
             }
             (data, spare, done) = (spare, data, done * radix);
         }
@@ -173,71 +200,88 @@ impl<T: Copy> Line<'_, T> {
 }
 
 /// One pass of decimation in frequency, after passes whose radices multiply to `done`.
-fn pass<V: Vector, const RADIX: usize>(
+///
+/// ```text
+/// for group in 0..length / (done * RADIX):
+///     for each place in a run:
+///         values = butterfly(input[j][group][place] for j in 0..RADIX)
+///         output[group][k][place] = values[k] * roots[group * done * k]
+/// ```
+struct Pass<'a, V: Vector> {
     isa: V::Isa,
-    roots: &[[V::Float; 2]],
+    roots: &'a [[V::Float; 2]],
     done: usize,
-    input: &[Complex<V>],
-    output: &mut [Complex<V>],
-) {
-    isa.run(
-        #[inline(always)]
-        move || {
-            let (input, output) = (&input[..roots.len()], &mut output[..roots.len()]);
-            let apart = roots.len() / RADIX;
-            let mut own_roots = [roots[0]; RADIX];
-            for j in 1..RADIX {
-                own_roots[j] = roots[j * apart];
-            }
-            let mut first = 0;
-            while first + done <= apart {
-                for offset in 0..done {
-                    let mut values = [Complex::zero(isa); RADIX];
-                    for j in 0..RADIX {
-                        // SAFETY: `first + offset < apart`, so the index is below `RADIX * apart`.
-                        values[j] = unsafe { *input.get_unchecked(first + offset + j * apart) };
-                    }
-                    let mut values = butterfly(isa, values, &own_roots);
-                    if first > 0 {
-                        for k in 1..RADIX {
-                            // SAFETY: `first < apart`, so the index is below `RADIX * apart`.
-                            values[k] = values[k].turned(isa, unsafe { *roots.get_unchecked(first * k) });
-                        }
-                    }
-                    for k in 0..RADIX {
-                        // SAFETY: the index is below `RADIX * (first + done)`, which is at most `RADIX * apart`.
-                        unsafe { *output.get_unchecked_mut(RADIX * first + k * done + offset) = values[k] };
-                    }
-                }
-                first += done;
-            }
-        },
-    );
+    run: usize,
+    input: &'a [Complex<V>],
+    output: &'a mut [Complex<V>],
 }
 
-/// The same pass for any radix, with the sum that defines the transform in place of a butterfly.
-fn plain_pass<V: Vector>(
-    isa: V::Isa,
-    roots: &[[V::Float; 2]],
-    radix: usize,
-    done: usize,
-    input: &[Complex<V>],
-    output: &mut [Complex<V>],
-) {
-    isa.run(
-        #[inline(always)]
-        move || {
-            let apart = roots.len() / radix;
-            for (index, output) in output[..roots.len()].iter_mut().enumerate() {
-                let (first, k, offset) = (index / done / radix * done, index / done % radix, index % done);
-                let mut sum = Complex::zero(isa);
-                for j in 0..radix {
-                    sum = sum + input[first + offset + j * apart].turned(isa, roots[j * k % radix * apart]);
+impl<V: Vector> Pass<'_, V> {
+    #[inline(always)]
+    fn with_butterfly<const RADIX: usize>(self, left: &mut usize) {
+        *left /= RADIX;
+        let (Self { isa, roots, done, run, input, output }, groups) = (self, *left);
+        isa.run(
+            #[inline(always)]
+            move || {
+                let apart = groups * run;
+                assert!(RADIX * apart <= input.len().min(output.len()) && RADIX * groups * done <= roots.len());
+                let mut own_roots = [roots[0]; RADIX];
+                for j in 1..RADIX {
+                    own_roots[j] = roots[j * groups * done];
                 }
-                *output = sum.turned(isa, roots[first * k]);
-            }
-        },
-    );
+                // The first group's roots are all 1.
+                macro_rules! butterflies {
+                    ($group:expr, $turn:expr) => {
+                        for place in 0..run {
+                            let mut values = [Complex::zero(isa); RADIX];
+                            for j in 0..RADIX {
+                                // SAFETY: `group * run + place < apart`, so the index is below `RADIX * apart`.
+                                values[j] = unsafe { *input.get_unchecked($group * run + place + j * apart) };
+                            }
+                            let values = butterfly(isa, values, &own_roots);
+                            for k in 0..RADIX {
+                                // SAFETY: the indices are below `RADIX * groups` times `done` and `run`.
+                                unsafe {
+                                    let root = roots.get_unchecked($group * done * k);
+                                    let value = if $turn && k > 0 { values[k].turned(isa, root) } else { values[k] };
+                                    *output.get_unchecked_mut((RADIX * $group + k) * run + place) = value;
+                                }
+                            }
+                        }
+                    };
+                }
+                butterflies!(0, false);
+                for group in 1..groups {
+                    butterflies!(group, true);
+                }
+            },
+        );
+    }
+
+    /// For any radix, with the sum that defines the transform in place of a butterfly.
+    fn plain(self, radix: usize, left: &mut usize) {
+        *left /= radix;
+        let (Self { isa, roots, done, run, input, output }, groups) = (self, *left);
+        isa.run(
+            #[inline(always)]
+            move || {
+                for (index, output) in output.chunks_exact_mut(run).enumerate() {
+                    let (group, k) = (index / radix, index % radix);
+                    output.fill(Complex::zero(isa));
+                    for j in 0..radix {
+                        let root = &roots[j * k % radix * groups * done];
+                        for (sum, term) in output.iter_mut().zip(&input[(j * groups + group) * run..]) {
+                            *sum = *sum + term.turned(isa, root);
+                        }
+                    }
+                    for sum in output {
+                        *sum = sum.turned(isa, &roots[group * done * k]);
+                    }
+                }
+            },
+        );
+    }
 }
 
 /// The transform of `RADIX` values. `roots` are those of that length.

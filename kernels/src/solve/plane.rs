@@ -12,7 +12,7 @@ use core::f64::consts::TAU;
 
 use kaiser_pme_core::Real;
 
-use super::line::{Complex, Line};
+use super::line::{Complex, Line, bundle_length, widest};
 use crate::simd::{Isa, MAX_LANES, Vector, transpose};
 
 /// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
@@ -37,9 +37,9 @@ pub(super) struct PlanePass<'a, T> {
 
 /// The floats of scratch that a plane needs with any back end.
 pub(super) const fn scratch_length([_, rows, line]: [usize; 3], gradient: bool) -> usize {
-    let (rows, line) = (rows.next_multiple_of(MAX_LANES), line.next_multiple_of(MAX_LANES));
-    let longest = if rows > line { rows } else { line };
-    2 * (2 * longest * MAX_LANES + (1 + gradient as usize) * rows * line) + MAX_LANES
+    let bundles = 2 * bundle_length(if rows > line { rows } else { line });
+    let spectrum = 2 * rows.next_multiple_of(MAX_LANES) * line.next_multiple_of(MAX_LANES);
+    bundles + (1 + gradient as usize) * spectrum + MAX_LANES
 }
 
 /// The index in a transform of `length` of the `index`th frequency from `-band` up.
@@ -53,11 +53,11 @@ impl<T: Real> PlanePass<'_, T> {
         let Self { lines, band, frequency, influence, slope, sums, mut planes, gradient, scratch } = self;
         let [rows, line] = [lines[1].len(), lines[2].len()];
         let padded = line.next_multiple_of(V::LANES);
-        let spectrum_length = (2 * band[1] + 1).div_ceil(V::LANES) * padded;
-        let (data, rest) = Complex::<V>::view(isa, scratch).split_at_mut(rows.max(line));
-        let (spare, rest) = rest.split_at_mut(rows.max(line));
-        let (spectrum, rest) = rest.split_at_mut(spectrum_length);
-        let along_z = &mut rest[..if gradient.is_some() { spectrum_length } else { 0 }];
+        let (groups, bundle) = ((2 * band[1] + 1).div_ceil(V::LANES), (rows.max(line) + 1) * widest::<V>());
+        let (data, rest) = Complex::<V>::view(isa, scratch).split_at_mut(bundle);
+        let (spare, rest) = rest.split_at_mut(bundle);
+        let (spectrum, rest) = rest.split_at_mut(groups * padded);
+        let along_z = &mut rest[..if gradient.is_some() { groups * padded } else { 0 }];
         let mut plane = Plane { isa, lines, band, padded, data, spare };
 
         if slope.is_some() {
@@ -80,7 +80,8 @@ impl<T: Real> PlanePass<'_, T> {
     }
 }
 
-/// A spectrum is stored as groups of `LANES` y frequencies, each `padded` values long in z.
+/// A spectrum is stored as bundles that are `padded` values long in z. Each of their vectors holds a
+/// *group* of `LANES` y frequencies.
 struct Plane<'a, V: Vector> {
     isa: V::Isa,
     lines: [Line<'a, V::Float>; 3],
@@ -93,31 +94,40 @@ struct Plane<'a, V: Vector> {
 impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
     fn forward_y(&mut self, [re, im]: &Planes<'_, T>, spectrum: &mut [Complex<V>]) {
         let Self { isa, lines: [_, along_y, along_z], band: [_, band, _], padded, .. } = *self;
-        let (data, spare) = (&mut *self.data, &mut *self.spare);
+        let (data, spare, re, im) = (&mut *self.data, &mut *self.spare, &**re, &**im);
         isa.run(
             #[inline(always)]
             move || {
                 let (rows, line) = (along_y.len(), along_z.len());
-                for z in (0..line).step_by(V::LANES) {
+                for z in (0..line).step_by(widest::<V>() * V::LANES) {
+                    let width = (line - z).div_ceil(V::LANES).min(widest::<V>());
                     // Lanes past a row's end read the next row. They become z values that nothing reads.
-                    for (y, value) in data[..rows].iter_mut().enumerate() {
-                        let im =
-                            if im.is_empty() { V::zero(isa) } else { V::load_some(isa, &im[y * line + z..]) };
-                        *value = Complex { re: V::load_some(isa, &re[y * line + z..]), im };
+                    for y in 0..rows {
+                        for (m, value) in data[y * width..][..width].iter_mut().enumerate() {
+                            let start = y * line + z + m * V::LANES;
+                            let im =
+                                if im.is_empty() { V::zero(isa) } else { V::load_some(isa, &im[start..]) };
+                            *value = Complex { re: V::load_some(isa, &re[start..]), im };
+                        }
                     }
-                    let [transformed, _] = along_y.transform(isa, data, spare);
-                    for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
-                        let (values, first) = (&mut values[z..z + V::LANES], group * V::LANES);
-                        for part in 0..2 {
-                            let mut square = [V::zero(isa); MAX_LANES];
-                            for lane in 0..V::LANES {
-                                if first + lane <= 2 * band {
-                                    square[lane] = transformed[wrap(first + lane, band, rows)].part(part);
+                    let [transformed, _] = along_y.transform(isa, width, data, spare);
+                    transformed[rows * width..][..width].fill(Complex::zero(isa));
+                    let mut first = 0;
+                    for bundle in spectrum.chunks_mut(widest::<V>() * padded) {
+                        let groups = bundle.len() / padded;
+                        for group in 0..groups {
+                            let places = places::<V>(first, band, rows, width);
+                            first += V::LANES;
+                            for (m, part) in (0..2 * width).map(|index| (index / 2, index % 2)) {
+                                let mut square = [V::zero(isa); MAX_LANES];
+                                for lane in 0..V::LANES {
+                                    square[lane] = transformed[places[lane] + m].part(part);
                                 }
-                            }
-                            transpose(&mut square);
-                            for lane in 0..V::LANES {
-                                *values[lane].part_mut(part) = square[lane];
+                                transpose(&mut square);
+                                let values = &mut bundle[(z + m * V::LANES) * groups + group..];
+                                for lane in 0..V::LANES {
+                                    *values[lane * groups].part_mut(part) = square[lane];
+                                }
                             }
                         }
                     }
@@ -141,31 +151,41 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
             #[inline(always)]
             move || {
                 let (line, stride) = (along_z.len(), 2 * band_y + 1);
-                let mut derivatives = derivative.chunks_exact_mut(padded);
-                for (group, values) in spectrum.chunks_exact_mut(padded).enumerate() {
-                    let first = group * V::LANES;
-                    let [modes, other] = along_z.transform(isa, values, spare);
+                let mut derivatives = derivative.chunks_mut(widest::<V>() * padded);
+                for (bundle, values) in spectrum.chunks_mut(widest::<V>() * padded).enumerate() {
+                    let (first, width) = (bundle * widest::<V>() * V::LANES, values.len() / padded);
+                    let [modes, other] = along_z.transform(isa, width, values, spare);
+                    let modes_length = line * width;
                     if let Some((slope, x, sums)) = &mut sums {
-                        let y = first as f64 - band_y as f64;
-                        add_sums(
-                            isa,
-                            &modes[..line],
-                            [&influence[first..], &slope[first..]],
-                            (stride, band),
-                            [*x as f64, y],
-                            sums,
-                        );
+                        for group in 0..width {
+                            let first = first + group * V::LANES;
+                            let modes =
+                                (0..2 * band + 1).map(|index| modes[wrap(index, band, line) * width + group]);
+                            let corner = [*x as f64, first as f64 - band_y as f64, -(band as f64)];
+                            add_sums(
+                                isa,
+                                modes,
+                                [&influence[first..], &slope[first..]],
+                                stride,
+                                corner,
+                                sums,
+                            );
+                        }
                     }
 
                     // Lanes past the band are zero, so it does no harm that they meet the next row's influence.
                     let half = V::constant(isa, 0.5);
                     for index in 0..2 * band + 1 {
-                        let mode = &mut modes[wrap(index, band, line)];
-                        *mode = mode
-                            .scaled(half * V::load_some(isa, &influence[index * stride + first..]))
-                            .swapped();
+                        let influence = &influence[index * stride + first..];
+                        for (group, mode) in
+                            modes[wrap(index, band, line) * width..][..width].iter_mut().enumerate()
+                        {
+                            *mode = mode
+                                .scaled(half * V::load_some(isa, &influence[group * V::LANES..]))
+                                .swapped();
+                        }
                     }
-                    modes[band + 1..line - band].fill(Complex::zero(isa));
+                    modes[(band + 1) * width..(line - band) * width].fill(Complex::zero(isa));
 
                     if let Some(derivative) = derivatives.next() {
                         // Start in whichever array makes the passes end in `derivative`.
@@ -174,12 +194,12 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                         } else {
                             [&mut *data, derivative]
                         };
-                        start[..line].copy_from_slice(&modes[..line]);
-                        differentiate(isa, &mut start[..line], band);
-                        along_z.transform(isa, start, spare);
+                        start[..modes_length].copy_from_slice(&modes[..modes_length]);
+                        differentiate(isa, start, line, width, band);
+                        along_z.transform(isa, width, start, spare);
                     }
                     // As many passes again bring the data back to `values`.
-                    along_z.transform(isa, modes, other);
+                    along_z.transform(isa, width, modes, other);
                 }
             },
         );
@@ -187,37 +207,47 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
 
     fn inverse_y(&mut self, spectrum: &[Complex<V>], derivative: bool, [re, im]: &mut Planes<'_, T>) {
         let Self { isa, lines: [_, along_y, along_z], band: [_, band, _], padded, .. } = *self;
-        let (data, spare) = (&mut *self.data, &mut *self.spare);
+        let (data, spare, re, im) = (&mut *self.data, &mut *self.spare, &mut **re, &mut **im);
         isa.run(
             #[inline(always)]
             move || {
                 let (rows, line) = (along_y.len(), along_z.len());
                 // Last columns first: lanes past a row's end spoil the next row's start, which is written later.
-                for z in (0..line).step_by(V::LANES).rev() {
-                    for (group, values) in spectrum.chunks_exact(padded).enumerate() {
-                        let (values, first) = (&values[z..z + V::LANES], group * V::LANES);
-                        for part in 0..2 {
-                            let mut square = [V::zero(isa); MAX_LANES];
-                            for lane in 0..V::LANES {
-                                square[lane] = values[lane].part(part);
-                            }
-                            transpose(&mut square);
-                            for lane in 0..V::LANES {
-                                if first + lane <= 2 * band {
-                                    *data[wrap(first + lane, band, rows)].part_mut(part) = square[lane];
+                for z in (0..line).step_by(widest::<V>() * V::LANES).rev() {
+                    let width = (line - z).div_ceil(V::LANES).min(widest::<V>());
+                    let mut first = 0;
+                    for bundle in spectrum.chunks(widest::<V>() * padded) {
+                        let groups = bundle.len() / padded;
+                        for group in 0..groups {
+                            let places = places::<V>(first, band, rows, width);
+                            first += V::LANES;
+                            for (m, part) in (0..2 * width).map(|index| (index / 2, index % 2)) {
+                                let (values, mut square) = (
+                                    &bundle[(z + m * V::LANES) * groups + group..],
+                                    [V::zero(isa); MAX_LANES],
+                                );
+                                for lane in 0..V::LANES {
+                                    square[lane] = values[lane * groups].part(part);
+                                }
+                                transpose(&mut square);
+                                for lane in 0..V::LANES {
+                                    *data[places[lane] + m].part_mut(part) = square[lane];
                                 }
                             }
                         }
                     }
-                    data[band + 1..rows - band].fill(Complex::zero(isa));
+                    data[(band + 1) * width..(rows - band) * width].fill(Complex::zero(isa));
                     if derivative {
-                        differentiate(isa, &mut data[..rows], band);
+                        differentiate(isa, data, rows, width, band);
                     }
-                    let [transformed, _] = along_y.transform(isa, data, spare);
-                    for (y, value) in transformed[..rows].iter().map(|value| value.swapped()).enumerate() {
-                        value.re.store_some(&mut re[y * line + z..]);
-                        if !im.is_empty() {
-                            value.im.store_some(&mut im[y * line + z..]);
+                    let [transformed, _] = along_y.transform(isa, width, data, spare);
+                    for y in 0..rows {
+                        for (m, value) in transformed[y * width..][..width].iter().enumerate() {
+                            let (start, value) = (y * line + z + m * V::LANES, value.swapped());
+                            value.re.store_some(&mut re[start..]);
+                            if !im.is_empty() {
+                                value.im.store_some(&mut im[start..]);
+                            }
                         }
                     }
                 }
@@ -226,30 +256,47 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
     }
 }
 
+/// Where the y frequencies of a group, from the `first` of the band on, start in a bundle along y.
+/// Those past the band get the spare row.
+#[inline(always)]
+fn places<V: Vector>(first: usize, band: usize, rows: usize, width: usize) -> [usize; MAX_LANES] {
+    let mut places = [0; MAX_LANES];
+    for lane in 0..V::LANES {
+        places[lane] = width * if first + lane <= 2 * band { wrap(first + lane, band, rows) } else { rows };
+    }
+    places
+}
+
 /// Multiplies swapped modes by 2πik/K, which differentiates per mesh spacing.
 #[inline(always)]
-fn differentiate<V: Vector>(isa: V::Isa, modes: &mut [Complex<V>], band: usize) {
-    let step = TAU / modes.len() as f64;
+fn differentiate<V: Vector>(
+    isa: V::Isa,
+    bundle: &mut [Complex<V>],
+    length: usize,
+    width: usize,
+    band: usize,
+) {
     for index in 0..2 * band + 1 {
-        let (mode, rate) = (&mut modes[wrap(index, band, modes.len())], step * (index as f64 - band as f64));
-        *mode = Complex { re: mode.im * V::constant(isa, rate), im: mode.re * V::constant(isa, -rate) };
+        let rate = TAU / length as f64 * (index as f64 - band as f64);
+        for mode in &mut bundle[wrap(index, band, length) * width..][..width] {
+            *mode = Complex { re: mode.im * V::constant(isa, rate), im: mode.re * V::constant(isa, -rate) };
+        }
     }
 }
 
-/// Adds one group of y frequencies, which start at `y`, to a plane's sums.
+/// Adds one group's modes along z, whose first has the frequencies `x`, `y` and `z`, to a plane's sums.
 #[inline(always)]
 fn add_sums<T: Real, V: Vector<Float = T>>(
     isa: V::Isa,
-    modes: &[Complex<V>],
+    modes: impl Iterator<Item = Complex<V>>,
     [influence, slope]: [&[T]; 2],
-    (stride, band): (usize, usize),
-    [x, y]: [f64; 2],
+    stride: usize,
+    [x, y, z]: [f64; 3],
     sums: &mut PlaneSums<T>,
 ) {
     let [mut energy, mut plain, mut times_z, mut times_zz] = [V::zero(isa); 4];
-    let mut z = V::constant(isa, -(band as f64));
-    for index in 0..2 * band + 1 {
-        let mode = modes[wrap(index, band, modes.len())];
+    let mut z = V::constant(isa, z);
+    for (index, mode) in modes.enumerate() {
         let power = mode.re.mul_add(mode.re, mode.im * mode.im);
         energy = power.mul_add(V::load_some(isa, &influence[index * stride..]), energy);
         let term = power * V::load_some(isa, &slope[index * stride..]);

@@ -1,0 +1,201 @@
+//! Two threads as measured, and larger pools as a model.
+//!
+//! The model runs a step on one core, cut up for the larger pool, and times each task and each serial
+//! part. It then deals the tasks to that many imaginary threads as the kernels do, and charges each
+//! stage for a measured handoff. It knows nothing of memory bandwidth, or of data that changes caches.
+
+use std::hint::spin_loop;
+use std::ops::Range;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, Barrier, Mutex};
+use std::time::{Duration, Instant};
+
+use kaiser_pme::{Builder, Pme, Settings, SplitKind, Workers};
+use kaiser_pme_benches::{Water, median};
+
+const ROUNDS: usize = 21;
+const TURN: Duration = Duration::from_millis(30);
+/// The trips of a cache line on a stage's critical path: the offer, the closure, what it refers to,
+/// a seat, a look at the other seats, and the return.
+const TRIPS_PER_STAGE: f64 = 6.0;
+
+struct Run {
+    water: Water<f32>,
+    plan: Pme<f32>,
+}
+
+impl Run {
+    fn new(water: &Water<f32>, settings: &Settings, pool: impl FnOnce(Builder<f32>) -> Builder<f32>) -> Self {
+        Self { water: water.clone(), plan: pool(Pme::builder(water.cell, settings)).build().unwrap() }
+    }
+
+    /// The calling thread moves the charges, as in an engine that has no threads of its own.
+    fn step(&mut self) -> Range<Instant> {
+        self.water.drift();
+        let (Water { positions, charges, forces, .. }, start) = (&mut self.water, Instant::now());
+        self.plan.add_forces(&*positions, &*charges, forces).unwrap();
+        start..Instant::now()
+    }
+
+    /// The median seconds per step in one turn. The first step only refills the caches.
+    fn turn(&mut self) -> f64 {
+        let (start, mut steps) = (self.step().end, Vec::new());
+        while steps.len() < 3 || start.elapsed() < TURN {
+            steps.push(seconds(self.step()));
+        }
+        median(steps)
+    }
+}
+
+fn seconds(span: Range<Instant>) -> f64 {
+    (span.end - span.start).as_secs_f64()
+}
+
+/// The seconds that a cache line takes from one core to another.
+fn trip() -> f64 {
+    const TRIPS: usize = 20_000;
+    let (turn, start) = (AtomicUsize::new(0), Instant::now());
+    let play = |first: usize| {
+        for own in (first..TRIPS).step_by(2) {
+            while turn.load(Acquire) != own {
+                spin_loop();
+            }
+            turn.store(own + 1, Release);
+        }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| play(1));
+        play(0);
+    });
+    start.elapsed().as_secs_f64() / TRIPS as f64
+}
+
+fn measure_two_threads(water: &Water<f32>, settings: &Settings) {
+    let [mut shared, mut left, mut right] =
+        [2, 1, 1].map(|count| Run::new(water, settings, |plan| plan.threads(count)));
+    let (mut shares, mut gains, mut trips) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        let (together, barrier) = (shared.turn(), Barrier::new(2));
+        let side_by_side = |run: &mut Run| {
+            barrier.wait();
+            run.turn().recip()
+        };
+        let separate = std::thread::scope(|scope| {
+            let other = scope.spawn(|| side_by_side(&mut right));
+            side_by_side(&mut left) + other.join().unwrap()
+        });
+        shares.push(together.recip() / separate);
+        gains.push(left.turn() / together);
+        trips.push(trip());
+    }
+    let [share, gain, trip] = [shares, gains, trips].map(median);
+    println!(
+        "    2 threads, measured: x{gain:.2}, {:.0}% of two separate runs (a trip takes {:.0} ns)",
+        100.0 * share,
+        1e9 * trip
+    );
+}
+
+/// A pool that only claims to be large. For each stage, it notes the start and each task's end.
+#[derive(Clone)]
+struct Recorder {
+    count: usize,
+    stages: Arc<Mutex<Vec<Vec<Instant>>>>,
+}
+
+impl Workers for Recorder {
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn run(&self, work: &(dyn Fn() + Sync)) {
+        let mut marks = Vec::with_capacity(4096);
+        marks.push(Instant::now());
+        self.stages.lock().unwrap().push(marks);
+        work();
+    }
+
+    fn after_task(&self) {
+        self.stages.lock().unwrap().last_mut().unwrap().push(Instant::now());
+    }
+}
+
+/// When the last thread is done, if each does its own run of tasks and then helps with the next ones.
+fn makespan(tasks: &[f64], threads: usize) -> f64 {
+    let threads = threads.min(tasks.len());
+    let mut runs: Vec<_> =
+        (0..threads).map(|seat| tasks.len() * seat / threads..tasks.len() * (seat + 1) / threads).collect();
+    let mut free_at = vec![0.0_f64; threads];
+    loop {
+        let own = (0..threads).min_by(|&a, &b| free_at[a].total_cmp(&free_at[b])).unwrap();
+        match (0..threads).find_map(|seat| runs[(own + seat) % threads].next()) {
+            Some(task) => free_at[own] += tasks[task],
+            None => return free_at.into_iter().fold(0.0, f64::max),
+        }
+    }
+}
+
+fn model(water: &Water<f32>, settings: &Settings, threads: usize) {
+    let recorder = Recorder { count: threads, stages: Arc::default() };
+    let (mut alone, mut cut) = (
+        Run::new(water, settings, |plan| plan),
+        Run::new(water, settings, |plan| plan.workers(recorder.clone())),
+    );
+    let handoff = TRIPS_PER_STAGE * median((0..ROUNDS).map(|_| trip()).collect());
+    // For each round: the lone step, the serial part, and each stage's tasks.
+    let rounds: Vec<(f64, f64, Vec<Vec<f64>>)> = (0..ROUNDS)
+        .map(|_| {
+            let lone = alone.turn();
+            cut.step();
+            recorder.stages.lock().unwrap().clear();
+            let step = seconds(cut.step());
+            let stages = recorder.stages.lock().unwrap();
+            let tasks: Vec<Vec<_>> = stages
+                .iter()
+                .map(|marks| marks.windows(2).map(|ends| seconds(ends[0]..ends[1])).collect())
+                .collect();
+            (lone, step - tasks.iter().flatten().sum::<f64>(), tasks)
+        })
+        .collect();
+
+    let [lone, serial] =
+        [rounds.iter().map(|round| round.0).collect(), rounds.iter().map(|round| round.1).collect()]
+            .map(median);
+    let stages: Vec<_> = (rounds[0].2.iter().enumerate())
+        .map(|(stage, tasks)| {
+            let typical = |task: usize| median(rounds.iter().map(|round| round.2[stage][task]).collect());
+            (tasks.len(), makespan(&(0..tasks.len()).map(typical).collect::<Vec<_>>(), threads))
+        })
+        .collect();
+    let step = serial + stages.iter().map(|stage| stage.1 + handoff).sum::<f64>();
+    println!("    {threads} threads, modelled: x{:.1}", lone / step);
+    let parts: Vec<_> = stages.iter().map(|(tasks, time)| format!("{:.1} ({tasks})", 1e6 * time)).collect();
+    println!(
+        "      µs: serial {:.1}, each handoff {:.1}, stages (tasks) {}",
+        1e6 * serial,
+        1e6 * handoff,
+        parts.join(", ")
+    );
+}
+
+fn main() {
+    for (water, pool) in [
+        (Water::new(1), None),
+        (Water::cut(23_000), Some(16)),
+        (Water::new(3), Some(32)),
+        (Water::new(6), Some(64)),
+    ] {
+        for split in [SplitKind::Gaussian, SplitKind::Prolate] {
+            let settings = water.tuned(3e-3, split, |tuner| tuner).unwrap();
+            println!(
+                "{} charges, {split:?}, mesh {:?}, support {}",
+                water.charges.len(),
+                settings.mesh().size(),
+                settings.support()
+            );
+            measure_two_threads(&water, &settings);
+            pool.into_iter().for_each(|threads| model(&water, &settings, threads));
+        }
+    }
+}
