@@ -36,6 +36,7 @@ mod spread;
 mod threads;
 mod transform;
 mod window;
+mod work;
 
 pub use backend::Backend;
 pub use dispatch::Precision;
@@ -49,4 +50,4 @@ pub use threads::{Serial, Workers};
 pub use transform::{Transform, transform_is_fast, transform_size};
 // For `kaiser-pme` alone, which pins this crate's version. They are no part of the stable interface.
 #[doc(hidden)]
-pub use {layout::TILE_WIDTH, solve::NEGLIGIBLE_MULTIPLIER, threads::Handoff};
+pub use {layout::TILE_WIDTH, solve::NEGLIGIBLE_MULTIPLIER, threads::Handoff, work::Work};

@@ -54,6 +54,9 @@ pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
 pub use tuner::{MeasuredError, Tuned, Tuner};
+// For the benchmark that measures the cost model. They are no part of the stable interface.
+#[doc(hidden)]
+pub use tuner::{CostModel, CostTerm};
 
 /// The examples of the README and of the manual run as tests.
 #[cfg(doctest)]

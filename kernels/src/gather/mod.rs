@@ -1,7 +1,7 @@
 //! The last stage: from the mesh to the caller's arrays.
 //!
 //! ```text
-//! for each tile, in parallel:
+//! for each column, in parallel, and each of its tiles:
 //!     unfold the mesh into its slabs
 //!     read each charge's patch, and leave the result in the order of the records
 //! for each share of the charges, in parallel:
@@ -81,37 +81,52 @@ impl<T: Real> Gatherer<T> {
         let results = Disjoint::new(all_results);
         team.each_with(
             (scratch, blocks.scratch_length()),
-            if sorted { tiling.tiles() } else { 1 },
+            if sorted { blocks.columns() } else { 1 },
             |scratch, task| {
-                let (tiles, records) = match located.order {
-                    Order::Input => (0..tiling.tiles(), Records::of_all(floats, keys)),
-                    Order::Tiles => (task..task + 1, Records::of_tile(floats, starts, task)),
-                };
-                if records.slots.is_empty() {
-                    return;
-                }
-                // SAFETY: there is one task, or each has its own tile and, since `starts` is sorted, its own slots.
-                let results = unsafe { results.part(records.slots.clone()) };
                 let (slabs, planes) = scratch.split_at_mut(blocks.slabs_length);
-                let slabs = &mut slabs[..tiles.len() * length];
+                // What a tile does not reach meets only zero weights, but it must not be NaN.
+                planes.fill(T::zero());
                 for (turn, mesh) in source.meshes().iter().enumerate() {
-                    for (tile, slabs) in tiles.clone().zip(slabs.chunks_exact_mut(length)) {
-                        (self.unfold)(Unfold { tiling, tile: tiling.tile(tile), mesh, planes, slabs });
-                    }
-                    let reading = match source {
-                        Source::Gradient(_) => Reading::Gradient,
-                        _ => Reading::Component(turn),
+                    let reading = if let Source::Gradient(_) = source {
+                        Reading::Gradient
+                    } else {
+                        Reading::Component(turn)
                     };
-                    let records = records.clone();
-                    (self.read_patches)(Patches {
-                        pieces,
-                        tiling,
-                        records,
-                        slabs,
-                        reading,
-                        to_force,
-                        results,
-                    });
+                    let read = |records: Records<'_, T>, slabs: &[T]| {
+                        // SAFETY: there is one task, or each has its own tiles and, since `starts` is sorted, its own slots.
+                        let results = unsafe { results.part(records.slots.clone()) };
+                        (self.read_patches)(Patches {
+                            pieces,
+                            tiling,
+                            records,
+                            slabs,
+                            reading,
+                            to_force,
+                            results,
+                        });
+                    };
+                    for column in if sorted { task..task + 1 } else { 0..blocks.columns() } {
+                        let held = &mut (0..0);
+                        for tile in
+                            blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1])
+                        {
+                            let slabs = &mut slabs[if sorted { 0 } else { tile * length }..][..length];
+                            (self.unfold)(Unfold {
+                                tiling,
+                                tile: tiling.tile(tile),
+                                mesh,
+                                planes,
+                                held,
+                                slabs,
+                            });
+                            if sorted {
+                                read(Records::of_tile(floats, starts, tile), slabs);
+                            }
+                        }
+                    }
+                    if !sorted {
+                        read(Records::of_all(floats, keys), &slabs[..tiling.tiles() * length]);
+                    }
                 }
             },
         );

@@ -9,6 +9,8 @@
 //! sum across lanes, for a vector's worth of charges at once
 //! ```
 
+use core::sync::atomic::{Ordering, compiler_fence};
+
 use kaiser_pme_core::Real;
 
 use crate::layout::{BATCH, Records, Tiling, vectors};
@@ -151,13 +153,14 @@ unsafe fn gradient<V: Vector, const SUPPORT: usize, const REACH: usize>(
     let (zero, parts, depths) =
         (V::zero(isa), Patch::<V, SUPPORT, REACH>::PARTS, Patch::<V, SUPPORT, REACH>::DEPTH);
     // The sums over y that are under way at once must stay in registers.
-    let at_once = if depths <= 5 { depths } else { depths.div_ceil(depths.div_ceil(4)) };
+    let at_once = if depths <= 6 { depths } else { depths.div_ceil(depths.div_ceil(4)) };
     let mut total = [zero; 3];
     for part in 0..parts {
         let mut row = [zero; 3];
         for group in 0..depths.div_ceil(at_once) {
-            let [mut value, mut slope] = [[zero; 5]; 2];
+            let [mut value, mut slope] = [[zero; 6]; 2];
             for y in 0..SUPPORT {
+                keep_order::<SUPPORT>();
                 for k in 0..at_once {
                     if group * at_once + k < depths {
                         let start = patch.index(part, y, group * at_once + k);
@@ -168,6 +171,7 @@ unsafe fn gradient<V: Vector, const SUPPORT: usize, const REACH: usize>(
                     }
                 }
             }
+            keep_order::<SUPPORT>();
             for k in 0..at_once {
                 let depth = group * at_once + k;
                 if depths == 1 {
@@ -184,6 +188,15 @@ unsafe fn gradient<V: Vector, const SUPPORT: usize, const REACH: usize>(
         accumulate(&mut total[2], part, row[2], patch.along_x(weights, part));
     }
     total
+}
+
+/// Keeps the compiler from moving loads past this point, where it would start more sums than there
+/// are registers. Small patches fit, and are faster in its order.
+#[inline(always)]
+fn keep_order<const SUPPORT: usize>() {
+    if SUPPORT > 4 {
+        compiler_fence(Ordering::SeqCst);
+    }
 }
 
 /// Adds term number `index` to a sum of products. The first is a plain product, which is a cycle shorter.

@@ -1,5 +1,7 @@
 //! The way from the mesh to a tile's slabs: spreading's fold, backwards.
 
+use core::ops::Range;
+
 use crate::layout::{Tile, Tiling, step};
 use crate::simd::{Isa, Vector, zip};
 
@@ -9,26 +11,26 @@ pub(super) struct Unfold<'a, T> {
     pub(super) mesh: &'a [T],
     /// A ring of `ROW` planes, padded like a slab.
     pub(super) planes: &'a mut [T],
+    /// The planes that are in it, from earlier tiles of the same column.
+    pub(super) held: &'a mut Range<usize>,
     pub(super) slabs: &'a mut [T],
 }
 
 pub(super) fn unfold<V: Vector, const ROW: usize>(isa: V::Isa, job: Unfold<'_, V::Float>) {
-    let Unfold { tiling, tile, mesh, planes, slabs } = job;
+    let Unfold { tiling, tile, mesh, planes, held, slabs } = job;
     let ([size_x, lines, line], points, pitch) = (tiling.frame.size, tiling.slab.rows, tiling.slab.pitch);
     let inner = tile.y.end.min(lines) - tile.y.start;
-    // What the tile does not reach meets only zero weights, but it must not be NaN.
-    planes.fill(V::Float::default());
-    let mut ahead = tile.x.start;
     for (first, slab) in
-        (tile.x.start..).step_by(step(tiling.frame.support)).zip(slabs.chunks_exact_mut(ROW * points))
+        tile.x.clone().step_by(step(tiling.frame.support)).zip(slabs.chunks_exact_mut(ROW * points))
     {
-        for x in ahead..tile.x.end.min(first + ROW) {
+        let ahead = if held.start < first { held.end.max(first) } else { first };
+        *held = first..tile.x.end.min(first + ROW);
+        for x in ahead..held.end {
             let (source, plane) =
                 (&mesh[x % size_x * lines * line..], &mut planes[x % ROW * points..][..points]);
             copy_lines::<V>(isa, &tile, inner, &source[tile.y.start * line..], plane, pitch);
             copy_lines::<V>(isa, &tile, tile.y.len() - inner, source, &mut plane[inner * pitch..], pitch);
         }
-        ahead = first + ROW;
         fill_slab::<V, ROW>(isa, planes, first, slab);
     }
 }

@@ -53,8 +53,9 @@ impl Blocks {
         let allowed =
             frame.points() / 2 + least(frame.points(), SMALL_HALOS.saturating_sub(frame.points() / 2));
         let affordable = allowed.saturating_sub(side_halos) / end_halos;
-        // An even number suits most pools.
-        let spans = most(least(least(charges / LEAST_CHARGES / strips, affordable), planes) / 2 * 2, 1);
+        let spans = least(least(charges / LEAST_CHARGES / strips, affordable), planes);
+        // Two threads would share three spans badly.
+        let spans = most(if spans < 8 { spans / 2 * 2 } else { spans }, 1);
 
         let slab = frame.slab();
         let room = least(charges.saturating_mul(ROOM_PER_CHARGE), CACHE_BYTES / size_of::<T>());
@@ -71,6 +72,17 @@ impl Blocks {
 
     pub(crate) const fn count(&self) -> usize {
         self.spans * self.tiling.counts[1]
+    }
+
+    /// A block has a *column* of tiles along x for each tile along z.
+    pub(crate) const fn columns(&self) -> usize {
+        self.count() * self.tiling.counts[2]
+    }
+
+    /// The tiles of a column. Columns are numbered by block, then by z.
+    pub(crate) fn column(&self, index: usize) -> impl Iterator<Item = usize> + use<> {
+        let across = self.tiling.counts[1] * self.tiling.counts[2];
+        self.tiles(index / across).map(move |x| x * across + index % across)
     }
 
     /// Whether one thread has room for the slabs of all the tiles at once.
@@ -178,13 +190,6 @@ impl<T: Real> Block<'_, T> {
                 self.halos.part(side * line..(side + blocks.halo[1]) * line),
             ]
         }
-    }
-
-    pub(crate) fn tiles(&self) -> impl Iterator<Item = usize> + use<T> {
-        let ([_, strips, across], strip) = (self.blocks.tiling.counts, self.strip);
-        self.blocks
-            .tiles(self.span)
-            .flat_map(move |x| (x * strips + strip) * across..(x * strips + strip + 1) * across)
     }
 
     pub(crate) fn clear(&mut self) {

@@ -63,12 +63,16 @@ pub(crate) struct Tiling {
 }
 
 impl Tiling {
-    /// Tiles of at most `room` values where that can be, of which about a multiple of `spans` lie along x.
+    /// Where a patch lies in one slab, so does a tile. Else a tile has slabs to spare, so it is as deep
+    /// as `room` values allow, and about a multiple of `spans` lie along x.
     pub(super) const fn new(frame: Frame, room: usize, spans: usize) -> Self {
         let ([x, y, z], slab) = (frame.size, frame.slab());
-        let slabs = most((room / slab.length()).saturating_sub(slab.count(0)), 1);
-        let deepest = least(slabs * step(frame.support), TILE_WIDTH);
-        let depth = x.div_ceil(x.div_ceil(deepest).next_multiple_of(spans));
+        let mut depth = step(frame.support);
+        if slab.count(0) > 0 {
+            let deepest =
+                least(most((room / slab.length()).saturating_sub(slab.count(0)), 1) * depth, TILE_WIDTH);
+            depth = x.div_ceil(x.div_ceil(deepest).next_multiple_of(spans));
+        }
         let counts = [x.div_ceil(depth), frame.tiles_across(1), frame.tiles_across(2)];
         Self { frame, slab, extent: [depth, y.div_ceil(counts[1]), z.div_ceil(counts[2])], counts }
     }

@@ -30,7 +30,7 @@ pub(super) const fn bundle_length(length: usize) -> usize {
 const RADICES: [usize; 10] = [6, 8, 9, 4, 5, 7, 3, 2, 11, 13];
 
 /// The radices whose product is `length`. Those that have no butterfly come last.
-fn factors(mut length: usize) -> impl Iterator<Item = usize> {
+pub(crate) fn factors(mut length: usize) -> impl Iterator<Item = usize> {
     core::iter::from_fn(move || {
         // A pass of radix 2 does the least for its loads and stores, so avoid leaving one.
         let fits = |radix: &usize| length.is_multiple_of(*radix);

@@ -10,4 +10,4 @@ mod plane;
 pub(crate) use self::convolve::{Convolution, fill_roots, storage_length};
 pub use self::filter::{Filter, ModeSums};
 pub use self::influence::{Influence, InfluenceSize, NEGLIGIBLE_MULTIPLIER};
-pub(crate) use self::line::is_fast;
+pub(crate) use self::line::{factors, is_fast};

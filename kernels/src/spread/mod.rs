@@ -52,33 +52,36 @@ impl<T: Real> Spreader<T> {
         let (blocks, tiling) = (&located.blocks, &located.blocks.tiling);
         let Parts { records: floats, halos, scratch, keys, starts, .. } = parts;
         let length = tiling.tile_length();
-        let add_patches = |records, slabs: &mut [T]| {
+        let add_patches =
+            |records, slabs: &mut [T]| (self.add_patches)(Patches { pieces, tiling, records, slabs });
+        let sorted = located.order == Order::Tiles;
+        let scratch = if sorted { scratch } else { &mut scratch[..blocks.scratch_length()] };
+        if !sorted {
+            let slabs = &mut scratch[..tiling.tiles() * length];
             slabs.fill(T::zero());
-            (self.add_patches)(Patches { pieces, tiling, records, slabs });
-        };
-        let scratch = if located.order == Order::Input {
-            add_patches(Records::of_all(floats, keys), &mut scratch[..tiling.tiles() * length]);
-            &mut scratch[..blocks.scratch_length()]
-        } else {
-            scratch
-        };
+            add_patches(Records::of_all(floats, keys), slabs);
+        }
 
         let targets = [Disjoint::new(mesh), Disjoint::new(halos)];
-        team.each_with((scratch, blocks.scratch_length()), blocks.count(), |scratch, block| {
+        team.each_with((scratch, blocks.scratch_length()), blocks.count(), |scratch, index| {
             // SAFETY: each task is another block, and nothing else uses the two arrays.
-            let block = &mut unsafe { blocks.block(block, targets) };
+            let block = &mut unsafe { blocks.block(index, targets) };
             let (slabs, planes) = scratch.split_at_mut(blocks.slabs_length);
             block.clear();
-            for tile in block.tiles() {
-                let slabs = match located.order {
-                    Order::Input => &slabs[tile * length..][..length],
-                    Order::Tiles if starts[tile] == starts[tile + 1] => continue,
-                    Order::Tiles => {
-                        add_patches(Records::of_tile(floats, starts, tile), &mut slabs[..length]);
-                        &slabs[..length]
+            slabs[..if sorted { length } else { 0 }].fill(T::zero());
+            for column in index * tiling.counts[2]..(index + 1) * tiling.counts[2] {
+                let (held, mut last) = (&mut (0..0), None);
+                for tile in blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1]) {
+                    let slabs = &mut slabs[if sorted { 0 } else { tile * length }..][..length];
+                    if sorted {
+                        add_patches(Records::of_tile(floats, starts, tile), slabs);
                     }
-                };
-                (self.fold)(Fold { tiling, tile: tiling.tile(tile), slabs, planes, block });
+                    let tile = last.insert(tiling.tile(tile));
+                    (self.fold)(Fold { tiling, tile, slabs, clear: sorted, planes, held, block });
+                }
+                if let Some(tile) = &last {
+                    (self.fold)(Fold { tiling, tile, slabs: &mut [], clear: false, planes, held, block });
+                }
             }
         });
 

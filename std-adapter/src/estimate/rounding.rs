@@ -5,8 +5,9 @@
 
 use std::f64::consts::TAU;
 
-use super::modes::{Frequency, Modes};
+use kaiser_pme_kernels::TILE_WIDTH;
 
+use super::modes::{Frequency, Modes};
 use super::waves::AxisError;
 use crate::{Derivative, Settings, Table};
 
@@ -22,8 +23,6 @@ const SLOPE_NOISE: f64 = 1.7;
 const MODE_NOISE: f64 = 2.0;
 /// The rounding of a coordinate, relative to the distance over which it is held.
 const POSITION_NOISE: f64 = 0.08;
-/// A plan holds coordinates within tiles of up to this many mesh spacings.
-const TILE: f64 = 32.0;
 
 /// The squared force error per unit of q²Q², in a float whose machine epsilon is given.
 pub(super) fn squared_error(
@@ -46,7 +45,7 @@ pub(super) fn squared_error(
         }
         // Coordinates are reduced to the cell in `f64`, and only then rounded to the plan's float.
         let points = settings.mesh().size()[axis] as f64;
-        let shift = POSITION_NOISE * (epsilon * points.min(TILE)).max(f64::EPSILON * points);
+        let shift = POSITION_NOISE * (epsilon * points.min(TILE_WIDTH as f64)).max(f64::EPSILON * points);
         sum += (TAU * shift).powi(2) * total(axis, |sums| (sums.field + sums.bare) * sums.xi * sums.xi);
     }
     sum

@@ -1,18 +1,52 @@
 //! What a step costs, in nanoseconds on one core. Only ratios matter to the tuner.
 //!
-//! The terms follow the kernels' loops. The constants were fitted to the stage times of some 250
-//! plans on a Zen 4, over all back ends, floats, supports, and meshes up to 128³.
+//! The kernels count how often each of their loops runs, and each loop has a price.
+//! `cargo bench -p kaiser-pme-benches --bench costs` measures the prices, and prints them as below.
+
+use kaiser_pme_kernels::Work;
 
 use crate::limits::MAX_MESH_LINE;
 use crate::{Backend, Derivative};
 
+/// Spreading and gathering, on a Zen 3.
+const INTERPOLATION: [(&str, f64); 8] = [
+    ("charge", 1.531),
+    ("sorted charge", 4.866),
+    ("vector of weights, per term", 0.273),
+    ("vector of a patch", 1.110),
+    ("more for an unaligned one", 0.873),
+    ("more for an ik one", 0.306),
+    ("vector of a slab", 0.492),
+    ("vector of a line", 3.492),
+];
+
+/// The solve, on a Zen 3.
+const SOLVE: [(&str, f64); 3] = [
+    ("vector of an axis", 6.050),
+    ("more per unit of an odd radix", 0.185),
+    ("byte beyond the cache", 0.210),
+];
+
+/// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
+const CACHE_BYTES: f64 = 512.0 * 1024.0;
+
 /// What the cost depends on, apart from the settings.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
-pub(super) struct CostModel {
-    pub(super) count: usize,
+pub struct CostModel {
+    pub count: usize,
     /// Whether the plan is in `f32`.
-    pub(super) single: bool,
-    pub(super) backend: Backend,
+    pub single: bool,
+    pub backend: Backend,
+}
+
+/// One loop of a step.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct CostTerm {
+    pub name: &'static str,
+    pub price: f64,
+    pub count: f64,
 }
 
 impl CostModel {
@@ -24,54 +58,51 @@ impl CostModel {
         degree: usize,
         derivative: Derivative,
     ) -> f64 {
-        let ik = derivative == Derivative::Ik;
-        let points = mesh.iter().map(|&size| size as f64).product::<f64>();
-        // From 0 while the mesh fits the second-level cache to 1 when it is far beyond.
-        let spill = ((points * self.float_bytes() - 0.8e6) / 2.7e6).clamp(0.0, 1.0);
-        let moving = ring_points(mesh, support) * self.float_bytes() / 4.0 * (1.0 + 1.2 * spill);
-        let solving = points * self.transform(mesh) * (1.0 + 0.5 * spill);
-        // Strides of a large power of two map whole columns of the mesh onto a few cache sets.
-        let conflicts = if (mesh[1] * mesh[2]).is_multiple_of(4096) { 1.3 } else { 1.0 };
-        let meshes = if ik { 2.1 } else { 1.0 };
-        self.count as f64 * self.per_charge(support, degree, ik) + (moving + solving) * conflicts * meshes
+        let (interpolation, solve) = self.terms(mesh, support, degree, derivative);
+        interpolation.iter().chain(&solve).map(|term| term.price * term.count).sum()
     }
 
-    /// Sorting, Horner's rule and the patches. The last two work on rows padded to a power of two.
-    fn per_charge(&self, support: usize, degree: usize, ik: bool) -> f64 {
-        let row = support.next_power_of_two() as f64;
-        let per_row = match self.backend.lanes::<f32>() {
-            1 => 1.1 * row,
-            4 => row * self.float_bytes() / 12.0,
-            _ => row * self.float_bytes() / 32.0,
-        };
-        let (fixed, taps) = if support <= 4 { (14.0, 4 * support) } else { (12.0, support * support) };
-        fixed + per_row * (if ik { 1.1 } else { 0.8 } * taps as f64 + 1.6 * degree as f64)
-    }
+    /// The terms of spreading and gathering, and those of the solve.
+    pub fn terms(
+        &self,
+        mesh: [usize; 3],
+        support: usize,
+        degree: usize,
+        derivative: Derivative,
+    ) -> ([CostTerm; 8], [CostTerm; 3]) {
+        let work = if self.single { Work::new::<f32> } else { Work::new::<f64> }(
+            self.backend,
+            mesh,
+            support,
+            self.count,
+        );
+        let (count, ik) = (self.count as f64, derivative == Derivative::Ik);
+        let only = |condition: bool, count: f64| if condition { count } else { 0.0 };
+        // Analytic forces take weights twice and slopes once, and two trips through the slabs. For
+        // ik, each of three meshes takes weights and a trip. Its solve has 12 passes along an axis for 6.
+        let (evaluations, trips, solves) = if ik { (4.0, 4.0, 2.0) } else { (3.0, 2.0, 1.0) };
+        let patches = count * work.patch_vectors;
+        let interpolation = [
+            count,
+            only(work.is_sorted, count),
+            count * evaluations * (support * (degree + 1)) as f64 / work.lanes,
+            patches,
+            only(!work.is_aligned, patches),
+            only(ik, patches),
+            trips * work.slab_vectors,
+            trips * work.line_vectors,
+        ];
 
-    /// The solve, per mesh point. Its passes along y and z leave lanes idle unless the other of the
-    /// two sizes fills whole vectors.
-    fn transform(&self, mesh: [usize; 3]) -> f64 {
-        let lanes = if self.single { self.backend.lanes::<f32>() } else { self.backend.lanes::<f64>() };
-        let padding = |size: usize| size.next_multiple_of(lanes) as f64 / size as f64;
-        // Threes take the most operations for their share of a length.
-        let [x, y, z] = mesh.map(|size| if size.is_multiple_of(9) { 1.2 } else { 1.0 });
-        let slowness = match self.backend.lanes::<f32>() {
-            1 => 8.0,
-            4 => 0.65 * self.float_bytes(),
-            8 => 0.33 * self.float_bytes(),
-            _ => 0.25 * self.float_bytes(),
-        };
-        slowness * (0.5 * x + 0.63 * (y * padding(mesh[2]) + z * padding(mesh[1])))
-    }
-
-    fn float_bytes(&self) -> f64 {
-        if self.single { 4.0 } else { 8.0 }
+        let bytes =
+            mesh.iter().map(|&size| size as f64).product::<f64>() * if self.single { 4.0 } else { 8.0 };
+        let spilled = bytes * ((bytes / CACHE_BYTES - 0.5) / 3.5).clamp(0.0, 1.0);
+        let solve = [work.transform_vectors, work.odd_radix_vectors, spilled];
+        (priced(INTERPOLATION, interpolation), priced(SOLVE, solve.map(|count| solves * count)))
     }
 }
 
-/// The points that pass through the kernels' ring: the mesh, and a halo for each 32 points of an axis.
-fn ring_points(mesh: [usize; 3], support: usize) -> f64 {
-    mesh.iter().map(|&size| (size + size.div_ceil(32) * (support - 1)) as f64).product()
+fn priced<const N: usize>(prices: [(&'static str, f64); N], counts: [f64; N]) -> [CostTerm; N] {
+    std::array::from_fn(|term| CostTerm { name: prices[term].0, price: prices[term].1, count: counts[term] })
 }
 
 /// The mesh sizes that the FFT handles well, in rising order.

@@ -18,7 +18,7 @@ use std::fmt;
 pub use measure::MeasuredError;
 pub use tuned::Tuned;
 
-use self::cost::CostModel;
+pub use self::cost::{CostModel, CostTerm};
 use self::measure::Sample;
 use self::run::Run;
 use self::space::Pins;

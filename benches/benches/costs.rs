@@ -1,0 +1,103 @@
+//! Measures the prices in the tuner's cost model, and prints them for `std-adapter/src/tuner/cost.rs`.
+//!
+//! It times the stages of a few hundred plans, and fits prices that are not negative by least squares
+//! in the relative error. The scalar back end is a reference and not a choice, so it is left out.
+
+use std::time::{Duration, Instant};
+
+use kaiser_pme::{Backend, CostModel, CostTerm, Derivative, Pme, Precision, Settings, Split};
+use kaiser_pme_benches::{Water, median};
+use nalgebra::{DMatrix, DVector};
+
+const PLANS: usize = 400;
+/// Each plan keeps the best of these turns. They lie far apart, so that one of them is undisturbed.
+const TURNS: usize = 3;
+const TURN: Duration = Duration::from_millis(10);
+/// For each number of copies of the water along an axis, sizes from well below the tuner's choices to well above.
+const SIZES: [(usize, &[usize]); 3] = [
+    (1, &[14, 15, 16, 18, 20, 21, 24, 25, 27, 28, 30, 32, 35, 36, 40, 42]),
+    (2, &[30, 32, 35, 36, 40, 42, 45, 48, 49, 50, 54, 56, 60, 63, 64, 70]),
+    (3, &[48, 50, 54, 56, 60, 63, 64, 70, 72, 75, 80, 81, 84, 90, 96, 100]),
+];
+
+/// The terms of one part of a step, and its time.
+type Sample = (Vec<CostTerm>, f64);
+
+/// Plan number `index`. Multiples of irrational numbers spread the choices evenly.
+fn measure(index: usize) -> [Sample; 2] {
+    let pick = |prime: f64, choices: usize| ((index as f64 * prime.sqrt()).fract() * choices as f64) as usize;
+    let backends: Vec<_> = Backend::available().skip(1).chain([Backend::widest(); 2]).collect();
+    let (copies, sizes) = SIZES[[0, 0, 0, 1, 2][pick(2.0, 5)]];
+    let mesh = [3.0, 5.0, 7.0].map(|prime| sizes[pick(11.0, sizes.len() - 2) + pick(prime, 3)]);
+    // So large a β keeps every mode.
+    let settings = Settings::new(
+        Split::gaussian(mesh[0] as f64 / copies as f64 / 8.0, 1.0).unwrap(),
+        mesh,
+        [3, 4, 4, 4, 5, 5, 6, 6, 7, 8, 10][pick(13.0, 11)],
+    );
+    let settings = settings.unwrap().with_derivative(if pick(17.0, 4) == 0 {
+        Derivative::Ik
+    } else {
+        Derivative::Analytic
+    });
+    let backend = backends[pick(19.0, backends.len())];
+    if pick(23.0, 5) < 3 {
+        time::<f32>(copies, &settings, backend)
+    } else {
+        time::<f64>(copies, &settings, backend)
+    }
+}
+
+fn time<T: Precision>(copies: usize, settings: &Settings, backend: Backend) -> [Sample; 2] {
+    let mut water = Water::<T>::new(copies);
+    let mut plan = Pme::<T>::builder(water.cell, settings).backend(backend).build().unwrap();
+    let (begin, mut interpolations, mut solves) = (Instant::now(), Vec::new(), Vec::new());
+    while solves.len() < 3 || begin.elapsed() < TURN {
+        water.drift();
+        let start = Instant::now();
+        plan.spread(&water.positions, &water.charges).unwrap();
+        let spread = Instant::now();
+        plan.solve().unwrap();
+        let solve = spread.elapsed();
+        plan.gather(&mut water.forces).unwrap();
+        interpolations.push((start.elapsed() - solve).as_nanos() as f64);
+        solves.push(solve.as_nanos() as f64);
+    }
+    let model = CostModel { count: water.charges.len(), single: size_of::<T>() == 4, backend };
+    let degree = plan.tables().iter().map(|table| table.degree()).max().unwrap();
+    let (interpolation, solve) =
+        model.terms(settings.mesh().size(), settings.support(), degree, settings.derivative());
+    [(interpolation.to_vec(), median(interpolations)), (solve.to_vec(), median(solves))]
+}
+
+fn fit(name: &str, samples: &[Sample]) {
+    let terms = &samples[0].0;
+    let shares =
+        DMatrix::from_fn(samples.len(), terms.len(), |row, term| samples[row].0[term].count / samples[row].1);
+    let ones = DVector::from_element(samples.len(), 1.0);
+    // Descent along one price at a time, which can simply stop at zero.
+    let mut prices = DVector::zeros(terms.len());
+    for term in (0..terms.len()).cycle().take(20_000 * terms.len()) {
+        let step = shares.column(term).dot(&(&ones - &shares * &prices)) / shares.column(term).norm_squared();
+        prices[term] = (prices[term] + step).max(0.0);
+    }
+    let error = |prices: &DVector<f64>| 100.0 * (&shares * prices - &ones).norm() / ones.norm();
+    let present = DVector::from_iterator(terms.len(), terms.iter().map(|term| term.price));
+    println!("// RMS error: {:.0}%, and {:.0}% with the present prices.", error(&prices), error(&present));
+    println!("const {name}: [(&str, f64); {}] = [", terms.len());
+    terms.iter().zip(&prices).for_each(|(term, price)| println!("    ({:?}, {price:.3}),", term.name));
+    println!("];");
+}
+
+fn main() {
+    let mut best: Vec<_> = (0..PLANS).map(measure).collect();
+    for index in (0..PLANS).cycle().take((TURNS - 1) * PLANS) {
+        for (best, (_, time)) in best[index].iter_mut().zip(measure(index)) {
+            best.1 = best.1.min(time);
+        }
+    }
+    let (interpolations, solves): (Vec<_>, Vec<_>) =
+        best.into_iter().map(|[first, second]| (first, second)).unzip();
+    fit("INTERPOLATION", &interpolations);
+    fit("SOLVE", &solves);
+}
