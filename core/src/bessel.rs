@@ -1,6 +1,8 @@
 //! The Bessel functions that windows and their spectra need.
 
-use core::f64::consts::TAU;
+use core::f64::consts::{PI, TAU};
+
+use crate::circle::sin_cos_pi;
 
 /// From here on, the smallest term of I₀'s asymptotic series, about e^(−2x), is below rounding.
 const ASYMPTOTIC_FROM: f64 = 20.0;
@@ -29,13 +31,14 @@ fn sum_series(ratio: impl Fn(f64) -> f64) -> f64 {
     sum
 }
 
-/// The spherical Bessel functions j₀(x) to j_(N−1)(x), for x ≥ 0.
+/// The spherical Bessel functions j₀(x) to j_(N−1)(x), for x = π `half_turns` ≥ 0.
 ///
 /// Method: the three-term recurrence is stable upwards while the order is below x. Above it, the
 /// ratios of successive orders come from the same recurrence run downwards, as a continued fraction.
-pub(crate) fn spherical<const N: usize>(x: f64) -> [f64; N] {
+pub(crate) fn spherical<const N: usize>(half_turns: f64) -> [f64; N] {
     // Enough for the continued fraction to forget its start, even at x = N.
     const RUN_UP: usize = 24;
+    let (x, (sin, cos)) = (PI * half_turns, sin_cos_pi(half_turns));
     let mut values = [0.0; N];
     let mut ratio = 0.0;
     for order in (1..N + RUN_UP).rev().take_while(|&order| order as f64 > x) {
@@ -44,11 +47,11 @@ pub(crate) fn spherical<const N: usize>(x: f64) -> [f64; N] {
             values[order] = ratio;
         }
     }
-    values[0] = if x == 0.0 { 1.0 } else { libm::sin(x) / x };
+    values[0] = if x == 0.0 { 1.0 } else { sin / x };
     for order in 1..N {
         values[order] = match order {
             _ if order as f64 > x => values[order] * values[order - 1],
-            1 => (values[0] - libm::cos(x)) / x,
+            1 => (values[0] - cos) / x,
             _ => (2 * order - 1) as f64 / x * values[order - 1] - values[order - 2],
         };
     }
@@ -72,8 +75,9 @@ mod tests {
 
     #[test]
     fn spherical_functions_obey_the_sum_rule() {
-        for x in [0.0, 1e-200, 0.5, 1.0, 1.57, core::f64::consts::PI, 9.0, 12.3] {
-            let terms = spherical::<40>(x).into_iter().enumerate().map(|(k, j)| (2 * k + 1) as f64 * j * j);
+        for x in [0.0, 1e-200, 0.5, 1.0, 1.57, PI, 9.0, 12.3] {
+            let terms =
+                spherical::<40>(x / PI).into_iter().enumerate().map(|(k, j)| (2 * k + 1) as f64 * j * j);
             // A few roundings in each of a dozen terms.
             assert!((terms.sum::<f64>() - 1.0).abs() < 3e-15, "x = {x}");
         }

@@ -8,6 +8,7 @@
 
 mod bessel;
 mod cell;
+mod circle;
 mod error;
 mod export;
 mod layout;
@@ -22,6 +23,7 @@ mod table;
 mod window;
 
 pub use cell::{Cell, dot};
+pub use circle::sin_cos_pi;
 pub use error::Error;
 pub use layout::{Charges, Forces, Positions};
 pub use mesh::Mesh;

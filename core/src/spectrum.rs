@@ -7,10 +7,9 @@
 //! functions. So there is no alias series to sum, which for a window with a jump would converge
 //! like 1/l², and no difference of sums to lose digits in.
 
-use core::f64::consts::{PI, TAU};
-
 use crate::Table;
 use crate::bessel::spherical;
+use crate::circle::sin_cos_pi;
 use crate::limits::{MAX_DEGREE, MAX_SUPPORT};
 use crate::table::horner;
 
@@ -89,7 +88,7 @@ impl Spectrum {
             Prefactor::Spme => {
                 let (mut re, mut im) = (0.0, 0.0);
                 for (k, sample) in self.samples[..=self.support].iter().enumerate() {
-                    let (sin, cos) = libm::sincos(TAU * xi * (k as f64 - (self.support / 2) as f64));
+                    let (sin, cos) = sin_cos_pi(2.0 * xi * (k as f64 - (self.support / 2) as f64));
                     (re, im) = (re + sample * cos, im - sample * sin);
                 }
                 1.0 / libm::hypot(re, im)
@@ -101,14 +100,14 @@ impl Spectrum {
     /// The complex transform, which is real for an even window, and the power of the aliases.
     fn split(&self, xi: f64) -> ([f64; 2], f64) {
         let xi = xi.abs();
-        let mut wave = spherical::<WAVE_TERMS>(PI * xi);
+        let mut wave = spherical::<WAVE_TERMS>(xi);
         for (k, term) in wave.iter_mut().enumerate() {
             *term *= libm::sqrt((2 * k + 1) as f64);
         }
         // Term k of the wave carries a factor iᵏ. It is divided out of p, so that the wave is real.
         let mut p = [[0.0; 2]; WAVE_TERMS];
         for (j, piece) in self.legendre[..self.support].iter().enumerate() {
-            let (sin, cos) = libm::sincos(PI * xi * ((2 * j + 1) as f64 - self.support as f64));
+            let (sin, cos) = sin_cos_pi(xi * ((2 * j + 1) as f64 - self.support as f64));
             let mut phase = [cos, -sin];
             for (term, coefficient) in p.iter_mut().zip(&piece[..self.terms]) {
                 *term = [term[0] + coefficient * phase[0], term[1] + coefficient * phase[1]];

@@ -12,10 +12,10 @@ use crate::backend::{Backend, Visitor};
 use crate::gather::Gatherer;
 use crate::layout::reach;
 use crate::locate::Locator;
-use crate::simd::{Isa, Vector};
+use crate::simd::{Isa, Portable, Vector};
 use crate::solve::Convolution;
 use crate::spread::Spreader;
-use crate::window::{Evaluate, evaluate};
+use crate::window::{Horner, Pieces, weights_by_charge};
 
 /// The float of a mesh: `f32` or `f64`.
 pub trait Precision: Real + Dispatch {}
@@ -34,6 +34,25 @@ pub trait Dispatch: Real {
 
     #[doc(hidden)]
     fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self>;
+
+    #[doc(hidden)]
+    fn weights(pieces: &Pieces<Self>, support: usize, offsets: &[[Self; 3]], outputs: [&mut [Self]; 2]);
+}
+
+/// Evaluates an expression in which the support is a constant.
+macro_rules! with_support {
+    ($support:expr, $name:ident => $result:expr) => {
+        with_support!($support, $name => $result, 3 4 5 6 7 8 9 10 11 12)
+    };
+    ($support:expr, $name:ident => $result:expr, $($value:literal)*) => {
+        match $support {
+            $($value => {
+                const $name: usize = $value;
+                $result
+            })*
+            _ => unreachable!("tables have a support from 3 to 12"),
+        }
+    };
 }
 
 macro_rules! dispatch {
@@ -50,6 +69,13 @@ macro_rules! dispatch {
             fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self> {
                 backend.visit(ForMesh(mesh, PhantomData))
             }
+
+            #[inline(never)]
+            fn weights(pieces: &Pieces<Self>, support: usize, offsets: &[[Self; 3]], outputs: [&mut [Self]; 2]) {
+                // The pieces bring their own back end. This one only moves their results.
+                type Lanes = <Portable as Isa>::$vector;
+                with_support!(support, P => weights_by_charge::<Lanes, P, { reach(P) }>(Portable, pieces, offsets, outputs))
+            }
         }
     };
 }
@@ -57,41 +83,58 @@ macro_rules! dispatch {
 dispatch!(f32, Single);
 dispatch!(f64, Double);
 
-/// Locate, weights, spread and gather.
+/// No table has this degree. It asks for code that suits each of them.
+const ANY_DEGREE: usize = 0;
+
+/// Locate, spread and gather.
 #[derive(Clone, Copy, Debug)]
 pub struct Routines<T> {
     pub(crate) locator: Locator<T>,
-    pub(crate) weights: fn(Evaluate<'_, T>),
+    /// For tables of a degree.
+    pub(crate) horner: fn(usize) -> Horner<T>,
     pub(crate) spreader: Spreader<T>,
     pub(crate) gatherer: Gatherer<T>,
 }
 
 impl<T: Dispatch> Routines<T> {
-    pub(crate) fn new<I: Isa, const SUPPORT: usize>(isa: I) -> Self {
+    /// For tables of up to `DEGREE`, unless that is [`ANY_DEGREE`].
+    pub(crate) fn new<I: Isa, const SUPPORT: usize, const DEGREE: usize>(isa: I) -> Self {
         const { assert!(MIN_SUPPORT <= SUPPORT && SUPPORT <= MAX_SUPPORT, "the support must be from 3 to 12") };
         let locator = Locator::new::<T::Lanes<I>>(isa);
         // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
         // SAFETY: `isa` proves the instructions of its vectors, and those of a narrow one come with them.
         let narrow = unsafe { Isa::assume() };
         if const { reach(SUPPORT) == 4 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2>(narrow, locator)
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2, DEGREE>(narrow, locator)
         } else if const { reach(SUPPORT) == 16 } {
-            Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16>(isa, locator)
+            Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16, DEGREE>(isa, locator)
         } else if const { <T::Lanes<I>>::LANES > 8 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 8>(narrow, locator)
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 8, DEGREE>(narrow, locator)
         } else {
-            Self::with_vector::<T::Lanes<I>, SUPPORT, 8, 8>(isa, locator)
+            Self::with_vector::<T::Lanes<I>, SUPPORT, 8, 8, DEGREE>(isa, locator)
         }
     }
 
-    fn with_vector<V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize, const ROW: usize>(
+    fn with_vector<
+        V: Vector<Float = T>,
+        const SUPPORT: usize,
+        const REACH: usize,
+        const ROW: usize,
+        const DEGREE: usize,
+    >(
         isa: V::Isa,
         locator: Locator<T>,
     ) -> Self {
         Self {
             locator,
             // SAFETY: it is made only here, where `isa` is the proof.
-            weights: |job| evaluate::<V, T, SUPPORT>(unsafe { Isa::assume() }, job),
+            horner: |degree| unsafe {
+                if const { DEGREE == ANY_DEGREE } {
+                    Horner::new::<V>(degree)
+                } else {
+                    const { Horner::new::<V>(DEGREE) }
+                }
+            },
             spreader: Spreader::new::<V, SUPPORT, REACH, ROW>(isa),
             gatherer: Gatherer::new::<V, SUPPORT, REACH, ROW>(isa),
         }
@@ -106,20 +149,7 @@ impl<T: Dispatch> Visitor for WithSupport<T> {
     type Output = Routines<T>;
 
     fn visit<I: Isa>(self, isa: I) -> Routines<T> {
-        let new = match self.0 {
-            3 => Routines::new::<I, 3>,
-            4 => Routines::new::<I, 4>,
-            5 => Routines::new::<I, 5>,
-            6 => Routines::new::<I, 6>,
-            7 => Routines::new::<I, 7>,
-            8 => Routines::new::<I, 8>,
-            9 => Routines::new::<I, 9>,
-            10 => Routines::new::<I, 10>,
-            11 => Routines::new::<I, 11>,
-            12 => Routines::new::<I, 12>,
-            _ => unreachable!("tables have a support from 3 to 12"),
-        };
-        new(isa)
+        with_support!(self.0, P => Routines::new::<I, P, ANY_DEGREE>(isa))
     }
 }
 
@@ -128,7 +158,8 @@ struct ForMesh<T>(Mesh, PhantomData<T>);
 impl<T: Dispatch> Visitor for ForMesh<T> {
     type Output = Convolution<T>;
 
-    fn visit<I: Isa>(self, isa: I) -> Convolution<T> {
-        Convolution::new::<T::Lanes<I>>(isa, self.0)
+    fn visit<I: Isa>(self, _isa: I) -> Convolution<T> {
+        // SAFETY: `_isa` proves the instructions.
+        unsafe { Convolution::new::<T::Lanes<I>>(self.0) }
     }
 }

@@ -1,6 +1,6 @@
 //! The safe face of locate, spread and gather: the checks, and then the stage.
 
-use kaiser_pme_core::limits::MAX_CHARGES;
+use kaiser_pme_core::limits::{MAX_CHARGES, MAX_DEGREE};
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};
 
 use crate::backend::Backend;
@@ -10,7 +10,7 @@ use crate::layout::{Blocks, Frame, Located, Order, Parts, Workspace, WorkspaceSi
 use crate::locate::charge_sums;
 use crate::simd::InstructionSet;
 use crate::threads::{Serial, Team, Workers};
-use crate::window::{Evaluate, Pieces};
+use crate::window::Pieces;
 
 /// Locate, spread and gather for one mesh and window, in the float `T`.
 ///
@@ -28,39 +28,46 @@ impl<T: Precision> Kernels<T> {
     /// Kernels with one table per axis. The tables must share their support.
     pub fn new(backend: Backend, mesh: Mesh, tables: &[Table; 3]) -> Result<Self, Error> {
         let support = tables[0].support();
-        Self::with_routines(T::routines(backend, support), support, mesh, tables)
+        Self::with_routines(T::routines(backend, support), [support, MAX_DEGREE], mesh, tables)
     }
 
-    /// The same, for a program that is to link only this float, back end and support.
+    /// The same, for a program that is to link only this float, back end and support, and takes
+    /// tables of up to this degree.
     ///
     /// ```
     /// # use kaiser_pme_core::{Mesh, Window};
     /// use kaiser_pme_kernels::{Kernels, Portable};
     ///
     /// let tables = [Window::bspline(4)?.table(3)?; 3];
-    /// let kernels = Kernels::<f32>::fixed::<Portable, 4>(Portable, Mesh::new([8; 3])?, &tables)?;
+    /// let kernels = Kernels::<f32>::fixed::<_, 4, 3>(Portable, Mesh::new([8; 3])?, &tables)?;
     /// # Ok::<(), kaiser_pme_core::Error>(())
     /// ```
-    pub fn fixed<I: InstructionSet, const SUPPORT: usize>(
+    pub fn fixed<I: InstructionSet, const SUPPORT: usize, const DEGREE: usize>(
         isa: I,
         mesh: Mesh,
         tables: &[Table; 3],
     ) -> Result<Self, Error> {
-        Self::with_routines(Routines::new::<I, SUPPORT>(isa), SUPPORT, mesh, tables)
+        const { assert!(1 <= DEGREE && DEGREE <= MAX_DEGREE, "the degree must be from 1 to 19") };
+        Self::with_routines(Routines::new::<I, SUPPORT, DEGREE>(isa), [SUPPORT, DEGREE], mesh, tables)
     }
 
     fn with_routines(
         routines: Routines<T>,
-        support: usize,
+        [support, degree]: [usize; 2],
         mesh: Mesh,
         tables: &[Table; 3],
     ) -> Result<Self, Error> {
         for (axis, table) in tables.iter().enumerate() {
             Error::check_count("the support of the table", table.support(), support, support)
+                .and(Error::check_count("the degree of the table", table.degree(), 1, degree))
                 .map_err(|e| e.at(axis))?;
         }
         mesh.check_support(support)?;
-        Ok(Self { routines, frame: Frame::whole(mesh.size(), support), pieces: Pieces::new(tables) })
+        Ok(Self {
+            routines,
+            frame: Frame::whole(mesh.size(), support),
+            pieces: Pieces::new(tables, routines.horner),
+        })
     }
 
     /// Kernels for a box of the mesh, as one rank of several holds. Every mesh that they take or
@@ -96,7 +103,7 @@ impl<T: Precision> Kernels<T> {
                 Error::check_range("the offset", offset.widen(), -0.5, 0.5).map_err(|e| e.at(index / 3))?;
             }
         }
-        (self.routines.weights)(Evaluate { pieces: &self.pieces, offsets, outputs: [weights, slopes] });
+        T::weights(&self.pieces, self.frame.support, offsets, [weights, slopes]);
         Ok(())
     }
 

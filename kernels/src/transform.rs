@@ -28,15 +28,26 @@ pub struct Transform<T, F> {
 
 impl<T: Precision, F: AsMut<[T]>> Transform<T, F> {
     /// Plans the transforms of a mesh, in storage of at least [`transform_size`].
-    pub fn new(backend: Backend, mesh: Mesh, mut storage: F) -> Result<Self, Error> {
-        solve::fill_roots(mesh, storage.as_mut())?;
-        Ok(Self { convolution: T::convolution(backend, mesh), storage })
+    pub fn new(backend: Backend, mesh: Mesh, storage: F) -> Result<Self, Error> {
+        Self::with_convolution(T::convolution(backend, mesh), storage)
     }
 
-    /// The same, for a program that is to link only this back end.
-    pub fn fixed<I: InstructionSet>(isa: I, mesh: Mesh, mut storage: F) -> Result<Self, Error> {
-        solve::fill_roots(mesh, storage.as_mut())?;
-        Ok(Self { convolution: Convolution::new::<T::Lanes<I>>(isa, mesh), storage })
+    /// The same, for a program that is to link only this back end and the passes of an X × Y × Z mesh.
+    pub fn fixed<I: InstructionSet, const X: usize, const Y: usize, const Z: usize>(
+        _isa: I,
+        storage: F,
+    ) -> Result<Self, Error> {
+        let convolution = const {
+            let Ok(mesh) = Mesh::new([X, Y, Z]) else { panic!("the mesh is outside the limits") };
+            // SAFETY: `_isa` proves the instructions.
+            unsafe { Convolution::new::<T::Lanes<I>>(mesh) }
+        };
+        Self::with_convolution(convolution, storage)
+    }
+
+    fn with_convolution(convolution: Convolution<T>, mut storage: F) -> Result<Self, Error> {
+        convolution.fill_roots(storage.as_mut())?;
+        Ok(Self { convolution, storage })
     }
 
     /// Replaces `mesh` by the unnormalised inverse transform of the influence times its transform.

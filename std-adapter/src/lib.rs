@@ -25,8 +25,8 @@
 //! | Bonded pairs, slabs and dielectrics | [`Exclusions`], [`Boundary`] |
 //! | Errors, estimated and measured | [`Estimator`], [`MeasuredError`], [`Ewald`] |
 //!
-//! The features are `rustfft` (default) for mesh sizes with a prime factor above 13, `rayon` for
-//! threads, and `serde` to store settings.
+//! The features are `rustfft` (default), which is faster on mesh sizes with a prime factor above 13,
+//! and `serde` to store settings.
 
 #![forbid(unsafe_code)]
 

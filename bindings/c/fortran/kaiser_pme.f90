@@ -63,6 +63,15 @@ module kaiser_pme
             type(c_ptr), intent(out) :: plan
         end function
 
+        integer(c_int) function kpme_plan_new_on_pool(settings, cell, run, context, plan) bind(c)
+            import
+            type(kpme_settings), intent(in) :: settings
+            real(c_double), intent(in) :: cell(3, 3)
+            type(c_funptr), value :: run
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: plan
+        end function
+
         subroutine kpme_plan_free(plan) bind(c)
             import
             type(c_ptr), value :: plan

@@ -11,10 +11,11 @@
 mod pairs;
 mod plan;
 mod pointers;
+mod pool;
 mod settings;
 mod slab;
 mod status;
 mod step;
 mod sums;
 
-pub use {pairs::*, plan::*, settings::*, slab::*, status::*, step::*, sums::*};
+pub use {pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*};

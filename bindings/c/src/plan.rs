@@ -1,8 +1,11 @@
 //! A plan's life.
 
-use kaiser_pme::{Cell, Correlation, Pme, Split};
+use std::ffi::c_void;
+
+use kaiser_pme::{Cell, Correlation, Error, Pme, Precision, Settings, Split};
 
 use crate::pointers;
+use crate::pool::{KpmeRun, Pool};
 use crate::settings::KpmeSettings;
 use crate::status::{KpmeStatus, guard};
 use crate::sums::read_totals;
@@ -45,17 +48,46 @@ pub unsafe extern "C" fn kpme_plan_new(
     plan: *mut *mut KpmePlan,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
+    unsafe { kpme_plan_new_on_pool(settings, cell, None, std::ptr::null_mut(), plan) }
+}
+
+/// Makes a plan that starts no threads. For each stage it calls `run` with `context`, which must
+/// stay valid as long as the plan. `settings.threads` is the size of the pool. If `run` is NULL,
+/// this is `kpme_plan_new`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_plan_new_on_pool(
+    settings: *const KpmeSettings,
+    cell: *const f64,
+    run: KpmeRun,
+    context: *mut c_void,
+    plan: *mut *mut KpmePlan,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
     guard(|| unsafe {
         let (given, cell) = (pointers::read_growable("settings", settings)?, pointers::cell(cell)?);
         let handle = pointers::output("plan", plan)?;
         let (settings, threads) = (given.to_settings()?, given.threads()?);
+        let pool = run.map(|run| Pool { run, context, threads });
         handle.write(Box::into_raw(Box::new(if given.is_float()? {
-            KpmePlan::Float(Pme::builder(cell, &settings).threads(threads).build()?)
+            KpmePlan::Float(build(cell, &settings, threads, pool)?)
         } else {
-            KpmePlan::Double(Pme::builder(cell, &settings).threads(threads).build()?)
+            KpmePlan::Double(build(cell, &settings, threads, pool)?)
         })));
         Ok(())
     })
+}
+
+fn build<T: Precision>(
+    cell: Cell,
+    settings: &Settings,
+    threads: usize,
+    pool: Option<Pool>,
+) -> Result<Pme<T>, Error> {
+    let builder = Pme::builder(cell, settings);
+    match pool {
+        Some(pool) => builder.workers(pool).build(),
+        None => builder.threads(threads).build(),
+    }
 }
 
 /// Frees a plan. NULL is allowed.

@@ -2,6 +2,7 @@
 
 #include <kaiser_pme.h>
 #include <math.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -249,6 +250,42 @@ static void bad_calls_leave_the_buffers_alone(void) {
     kpme_plan_free(plan);
 }
 
+typedef struct {
+    KpmeWork work;
+    void *job;
+} Call;
+
+static void *help(void *call) {
+    ((Call *)call)->work(((Call *)call)->job, 1);
+    return NULL;
+}
+
+static void run_on_two_threads(void *stages, KpmeWork work, void *job) {
+    pthread_t helper;
+    Call call = {work, job};
+    ++*(int *)stages;
+    EXPECT(pthread_create(&helper, NULL, help, &call) == 0);
+    work(job, 0);
+    EXPECT(pthread_join(helper, NULL) == 0);
+}
+
+static void any_threads_give_the_same_bits(void) {
+    KpmeSettings settings = gaussian();
+    KpmePlan *plans[3] = {plan_for(settings)};
+    double forces[3][3 * COUNT] = {{0}};
+    int stages = 0;
+    settings.threads = 2;
+    plans[1] = plan_for(settings);
+    OK(kpme_plan_new_on_pool(&settings, CELL, run_on_two_threads, &stages, &plans[2]));
+    stages = 0;
+    for (int i = 0; i < 3; i++) {
+        OK(kpme_compute(plans[i], COUNT, POSITIONS, CHARGES, forces[i], NULL));
+        EXPECT(memcmp(forces[i], forces[0], sizeof forces[0]) == 0);
+        kpme_plan_free(plans[i]);
+    }
+    EXPECT(stages > 0);
+}
+
 static void a_caller_built_for_a_later_release_is_served(void) {
     struct {
         KpmeSettings known;
@@ -271,6 +308,7 @@ int main(void) {
     }
     stages_and_floats_give_the_whole_step(KPME_PRECISION_DOUBLE);
     stages_and_floats_give_the_whole_step(KPME_PRECISION_FLOAT);
+    any_threads_give_the_same_bits();
     a_slab_pays_for_its_dipole();
     the_tuner_obeys_and_meets_its_tolerance();
     bad_settings_are_refused();

@@ -77,6 +77,13 @@ pub fn mesh(input: &mut Input, least: usize) -> Option<Mesh> {
     input.accepted(Mesh::new(size))
 }
 
+/// A box that lacks up to two planes along each long axis, so that a few charges often fit.
+pub fn part(input: &mut Input, whole: Mesh) -> Option<([usize; 3], Mesh)> {
+    let origin = whole.size().map(|points| input.count(0..=points - 1));
+    let size = whole.size().map(|points| if points < 20 { points } else { input.count(points - 2..=points) });
+    Some((origin, input.accepted(Mesh::new(size))?))
+}
+
 /// Runs calls that may panic, but must stay within their memory. libFuzzer's own hook would abort.
 pub fn tolerating_panics(calls: impl FnOnce()) {
     let hook = panic::take_hook();

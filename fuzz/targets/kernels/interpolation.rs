@@ -26,16 +26,18 @@ struct Results<T, S> {
 
 pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
     let (backend, support, pool) = (input.backend(), input.within(3..=12), Pool::new(input));
-    let mesh = caller::mesh(input, support)?;
+    let whole = caller::mesh(input, support)?;
+    let (origin, mesh) = if input.rarely() { caller::part(input, whole)? } else { ([0; 3], whole) };
     let even = input.flag();
     let tables = [table(input, support, even)?, table(input, support, even)?, table(input, support, even)?];
-    let kernels = input.accepted(Kernels::<T>::new(backend, mesh, &tables))?;
+    let on = |backend| Kernels::<T>::new(backend, whole, &tables)?.for_part(origin, mesh);
+    let kernels = input.accepted(on(backend))?;
     check_weights(input, &kernels, &tables);
 
     let unit = input.unit();
     let cell = input.cell(unit)?;
-    // Only thousands of charges are shared among threads.
-    let count = input.within(0..=255) + if input.rarely() && input.rarely() { 8192 } else { 0 };
+    // Only thousands of charges are shared among threads, and cut the mesh into blocks.
+    let count = input.within(0..=255) + if input.rarely() { input.pick(&[2048, 3000, 6000]) } else { 0 };
     let scene = Scene::<T, S> {
         cell,
         system: System::new(input, &cell, count),
@@ -48,7 +50,7 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         three: Output::new(input, count),
     };
     let mut scalar = ours.clone();
-    show!(backend, support, pool, mesh, cell, count);
+    show!(backend, support, pool, whole, origin, mesh, cell, count);
 
     let size = kernels.workspace_size(count, input.within(0..=3));
     let floats = Storage::new(input, size.floats, &dirt());
@@ -59,15 +61,21 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         tolerating_panics(|| _ = scene.run(&kernels, workspace, &pool, &mut ours));
         return None;
     }
-    input.accepted(scene.run(&kernels, &mut Workspace::new(floats, indices), &pool, &mut ours))?;
+    match scene.run(&kernels, &mut Workspace::new(floats, indices), &pool, &mut ours) {
+        Err(Error::OutOfRange { .. }) if mesh != whole => return None,
+        result => input.accepted(result)?,
+    }
     assert!(scene.system.is_valid(&cell), "bad positions or charges were accepted");
 
     if input.is_tame() {
-        let kernels = Kernels::<T>::new(Backend::scalar(), mesh, &tables).unwrap();
+        let kernels = on(Backend::scalar()).unwrap();
         let size = kernels.workspace_size(count, 1);
         let workspace = &mut Workspace::new(vec![T::zero(); size.floats], vec![0; size.indices]);
-        scene.run(&kernels, workspace, &Serial, &mut scalar).unwrap();
-        scene.compare(mesh, &ours, &scalar);
+        // A charge on the very edge of a part may round to either side of it.
+        let result = scene.run(&kernels, workspace, &Serial, &mut scalar);
+        assert!(result.is_ok() || mesh != whole, "{result:?}");
+        result.ok()?;
+        scene.compare(whole, &ours, &scalar);
     }
     Some(())
 }

@@ -7,7 +7,8 @@ use core::ops::Range;
 
 use kaiser_pme_core::Real;
 
-use super::line::{Complex, Line, bundle_length, widest};
+use super::complex::Complex;
+use super::line::{Line, bundle_length, widest};
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::threads::Disjoint;
 
@@ -81,7 +82,7 @@ impl<T: Real> ColumnPass<'_, T> {
                             for x in 0..length {
                                 load_row(isa, &columns.row(x)[first..], &mut data[x * width..][..width]);
                             }
-                            let [both, _] = line.transform(isa, width, data, spare);
+                            let [both, _] = line.transform(width, data, spare);
                             let zero = &mut columns.row(0)[first..];
                             for m in 0..width {
                                 store_pair(both[m] + both[m], &mut zero[m * pair..]);
@@ -114,7 +115,7 @@ impl<T: Real> ColumnPass<'_, T> {
                                 }
                             }
                             data[(band + 1) * width..(length - band) * width].fill(Complex::zero(isa));
-                            let [both, _] = line.transform(isa, width, data, spare);
+                            let [both, _] = line.transform(width, data, spare);
                             for x in 0..length {
                                 let row = &mut columns.row(x)[first..];
                                 for (m, &value) in both[x * width..][..width].iter().enumerate() {

@@ -3,13 +3,11 @@
 //! Moving data is most of an FFT's cost, so the mesh is visited only three times: along x
 //! (`columns`), plane by plane for all the rest (`plane`), and back along x.
 
-use core::f64::consts::TAU;
-
-use kaiser_pme_core::{Error, Mesh, Real};
+use kaiser_pme_core::{Error, Mesh, Real, sin_cos_pi};
 
 use super::columns::{self, ColumnPass, Columns, Direction};
 use super::filter::{Filter, ModeSums, modes};
-use super::line::{Line, Radices};
+use super::line::{Line, Steps};
 use super::plane::{self, PlanePass, PlaneSums, SUMS};
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::threads::{Disjoint, Team, part};
@@ -23,7 +21,7 @@ const TASKS_PER_THREAD: usize = 4;
 #[derive(Clone, Copy, Debug)]
 pub struct Convolution<T> {
     mesh: Mesh,
-    radices: [Radices; 3],
+    steps: [Steps<T>; 3],
     columns: fn(ColumnPass<'_, T>),
     plane: fn(PlanePass<'_, T>),
 }
@@ -55,28 +53,33 @@ fn check_storage<T>(mesh: Mesh, gradient: bool, storage: &[T]) -> Result<(), Err
     Error::check_length("the transform's storage", needed, storage.len().min(needed))
 }
 
-pub(crate) fn fill_roots<T: Real>(mesh: Mesh, storage: &mut [T]) -> Result<(), Error> {
-    check_storage(mesh, false, storage)?;
-    let angles =
-        mesh.size().into_iter().flat_map(|length| (0..length).map(move |j| TAU * j as f64 / length as f64));
-    for (root, angle) in storage.as_chunks_mut().0.iter_mut().zip(angles) {
-        let (sin, cos) = libm::sincos(angle);
-        *root = [cos, sin].map(T::narrow);
-    }
-    Ok(())
-}
-
 impl<T: Real> Convolution<T> {
-    pub(crate) fn new<V: Vector<Float = T>>(_proof: V::Isa, mesh: Mesh) -> Self {
-        // SAFETY: these are made only here, where the proof was shown.
+    /// # Safety
+    ///
+    /// The result is run only where the processor has the vector's instructions.
+    pub(crate) const unsafe fn new<V: Vector<Float = T>>(mesh: Mesh) -> Self {
+        let [x, y, z] = mesh.size();
+        // SAFETY: the caller's promise.
         unsafe {
             Self {
                 mesh,
-                radices: mesh.size().map(Radices::new),
+                steps: [Steps::new::<V>(x), Steps::new::<V>(y), Steps::new::<V>(z)],
                 columns: |pass| pass.run::<V>(Isa::assume()),
                 plane: |pass| pass.run::<V>(Isa::assume()),
             }
         }
+    }
+
+    pub(crate) fn fill_roots(&self, storage: &mut [T]) -> Result<(), Error> {
+        check_storage(self.mesh, false, storage)?;
+        let mut roots = storage.as_chunks_mut().0.iter_mut();
+        for length in self.mesh.size() {
+            for (j, root) in (0..length).zip(&mut roots) {
+                let (sin, cos) = sin_cos_pi(2.0 * j as f64 / length as f64);
+                *root = [cos, sin].map(T::narrow);
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn run(
@@ -96,7 +99,7 @@ impl<T: Real> Convolution<T> {
         let (sums, scratch) = rest.split_at_mut(sums_length(self.mesh));
         let lines = [0, 1, 2].map(|axis| Line {
             roots: &roots.as_chunks().0[size[..axis].iter().sum()..][..size[axis]],
-            radices: self.radices[axis].as_slice(),
+            steps: self.steps[axis].as_slice(),
         });
 
         let along_x = |mesh: &mut [T], scratch: &mut [T], direction| {

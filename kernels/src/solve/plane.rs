@@ -12,7 +12,8 @@ use core::f64::consts::TAU;
 
 use kaiser_pme_core::Real;
 
-use super::line::{Complex, Line, bundle_length, widest};
+use super::complex::Complex;
+use super::line::{Line, bundle_length, widest};
 use crate::simd::{Isa, MAX_LANES, Vector, transpose};
 
 /// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
@@ -110,7 +111,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                             *value = Complex { re: V::load_some(isa, &re[start..]), im };
                         }
                     }
-                    let [transformed, _] = along_y.transform(isa, width, data, spare);
+                    let [transformed, _] = along_y.transform(width, data, spare);
                     transformed[rows * width..][..width].fill(Complex::zero(isa));
                     let mut first = 0;
                     for bundle in spectrum.chunks_mut(widest::<V>() * padded) {
@@ -154,7 +155,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                 let mut derivatives = derivative.chunks_mut(widest::<V>() * padded);
                 for (bundle, values) in spectrum.chunks_mut(widest::<V>() * padded).enumerate() {
                     let (first, width) = (bundle * widest::<V>() * V::LANES, values.len() / padded);
-                    let [modes, other] = along_z.transform(isa, width, values, spare);
+                    let [modes, other] = along_z.transform(width, values, spare);
                     let modes_length = line * width;
                     if let Some((slope, x, sums)) = &mut sums {
                         for group in 0..width {
@@ -189,17 +190,17 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
 
                     if let Some(derivative) = derivatives.next() {
                         // Start in whichever array makes the passes end in `derivative`.
-                        let [start, spare] = if along_z.passes() % 2 == 0 {
+                        let [start, spare] = if along_z.steps.len() % 2 == 0 {
                             [derivative, &mut *data]
                         } else {
                             [&mut *data, derivative]
                         };
                         start[..modes_length].copy_from_slice(&modes[..modes_length]);
                         differentiate(isa, start, line, width, band);
-                        along_z.transform(isa, width, start, spare);
+                        along_z.transform(width, start, spare);
                     }
                     // As many passes again bring the data back to `values`.
-                    along_z.transform(isa, width, modes, other);
+                    along_z.transform(width, modes, other);
                 }
             },
         );
@@ -240,7 +241,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                     if derivative {
                         differentiate(isa, data, rows, width, band);
                     }
-                    let [transformed, _] = along_y.transform(isa, width, data, spare);
+                    let [transformed, _] = along_y.transform(width, data, spare);
                     for y in 0..rows {
                         for (m, value) in transformed[y * width..][..width].iter().enumerate() {
                             let (start, value) = (y * line + z + m * V::LANES, value.swapped());

@@ -14,7 +14,7 @@ use kaiser_pme_core::Real;
 
 use super::pieces::{Lanes, Pieces, Polynomials};
 use crate::layout::{BATCH, Records, Tiling, row_length, step, vectors};
-use crate::simd::{Isa, Vector, rounder, unzip, zip};
+use crate::simd::{Aligned, Isa, Vector, rounder, unzip, zip};
 
 /// Where the charges of a batch lie in their slabs.
 #[repr(C, align(64))]
@@ -129,31 +129,31 @@ impl<T: Real, const SUPPORT: usize, const REACH: usize> Taps<T, SUPPORT, REACH> 
         batch: &Batch<T>,
         charges: Option<&[T; BATCH]>,
     ) {
-        self.fill::<V, _>(isa, &pieces.weights, batch, charges);
+        self.fill::<V>(isa, &pieces.weights, batch, charges);
     }
 
     pub(crate) fn slopes<V: Vector<Float = T>>(&mut self, isa: V::Isa, pieces: &Pieces<T>, batch: &Batch<T>) {
-        self.fill::<V, _>(isa, &pieces.slopes, batch, None);
+        self.fill::<V>(isa, &pieces.slopes, batch, None);
     }
 
-    fn fill<V: Vector<Float = T>, const SLOPE: bool>(
+    fn fill<V: Vector<Float = T>>(
         &mut self,
         isa: V::Isa,
-        axes: &[Polynomials<T, SLOPE>; 3],
+        axes: &[Polynomials<T>; 3],
         batch: &Batch<T>,
         charges: Option<&[T; BATCH]>,
     ) {
         let Self { x, across: [y, z], .. } = self;
         // Those in x borrow the place of those in y until they are transposed.
-        axes[0].evaluate::<V>(isa, &batch.offsets[0], batch.count, y);
+        axes[0].evaluate(&batch.offsets[0], batch.count, y);
         to_rows::<V, SUPPORT, REACH>(
             isa,
             y,
             charges,
             &mut x[MARGIN..][..batch.count.next_multiple_of(V::LANES)],
         );
-        axes[1].evaluate::<V>(isa, &batch.offsets[1], batch.count, y);
-        axes[2].evaluate::<V>(isa, &batch.offsets[2], batch.count, z);
+        axes[1].evaluate(&batch.offsets[1], batch.count, y);
+        axes[2].evaluate(&batch.offsets[2], batch.count, z);
     }
 
     /// Transposes those in z too, if the patches need that.
@@ -196,28 +196,24 @@ fn to_rows<V: Vector, const SUPPORT: usize, const ROW: usize>(
 }
 
 /// Weights and slopes alone, for [`Kernels::weights`](crate::Kernels::weights).
-pub(crate) struct Evaluate<'a, T> {
-    pub(crate) pieces: &'a Pieces<T>,
-    pub(crate) offsets: &'a [[T; 3]],
-    pub(crate) outputs: [&'a mut [T]; 2],
-}
-
-pub(crate) fn evaluate<V: Vector<Float = T>, T: Real, const SUPPORT: usize>(
+pub(crate) fn weights_by_charge<V: Vector, const SUPPORT: usize, const REACH: usize>(
     isa: V::Isa,
-    job: Evaluate<'_, T>,
+    pieces: &Pieces<V::Float>,
+    offsets: &[[V::Float; 3]],
+    outputs: [&mut [V::Float]; 2],
 ) {
-    let Evaluate { pieces, offsets, outputs } = job;
-    let (mut along, mut taps) = ([T::zero(); BATCH], [[[T::zero(); _]; SUPPORT]; 2]);
-    let [weights, slopes] =
-        outputs.map(|output| output.as_chunks_mut::<SUPPORT>().0.as_chunks_mut::<3>().0.chunks_mut(BATCH));
-    for ((offsets, weights), slopes) in offsets.chunks(BATCH).zip(weights).zip(slopes) {
-        for axis in 0..3 {
-            along.iter_mut().zip(offsets).for_each(|(along, offset)| *along = offset[axis]);
-            pieces.weights[axis].evaluate::<V>(isa, &along, offsets.len(), &mut taps[0]);
-            pieces.slopes[axis].evaluate::<V>(isa, &along, offsets.len(), &mut taps[1]);
-            for (output, taps) in [&mut *weights, &mut *slopes].into_iter().zip(&taps) {
-                for (charge, output) in output.iter_mut().take(BATCH).enumerate() {
-                    output[axis] = core::array::from_fn(|tap| taps[tap][charge]);
+    let zero = V::Float::default();
+    let (mut along, mut taps, mut rows) =
+        ([zero; BATCH], [[zero; _]; SUPPORT], Aligned([[zero; REACH]; BATCH]));
+    for (axes, output) in [&pieces.weights, &pieces.slopes].into_iter().zip(outputs) {
+        let output = output.as_chunks_mut::<SUPPORT>().0.as_chunks_mut::<3>().0;
+        for (offsets, output) in offsets.chunks(BATCH).zip(output.chunks_mut(BATCH)) {
+            for axis in 0..3 {
+                along.iter_mut().zip(offsets).for_each(|(along, offset)| *along = offset[axis]);
+                axes[axis].evaluate(&along, offsets.len(), &mut taps);
+                to_rows::<V, SUPPORT, REACH>(isa, &taps, None, &mut rows.0);
+                for (output, row) in output.iter_mut().zip(&rows.0) {
+                    output[axis].copy_from_slice(&row[..SUPPORT]);
                 }
             }
         }

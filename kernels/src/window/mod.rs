@@ -4,6 +4,6 @@ mod batch;
 mod patch;
 mod pieces;
 
-pub(crate) use self::batch::{Batch, Evaluate, Taps, evaluate};
+pub(crate) use self::batch::{Batch, Taps, weights_by_charge};
 pub(crate) use self::patch::Patch;
-pub(crate) use self::pieces::Pieces;
+pub(crate) use self::pieces::{Horner, Pieces};

@@ -11,6 +11,8 @@
 //! In an even window, the mirror tap has the same polynomial at −s, so it comes for one subtraction.
 //! Slopes are polynomials too, and their mirror image also changes sign.
 
+use core::array::from_fn;
+
 use kaiser_pme_core::limits::{MAX_DEGREE, MAX_SUPPORT};
 use kaiser_pme_core::{Real, Table};
 
@@ -25,69 +27,98 @@ pub(crate) type Lanes<T> = [T; BATCH + 8];
 
 /// The three axes' tables, by tap.
 #[derive(Clone, Debug)]
-pub(crate) struct Pieces<T> {
-    pub(super) weights: [Polynomials<T, false>; 3],
-    pub(super) slopes: [Polynomials<T, true>; 3],
+pub struct Pieces<T> {
+    pub(super) weights: [Polynomials<T>; 3],
+    pub(super) slopes: [Polynomials<T>; 3],
 }
 
 impl<T: Real> Pieces<T> {
-    pub(crate) fn new(tables: &[Table; 3]) -> Self {
-        Self {
-            weights: tables.each_ref().map(Polynomials::new),
-            slopes: tables.each_ref().map(Polynomials::new),
+    pub(crate) fn new(tables: &[Table; 3], horner: fn(usize) -> Horner<T>) -> Self {
+        let along = |axis: usize, order: usize| {
+            Polynomials::new(&tables[axis], order, horner(tables[axis].degree()).0[order])
+        };
+        Self { weights: from_fn(|axis| along(axis, 0)), slopes: from_fn(|axis| along(axis, 1)) }
+    }
+}
+
+type Evaluator<T> = fn(&Polynomials<T>, &[T; BATCH], usize, &mut [Lanes<T>]);
+
+/// The kernels for a table's values and for its slopes.
+#[derive(Clone, Copy)]
+pub(crate) struct Horner<T>([Evaluator<T>; 2]);
+
+impl<T: Real> Horner<T> {
+    /// For tables of up to this degree.
+    ///
+    /// # Safety
+    ///
+    /// The result is used only where the processor has the vector's instructions.
+    pub(crate) const unsafe fn new<V: Vector<Float = T>>(degree: usize) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Self([Self::for_terms::<V, false>(degree + 1), Self::for_terms::<V, true>(degree)]) }
+    }
+
+    /// With the number of terms known, the coefficients stay in registers.
+    ///
+    /// # Safety
+    ///
+    /// As for [`new`](Self::new).
+    const unsafe fn for_terms<V: Vector<Float = T>, const SLOPE: bool>(terms: usize) -> Evaluator<T> {
+        macro_rules! with_terms {
+            ($terms:expr) => {
+                |own, offsets, count, taps| {
+                    // SAFETY: the caller's promise.
+                    own.with_terms::<V, $terms, SLOPE>(unsafe { Isa::assume() }, offsets, count, taps)
+                }
+            };
+        }
+        match terms {
+            ..=3 => with_terms!(3),
+            4 => with_terms!(4),
+            5 => with_terms!(5),
+            6 => with_terms!(6),
+            7 => with_terms!(7),
+            8 => with_terms!(8),
+            9..=10 => with_terms!(10),
+            11..=14 => with_terms!(14),
+            _ => with_terms!(MAX_TERMS),
         }
     }
 }
 
 /// The window along one axis, or its slope.
 #[derive(Clone, Debug)]
-pub(super) struct Polynomials<T, const SLOPE: bool> {
+pub(super) struct Polynomials<T> {
     /// Lowest power first, and then zeros.
     taps: [[T; MAX_TERMS]; MAX_SUPPORT],
-    terms: usize,
+    evaluator: Evaluator<T>,
     /// Whether the window is even.
     mirrored: bool,
 }
 
-impl<T: Real, const SLOPE: bool> Polynomials<T, SLOPE> {
-    fn new(table: &Table) -> Self {
-        let (mut taps, lost) = ([[T::zero(); MAX_TERMS]; MAX_SUPPORT], usize::from(SLOPE));
+impl<T: Real> Polynomials<T> {
+    /// The table's derivative of this `order`, which is 0 or 1.
+    fn new(table: &Table, order: usize, evaluator: Evaluator<T>) -> Self {
+        let mut taps = [[T::zero(); MAX_TERMS]; MAX_SUPPORT];
+        let mut mirrored = true;
         // A later tap lies farther right of the charge, so it reads an earlier piece.
-        for (tap, piece) in taps.iter_mut().zip(table.pieces().rev()) {
-            for power in lost..piece.len() {
-                tap[power - lost] = T::narrow(piece[power] * if SLOPE { power as f64 } else { 1.0 });
+        for (tap, (piece, mirror)) in taps.iter_mut().zip(table.pieces().rev().zip(table.pieces())) {
+            for power in order..piece.len() {
+                tap[power - order] = T::narrow(piece[power] * if order == 1 { power as f64 } else { 1.0 });
+                mirrored &= piece[power] == [1.0, -1.0][power % 2] * mirror[power];
             }
         }
-        let mirrored = table.pieces().zip(table.pieces().rev()).all(|(piece, mirror)| {
-            (0..piece.len()).all(|power| piece[power] == [1.0, -1.0][power % 2] * mirror[power])
-        });
-        Self { taps, terms: table.degree() + 1 - lost, mirrored }
+        Self { taps, evaluator, mirrored }
     }
 
     /// The values at the first `count` offsets.
-    pub(super) fn evaluate<V: Vector<Float = T>>(
-        &self,
-        isa: V::Isa,
-        offsets: &[T; BATCH],
-        count: usize,
-        taps: &mut [Lanes<T>],
-    ) {
-        // With the number of terms known, the coefficients stay in registers.
-        let evaluate = match self.terms {
-            ..=3 => Self::with_terms::<V, 3>,
-            4 => Self::with_terms::<V, 4>,
-            5 => Self::with_terms::<V, 5>,
-            6 => Self::with_terms::<V, 6>,
-            7 => Self::with_terms::<V, 7>,
-            8 => Self::with_terms::<V, 8>,
-            9..=10 => Self::with_terms::<V, 10>,
-            11..=14 => Self::with_terms::<V, 14>,
-            _ => Self::with_terms::<V, MAX_TERMS>,
-        };
-        evaluate(self, isa, offsets, count, taps);
+    #[inline]
+    pub(super) fn evaluate(&self, offsets: &[T; BATCH], count: usize, taps: &mut [Lanes<T>]) {
+        (self.evaluator)(self, offsets, count, taps);
     }
 
-    fn with_terms<V: Vector<Float = T>, const TERMS: usize>(
+    #[inline(always)]
+    fn with_terms<V: Vector<Float = T>, const TERMS: usize, const SLOPE: bool>(
         &self,
         isa: V::Isa,
         offsets: &[T; BATCH],

@@ -1,7 +1,7 @@
 //! Misuse of the safe interface.
 
 use kaiser_pme_core::{Error, Mesh};
-use kaiser_pme_kernels::{Backend, Kernels, Serial, Workers, Workspace};
+use kaiser_pme_kernels::{Backend, Kernels, Serial, Workspace};
 
 use crate::scene::Scene;
 
@@ -68,20 +68,4 @@ fn charges_located_for_another_mesh_are_refused() {
     kernels.locate(&mut workspace, &scene.cell, &scene.positions, &scene.charges, &Serial).unwrap();
     let other = Kernels::<f64>::new(Backend::widest(), Mesh::new([4; 3]).unwrap(), &scene.tables).unwrap();
     assert!(matches!(other.spread(&mut workspace, &mut [0.0; 64], &Serial), Err(Error::OutOfOrder { .. })));
-}
-
-#[test]
-fn a_pool_that_does_no_work_changes_nothing() {
-    struct Idle;
-
-    impl Workers for Idle {
-        fn count(&self) -> usize {
-            4
-        }
-
-        fn run(&self, _: &(dyn Fn() + Sync)) {}
-    }
-
-    let scene = Scene::new(4, [40, 9, 10], 10_000, 7);
-    assert!(scene.run::<f32>(Backend::widest(), &Idle) == scene.run::<f32>(Backend::widest(), &Serial));
 }

@@ -4,12 +4,7 @@ use kaiser_pme_core::{Cell, Window};
 use kaiser_pme_kernels::{Backend, Kernels, Serial};
 use proptest::prelude::*;
 
-use crate::scene::{Scene, Threads, noise, relative_difference, seeded};
-
-/// Mesh coordinates reach 200, so either side knows a charge's offset only to 200 ε.
-const F64: f64 = 1e3 * f64::EPSILON;
-/// Offsets are held in tiles up to 32 wide, so to 16 ε at worst, and the tables' slopes are near 1.
-const F32: f64 = 32.0 * f32::EPSILON as f64;
+use crate::scene::{F32, F64, Scene, noise, relative_difference, seeded};
 
 /// Meshes from exactly the support up to several tiles along each axis.
 fn scenes(support: usize) -> impl Strategy<Value = Scene> {
@@ -57,12 +52,32 @@ fn crowded_tiles_span_many_batches() {
     }
 }
 
+/// Noise has no symmetry, so it never takes the path that finds two taps from one polynomial.
 #[test]
-fn threads_change_no_bit() {
-    let scene = Scene::new(5, [50, 41, 19], 20_000, 2);
-    let alone = scene.run::<f32>(Backend::widest(), &Serial);
-    for threads in [2, 3, 7] {
-        assert!(scene.run::<f32>(Backend::widest(), &Threads(threads)) == alone, "{threads} threads");
+fn even_windows_of_every_degree() {
+    for degree in 1..=19 {
+        let support = 3 + degree % 10;
+        let mut scene = Scene::new(support, [13, 12, 14], 70, 8);
+        scene.tables = [1.2, 1.5, 1.9]
+            .map(|shape| Window::kaiser_bessel(support, shape).unwrap().table(degree).unwrap());
+        let exact = scene.by_definition();
+        for backend in Backend::available() {
+            assert!(scene.run::<f64>(backend, &Serial).distance(&exact) < F64, "{backend:?} {degree}");
+        }
+    }
+}
+
+/// Enough charges for several blocks along x, and enough points for several tiles along y and z.
+#[test]
+fn halos_reach_their_blocks() {
+    for (support, size) in
+        [(3, [9, 34, 7]), (4, [41, 35, 33]), (5, [12, 66, 6]), (8, [30, 33, 9]), (11, [33, 12, 35])]
+    {
+        let scene = Scene::new(support, size, 12_000, 9);
+        let exact = scene.by_definition();
+        for backend in Backend::available() {
+            assert!(scene.run::<f64>(backend, &Serial).distance(&exact) < F64, "{backend:?} {support}");
+        }
     }
 }
 

@@ -1,6 +1,12 @@
 //! The kernels against plain loops over the window's table, and against each other.
 
+mod ewald;
+mod fixed;
 mod guards;
 mod interpolation;
+mod parts;
 mod scene;
+#[path = "../../examples/no_std/src/step.rs"]
+mod step;
+mod threads;
 mod transform;

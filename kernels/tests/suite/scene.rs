@@ -7,6 +7,11 @@ use kaiser_pme_kernels::{Backend, Kernels, Precision, Workers, Workspace};
 use proptest::prelude::*;
 use proptest::test_runner::{RngAlgorithm, RngSeed, TestRng};
 
+/// Mesh coordinates reach 200, so either side knows a charge's offset only to 200 ε.
+pub(crate) const F64: f64 = 1e3 * f64::EPSILON;
+/// Offsets are held in tiles up to 32 wide, so to 16 ε at worst, and the tables' slopes are near 1.
+pub(crate) const F32: f64 = 32.0 * f32::EPSILON as f64;
+
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig { cases, rng_seed: RngSeed::Fixed(2016), failure_persistence: None, ..Default::default() }
 }
@@ -47,6 +52,8 @@ pub(crate) struct Results {
     pub(crate) values: Vec<f64>,
     pub(crate) gradient: Vec<[f64; 3]>,
     pub(crate) three: Vec<[f64; 3]>,
+    /// Of the charges, and of their squares.
+    pub(crate) sums: [f64; 2],
 }
 
 impl Scene {
@@ -64,14 +71,17 @@ impl Scene {
         Self { cell, mesh, tables, positions, charges, fields }
     }
 
-    /// All storage starts dirty.
     pub(crate) fn run<T: Precision>(&self, backend: Backend, workers: &dyn Workers) -> Results {
-        let kernels = Kernels::<T>::new(backend, self.mesh, &self.tables).unwrap();
+        self.run_on(&Kernels::<T>::new(backend, self.mesh, &self.tables).unwrap(), workers)
+    }
+
+    /// All storage starts dirty.
+    pub(crate) fn run_on<T: Precision>(&self, kernels: &Kernels<T>, workers: &dyn Workers) -> Results {
         let size = kernels.workspace_size(self.charges.len(), workers.count());
         let workspace = &mut Workspace::new(vec![T::nan(); size.floats], vec![u32::MAX; size.indices]);
         let [x, y, z] =
             self.fields.each_ref().map(|field| field.iter().map(|&x| T::narrow(x)).collect::<Vec<_>>());
-        let mut mesh = vec![T::nan(); self.mesh.points()];
+        let mut mesh = vec![T::nan(); x.len()];
         let mut results = self.zeros();
 
         kernels.locate(workspace, &self.cell, &self.positions, &self.charges, workers).unwrap();
@@ -79,13 +89,15 @@ impl Scene {
         kernels.gather_values(workspace, &x, &mut results.values, workers).unwrap();
         kernels.gather_gradient(workspace, &x, &mut results.gradient, workers).unwrap();
         kernels.gather_three(workspace, [&x, &y, &z], &mut results.three, workers).unwrap();
-        Results { spread: mesh.into_iter().map(Real::widen).collect(), ..results }
+        let sums = kernels.shared_charge_sums(workspace, workers).unwrap();
+        Results { spread: mesh.into_iter().map(Real::widen).collect(), sums, ..results }
     }
 
     pub(crate) fn by_definition(&self) -> Results {
         let (size, support) = (self.mesh.size(), self.tables[0].support());
         let mut results = self.zeros();
         for (index, (&position, &charge)) in self.positions.iter().zip(&self.charges).enumerate() {
+            results.sums = [results.sums[0] + charge, results.sums[1] + charge * charge];
             let taps: [Vec<_>; 3] = from_fn(|axis| {
                 let u = size[axis] as f64 * self.cell.fractional(position)[axis];
                 let points = (1..=support).map(|j| (u - 0.5 * support as f64).floor() + j as f64);
@@ -124,15 +136,16 @@ impl Scene {
             values: vec![0.0; forces.len()],
             gradient: forces.clone(),
             three: forces,
+            sums: [0.0; 2],
         }
     }
 }
 
 impl Results {
-    /// The largest relative difference of any of the four outputs.
+    /// The largest relative difference of any of the outputs.
     pub(crate) fn distance(&self, other: &Self) -> f64 {
-        let [ours, theirs] =
-            [self, other].map(|r| [&r.spread, &r.values, r.gradient.as_flattened(), r.three.as_flattened()]);
+        let [ours, theirs] = [self, other]
+            .map(|r| [&r.spread, &r.values, r.gradient.as_flattened(), r.three.as_flattened(), &r.sums]);
         ours.iter().zip(theirs).map(|(a, b)| relative_difference(a, b)).max_by(f64::total_cmp).unwrap()
     }
 }

@@ -7,7 +7,7 @@ use kaiser_pme_core::{Mesh, Real};
 use kaiser_pme_kernels::{
     Backend, Filter, Precision, Serial, Transform, Workers, transform_is_fast, transform_size,
 };
-use rustfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use crate::scene::{Threads, noise, relative_difference};
 

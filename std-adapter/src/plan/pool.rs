@@ -119,3 +119,29 @@ impl Drop for Pool {
         self.helpers.drain(..).for_each(|helper| drop(helper.join()));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_helpers_panic_reaches_the_caller_and_the_pool_lives_on() {
+        let pool = Pool::new(2).unwrap();
+        for _ in 0..2 {
+            let joined = AtomicBool::new(false);
+            let work = || {
+                if pool.thread_index() == Some(1) {
+                    joined.store(true, Relaxed);
+                    resume_unwind(Box::new("helper"));
+                }
+                while !joined.load(Relaxed) {
+                    thread::yield_now();
+                }
+            };
+            let payload = catch_unwind(AssertUnwindSafe(|| pool.run(&work))).unwrap_err();
+            assert_eq!(payload.downcast_ref(), Some(&"helper"));
+            // Long enough for the helper to fall asleep.
+            thread::sleep(10 * PATIENCE);
+        }
+    }
+}

@@ -78,7 +78,7 @@ fn every_back_end_and_float_gives_the_same_step() {
 
 #[cfg(feature = "rustfft")]
 #[test]
-fn rustfft_agrees_with_the_fused_transform_and_takes_prime_sizes() {
+fn rustfft_agrees_with_the_fused_transform() {
     let system = System::random(skewed_cell(), 41, 3);
     for size in [[15, 18, 20], [16, 15, 21], [15, 15, 15]] {
         let settings = Settings::new(coarse().split(), size, 5).unwrap().with_derivative(Derivative::Ik);
@@ -86,6 +86,11 @@ fn rustfft_agrees_with_the_fused_transform_and_takes_prime_sizes() {
         let mut plan = Pme::<f64>::builder(system.cell, &settings).fft(fft).build().unwrap();
         long_range(&mut plan, &system).assert_close(&fresh(&system, &settings), 50.0 * f64::EPSILON);
     }
+}
+
+#[test]
+fn a_mesh_may_have_prime_sizes() {
+    let system = System::random(skewed_cell(), 41, 3);
     let primes = Settings::new(tight().split(), [37, 41, 43], 10).unwrap();
     fresh(&system, &primes).assert_close(&system.ewald(Ewald::reciprocal(system.cell, primes.split())), 1e-9);
 }

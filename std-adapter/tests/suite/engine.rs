@@ -1,6 +1,12 @@
 //! What an engine relies on: its own layout, a changing cell, ranks, probes and threads.
 
-use kaiser_pme::{Cell, ChargeTotals, Charges, Correlation, Derivative, Ewald, Forces, Pme, Positions};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use kaiser_pme::{
+    Cell, ChargeTotals, Charges, Correlation, Derivative, Ewald, Forces, Pme, Positions, Workers,
+};
 
 use crate::accuracy::{coarse, fresh, long_range, tight};
 use crate::common::{System, rms_difference, skewed_cell};
@@ -200,4 +206,40 @@ fn threads_change_no_bit() {
             run(threads).assert_close(&run(1), 0.0);
         }
     }
+}
+
+/// An engine's pool, which counts the stages that it is given.
+struct Rayon(rayon::ThreadPool, Arc<AtomicUsize>);
+
+impl Workers for Rayon {
+    fn count(&self) -> usize {
+        self.0.current_num_threads()
+    }
+
+    fn run(&self, work: &(dyn Fn() + Sync)) {
+        self.1.fetch_add(1, Relaxed);
+        self.0.broadcast(|_| work());
+    }
+}
+
+#[test]
+fn a_plan_runs_on_the_engines_pool() {
+    let (system, stages) = (System::random(skewed_cell(), 6000, 13), Arc::<AtomicUsize>::default());
+    let pool = Rayon(rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap(), Arc::clone(&stages));
+    let mut plan = Pme::<f64>::builder(system.cell, &coarse()).workers(pool).build().unwrap();
+    stages.store(0, Relaxed);
+    long_range(&mut plan, &system).assert_close(&fresh(&system, &coarse()), 0.0);
+    assert!(stages.load(Relaxed) >= 9, "two stages each locate, spread and gather, and three solve");
+}
+
+#[test]
+fn clones_may_use_their_one_pool_at_once() {
+    let system = System::random(skewed_cell(), 6000, 14);
+    let plan = Pme::<f64>::builder(system.cell, &coarse()).threads(3).build().unwrap();
+    let (system, alone) = (&system, &fresh(&system, &coarse()));
+    std::thread::scope(|scope| {
+        for mut plan in [plan.clone(), plan] {
+            scope.spawn(move || (0..20).for_each(|_| long_range(&mut plan, system).assert_close(alone, 0.0)));
+        }
+    });
 }

@@ -10,11 +10,10 @@ use crate::common::{System, skewed_cell};
 fn a_step_allocates_nothing() {
     let system = System::random(skewed_cell(), 500, 1);
     let (mut forces, mut potentials) = (system.zero_forces(), vec![0.0; 500]);
-    let sizes: &[_] = if cfg!(feature = "rustfft") { &[[15, 18, 20], [17, 19, 23]] } else { &[[15, 18, 20]] };
-    for &size in sizes {
+    for (size, threads) in [([15, 18, 20], 1), ([15, 18, 20], 3), ([17, 19, 23], 1)] {
         for derivative in [Derivative::Analytic, Derivative::Ik] {
             let settings = Settings::new(coarse().split(), size, 5).unwrap().with_derivative(derivative);
-            let mut plan = Pme::<f32>::new(system.cell, &settings).unwrap();
+            let mut plan = Pme::<f32>::builder(system.cell, &settings).threads(threads).build().unwrap();
             let mut step = |cell, count| {
                 let allocations = measure(|| {
                     plan.set_cell(cell).unwrap();
@@ -39,17 +38,13 @@ fn check_footprint<T: Precision>(count: usize, points: usize, support: usize, de
         let plan = plan.insert(Pme::<T>::new(system.cell, &settings.with_derivative(derivative)).unwrap());
         plan.compute(&system.positions, &system.charges, &mut forces).unwrap();
     });
-    let allowed = 64 * count + 6 * points.pow(3) * size_of::<T>();
-    println!(
-        "{count} {points} {support} {derivative:?} {}: {} of {allowed}",
-        size_of::<T>(),
-        held.bytes_current
-    );
+    // Seven floats and an index for each charge, and the slabs that a thread keeps in its cache.
+    let allowed = (7 * size_of::<T>() + 4) * count + 6 * points.pow(3) * size_of::<T>() + 400_000;
     assert!(held.bytes_current as usize <= allowed, "{} bytes of {allowed}", held.bytes_current);
 }
 
 #[test]
-fn a_plan_holds_64_bytes_per_charge_and_six_meshes_at_most() {
+fn a_plan_holds_its_charges_its_slabs_and_six_meshes_at_most() {
     for (count, points, support) in
         [(5184, 16, 4), (5184, 27, 4), (5184, 36, 6), (140_000, 81, 4), (100, 96, 4)]
     {

@@ -2,26 +2,35 @@
 
 use kaiser_pme_core::{Cell, Error, Mesh, Prefactor, Split, Table};
 use kaiser_pme_kernels::{
-    Influence, InfluenceSize, Kernels, Portable, Serial, Transform, Workspace, WorkspaceSize, transform_size,
+    Influence, InfluenceSize, Kernels, Scalar, Serial, Transform, Workspace, WorkspaceSize, transform_size,
 };
 
-// The program links the kernels of this float, support and back end, and no others.
+// The program links the kernels for these choices, and no others. Vectors would add some 12 kB.
 type Float = f32;
-pub const SUPPORT: usize = 6;
-const BACKEND: Portable = Portable;
+const SUPPORT: usize = 4;
+const DEGREE: usize = 3;
+const BACKEND: Scalar = Scalar;
 
 /// Any sizes will do. Those with small prime factors are the fast ones.
-const MESH: Mesh = match Mesh::new([20, 21, 24]) {
+const X: usize = 20;
+const Y: usize = 20;
+const Z: usize = 25;
+const MESH: Mesh = match Mesh::new([X, Y, Z]) {
     Ok(mesh) => mesh,
     Err(_) => panic!("not a valid mesh"),
 };
 const MAX_CHARGES: usize = 100;
 
+/// The cubic B-spline, times 48: any scale will do. A fitted window needs a smaller mesh. Fit it
+/// ahead of time, and paste in `Table::to_source`.
+const WINDOW: [[f64; DEGREE + 1]; SUPPORT] =
+    [[1.0, 6.0, 12.0, 8.0], [23.0, 30.0, -12.0, -24.0], [23.0, -30.0, -12.0, 24.0], [1.0, -6.0, 12.0, -8.0]];
+
 const WORKSPACE: WorkspaceSize = WorkspaceSize::new::<Float>(MESH, SUPPORT, MAX_CHARGES, 1);
 const INFLUENCE: InfluenceSize = InfluenceSize::new(MESH);
 
 /// All that a step needs, with its sizes known at compile time.
-pub struct Storage {
+pub(crate) struct Storage {
     mesh: [Float; MESH.points()],
     workspace: ([Float; WORKSPACE.floats], [u32; WORKSPACE.indices]),
     influence: ([Float; INFLUENCE.floats], [f64; INFLUENCE.doubles]),
@@ -29,7 +38,7 @@ pub struct Storage {
 }
 
 impl Storage {
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
             mesh: [0.0; _],
             workspace: ([0.0; _], [0; _]),
@@ -40,15 +49,14 @@ impl Storage {
 }
 
 /// All of the Coulomb sum but its direct part.
-pub struct LongRange {
-    pub energy: f64,
-    pub virial: [[f64; 3]; 3],
+pub(crate) struct LongRange {
+    pub(crate) energy: f64,
+    pub(crate) virial: [[f64; 3]; 3],
 }
 
-pub struct Step<'a> {
+pub(crate) struct Step<'a> {
     split: Split,
-    /// The cell that the influence was last made for.
-    cell: Option<Cell>,
+    cell: Cell,
     kernels: Kernels<Float>,
     mesh: &'a mut [Float],
     workspace: Workspace<&'a mut [Float], &'a mut [u32]>,
@@ -57,31 +65,35 @@ pub struct Step<'a> {
 }
 
 impl<'a> Step<'a> {
-    pub fn new(split: Split, tables: &[Table; 3], storage: &'a mut Storage) -> Result<Self, Error> {
+    pub(crate) fn new(cell: Cell, split: Split, storage: &'a mut Storage) -> Result<Self, Error> {
         let Storage { mesh, workspace, influence: (values, prefactors), transform } = storage;
-        Ok(Self {
+        let tables = &[Table::new(SUPPORT, WINDOW.as_flattened())?; 3];
+        let mut step = Self {
             split,
-            cell: None,
-            kernels: Kernels::fixed::<_, SUPPORT>(BACKEND, MESH, tables)?,
+            cell,
+            kernels: Kernels::fixed::<_, SUPPORT, DEGREE>(BACKEND, MESH, tables)?,
             mesh,
             workspace: Workspace::new(&mut workspace.0, &mut workspace.1),
             influence: Influence::new(MESH, tables, Prefactor::Pppm, &mut values[..], &mut prefactors[..])?,
-            transform: Transform::fixed(BACKEND, MESH, &mut transform[..])?,
-        })
+            transform: Transform::fixed::<_, X, Y, Z>(BACKEND, &mut transform[..])?,
+        };
+        step.set_cell(cell);
+        Ok(step)
+    }
+
+    pub(crate) fn set_cell(&mut self, cell: Cell) {
+        self.cell = cell;
+        self.influence.update(&cell, &self.split, &Serial);
     }
 
     /// Adds to `forces`.
-    pub fn run(
+    pub(crate) fn run(
         &mut self,
-        cell: &Cell,
         positions: &[[f64; 3]],
         charges: &[f64],
         forces: &mut [[f64; 3]],
     ) -> Result<LongRange, Error> {
-        let Self { split, kernels, mesh, workspace, influence, transform, .. } = self;
-        if self.cell.replace(*cell) != Some(*cell) {
-            influence.update(cell, split, &Serial);
-        }
+        let Self { split, cell, kernels, mesh, workspace, influence, transform } = self;
         kernels.locate(workspace, cell, positions, charges, &Serial)?;
         kernels.spread(workspace, mesh, &Serial)?;
         // An engine with an FFT of its own would multiply the modes by this filter itself.
