@@ -10,7 +10,7 @@ use kaiser_pme_core::{Mesh, Real};
 
 use crate::backend::{Backend, Visitor};
 use crate::gather::Gatherer;
-use crate::layout::reach;
+use crate::layout::{reach, row_length};
 use crate::locate::Locator;
 use crate::simd::{Isa, Portable, Vector};
 use crate::solve::Convolution;
@@ -108,6 +108,8 @@ impl<T: Dispatch> Routines<T> {
             Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2, DEGREE>(narrow, locator)
         } else if const { reach(SUPPORT) == 16 } {
             Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16, DEGREE>(isa, locator)
+        } else if const { row_length::<T>(SUPPORT) == 16 } {
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 16, DEGREE>(narrow, locator)
         } else if const { <T::Lanes<I>>::LANES > 8 } {
             Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 8, DEGREE>(narrow, locator)
         } else {

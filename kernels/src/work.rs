@@ -33,7 +33,8 @@ impl Work {
     pub fn new<T: Real>(backend: Backend, size: [usize; 3], support: usize, charges: usize) -> Self {
         let (all_lanes, blocks) =
             (backend.lanes::<T>(), Blocks::new::<T>(Frame::whole(size, support), charges));
-        let (lanes, row, tiling) = (all_lanes.min(32 / size_of::<T>()), row_length(support), &blocks.tiling);
+        let (lanes, row, tiling) =
+            (all_lanes.min(32 / size_of::<T>()), row_length::<T>(support), &blocks.tiling);
         let [_, y, z] = tiling.extent.map(|extent| extent + support - 1);
         // Tiles of one slab share their planes.
         let planes = size[0] + (support - 1) * if row < reach(support) { tiling.counts[0] } else { 1 };
@@ -49,7 +50,7 @@ impl Work {
             lanes: lanes as f64,
             is_sorted: !blocks.fit_together(),
             patch_vectors: (support * (row * support).div_ceil(lanes) * reach(support) / row) as f64,
-            is_aligned: lanes <= row,
+            is_aligned: lanes <= row && row <= reach(support),
             slab_vectors: tiling.tiles() as f64 * (tiling.tile_length() / lanes) as f64,
             line_vectors: (planes * y * chunks) as f64 * (tiling.counts[1] * tiling.counts[2]) as f64,
             transform_vectors: vectors.iter().sum(),

@@ -153,7 +153,12 @@ unsafe fn gradient<V: Vector, const SUPPORT: usize, const REACH: usize>(
     let (zero, parts, depths) =
         (V::zero(isa), Patch::<V, SUPPORT, REACH>::PARTS, Patch::<V, SUPPORT, REACH>::DEPTH);
     // The sums over y that are under way at once must stay in registers.
-    let at_once = if depths <= 6 { depths } else { depths.div_ceil(depths.div_ceil(4)) };
+    let at_once = match depths {
+        ..=6 => depths,
+        9 => 3,
+        10 => 5,
+        _ => 4,
+    };
     let mut total = [zero; 3];
     for part in 0..parts {
         let mut row = [zero; 3];

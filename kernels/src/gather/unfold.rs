@@ -2,7 +2,7 @@
 
 use core::ops::Range;
 
-use crate::layout::{Tile, Tiling, step};
+use crate::layout::{Tile, Tiling};
 use crate::simd::{Isa, Vector, zip};
 
 pub(super) struct Unfold<'a, T> {
@@ -20,9 +20,7 @@ pub(super) fn unfold<V: Vector, const ROW: usize>(isa: V::Isa, job: Unfold<'_, V
     let Unfold { tiling, tile, mesh, planes, held, slabs } = job;
     let ([size_x, lines, line], points, pitch) = (tiling.frame.size, tiling.slab.rows, tiling.slab.pitch);
     let inner = tile.y.end.min(lines) - tile.y.start;
-    for (first, slab) in
-        tile.x.clone().step_by(step(tiling.frame.support)).zip(slabs.chunks_exact_mut(ROW * points))
-    {
+    for (first, slab) in tile.x.clone().step_by(tiling.slab.step).zip(slabs.chunks_exact_mut(ROW * points)) {
         let ahead = if held.start < first { held.end.max(first) } else { first };
         *held = first..tile.x.end.min(first + ROW);
         for x in ahead..held.end {

@@ -57,10 +57,10 @@ impl Blocks {
         // Two threads would share three spans badly.
         let spans = most(if spans < 8 { spans / 2 * 2 } else { spans }, 1);
 
-        let slab = frame.slab();
+        let slab = frame.slab::<T>();
         let room = least(charges.saturating_mul(ROOM_PER_CHARGE), CACHE_BYTES / size_of::<T>());
         let all_slabs = (slab.count(planes) + spans * slab.count(1)) * strips * frame.tiles_across(2);
-        let tiling = Tiling::new(frame, room, spans);
+        let tiling = Tiling::new(frame, slab, room, spans);
         Self {
             tiling,
             spans: least(spans, tiling.counts[0]),

@@ -18,6 +18,9 @@
 //!           . . w w w w w .   ┘
 //! ```
 //!
+//! A support of 8 fills a row of 8, and then needs a slab for every plane. In `f32` it takes rows of 16
+//! instead, and of each only the 8 values under its taps. Those are not aligned, but stay in one cache line.
+//!
 //! Up to a support of 4, a row has 2 values, and a patch lies in two slabs. Rows of 4 would be better
 //! aligned, but would store each point four times, which costs more than it gains.
 //!
@@ -29,6 +32,7 @@
 //!           w w     w w   ┘
 //! ```
 
+use super::most;
 use crate::simd::MAX_LANES;
 
 /// The planes that a patch covers: the first power of two that holds the support.
@@ -37,19 +41,26 @@ pub(crate) const fn reach(support: usize) -> usize {
 }
 
 /// The values in a row.
-pub(crate) const fn row_length(support: usize) -> usize {
-    if support <= 4 { 2 } else { reach(support) }
+pub(crate) const fn row_length<T>(support: usize) -> usize {
+    match support {
+        ..=4 => 2,
+        8 if size_of::<T>() == 4 => 16,
+        _ => reach(support),
+    }
 }
 
-/// The planes from one slab to the next: as many as the first tap can move within the reach.
-pub(crate) const fn step(support: usize) -> usize {
-    reach(support) - support + 1
+/// The planes from one slab to the next: as many as the first tap can move within the reach, or the row.
+pub(crate) const fn step<T>(support: usize) -> usize {
+    most(reach(support), row_length::<T>(support)) - support + 1
 }
 
 /// The shape of the slabs of one tiling.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Slab {
-    support: usize,
+    row: usize,
+    pub(crate) step: usize,
+    /// The further slabs that a patch reaches.
+    spare: usize,
     /// The rows from one y to the next.
     pub(crate) pitch: usize,
     /// The rows in all: whole vectors, with one to spare for accesses that run past the last.
@@ -58,18 +69,18 @@ pub(crate) struct Slab {
 
 impl Slab {
     /// For tiles with these extents along y and z.
-    pub(super) const fn new(support: usize, [y, z]: [usize; 2]) -> Self {
-        let pitch = z + support - 1;
-        Self { support, pitch, rows: ((y + support - 1) * pitch).next_multiple_of(MAX_LANES) + MAX_LANES }
+    pub(super) const fn new<T>(support: usize, [y, z]: [usize; 2]) -> Self {
+        let (row, step, pitch) = (row_length::<T>(support), step::<T>(support), z + support - 1);
+        let rows = ((y + support - 1) * pitch).next_multiple_of(MAX_LANES) + MAX_LANES;
+        Self { row, step, spare: reach(support).saturating_sub(row) / step, pitch, rows }
     }
 
     pub(crate) const fn length(&self) -> usize {
-        self.rows * row_length(self.support)
+        self.rows * self.row
     }
 
     /// The slabs that hold the patches of a tile so many planes deep.
     pub(crate) const fn count(&self, planes: usize) -> usize {
-        planes.div_ceil(step(self.support))
-            + (reach(self.support) - row_length(self.support)) / step(self.support)
+        planes.div_ceil(self.step) + self.spare
     }
 }

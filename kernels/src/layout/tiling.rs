@@ -5,7 +5,7 @@
 
 use core::ops::Range;
 
-use super::slab::{Slab, step};
+use super::slab::Slab;
 use super::{least, most};
 
 /// The most points along a tile's edge. A charge's coordinates count from its tile's corner, and so
@@ -43,8 +43,8 @@ impl Frame {
         self.size[axis].div_ceil(TILE_WIDTH)
     }
 
-    pub(super) const fn slab(&self) -> Slab {
-        Slab::new(
+    pub(super) const fn slab<T>(&self) -> Slab {
+        Slab::new::<T>(
             self.support,
             [self.size[1].div_ceil(self.tiles_across(1)), self.size[2].div_ceil(self.tiles_across(2))],
         )
@@ -65,9 +65,9 @@ pub(crate) struct Tiling {
 impl Tiling {
     /// Where a patch lies in one slab, so does a tile. Else a tile has slabs to spare, so it is as deep
     /// as `room` values allow, and about a multiple of `spans` lie along x.
-    pub(super) const fn new(frame: Frame, room: usize, spans: usize) -> Self {
-        let ([x, y, z], slab) = (frame.size, frame.slab());
-        let mut depth = step(frame.support);
+    pub(super) const fn new(frame: Frame, slab: Slab, room: usize, spans: usize) -> Self {
+        let [x, y, z] = frame.size;
+        let mut depth = slab.step;
         if slab.count(0) > 0 {
             let deepest =
                 least(most((room / slab.length()).saturating_sub(slab.count(0)), 1) * depth, TILE_WIDTH);

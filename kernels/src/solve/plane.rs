@@ -103,12 +103,13 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                 for z in (0..line).step_by(widest::<V>() * V::LANES) {
                     let width = (line - z).div_ceil(V::LANES).min(widest::<V>());
                     // Lanes past a row's end read the next row. They become z values that nothing reads.
-                    for y in 0..rows {
-                        for (m, value) in data[y * width..][..width].iter_mut().enumerate() {
+                    // The inner loop has one stride, which the prefetcher can follow.
+                    for m in 0..width {
+                        for y in 0..rows {
                             let start = y * line + z + m * V::LANES;
                             let im =
                                 if im.is_empty() { V::zero(isa) } else { V::load_some(isa, &im[start..]) };
-                            *value = Complex { re: V::load_some(isa, &re[start..]), im };
+                            data[y * width + m] = Complex { re: V::load_some(isa, &re[start..]), im };
                         }
                     }
                     let [transformed, _] = along_y.transform(width, data, spare);

@@ -12,7 +12,7 @@ use core::ops::Range;
 
 use kaiser_pme_core::Real;
 
-use crate::layout::{Block, Tile, Tiling, step};
+use crate::layout::{Block, Tile, Tiling};
 use crate::simd::{Isa, MAX_LANES, Vector, unzip};
 
 pub(super) struct Fold<'a, 'b, T> {
@@ -43,9 +43,7 @@ pub(super) fn fold<V: Vector, const ROW: usize>(isa: V::Isa, job: Fold<'_, '_, V
     if slabs.is_empty() {
         retire(held.clone(), planes);
     }
-    for (x, slab) in
-        tile.x.clone().step_by(step(tiling.frame.support)).zip(slabs.chunks_exact_mut(ROW * points))
-    {
+    for (x, slab) in tile.x.clone().step_by(tiling.slab.step).zip(slabs.chunks_exact_mut(ROW * points)) {
         // A tile of several slabs starts behind where the last one ended.
         let kept = if held.start < x { held.end.saturating_sub(x) } else { 0 };
         retire(held.start..held.end - kept, planes);

@@ -73,7 +73,7 @@ impl<T: Real> Batch<T> {
         floats: &[T; 4 * BATCH],
     ) {
         let (slab_rows, pitch) = (V::splat(isa, self.strides[1]), V::splat(isa, self.strides[2]));
-        let (rounder, step) = (V::splat(isa, rounder()), step(SUPPORT) as f64);
+        let (rounder, step) = (V::splat(isa, rounder()), step::<T>(SUPPORT) as f64);
         for first in vectors::<V>(self.count) {
             let (mut fields, mut taps) = ([rounder; 4], [rounder; 3]);
             for k in 0..4 {
@@ -158,7 +158,7 @@ impl<T: Real, const SUPPORT: usize, const REACH: usize> Taps<T, SUPPORT, REACH> 
 
     /// Transposes those in z too, if the patches need that.
     pub(crate) fn turn_z<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: &Batch<T>) {
-        if const { V::LANES > row_length(SUPPORT) } {
+        if const { V::LANES > row_length::<T>(SUPPORT) } {
             to_rows::<V, SUPPORT, 4>(
                 isa,
                 &self.across[1],

@@ -20,7 +20,7 @@ pub(crate) struct Patch<V: Vector, const SUPPORT: usize, const REACH: usize> {
 }
 
 impl<T: Real, V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize> Patch<V, SUPPORT, REACH> {
-    const ROW: usize = row_length(SUPPORT);
+    const ROW: usize = row_length::<T>(SUPPORT);
     /// A vector's lanes along x and along z.
     const WIDE: usize = if V::LANES < Self::ROW { V::LANES } else { Self::ROW };
     const DEEP: usize = V::LANES / Self::WIDE;
@@ -30,7 +30,7 @@ impl<T: Real, V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize> Pa
     /// The first patch in slabs of `length` values in all.
     #[inline(always)]
     pub(crate) fn first(isa: V::Isa, slab: &Slab, length: usize) -> Self {
-        let strides = [slab.pitch * Self::ROW, Self::ROW / step(SUPPORT) * slab.length()];
+        let strides = [slab.pitch * Self::ROW, Self::ROW / step::<T>(SUPPORT) * slab.length()];
         let patch = Self { isa, strides, last_start: 0, start: 0, charge: 0, shift: 0 };
         let span = patch.index(Self::PARTS - 1, SUPPORT - 1, Self::DEPTH - 1) + V::LANES;
         Self { last_start: length.checked_sub(span).expect("the slabs hold a patch"), ..patch }
@@ -39,9 +39,13 @@ impl<T: Real, V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize> Pa
     /// The patch of a charge in the same slabs.
     #[inline(always)]
     pub(crate) fn of(self, batch: &Batch<T>, charge: usize) -> Self {
-        let start = low_bits(batch.rows[charge]) * Self::ROW;
+        let mut start = low_bits(batch.rows[charge]) * Self::ROW;
+        let mut shift =
+            if const { step::<T>(SUPPORT) > 1 } { low_bits(batch.shifts[charge]) % Self::ROW } else { 0 };
+        if const { Self::ROW > REACH } {
+            (start, shift) = (start + shift, 0);
+        }
         assert!(start <= self.last_start);
-        let shift = if const { step(SUPPORT) > 1 } { low_bits(batch.shifts[charge]) % REACH } else { 0 };
         Self { start, charge, shift, ..self }
     }
 
