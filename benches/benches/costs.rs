@@ -29,7 +29,7 @@ fn measure(index: usize) -> [Sample; 2] {
     let backends: Vec<_> = Backend::available().skip(1).chain([Backend::widest(); 2]).collect();
     let (copies, sizes) = SIZES[[0, 0, 0, 1, 2][pick(2.0, 5)]];
     let mesh = [3.0, 5.0, 7.0].map(|prime| sizes[pick(11.0, sizes.len() - 2) + pick(prime, 3)]);
-    // So large a β keeps every mode.
+    // This β suits the mesh about as the tuner's would, so that the solve skips as many modes.
     let settings = Settings::new(
         Split::gaussian(mesh[0] as f64 / copies as f64 / 8.0, 1.0).unwrap(),
         mesh,

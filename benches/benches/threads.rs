@@ -19,6 +19,8 @@ const TURN: Duration = Duration::from_millis(30);
 /// The trips of a cache line on a stage's critical path: the offer, the closure, what it refers to,
 /// a seat, a look at the other seats, and the return.
 const TRIPS_PER_STAGE: f64 = 6.0;
+/// A trip through a cache that both cores share takes less than this many seconds.
+const NEAR_TRIP: f64 = 120e-9;
 
 struct Run {
     water: Water<f32>,
@@ -74,9 +76,9 @@ fn trip() -> f64 {
 fn measure_two_threads(water: &Water<f32>, settings: &Settings) {
     let [mut shared, mut left, mut right] =
         [2, 1, 1].map(|count| Run::new(water, settings, |plan| plan.threads(count)));
-    let (mut shares, mut gains, mut trips) = (Vec::new(), Vec::new(), Vec::new());
+    let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
-        let (together, barrier) = (shared.turn(), Barrier::new(2));
+        let (before, together, barrier) = (trip(), shared.turn(), Barrier::new(2));
         let side_by_side = |run: &mut Run| {
             barrier.wait();
             run.turn().recip()
@@ -85,16 +87,19 @@ fn measure_two_threads(water: &Water<f32>, settings: &Settings) {
             let other = scope.spawn(|| side_by_side(&mut right));
             side_by_side(&mut left) + other.join().unwrap()
         });
-        shares.push(together.recip() / separate);
-        gains.push(left.turn() / together);
-        trips.push(trip());
+        rounds.push([together.recip() / separate, left.turn() / together, before.max(trip())]);
     }
-    let [share, gain, trip] = [shares, gains, trips].map(median);
-    println!(
-        "    2 threads, measured: x{gain:.2}, {:.0}% of two separate runs (a trip takes {:.0} ns)",
-        100.0 * share,
-        1e9 * trip
-    );
+    // A virtual machine's two cores may share a cache in one round and not in the next.
+    let (near, far): (Vec<_>, Vec<_>) = rounds.into_iter().partition(|round| round[2] < NEAR_TRIP);
+    for rounds in [near, far].into_iter().filter(|rounds| !rounds.is_empty()) {
+        let [share, gain, trip] = [0, 1, 2].map(|k| median(rounds.iter().map(|round| round[k]).collect()));
+        println!(
+            "    2 threads, measured: x{gain:.2}, {:.0}% of two separate runs ({} rounds with trips of {:.0} ns)",
+            100.0 * share,
+            rounds.len(),
+            1e9 * trip
+        );
+    }
 }
 
 /// A pool that only claims to be large. For each stage, it notes the start and each task's end.

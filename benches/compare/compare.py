@@ -32,8 +32,15 @@ CASES = (
 )
 
 
-def ours(water: Water, copies: int, program: str, choice: str) -> Entry:
-    common = ["--cutoff", str(CUTOFF), "--precision", "f32", "--replicate", str(copies)]
+def ours(water: Water, copies: int, program: str, choice: str) -> list[Entry]:
+    """One entry for the widest instructions, and one for AVX2 if those are wider."""
+    widest = kaiser_pme("tune")["settings"]["simd"]
+    simds = ("avx2", widest) if widest == "avx512" else (widest,)
+    return [ours_with(simd, water, copies, f"kaiser-pme, {program}, {simd.upper()}", choice) for simd in simds]
+
+
+def ours_with(simd: str, water: Water, copies: int, program: str, choice: str) -> Entry:
+    common = ["--cutoff", str(CUTOFF), "--precision", "f32", "--replicate", str(copies), "--simd", simd]
     chosen = kaiser_pme("tune", water.file, *common, *choice.split())["settings"]
     chosen["mesh"] = ",".join(map(str, chosen["mesh"]))
     keys = ("split", "beta", "bandwidth", "mesh", "support", "window", "shape", "prefactor", "derivative")
@@ -54,11 +61,9 @@ def entries(water: Water, case: Case, all_peers: bool) -> list[Entry]:
     if case.tolerance is None:
         mesh, order = case.candidates[0]
         choice = f"--beta {case.beta} --mesh {mesh} --support {order} --window bspline --prefactor spme"
-        return [*found, ours(water, case.copies, "kaiser-pme, B-spline", f"{choice} --derivative analytic")]
+        return found + ours(water, case.copies, "B-spline", f"{choice} --derivative analytic")
     for split, name in (("gaussian", "Gaussian"), ("prolate", "prolate")):
-        found.append(
-            ours(water, case.copies, f"kaiser-pme, {name}", f"--tolerance {case.tolerance} --split {split}")
-        )
+        found += ours(water, case.copies, name, f"--tolerance {case.tolerance} --split {split}")
     for peer in (peers.openmm_entry, peers.ewald_entry) if all_peers else ():
         found.append(peers.cheapest(peer, water, case.copies, case.beta, case.tolerance))
     return found

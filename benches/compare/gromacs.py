@@ -94,4 +94,5 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
         all_seconds, all_cycles = map(float, re.findall(r"\n Total +(\S+) +(\S+) +100", log)[0])
         return 1e9 * all_seconds * cycles / all_cycles / calls / len(positions)
 
-    return Entry("GROMACS", f"mesh {mesh}, order {order}", error, time)
+    simd = re.findall(r"SIMD instructions: +(\S+)", gmx(folder, "--version"))[0]
+    return Entry(f"GROMACS, {simd}", f"mesh {mesh}, order {order}", error, time)

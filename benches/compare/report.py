@@ -17,7 +17,7 @@ class Row:
 
 
 def table(rows: list[Row]) -> str:
-    gromacs = {row.case: row.time for row in rows if row.program == "GROMACS"}
+    gromacs = {row.case: row.time for row in rows if row.program.startswith("GROMACS")}
     lines = [
         "| Case | Program | Settings | Measured error | ns per charge | Times GROMACS's speed |",
         "|---|---|---|--:|--:|--:|",

@@ -60,7 +60,9 @@ impl Blocks {
         let slab = frame.slab::<T>();
         let room = least(charges.saturating_mul(ROOM_PER_CHARGE), CACHE_BYTES / size_of::<T>());
         let all_slabs = (slab.count(planes) + spans * slab.count(1)) * strips * frame.tiles_across(2);
-        let tiling = Tiling::new(frame, slab, room, spans);
+        // On a large mesh, the records and the mesh stream through the same cache as the tile.
+        let tile_room = if all_slabs / 2 > room / slab.length() { room / 2 } else { room };
+        let tiling = Tiling::new(frame, slab, tile_room, spans);
         Self {
             tiling,
             spans: least(spans, tiling.counts[0]),

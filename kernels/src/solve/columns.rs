@@ -12,6 +12,9 @@ use super::line::{Line, bundle_length, widest};
 use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::threads::Disjoint;
 
+/// What the two arrays of a bundle may take of the first-level cache.
+const CACHE_BYTES: usize = 24 * 1024;
+
 /// The floats of scratch that lines of this length need: two bundles, and a vector to align them by.
 pub(super) const fn scratch_length(length: usize) -> usize {
     2 * bundle_length(length) + MAX_LANES
@@ -70,7 +73,8 @@ pub(super) struct ColumnPass<'a, T> {
 impl<T: Real> ColumnPass<'_, T> {
     pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
         let Self { line, band, direction, mut columns, scratch } = self;
-        let (length, widest, pair) = (line.len(), widest::<V>(), 2 * V::LANES);
+        let (length, pair) = (line.len(), 2 * V::LANES);
+        let widest = (CACHE_BYTES / (2 * length * size_of::<Complex<V>>())).clamp(1, widest::<V>());
         let (data, spare) = Complex::<V>::view(isa, scratch).split_at_mut(length * widest);
         isa.run(
             #[inline(always)]
