@@ -46,7 +46,8 @@ fn prolate_function_is_its_own_fourier_transform() {
 
 #[test]
 fn prolate_function_has_the_known_concentration() {
-    // The share of its energy that lies within the band, λ₀(c), to eight digits.
+    // The share of its energy that lies within the band, λ₀(c), to eight digits: the largest eigenvalue
+    // of the kernel sin c(x − y)/π(x − y) on −1..1, from its matrix at 40 Gauss-Legendre points.
     for (c, concentration) in [(1.0, 0.57258178), (2.0, 0.88055992), (4.0, 0.99588549)] {
         let integral = -0.5 / Split::prolate(c, 1.0).unwrap().self_coefficient();
         assert!((2.0 * c / PI * integral * integral - concentration).abs() < 1e-8, "{c}");

@@ -22,6 +22,9 @@ use crate::simd::{Isa, Vector};
 use crate::threads::{Disjoint, Team};
 use crate::window::Pieces;
 
+/// Fewer charges than this do not pay for another copy of their slabs.
+const LEAST_SHARE: usize = 512;
+
 /// What is gathered, and from where.
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a, T> {
@@ -39,6 +42,10 @@ impl<'a, T> Source<'a, T> {
             Self::Value(mesh) | Self::Gradient(mesh) => core::slice::from_ref(mesh),
             Self::Three(meshes) => meshes,
         }
+    }
+
+    fn reading(&self, mesh: usize) -> Reading {
+        if let Self::Gradient(_) = self { Reading::Gradient } else { Reading::Component(mesh) }
     }
 }
 
@@ -77,59 +84,47 @@ impl<T: Real> Gatherer<T> {
         let sorted = located.order == Order::Tiles;
         assert!(!sorted || starts.is_sorted(), "the workspace changed between calls");
 
+        // Unlike a spread, a gather may be cut anywhere. Threads to spare each take a share of a column's charges.
+        let columns = blocks.columns();
+        let shares = (team.threads / columns).min(keys.len() / (columns * LEAST_SHARE)).max(1);
         let all_results = staging.as_chunks_mut().0;
         let results = Disjoint::new(all_results);
-        team.each_with(
-            (scratch, blocks.scratch_length()),
-            if sorted { blocks.columns() } else { 1 },
-            |scratch, task| {
-                let (slabs, planes) = scratch.split_at_mut(blocks.slabs_length);
-                // What a tile does not reach meets only zero weights, but it must not be NaN.
-                planes.fill(T::zero());
-                for (turn, mesh) in source.meshes().iter().enumerate() {
-                    let reading = if let Source::Gradient(_) = source {
-                        Reading::Gradient
-                    } else {
-                        Reading::Component(turn)
-                    };
-                    let read = |records: Records<'_, T>, slabs: &[T]| {
-                        // SAFETY: there is one task, or each has its own tiles and, since `starts` is sorted, its own slots.
-                        let results = unsafe { results.part(records.slots.clone()) };
-                        (self.read_patches)(Patches {
-                            pieces,
-                            tiling,
-                            records,
-                            slabs,
-                            reading,
-                            to_force,
-                            results,
-                        });
-                    };
-                    for column in if sorted { task..task + 1 } else { 0..blocks.columns() } {
-                        let held = &mut (0..0);
-                        for tile in
-                            blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1])
-                        {
-                            let slabs = &mut slabs[if sorted { 0 } else { tile * length }..][..length];
-                            (self.unfold)(Unfold {
-                                tiling,
-                                tile: tiling.tile(tile),
-                                mesh,
-                                planes,
-                                held,
+        let read = |records: Records<'_, T>, slabs: &[T], reading| {
+            // SAFETY: there is one task, or each has its own shares of tiles and, since `starts` is sorted, its own slots.
+            let results = unsafe { results.part(records.slots.clone()) };
+            (self.read_patches)(Patches { pieces, tiling, records, slabs, reading, to_force, results });
+        };
+        let tasks = if sorted { columns * shares } else { 1 };
+        team.each_with((scratch, blocks.scratch_length()), tasks, |scratch, task| {
+            let (slabs, planes) = scratch.split_at_mut(blocks.slabs_length);
+            // What a tile does not reach meets only zero weights, but it must not be NaN.
+            planes.fill(T::zero());
+            for (turn, mesh) in source.meshes().iter().enumerate() {
+                let reading = source.reading(turn);
+                for column in if sorted { task / shares..task / shares + 1 } else { 0..columns } {
+                    let held = &mut (0..0);
+                    for index in
+                        blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1])
+                    {
+                        let (tile, slabs) = (
+                            tiling.tile(index),
+                            &mut slabs[if sorted { 0 } else { index * length }..][..length],
+                        );
+                        (self.unfold)(Unfold { tiling, tile, mesh, planes, held, slabs });
+                        if sorted {
+                            read(
+                                Records::of_tile(floats, starts, index).share(shares, task % shares),
                                 slabs,
-                            });
-                            if sorted {
-                                read(Records::of_tile(floats, starts, tile), slabs);
-                            }
+                                reading,
+                            );
                         }
                     }
-                    if !sorted {
-                        read(Records::of_all(floats, keys), &slabs[..tiling.tiles() * length]);
-                    }
                 }
-            },
-        );
+                if !sorted {
+                    read(Records::of_all(floats, keys), &slabs[..tiling.tiles() * length], reading);
+                }
+            }
+        });
         Gathered { count: keys.len(), slots: sorted.then_some(keys), results: all_results }
     }
 }

@@ -3,6 +3,7 @@
 use core::ops::Range;
 
 use crate::simd::Vector;
+use crate::threads::part;
 
 /// The charges that go through each loop together: enough that one loop's stores have reached the
 /// cache before the next loop reads them in another shape.
@@ -56,5 +57,11 @@ impl<'a, T> Records<'a, T> {
 
     pub(crate) fn of_tile(floats: &'a [T], starts: &[u32], tile: usize) -> Self {
         Self { floats, slots: starts[tile] as usize..starts[tile + 1] as usize, tiles: None }
+    }
+
+    /// One of so many equal runs of a tile's records.
+    pub(crate) fn share(self, shares: usize, share: usize) -> Self {
+        let (first, own) = (self.slots.start, part(self.slots.len(), shares, share));
+        Self { slots: first + own.start..first + own.end, ..self }
     }
 }

@@ -13,7 +13,7 @@ use crate::scene::{Scene, Threads};
 fn threads_change_no_bit() {
     let scene = Scene::new(5, [50, 41, 19], 20_000, 2);
     let alone = scene.run::<f32>(Backend::widest(), &Serial);
-    for threads in [2, 3, 7] {
+    for threads in [2, 3, 7, 40] {
         assert!(scene.run::<f32>(Backend::widest(), &Threads(threads)) == alone, "{threads} threads");
     }
 }

@@ -42,7 +42,7 @@ fn beyond_cutoff(split: &Split, beta: f64) -> f64 {
 
 /// 16π ∫ s² d|m| over what is cut off the prolate multiplier.
 ///
-/// Slepian's identity dλ/dc = 2λψ(1)²/c, for the share λ of ψ that is within the band, gives the
+/// The identity dλ/dc = 2λψ(1)²/c, for the share λ of ψ that is within the band, gives the
 /// integral over ω as ψ(1)² (1 + 1/(4c))/(2c), up to a relative 1/c².
 fn beyond_band(split: &Split, bandwidth: f64) -> f64 {
     let edge = split.reach(0.0);

@@ -10,21 +10,21 @@ use crate::{Backend, Derivative};
 
 /// Spreading and gathering, on a Zen 3.
 const INTERPOLATION: [(&str, f64); 8] = [
-    ("charge", 1.531),
-    ("sorted charge", 4.866),
-    ("vector of weights, per term", 0.273),
-    ("vector of a patch", 1.110),
-    ("more for an unaligned one", 0.873),
-    ("more for an ik one", 0.306),
-    ("vector of a slab", 0.492),
-    ("vector of a line", 3.492),
+    ("charge", 4.655),
+    ("sorted charge", 6.527),
+    ("vector of weights, per term", 0.743),
+    ("vector of a patch", 0.927),
+    ("more for an unaligned one", 0.357),
+    ("more for an ik one", 0.400),
+    ("vector of a slab", 0.900),
+    ("vector of a line", 3.109),
 ];
 
 /// The solve, on a Zen 3.
 const SOLVE: [(&str, f64); 3] = [
-    ("vector of an axis", 6.050),
-    ("more per unit of an odd radix", 0.185),
-    ("byte beyond the cache", 0.210),
+    ("vector of an axis", 6.721),
+    ("more per unit of an odd radix", 0.187),
+    ("byte beyond the cache", 0.361),
 ];
 
 /// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
