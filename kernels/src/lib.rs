@@ -1,9 +1,11 @@
 //! SIMD kernels for particle-mesh Ewald, without std or an allocator.
 //!
-//! [`Kernels`] locates charges, spreads them onto a mesh, and gathers values and forces back. An
-//! engine with its own FFT needs nothing else: `examples/own_fft.rs` is one.
+//! [`Kernels`] locates charges, spreads them onto a mesh, and gathers values and forces back. Between
+//! the two, a [`Transform`] applies the [`Influence`]. The repository's `kernels/examples/no_std` is a
+//! whole step, which links only the kernels that it names with [`Kernels::fixed`].
 //!
-//! A call takes up to about 40 kB of stack, with `f64` and a support above 8.
+//! A call takes up to about 90 kB of stack, with `f64`, a support above 8 and a pool of threads.
+//! Bare-metal x86 targets detect no AVX, unless the build itself enables it.
 //!
 //! ```
 //! use kaiser_pme_core::{Cell, Mesh, Window};
