@@ -36,7 +36,9 @@ def ours(water: Water, copies: int, program: str, choice: str) -> list[Entry]:
     """One entry for the widest instructions, and one for AVX2 if those are wider."""
     widest = kaiser_pme("tune")["settings"]["simd"]
     simds = ("avx2", widest) if widest == "avx512" else (widest,)
-    return [ours_with(simd, water, copies, f"kaiser-pme, {program}, {simd.upper()}", choice) for simd in simds]
+    return [
+        ours_with(simd, water, copies, f"kaiser-pme, {program}, {simd.upper()}", choice) for simd in simds
+    ]
 
 
 def ours_with(simd: str, water: Water, copies: int, program: str, choice: str) -> Entry:

@@ -19,7 +19,7 @@ use kaiser_pme_core::limits::{MAX_CELLS_AWAY, MAX_CHARGE};
 use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
 use self::input::Input;
-use self::place::Axis;
+use self::place::{Axis, Fields};
 use self::sort::{Scatter, scatter};
 pub(crate) use self::totals::charge_sums;
 use crate::layout::{BATCH, Located, Order, Parts};
@@ -29,7 +29,7 @@ use crate::threads::Team;
 /// The stage's kernels, compiled for one back end.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Locator<T> {
-    place: fn(&Job<'_>, usize, &mut [[T; BATCH]], usize, &mut [u32]),
+    place: fn(&Job<'_>, usize, &mut Fields<T>, usize, &mut [u32]),
     scatter: fn(Scatter<'_, T>),
 }
 
@@ -114,7 +114,7 @@ impl Job<'_> {
         &self,
         isa: V::Isa,
         first: usize,
-        fields: &mut [[T; BATCH]],
+        fields: &mut Fields<T>,
         stride: usize,
         keys: &mut [u32],
     ) {

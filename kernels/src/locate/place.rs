@@ -18,6 +18,9 @@ use kaiser_pme_core::{Cell, Error, Real};
 use crate::layout::{BATCH, Frame, Tiling, vectors};
 use crate::simd::{MAX_LANES, Vector};
 
+/// Batches of charges, each stored field by field.
+pub(super) type Fields<T> = [[T; BATCH]];
+
 /// The error for a position that reaches outside the part of the mesh that is held.
 pub(super) fn outside(frame: &Frame, axis: usize, fractional: f64) -> Error {
     let points = frame.whole[axis] as f64;

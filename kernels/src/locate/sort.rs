@@ -13,6 +13,7 @@ use core::ops::Range;
 
 use kaiser_pme_core::Real;
 
+use super::place::Fields;
 use crate::layout::{BATCH, CURSOR_GAP, DEAL, Parts, vectors};
 use crate::simd::{Aligned, Isa, Vector, zip};
 use crate::threads::{Disjoint, Team, part};
@@ -31,16 +32,19 @@ struct Share<'a, T> {
     /// Each charge's tile after the first pass, and its slot after the second.
     keys: &'a mut [u32],
     /// Three fields for each batch.
-    coordinates: &'a mut [[T; BATCH]],
+    coordinates: &'a mut Fields<T>,
     /// The share's count in each tile after the first pass, and its next slot there in the second.
     cursors: &'a mut [u32],
 }
 
-/// `place` finds the coordinates and tiles of the charges from some index on, and `charges` their values.
+/// Finds the coordinates and tiles of the charges from some index on.
+type Place<'a, T> = dyn Fn(usize, &mut Fields<T>, &mut [u32]) + Sync + 'a;
+
+/// `charges` reads the values of the charges from some index on.
 pub(super) fn sort<T: Real>(
     team: Team<'_>,
     parts: Parts<'_, T>,
-    place: &(dyn Fn(usize, &mut [[T; BATCH]], &mut [u32]) + Sync),
+    place: &Place<'_, T>,
     charges: &(dyn Fn(usize, &mut [T]) + Sync),
     scatter: fn(Scatter<'_, T>),
 ) {

@@ -82,8 +82,8 @@ impl<'a> Team<'a> {
         work: impl Fn(&mut [T], usize) + Sync,
     ) {
         let (seats, scratch) = (self.threads.min(scratch.len() / length), Disjoint::new(scratch));
-        // SAFETY: a seat has one thread, which does one task at a time.
         self.deal(seats, tasks, &|seat, task| {
+            // SAFETY: a seat has one thread, which does one task at a time.
             work(unsafe { scratch.part(seat * length..(seat + 1) * length) }, task)
         });
     }

@@ -10,7 +10,7 @@ use crate::{Backend, Error, Mesh, Precision};
 
 #[derive(Clone)]
 pub(super) enum Solver<T: Precision> {
-    Fused(Transform<T, Buffer<T>>),
+    Fused(Box<Transform<T, Buffer<T>>>),
     Separate(Separate<T>),
 }
 
@@ -27,7 +27,7 @@ impl<T: Precision> Solver<T> {
             fft.or_else(|| if transform_is_fast(mesh) { None } else { fft::for_large_primes(mesh) })
         else {
             let storage = Buffer::zeros(transform_size(mesh, threads, gradient))?;
-            return Ok(Self::Fused(Transform::new(backend, mesh, storage)?));
+            return Ok(Self::Fused(Box::new(Transform::new(backend, mesh, storage)?)));
         };
         for (axis, (found, size)) in fft.mesh().size().into_iter().zip(mesh.size()).enumerate() {
             Error::check_count("the FFT's size", found, size, size).map_err(|e| e.at(axis))?;
