@@ -35,6 +35,10 @@ impl Cell {
 
     /// A box with these edges along x, y and z.
     pub fn orthorhombic([x, y, z]: [f64; 3]) -> Result<Self, Error> {
+        for (axis, edge) in [x, y, z].into_iter().enumerate() {
+            Error::check_range("the edge of the cell", edge, MIN_LENGTH, MAX_LENGTH)
+                .map_err(|e| e.at(axis))?;
+        }
         Self::new([[x, 0.0, 0.0], [0.0, y, 0.0], [0.0, 0.0, z]])
     }
 

@@ -130,6 +130,10 @@ impl fmt::Display for Error {
                 write!(f, " is {}, but must be ", Number(value))?;
                 if min == f64::MIN && max == f64::MAX {
                     write!(f, "finite")
+                } else if min == max {
+                    write!(f, "{}", Number(min))
+                } else if min > max {
+                    write!(f, "absent, since no value is allowed")
                 } else {
                     write!(f, "from {} to {}", Number(min), Number(max))
                 }

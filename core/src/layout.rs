@@ -114,7 +114,9 @@ impl<'a, S: Real> Charges<'a, S> {
     /// Charge `i` is `values[i * stride + offset]`. For records (x, y, z, q), the stride is 4 and
     /// the offset 3.
     pub fn strided(values: &'a [S], stride: usize, offset: usize) -> Result<Self, Error> {
-        let len = records(values.len(), stride, offset.saturating_add(1))?;
+        Error::check_count("the stride", stride, 1, MAX_CHARGES)?;
+        Error::check_count("the offset of the charge in its record", offset, 0, stride - 1)?;
+        let len = records(values.len(), stride, offset + 1)?;
         Ok(Self { values: values.get(offset..).unwrap_or_default(), stride, len })
     }
 

@@ -195,6 +195,19 @@ impl Split {
             }
         }
     }
+
+    /// The [`background_coefficient`](Self::background_coefficient) for a direct sum that ends at the
+    /// cutoff. Plans use this one.
+    ///
+    /// With a net charge, the Gaussian's pairs beyond the cutoff do not cancel. This adds their mean,
+    /// which is ½ ∫ 4πr erfc(βr) dr from the cutoff on.
+    pub fn net_charge_coefficient(&self) -> f64 {
+        let tail = self.beta().map_or(0.0, |beta| {
+            let z = beta * self.cutoff;
+            (1.0 - 2.0 * z * z) * libm::erfc(z) + FRAC_2_SQRT_PI * z * libm::exp(-z * z)
+        });
+        self.background_coefficient() * (1.0 - tail)
+    }
 }
 
 impl fmt::Debug for Split {

@@ -66,8 +66,12 @@ fn check(input: &mut Input) -> Option<()> {
         assert_eq!(format!("{result:?}"), format!("{:?}", tuner.tune()), "the answer changed");
     }
     let tuned = match result {
-        Err(Error::Unreachable { tolerance, best, .. }) => {
-            assert!(best > tolerance && best.is_finite(), "{result:?}");
+        Err(Error::Unreachable { tolerance: aim, best, .. }) => {
+            assert!(best > aim && best.is_finite(), "{result:?}");
+            if tolerance.is_some() {
+                let again = tuner.tolerance(best).tune();
+                assert!(again.is_ok(), "{best} was within reach, but {again:?}");
+            }
             return None;
         }
         // Tame pins can still contradict each other.
@@ -79,6 +83,10 @@ fn check(input: &mut Input) -> Option<()> {
     assert!(pins.iter().all(|obeys| obeys(&tuned)), "a pin was ignored: {tuned:?}");
     assert!(cutoff.is_none_or(|cutoff| cutoff == tuned.split().cutoff()));
     check_error(&tuned, tolerance, sampled);
+    if let Some(tolerance) = tolerance.filter(|_| input.rarely()) {
+        let looser = tuner.tolerance(tolerance * input.number(1.0..=2.0).abs().clamp(1.0, 2.0)).tune();
+        assert!(!matches!(looser, Err(Error::Unreachable { .. })), "{tolerance} was met, but {looser:?}");
+    }
     if tuned.mesh().points() < 20_000 {
         Pme::<f32>::new(cell, &tuned).unwrap();
     }
@@ -90,7 +98,10 @@ fn check_error(tuned: &Tuned, tolerance: Option<f64>, sampled: bool) {
     let error = tuned.measured_error().map_or(tuned.estimated_error().total(), |error| error.total());
     assert_finite("the errors and cost", [error, tuned.estimated_error().total(), tuned.cost()]);
     assert!(tolerance.is_none_or(|tolerance| tuned.meets_tolerance() && tuned.tolerance() == tolerance));
-    assert_eq!(tuned.meets_tolerance(), error <= tuned.tolerance(), "{tuned:?}");
+    // Correcting the parts of an estimate rounds their total.
+    let run_error = tuned.run_error().total() * (1.0 - 1e-12);
+    assert!(error <= tuned.run_error().total() * (1.0 + 1e-12), "{tuned:?}");
+    assert!(!tuned.meets_tolerance() || run_error <= tuned.tolerance(), "{tuned:?}");
 }
 
 fn pin<'a>(input: &mut Input, mut tuner: Tuner<'a>, unit: f64) -> (Tuner<'a>, Vec<Obeys>) {
@@ -126,7 +137,7 @@ fn pin<'a>(input: &mut Input, mut tuner: Tuner<'a>, unit: f64) -> (Tuner<'a>, Ve
             }
             5 => {
                 let shape = input.number(0.5..=2.5);
-                (tuner.shape(shape), obeyed_if(move |s| s.shape().is_none_or(|ours| ours == shape)))
+                (tuner.shape(shape), obeyed_if(move |s| s.shape() == Some(shape)))
             }
             6 => {
                 let prefactor = input.prefactor();

@@ -5,7 +5,7 @@ use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table
 
 use crate::backend::Backend;
 use crate::dispatch::{Precision, Routines};
-use crate::gather::{Gathered, Source};
+use crate::gather::{ForceUnits, Gathered, Source};
 use crate::layout::{Blocks, Frame, Located, Order, Parts, Workspace, WorkspaceSize};
 use crate::locate::charge_sums;
 use crate::simd::InstructionSet;
@@ -160,13 +160,23 @@ impl<T: Precision> Kernels<T> {
         workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<(), Error> {
-        let charges = charges.into();
+        self.set_scaled_charges(workspace, charges.into(), 1.0)
+    }
+
+    /// [`set_charges`](Self::set_charges), times a factor that is applied in `f64`.
+    #[doc(hidden)]
+    pub fn set_scaled_charges<S: Real>(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        charges: Charges<'_, S>,
+        factor: f64,
+    ) -> Result<(), Error> {
         let (located, parts) = workspace.located(&self.frame, "set_charges")?;
         Error::check_length("the charges", located.count, charges.len())?;
         charges.check()?;
         let Parts { records, keys, .. } = parts;
         for (index, charge) in charges.iter().enumerate() {
-            records[located.order.value_index(keys, index)] = T::narrow(charge);
+            records[located.order.value_index(keys, index)] = T::narrow(factor * charge);
         }
         Ok(())
     }
@@ -185,16 +195,16 @@ impl<T: Precision> Kernels<T> {
         &self,
         workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
     ) -> Result<[f64; 2], Error> {
-        self.shared_charge_sums(workspace, &Serial)
+        self.shared_charge_sums(workspace, &Serial).map(|[net, squares, _]| [net, squares])
     }
 
-    /// [`charge_sums`](Self::charge_sums) on a pool.
+    /// [`charge_sums`](Self::charge_sums) on a pool, and then the number of charges that are not zero.
     #[doc(hidden)]
     pub fn shared_charge_sums(
         &self,
         workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
         workers: &dyn Workers,
-    ) -> Result<[f64; 2], Error> {
+    ) -> Result<[f64; 3], Error> {
         let (located, parts) = workspace.located(&self.frame, "charge_sums")?;
         let charge = |index| parts.records[located.order.value_index(parts.keys, index)].widen();
         Ok(charge_sums(Team::new(workers), located.count, charge))
@@ -221,10 +231,23 @@ impl<T: Precision> Kernels<T> {
         values: &mut [S],
         workers: &dyn Workers,
     ) -> Result<(), Error> {
+        self.gather_scaled_values(workspace, mesh, values, 1.0, workers)
+    }
+
+    /// [`gather_values`](Self::gather_values), times a factor that is applied in the caller's float.
+    #[doc(hidden)]
+    pub fn gather_scaled_values<S: Real>(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        mesh: &[T],
+        values: &mut [S],
+        factor: f64,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
         let (located, parts) = workspace.located(&self.frame, "gather")?;
         Error::check_length("the values", located.count, values.len())?;
         let team = Team::new(workers);
-        self.gather(team, &located, parts, Source::Value(mesh))?.add_values(team, values);
+        self.gather(team, &located, parts, Source::Value(mesh))?.add_values(team, S::narrow(factor), values);
         Ok(())
     }
 
@@ -236,12 +259,7 @@ impl<T: Precision> Kernels<T> {
         forces: impl Into<Forces<'a, S>>,
         workers: &dyn Workers,
     ) -> Result<(), Error> {
-        self.gather_forces(
-            workspace.located(&self.frame, "gather")?,
-            Source::Gradient(potential),
-            forces.into(),
-            workers,
-        )
+        self.gather_forces(workspace, Source::Gradient(potential), forces.into(), ForceUnits::ONE, workers)
     }
 
     /// Adds −q∇Φ to each force, from three meshes that hold ∂Φ/∂u along the three axes.
@@ -252,29 +270,29 @@ impl<T: Precision> Kernels<T> {
         forces: impl Into<Forces<'a, S>>,
         workers: &dyn Workers,
     ) -> Result<(), Error> {
-        self.gather_forces(
-            workspace.located(&self.frame, "gather")?,
-            Source::Three(gradient),
-            forces.into(),
-            workers,
-        )
+        self.gather_forces(workspace, Source::Three(gradient), forces.into(), ForceUnits::ONE, workers)
+    }
+
+    /// Either gather of forces, in units that keep the mesh's float within its range.
+    #[doc(hidden)]
+    pub fn gather_forces<S: Real>(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        source: Source<'_, T>,
+        forces: Forces<'_, S>,
+        units: ForceUnits,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        let (mut located, parts) = workspace.located(&self.frame, "gather")?;
+        Error::check_length("the forces", located.count, forces.len())?;
+        located.gradients.as_flattened_mut().iter_mut().for_each(|gradient| *gradient *= units.length);
+        let team = Team::new(workers);
+        self.gather(team, &located, parts, source)?.add_forces(team, S::narrow(units.force), forces);
+        Ok(())
     }
 
     fn check_mesh(&self, mesh: &[T]) -> Result<(), Error> {
         Error::check_length("the mesh", self.frame.points(), mesh.len())
-    }
-
-    fn gather_forces<S: Real>(
-        &self,
-        (located, parts): (Located, Parts<'_, T>),
-        source: Source<'_, T>,
-        forces: Forces<'_, S>,
-        workers: &dyn Workers,
-    ) -> Result<(), Error> {
-        Error::check_length("the forces", located.count, forces.len())?;
-        let team = Team::new(workers);
-        self.gather(team, &located, parts, source)?.add_forces(team, forces);
-        Ok(())
     }
 
     fn gather<'a>(

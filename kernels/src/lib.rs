@@ -52,4 +52,10 @@ pub use threads::{Serial, Workers};
 pub use transform::{Transform, transform_is_fast, transform_size};
 // For `kaiser-pme` alone, which pins this crate's version. They are no part of the stable interface.
 #[doc(hidden)]
-pub use {layout::TILE_WIDTH, solve::NEGLIGIBLE_MULTIPLIER, threads::Handoff, work::Work};
+pub use {
+    gather::{ForceUnits, Source},
+    layout::TILE_WIDTH,
+    solve::NEGLIGIBLE_MULTIPLIER,
+    threads::Handoff,
+    work::Work,
+};

@@ -1,7 +1,7 @@
 //! Particle-mesh Ewald electrostatics for molecular dynamics.
 //!
 //! State a tolerance to the [`Tuner`], make a [`Pme`] from its [`Settings`], and call that on every
-//! step. The Coulomb constant is 1, and lengths and charges are in any unit.
+//! step. The Coulomb constant is 1 unless you give another, and lengths and charges are in any unit.
 //!
 //! ```
 //! use kaiser_pme::{Cell, Pme, Tuner};
@@ -21,6 +21,7 @@
 //! |---|---|
 //! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
 //! | Threads, back end and FFT | [`Builder`] |
+//! | A cell or charges that change | [`Watch`] |
 //! | The direct part | [`Split`], [`PairPolynomial`], [`PairTable`], [`DirectSum`] |
 //! | Bonded pairs, slabs and dielectrics | [`Exclusions`], [`Boundary`] |
 //! | Errors, estimated and measured | [`Estimator`], [`MeasuredError`], [`Ewald`] |
@@ -30,6 +31,7 @@
 
 #![forbid(unsafe_code)]
 
+mod aliasing;
 mod design;
 mod estimate;
 mod fft;
@@ -40,8 +42,10 @@ mod stored;
 mod terms;
 mod totals;
 mod tuner;
+mod units;
 
-pub use estimate::{Correlation, Estimator, ForceError};
+pub use aliasing::Correlation;
+pub use estimate::{Estimator, ForceError};
 pub use fft::Fft;
 #[cfg(feature = "rustfft")]
 pub use fft::RustFft;
@@ -53,7 +57,7 @@ pub use plan::{Builder, Pme, Sums};
 pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
-pub use tuner::{MeasuredError, Tuned, Tuner};
+pub use tuner::{MeasuredError, Tuned, Tuner, Watch};
 // For the benchmark that measures the cost model. They are no part of the stable interface.
 #[doc(hidden)]
 pub use tuner::{CostModel, CostTerm};

@@ -7,18 +7,21 @@ use crate::{Charges, Error, Real};
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ChargeTotals {
     count: usize,
+    charged: usize,
     net: f64,
     squares: f64,
 }
 
 impl ChargeTotals {
     /// Totals that the caller has summed, across MPI ranks for instance.
+    ///
+    /// Errors are means over `count` charges, so leave out the atoms that have none.
     pub fn new(count: usize, net: f64, squares: f64) -> Result<Self, Error> {
         // Twice the exact bound, so that rounding in the sums cannot cross it.
         let most = 2.0 * count as f64 * MAX_CHARGE;
         Error::check_range("the net charge", net, -most, most)?;
         Error::check_range("the sum of squared charges", squares, 0.0, most * MAX_CHARGE)?;
-        Ok(Self { count, net, squares })
+        Ok(Self { count, charged: count, net, squares })
     }
 
     /// The totals of these charges.
@@ -26,12 +29,21 @@ impl ChargeTotals {
         let charges = charges.into();
         charges.check()?;
         let (net, squares) = charges.iter().fold((0.0, 0.0), |(net, squares), q| (net + q, squares + q * q));
-        Ok(Self { count: charges.len(), net, squares })
+        Ok(Self { count: charges.len(), charged: charges.iter().filter(|&q| q != 0.0).count(), net, squares })
+    }
+
+    pub(crate) fn with_charged(self, charged: usize) -> Self {
+        Self { charged, ..self }
     }
 
     /// The number of charges, N.
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    /// How many of them are not zero. Errors are means over these.
+    pub fn charged(&self) -> usize {
+        self.charged
     }
 
     /// The net charge, Σq.

@@ -22,10 +22,11 @@ module kaiser_pme
     integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
 
     type, bind(c) :: kpme_settings
-        integer(c_size_t) :: size = WORD + 5*8 + 10*4
+        integer(c_size_t) :: size = WORD + 6*8 + 10*4
         real(c_double) :: tolerance = 0, cutoff = 0, beta = 0, bandwidth = 0, shape = 0
         integer(c_int32_t) :: mesh(3) = 0, support = 0, split = 0, window = 0, prefactor = 0, derivative = 0
         integer(c_int32_t) :: precision = 0, threads = 0
+        real(c_double) :: coulomb_constant = 0
     end type
 
     type, bind(c) :: kpme_sums
@@ -248,6 +249,53 @@ module kaiser_pme
             real(c_double), intent(inout) :: forces(3, *)
             real(c_double), intent(inout), optional :: potentials(*)
             type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_slab_for_plan(plan, moments, count, positions, charges, forces, &
+            potentials, sums) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(in), optional :: moments(10)
+            integer(c_size_t), value :: count
+            real(c_double), intent(inout) :: forces(3, *)
+            real(c_double), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_watch_new(plan, totals, tolerance, watch) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), intent(in) :: totals(3)
+            real(c_double), value :: tolerance
+            type(c_ptr), intent(out) :: watch
+        end function
+
+        subroutine kpme_watch_free(watch) bind(c)
+            import
+            type(c_ptr), value :: watch
+        end subroutine
+
+        integer(c_int) function kpme_watch_holds(watch, plan, totals, holds) bind(c)
+            import
+            type(c_ptr), value :: watch, plan
+            real(c_double), intent(in) :: totals(3)
+            integer(c_int32_t), intent(out) :: holds
+        end function
+
+        integer(c_int) function kpme_watch_renew(watch, plan, count, positions, charges, chosen) bind(c)
+            import
+            type(c_ptr), value :: watch, plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            type(kpme_settings), intent(inout), optional :: chosen
+        end function
+
+        integer(c_int) function kpme_watch_renew_for_totals(watch, plan, totals, chosen) bind(c)
+            import
+            type(c_ptr), value :: watch, plan
+            real(c_double), intent(in) :: totals(3)
+            type(kpme_settings), intent(inout), optional :: chosen
         end function
     end interface
 

@@ -17,5 +17,6 @@ mod slab;
 mod status;
 mod step;
 mod sums;
+mod watch;
 
-pub use {pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*};
+pub use {pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*, watch::*};

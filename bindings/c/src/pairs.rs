@@ -117,7 +117,8 @@ pub unsafe extern "C" fn kpme_direct_sum(
     guard(|| unsafe {
         let plan = pointers::value("plan", plan)?;
         let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        let mut direct = DirectSum::new(plan.cell(), plan.split())?;
+        let mut direct =
+            DirectSum::new(plan.cell(), plan.split())?.coulomb_constant(plan.coulomb_constant())?;
         if !exclusions.is_null() {
             direct = direct.exclusions(&pointers::value("exclusions", exclusions)?.0);
         }
@@ -197,6 +198,7 @@ unsafe fn exclude<S: Real>(
     // SAFETY: the crate's contract.
     unsafe {
         let (plan, list) = (pointers::value("plan", plan)?, &pointers::value("exclusions", exclusions)?.0);
+        let list = list.clone().coulomb_constant(plan.coulomb_constant())?;
         report(sums, || list.compute(plan.cell(), &plan.split(), positions, charges, forces))
     }
 }

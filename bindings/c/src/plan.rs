@@ -2,12 +2,12 @@
 
 use std::ffi::c_void;
 
-use kaiser_pme::{Cell, Correlation, Error, Pme, Precision, Settings, Split};
+use kaiser_pme::{Cell, Correlation, Pme, Precision, Split};
 
 use crate::pointers;
 use crate::pool::{KpmeRun, Pool};
 use crate::settings::KpmeSettings;
-use crate::status::{KpmeStatus, guard};
+use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::read_totals;
 
 /// All that is kept from one step to the next.
@@ -33,6 +33,10 @@ pub(crate) use with_pme;
 impl KpmePlan {
     pub(crate) fn cell(&self) -> Cell {
         with_pme!(self, pme => pme.cell())
+    }
+
+    pub(crate) fn coulomb_constant(&self) -> f64 {
+        with_pme!(self, pme => pme.coulomb_constant())
     }
 
     pub(crate) fn split(&self) -> Split {
@@ -66,28 +70,23 @@ pub unsafe extern "C" fn kpme_plan_new_on_pool(
     guard(|| unsafe {
         let (given, cell) = (pointers::read_growable("settings", settings)?, pointers::cell(cell)?);
         let handle = pointers::output("plan", plan)?;
-        let (settings, threads) = (given.to_settings()?, given.threads()?);
+        let threads = given.threads()?;
         let pool = run.map(|run| Pool { run, context, threads });
         handle.write(Box::into_raw(Box::new(if given.is_float()? {
-            KpmePlan::Float(build(cell, &settings, threads, pool)?)
+            KpmePlan::Float(build(cell, &given, pool)?)
         } else {
-            KpmePlan::Double(build(cell, &settings, threads, pool)?)
+            KpmePlan::Double(build(cell, &given, pool)?)
         })));
         Ok(())
     })
 }
 
-fn build<T: Precision>(
-    cell: Cell,
-    settings: &Settings,
-    threads: usize,
-    pool: Option<Pool>,
-) -> Result<Pme<T>, Error> {
-    let builder = Pme::builder(cell, settings);
-    match pool {
+fn build<T: Precision>(cell: Cell, given: &KpmeSettings, pool: Option<Pool>) -> Result<Pme<T>> {
+    let builder = Pme::builder(cell, &given.to_settings()?).coulomb_constant(given.coulomb_constant());
+    Ok(match pool {
         Some(pool) => builder.workers(pool).build(),
-        None => builder.threads(threads).build(),
-    }
+        None => builder.threads(given.threads()?).build(),
+    }?)
 }
 
 /// Frees a plan. NULL is allowed.
@@ -97,7 +96,7 @@ pub unsafe extern "C" fn kpme_plan_free(plan: *mut KpmePlan) {
     unsafe { pointers::free(plan) }
 }
 
-/// Changes the cell, as a barostat does. The settings stay.
+/// Changes the cell, as a barostat does. The settings stay, and a `KpmeWatch` tells when they should not.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_set_cell(plan: *mut KpmePlan, cell: *const f64) -> KpmeStatus {
     // SAFETY: the crate's contract.
@@ -107,7 +106,7 @@ pub unsafe extern "C" fn kpme_set_cell(plan: *mut KpmePlan, cell: *const f64) ->
 }
 
 /// The RMS total force error in the current cell, for uniform and uncorrelated charges with these
-/// `totals`: their number, their sum, and the sum of their squares. It tells when to tune again.
+/// `totals`: their number, their sum, and the sum of their squares.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_estimated_error(
     plan: *const KpmePlan,

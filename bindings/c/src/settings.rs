@@ -1,6 +1,6 @@
 //! Settings, and the tuner that chooses them.
 
-use kaiser_pme::{Derivative, Prefactor, Settings, Split, SplitKind, Tuner, WindowKind};
+use kaiser_pme::{Derivative, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind};
 
 use crate::pointers::{self, Growable, GrowableOutput};
 use crate::status::{Failure, KpmeStatus, Result, guard};
@@ -37,7 +37,8 @@ pub const KPME_PRECISION_DOUBLE: i32 = 2;
 pub struct KpmeSettings {
     /// `sizeof(KpmeSettings)`, set by the caller.
     pub size: usize,
-    /// The RMS total force error that the tuner must meet. Default: 1e-4 q^2 (N/V)^(2/3).
+    /// The RMS total force error that the tuner must meet. It bounds the energy and virial too.
+    /// Default: 1e-4 q^2 (N/V)^(2/3).
     pub tolerance: f64,
     /// The cutoff of the direct sum. The tuner's default is about 4.6 (V/N)^(1/3).
     pub cutoff: f64,
@@ -63,6 +64,8 @@ pub struct KpmeSettings {
     pub precision: i32,
     /// The threads in a step. Default: 1.
     pub threads: i32,
+    /// The factor of q q / r in the tolerance and in all results. Default: 1.
+    pub coulomb_constant: f64,
 }
 
 // SAFETY: a size, floats, and an even number of 32-bit integers.
@@ -139,6 +142,10 @@ impl KpmeSettings {
         Ok(count("threads", self.threads)?.max(1))
     }
 
+    pub(crate) fn coulomb_constant(&self) -> f64 {
+        given(self.coulomb_constant).unwrap_or(1.0)
+    }
+
     fn mesh(&self) -> Result<[usize; 3]> {
         let [first, second, third] = self.mesh.map(|points| count("mesh", points));
         Ok([first?, second?, third?])
@@ -167,7 +174,7 @@ impl KpmeSettings {
     }
 
     fn tuned(self, mut tuner: Tuner<'_>) -> Result<Self> {
-        tuner = tuner.split_kind(self.split_kind()?);
+        tuner = tuner.split_kind(self.split_kind()?).coulomb_constant(self.coulomb_constant());
         tuner = set(tuner, given(self.tolerance), Tuner::tolerance);
         tuner = set(tuner, given(self.cutoff), Tuner::cutoff);
         tuner = set(tuner, given(self.beta), Tuner::beta);
@@ -179,9 +186,13 @@ impl KpmeSettings {
         tuner = set(tuner, PREFACTORS.decode(self.prefactor)?, Tuner::prefactor);
         tuner = set(tuner, DERIVATIVES.decode(self.derivative)?, Tuner::derivative);
         let tuned = if self.is_float()? { tuner.precision::<f32>().tune() } else { tuner.tune() }?;
+        Ok(self.with(&tuned, self.is_float()?))
+    }
 
+    /// These settings, with all that the tuner chose. The tolerance is zero if it is not met.
+    pub(crate) fn with(self, tuned: &Tuned, is_float: bool) -> Self {
         let (settings, split) = (tuned.settings(), tuned.settings().split());
-        Ok(Self {
+        Self {
             tolerance: if tuned.meets_tolerance() { tuned.tolerance() } else { 0.0 },
             cutoff: split.cutoff(),
             beta: split.beta().unwrap_or(0.0),
@@ -193,9 +204,9 @@ impl KpmeSettings {
             window: WINDOWS.encode(settings.window()),
             prefactor: PREFACTORS.encode(settings.prefactor()),
             derivative: DERIVATIVES.encode(settings.derivative()),
-            precision: IS_FLOAT.encode(self.is_float()?),
+            precision: IS_FLOAT.encode(is_float),
             ..self
-        })
+        }
     }
 }
 

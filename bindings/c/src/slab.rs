@@ -1,9 +1,10 @@
 //! The correction for a system that is periodic in two directions only.
 
-use kaiser_pme::{Boundary, Moments};
+use kaiser_pme::{Boundary, Cell, Moments};
 
+use crate::plan::KpmePlan;
 use crate::pointers::{self, System};
-use crate::status::{KpmeStatus, guard};
+use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::{KpmeSums, report};
 
 /// Sets 10 doubles: the sums over these charges that `kpme_slab` needs, to be added up across ranks.
@@ -39,15 +40,49 @@ pub unsafe extern "C" fn kpme_slab(
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let (cell, mut slab) = (pointers::cell(cell)?, Boundary::slab(2)?);
+        let system = pointers::system(count, positions, charges, forces)?;
+        add_slab(pointers::cell(cell)?, 1.0, moments, system, potentials, sums)
+    })
+}
+
+/// `kpme_slab` with the cell and the Coulomb constant of a plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_slab_for_plan(
+    plan: *const KpmePlan,
+    moments: *const f64,
+    count: usize,
+    positions: *const f64,
+    charges: *const f64,
+    forces: *mut f64,
+    potentials: *mut f64,
+    sums: *mut KpmeSums,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (plan, system) =
+            (pointers::value("plan", plan)?, pointers::system(count, positions, charges, forces)?);
+        add_slab(plan.cell(), plan.coulomb_constant(), moments, system, potentials, sums)
+    })
+}
+
+unsafe fn add_slab(
+    cell: Cell,
+    constant: f64,
+    moments: *const f64,
+    System { positions, charges, forces }: System<'_, f64>,
+    potentials: *mut f64,
+    sums: *mut KpmeSums,
+) -> Result {
+    let mut slab = Boundary::slab(2)?.coulomb_constant(constant)?;
+    // SAFETY: the crate's contract.
+    unsafe {
         if !moments.is_null() {
             slab = slab.with_moments(Moments::from_array(*pointers::value("moments", moments.cast())?)?);
         }
-        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
         if potentials.is_null() {
             return report(sums, || slab.compute(cell, positions, charges, forces));
         }
-        let potentials = pointers::array_mut("potentials", potentials, count)?;
+        let potentials = pointers::array_mut("potentials", potentials, charges.len())?;
         report(sums, || slab.compute_with_potentials(cell, positions, charges, forces, potentials))
-    })
+    }
 }

@@ -286,6 +286,49 @@ static void any_threads_give_the_same_bits(void) {
     EXPECT(stages > 0);
 }
 
+static void the_coulomb_constant_scales_every_term(void) {
+    KpmeExclusions *exclusions;
+    OK(kpme_exclusions_new(1, (int32_t[]){0, 1}, NULL, &exclusions));
+    double energies[2], forces[2][3 * COUNT] = {{0}};
+    for (int i = 0; i < 2; i++) {
+        KpmeSettings settings = gaussian();
+        settings.coulomb_constant = 8 * i;
+        KpmePlan *plan = plan_for(settings);
+        KpmeSums slab = {.size = sizeof slab};
+        energies[i] = total_energy(plan, exclusions, forces[i]);
+        OK(i ? kpme_slab_for_plan(plan, NULL, COUNT, POSITIONS, CHARGES, forces[i], NULL, &slab)
+             : kpme_slab(CELL, NULL, COUNT, POSITIONS, CHARGES, forces[i], NULL, &slab));
+        energies[i] += slab.energy;
+        kpme_plan_free(plan);
+    }
+    NEAR(energies[1], 8 * energies[0], ROUNDING);
+    for (int k = 0; k < 3 * COUNT; k++)
+        NEAR(forces[1][k], 8 * forces[0][k], ROUNDING);
+    kpme_exclusions_free(exclusions);
+}
+
+static void a_watch_renews_the_mesh_and_keeps_the_split(void) {
+    KpmeSettings first = {.size = sizeof first, .cutoff = 2, .tolerance = 1e-2, .coulomb_constant = 100};
+    const double totals[3] = {COUNT, 0.75, 1.3125};
+    OK(kpme_tune(&first, CELL, COUNT, POSITIONS, CHARGES, &first));
+    KpmePlan *plan = plan_for(first);
+    KpmeWatch *watch;
+    REFUSED(kpme_watch_new(plan, totals, 0, &watch), KPME_BAD_VALUE, "tolerance");
+    OK(kpme_watch_new(plan, totals, first.tolerance, &watch));
+    int32_t holds[3];
+    OK(kpme_watch_holds(watch, plan, totals, &holds[0]));
+    OK(kpme_set_cell(plan, (double[9]){8, 0, 0, 2, 8, 0, 0, -2, 10}));
+    OK(kpme_watch_holds(watch, plan, totals, &holds[1]));
+    KpmeSettings next = {.size = sizeof next};
+    OK(kpme_watch_renew(watch, plan, COUNT, POSITIONS, CHARGES, &next));
+    OK(kpme_watch_holds(watch, plan, totals, &holds[2]));
+    EXPECT(holds[0] && !holds[1] && holds[2]);
+    EXPECT(next.beta == first.beta && next.mesh[0] > first.mesh[0] && next.tolerance == first.tolerance);
+    OK(kpme_watch_renew_for_totals(watch, plan, totals, NULL));
+    kpme_watch_free(watch);
+    kpme_plan_free(plan);
+}
+
 static void a_caller_built_for_a_later_release_is_served(void) {
     struct {
         KpmeSettings known;
@@ -311,6 +354,8 @@ int main(void) {
     any_threads_give_the_same_bits();
     a_slab_pays_for_its_dipole();
     the_tuner_obeys_and_meets_its_tolerance();
+    the_coulomb_constant_scales_every_term();
+    a_watch_renews_the_mesh_and_keeps_the_split();
     bad_settings_are_refused();
     bad_calls_leave_the_buffers_alone();
     a_caller_built_for_a_later_release_is_served();

@@ -7,7 +7,8 @@ program interface
     type(kpme_settings) :: settings
     type(kpme_sums) :: sums
     type(kpme_polynomial) :: fit
-    type(c_ptr) :: plan, values
+    type(c_ptr) :: plan, values, watch
+    integer(c_int32_t) :: holds
     integer(c_size_t) :: points
     integer :: k
     real(c_double) :: totals(3), t
@@ -38,6 +39,14 @@ program interface
     if (kpme_pair_polynomial(plan, 1d-9, fit) /= KPME_OK) error stop kpme_last_error()
     t = fit%scale - 1
     if (.not. abs(sum([(fit%potential(k)*t**k, k=0, int(fit%terms))]) - erf(1d0)) < 1d-9) error stop "the pair"
+
+    if (kpme_watch_new(plan, totals, 1d-3, watch) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_set_cell(plan, 2*cell) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_watch_holds(watch, plan, totals, holds) /= KPME_OK) error stop kpme_last_error()
+    if (holds /= 0) error stop "the watch"
+    if (kpme_watch_renew_for_totals(watch, plan, totals, settings) /= KPME_OK) error stop kpme_last_error()
+    if (any(nint([settings%beta, settings%coulomb_constant]) /= 1)) error stop "the renewed settings"
+    call kpme_watch_free(watch)
     call kpme_plan_free(plan)
     print "(a)", "the Fortran module holds"
 end program

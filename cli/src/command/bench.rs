@@ -6,10 +6,10 @@ use anyhow::{Result, ensure};
 use kaiser_pme::{Pme, Precision};
 use kaiser_pme_cli::xyz::Frame;
 
+use crate::options::MAX_STEPS;
 use crate::progress::Progress;
 use crate::report::Timing;
 
-pub(crate) const MAX_STEPS: usize = 1_000_000;
 /// Enough for a median, when one step takes long.
 const MIN_STEPS: usize = 5;
 const DURATION: Duration = Duration::from_secs(1);

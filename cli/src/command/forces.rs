@@ -21,11 +21,11 @@ pub(crate) fn run<T: Precision>(
 ) -> Result<Energies> {
     let progress = Progress::spinner("Computing forces");
     let Frame { cell, positions, charges, .. } = &job.frame;
-    let split = pme.settings().split();
+    let (split, constant) = (pme.settings().split(), pme.coulomb_constant());
     let mut forces = vec![[0.0; 3]; charges.len()];
     let mut potentials = vec![0.0; charges.len()];
 
-    let direct = DirectSum::new(*cell, split)?.compute_with_potentials(
+    let direct = DirectSum::new(*cell, split)?.coulomb_constant(constant)?.compute_with_potentials(
         positions,
         charges,
         &mut forces,
@@ -33,9 +33,9 @@ pub(crate) fn run<T: Precision>(
     )?;
     if part == Part::Reciprocal {
         // The plan's potentials include the self and background terms, which are no part of `reciprocal`.
-        let background = 2.0 * split.background_coefficient() * job.totals.net() / cell.volume();
+        let background = 2.0 * split.net_charge_coefficient() * job.totals.net() / cell.volume();
         for (potential, charge) in potentials.iter_mut().zip(charges) {
-            *potential = -(2.0 * split.self_coefficient() * charge + background);
+            *potential = -constant * (2.0 * split.self_coefficient() * charge + background);
         }
         forces.fill([0.0; 3]);
     }
@@ -43,20 +43,18 @@ pub(crate) fn run<T: Precision>(
     pme.gather_potentials(&mut potentials)?;
     drop(progress);
 
-    let constant = job.options.coulomb_constant;
-    let virial =
-        [0, 1, 2].map(|a| [0, 1, 2].map(|b| constant * (direct.virial()[a][b] + sums.virial()[a][b])));
+    let whole = direct + sums;
+    let virial = whole.virial();
     let energies = Energies {
-        total: constant * (direct.energy() + sums.energy()),
-        direct: constant * direct.energy(),
-        reciprocal: constant * sums.reciprocal(),
-        self_energy: constant * sums.self_energy(),
-        background: constant * sums.background(),
+        total: whole.energy(),
+        direct: direct.energy(),
+        reciprocal: sums.reciprocal(),
+        self_energy: sums.self_energy(),
+        background: sums.background(),
         virial,
     };
 
     if let Some(path) = output {
-        forces.as_flattened_mut().iter_mut().chain(&mut potentials).for_each(|value| *value *= constant);
         let results = match part {
             Part::Total => Results { energy: energies.total, virial: Some(virial), forces, potentials },
             Part::Reciprocal => Results { energy: energies.reciprocal, virial: None, forces, potentials },

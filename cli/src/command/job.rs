@@ -5,14 +5,11 @@ use std::io;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use kaiser_pme::{
-    Backend, ChargeTotals, Correlation, Error, MeasuredError, Pme, Precision, Settings, Split, Tuned, Tuner,
-};
+use kaiser_pme::{Backend, ChargeTotals, Correlation, MeasuredError, Pme, Precision, Tuned, Tuner};
 use kaiser_pme_cli::xyz::{self, Frame};
 
-use crate::complain;
 use crate::options::{Assumption, Options, Simd, is_standard_stream};
-use crate::progress::Progress;
+use crate::progress::{Progress, complain};
 use crate::report::{Choice, Errors, Tuning};
 
 pub(crate) struct Job<'a> {
@@ -31,7 +28,10 @@ impl<'a> Job<'a> {
             Simd::Avx2 => Backend::avx2()?,
             Simd::Avx512 => Backend::avx512()?,
         };
-        let mut frame = options.file.as_deref().map_or_else(|| Ok(kaiser_pme_cli::water()), read)?;
+        let mut frame = match &options.file {
+            Some(path) => read(path, options.charge_column.as_deref())?,
+            None => kaiser_pme_cli::water(),
+        };
         if let Some(copies) = options.replicate {
             frame = frame.replicated(copies).context("cannot replicate the cell")?;
         }
@@ -40,63 +40,41 @@ impl<'a> Job<'a> {
 
     /// The plan, with what is expected of it. `usual` is the assumption for settings that are all given.
     pub(crate) fn plan<T: Precision>(&self, usual: Assumption) -> Result<(Pme<T>, Choice)> {
-        if let Some(settings) = self.given_settings()? {
-            let mut pme = self.build(&settings)?;
-            let assumption = self.options.correlation.unwrap_or(usual);
-            let sampled = (assumption == Assumption::Sample).then(|| self.measure(&mut pme).ok()).flatten();
-            let choice = Choice {
-                settings: *pme.settings(),
-                estimated_error: sampled.unwrap_or_else(|| {
-                    let error = pme.estimated_error(self.totals, &self.correlation());
-                    self.errors([error.direct(), error.reciprocal(), error.total()])
-                }),
-                assumption: self.assumption(sampled.is_some()),
-                tuning: None,
-            };
-            return Ok((pme, choice));
+        let options = self.options;
+        let assumption = options.correlation.unwrap_or(if options.give_all_settings() {
+            usual
+        } else {
+            Assumption::Sample
+        });
+        let tuned = self.with_tuner::<T, _>("Tuning", assumption, |tuner| tuner.tune())?;
+        if let Some(doubt) = self.doubt(&tuned, assumption) {
+            complain("warning", doubt);
         }
-
-        let tuned = self
-            .with_tuner::<T, _>("Tuning", |tuner| tuner.tune())
-            .map_err(|error| self.in_output_units(error))?;
-        Ok((self.build(&tuned)?, self.choice(&tuned)))
+        let builder = Pme::builder(self.frame.cell, &tuned).coulomb_constant(options.coulomb_constant);
+        Ok((builder.backend(self.backend).threads(options.threads).build()?, self.choice(&tuned)))
     }
 
-    fn build<T: Precision>(&self, settings: &Settings) -> Result<Pme<T>, Error> {
-        Pme::builder(self.frame.cell, settings).backend(self.backend).threads(self.options.threads).build()
-    }
-
-    /// The settings, if the options leave nothing to choose and no tolerance to hold them to.
-    fn given_settings(&self) -> Result<Option<Settings>, Error> {
-        let &Options {
-            mesh: Some(mesh),
-            support: Some(support),
-            window: Some(window),
-            derivative: Some(derivative),
-            tolerance: None,
-            ..
-        } = self.options
-        else {
-            return Ok(None);
-        };
-        let cutoff =
-            self.options.cutoff.unwrap_or_else(|| Tuner::default_cutoff(self.frame.cell, self.totals));
-        let split = match (self.options.beta, self.options.bandwidth) {
-            (Some(beta), _) => Split::gaussian(beta, cutoff)?,
-            (_, Some(bandwidth)) => Split::prolate(bandwidth, cutoff)?,
-            _ => return Ok(None),
-        };
-        let settings = Settings::new(split, mesh, support)?
-            .with_window(window)
-            .with_prefactor(self.options.prefactor)
-            .with_derivative(derivative);
-        Ok(Some(set(settings, self.options.shape, Settings::with_shape)))
+    fn doubt(&self, tuned: &Tuned, assumption: Assumption) -> Option<String> {
+        if self.options.give_all_settings() {
+            None
+        } else if !tuned.had_charges() {
+            Some("no atom has a charge, so these settings are chosen for charges of 1".into())
+        } else if assumption == Assumption::Sample && tuned.measured_error().is_none() {
+            Some(
+                "the error cannot be measured on these positions, so it may be far above the estimate".into(),
+            )
+        } else {
+            let tolerance = tuned.tolerance();
+            (!tuned.meets_tolerance())
+                .then(|| format!("the given settings do not reach the default tolerance of {tolerance:.2e}"))
+        }
     }
 
     /// Runs `work` on a tuner that is set up from the options, behind a progress bar.
     pub(crate) fn with_tuner<T: Precision, R>(
         &self,
         task: &'static str,
+        assumption: Assumption,
         work: impl FnOnce(Tuner<'_>) -> R,
     ) -> R {
         let (options, progress) = (self.options, Progress::bar(task));
@@ -105,12 +83,14 @@ impl<'a> Job<'a> {
             .prefactor(options.prefactor)
             .precision::<T>()
             .backend(self.backend)
-            .correlation(self.correlation())
+            .coulomb_constant(options.coulomb_constant)
             .progress(|done| progress.set(done));
-        if matches!(options.correlation, None | Some(Assumption::Sample)) {
-            tuner = tuner.sample(&self.frame.positions);
-        }
-        tuner = set(tuner, options.tolerance.map(|error| error / options.coulomb_constant), Tuner::tolerance);
+        tuner = match assumption {
+            Assumption::None => tuner,
+            Assumption::Water => tuner.correlation(Correlation::tip3p()),
+            Assumption::Sample => tuner.sample(&self.frame.positions),
+        };
+        tuner = set(tuner, options.tolerance, Tuner::tolerance);
         tuner = set(tuner, options.cutoff, Tuner::cutoff);
         tuner = set(tuner, options.beta, Tuner::beta);
         tuner = set(tuner, options.bandwidth, Tuner::bandwidth);
@@ -122,59 +102,30 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn choice(&self, tuned: &Tuned) -> Choice {
-        let (estimated, sampled) = (tuned.estimated_error(), tuned.measured_error());
+        // A sample that could not be measured leaves the uncorrelated estimate.
+        let (error, assumption) = match (tuned.measured_error(), self.options.correlation) {
+            (Some(_), _) => (tuned.run_error(), Assumption::Sample),
+            (None, Some(Assumption::Water)) => (tuned.estimated_error(), Assumption::Water),
+            (None, _) => (tuned.estimated_error(), Assumption::None),
+        };
         Choice {
             settings: *tuned.settings(),
-            estimated_error: match sampled {
-                Some(error) => self.errors([error.direct(), error.reciprocal(), error.total()]),
-                None => self.errors([estimated.direct(), estimated.reciprocal(), estimated.total()]),
+            estimated_error: Errors {
+                direct: error.direct(),
+                reciprocal: error.reciprocal(),
+                total: error.total(),
             },
-            assumption: self.assumption(sampled.is_some()),
-            tuning: Some(Tuning {
-                tolerance: self
-                    .options
-                    .tolerance
-                    .unwrap_or(tuned.tolerance() * self.options.coulomb_constant),
-                meets_tolerance: tuned.meets_tolerance(),
+            assumption,
+            tuning: (!self.options.give_all_settings()).then(|| Tuning {
+                tolerance: tuned.tolerance(),
                 modelled_ns_per_charge: tuned.cost() / self.totals.count().max(1) as f64,
             }),
         }
     }
 
-    pub(crate) fn measure<T: Precision>(&self, pme: &mut Pme<T>) -> Result<Errors> {
+    pub(crate) fn measure<T: Precision>(&self, pme: &mut Pme<T>) -> Result<MeasuredError> {
         let _progress = Progress::spinner("Measuring the error");
-        let error = MeasuredError::of(pme, &self.frame.positions, &self.frame.charges)?;
-        Ok(self.errors([error.direct(), error.reciprocal(), error.total()]))
-    }
-
-    pub(crate) fn in_output_units(&self, mut error: Error) -> Error {
-        if let Error::Unreachable { tolerance, best, .. } = &mut error {
-            *tolerance *= self.options.coulomb_constant;
-            *best *= self.options.coulomb_constant;
-        }
-        error
-    }
-
-    fn errors(&self, [direct, reciprocal, total]: [f64; 3]) -> Errors {
-        let constant = self.options.coulomb_constant;
-        Errors { direct: constant * direct, reciprocal: constant * reciprocal, total: constant * total }
-    }
-
-    fn correlation(&self) -> Correlation {
-        if self.options.correlation == Some(Assumption::Water) {
-            Correlation::tip3p()
-        } else {
-            Correlation::none()
-        }
-    }
-
-    /// What an estimate rests on. A sample that could not be measured leaves the uncorrelated one.
-    fn assumption(&self, is_sampled: bool) -> Assumption {
-        match self.options.correlation {
-            _ if is_sampled => Assumption::Sample,
-            Some(Assumption::Water) => Assumption::Water,
-            _ => Assumption::None,
-        }
+        Ok(MeasuredError::of(pme, &self.frame.positions, &self.frame.charges)?)
     }
 }
 
@@ -186,12 +137,12 @@ fn set<B, V>(builder: B, value: Option<V>, setter: impl FnOnce(B, V) -> B) -> B 
     }
 }
 
-fn read(path: &Path) -> Result<Frame> {
+fn read(path: &Path, charge_column: Option<&str>) -> Result<Frame> {
     let (name, frame) = if is_standard_stream(path) {
-        ("standard input".into(), xyz::read(io::stdin().lock()))
+        ("standard input".into(), xyz::read_column(io::stdin().lock(), charge_column))
     } else {
         let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        (path.to_string_lossy(), xyz::read(file))
+        (path.to_string_lossy(), xyz::read_column(file, charge_column))
     };
     let frame = frame.with_context(|| name.to_string())?;
     frame.warnings.iter().for_each(|warning| complain("warning", format_args!("{name}: {warning}")));

@@ -11,7 +11,7 @@ mod report;
 mod tune;
 
 use std::any::type_name;
-use std::fmt::Display;
+use std::fs;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -20,7 +20,8 @@ use kaiser_pme::Precision;
 
 use crate::job::Job;
 use crate::options::{Assumption, Command, Float};
-use crate::report::{Machine, Report, Tuning};
+use crate::progress::complain;
+use crate::report::{Machine, Report};
 
 fn main() -> ExitCode {
     match run(&Command::from_arguments()) {
@@ -55,11 +56,9 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
     // A sample costs a direct sum, which a benchmark of given settings has no use for.
     let usual = if matches!(command, Command::Bench { .. }) { Assumption::None } else { Assumption::Sample };
     let (mut pme, choice) = job.plan::<T>(usual)?;
-    if let Some(Tuning { tolerance, meets_tolerance: false, .. }) = choice.tuning {
-        complain(
-            "warning",
-            format_args!("the given settings do not reach the default tolerance of {tolerance:.2e}"),
-        );
+    if let Some(path) = &job.options.save_settings {
+        let text = serde_json::to_string_pretty(pme.settings())? + "\n";
+        fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let mut report = Report {
         cell: job.frame.cell,
@@ -83,9 +82,4 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
         Command::Bench { steps, .. } => report.timing = Some(bench::run(&job.frame, &mut pme, *steps)?),
     }
     Ok(report)
-}
-
-/// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
-fn complain(severity: &str, message: impl Display) {
-    let _ = writeln!(io::stderr(), "{severity}: {message}");
 }

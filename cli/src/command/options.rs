@@ -8,6 +8,8 @@ use clap::{Args, CommandFactory, Parser, ValueEnum};
 use kaiser_pme::limits::{MAX_SUPPORT, MAX_THREADS, MIN_SUPPORT};
 use kaiser_pme::{Derivative, Prefactor, SplitKind, WindowKind};
 
+pub(crate) const MAX_STEPS: usize = 1_000_000;
+
 /// Periodic Coulomb forces by particle-mesh Ewald.
 ///
 /// Settings that are given are obeyed. The rest are chosen to meet the tolerance at the least cost.
@@ -35,7 +37,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         options: Options,
         /// How many steps to time [default: as many as take a second]
-        #[arg(long, value_name = "N", value_parser = count(1, crate::bench::MAX_STEPS), help_heading = "Machine")]
+        #[arg(long, value_name = "N", value_parser = count(1, MAX_STEPS), help_heading = "Machine")]
         steps: Option<usize>,
     },
 }
@@ -45,6 +47,9 @@ pub(crate) enum Command {
 pub(crate) struct Options {
     /// Extended XYZ with a cell and charges; - is standard input [default: 1728 waters, in nm]
     pub(crate) file: Option<PathBuf>,
+    /// The column that holds the charges [default: initial_charges, charges or charge]
+    #[arg(long, value_name = "NAME", requires = "file")]
+    pub(crate) charge_column: Option<String>,
     /// Repeat the cell this many times along each axis
     #[arg(long, value_name = "N|N1,N2,N3", value_parser = per_axis)]
     pub(crate) replicate: Option<[usize; 3]>,
@@ -58,7 +63,7 @@ pub(crate) struct Options {
     /// What the error estimate assumes [default: sample]
     #[arg(long, value_enum, help_heading = "Accuracy")]
     pub(crate) correlation: Option<Assumption>,
-    /// Also measure the real error against a converged Ewald sum
+    /// Also measure the errors of forces, energy and virial against a converged Ewald sum
     #[arg(long, help_heading = "Accuracy")]
     pub(crate) check: bool,
 
@@ -106,6 +111,9 @@ pub(crate) struct Options {
     /// Print one JSON object instead of the report
     #[arg(long, help_heading = "Output")]
     pub(crate) json: bool,
+    /// Write the settings as the JSON that the library's `Settings` loads
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub(crate) save_settings: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
@@ -181,6 +189,17 @@ impl Command {
 }
 
 impl Options {
+    /// Whether they leave nothing to choose, and no tolerance to hold the settings to.
+    pub(crate) fn give_all_settings(&self) -> bool {
+        let has_split = self.beta.is_some() || self.bandwidth.is_some();
+        let has_mesh = self.mesh.is_some() && self.support.is_some();
+        has_split
+            && has_mesh
+            && self.window.is_some()
+            && self.derivative.is_some()
+            && self.tolerance.is_none()
+    }
+
     pub(crate) fn split(&self) -> SplitKind {
         self.split.unwrap_or(if self.bandwidth.is_some() { SplitKind::Prolate } else { SplitKind::Gaussian })
     }

@@ -1,11 +1,19 @@
-//! Signs of life on standard error. They show only on a terminal, and vanish when dropped.
+//! What goes to standard error: signs of life, warnings and errors.
 
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const TICKS: u64 = 1000;
 
+/// Unlike `eprintln!`, it does not panic if standard error is closed.
+pub(crate) fn complain(severity: &str, message: impl Display) {
+    let _ = writeln!(io::stderr(), "{severity}: {message}");
+}
+
+/// It shows only on a terminal, and vanishes when dropped.
 pub(crate) struct Progress(ProgressBar);
 
 impl Progress {

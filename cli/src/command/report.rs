@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use kaiser_pme::{Cell, ChargeTotals, Error, Settings, WindowKind};
+use kaiser_pme::{Cell, ChargeTotals, Error, MeasuredError, Settings, WindowKind};
 use serde_json::{Value, json};
 
 use crate::options::{Assumption, Named};
@@ -12,7 +12,7 @@ pub(crate) struct Report {
     pub(crate) totals: ChargeTotals,
     pub(crate) machine: Machine,
     pub(crate) choice: Choice,
-    pub(crate) measured_error: Option<Errors>,
+    pub(crate) measured_error: Option<MeasuredError>,
     pub(crate) energies: Option<Energies>,
     pub(crate) timing: Option<Timing>,
     pub(crate) alternatives: Vec<Alternative>,
@@ -42,7 +42,6 @@ pub(crate) struct Choice {
 #[derive(Clone, Copy)]
 pub(crate) struct Tuning {
     pub(crate) tolerance: f64,
-    pub(crate) meets_tolerance: bool,
     pub(crate) modelled_ns_per_charge: f64,
 }
 
@@ -77,7 +76,9 @@ impl Report {
         let mut object = self.choice.json(&self.machine);
         object["charges"] = json!(self.totals.count());
         if let Some(error) = self.measured_error {
-            object["measured_error"] = error.json();
+            object["measured_error"] = Errors::from(error).json();
+            object["measured_error"]["energy"] = json!(error.energy());
+            object["measured_error"]["virial"] = json!(error.virial());
         }
         if let Some(Energies { total, direct, reciprocal, self_energy, background, virial }) = self.energies {
             object["energy"] = json!({
@@ -129,6 +130,12 @@ impl Choice {
             "tolerance": self.tuning.map(|tuning| tuning.tolerance),
             "modelled_ns_per_charge": self.tuning.map(|tuning| tuning.modelled_ns_per_charge),
         })
+    }
+}
+
+impl From<MeasuredError> for Errors {
+    fn from(error: MeasuredError) -> Self {
+        Self { direct: error.direct(), reciprocal: error.reciprocal(), total: error.total() }
     }
 }
 
@@ -191,16 +198,19 @@ impl Report {
         let assumption = match self.choice.assumption {
             Assumption::None => "for uncorrelated charges",
             Assumption::Water => "for water",
-            Assumption::Sample => "from these positions",
+            Assumption::Sample => "for a run from these positions",
         };
         writeln!(f, "  estimated {}  {assumption}", self.choice.estimated_error)?;
         if let Some(error) = self.measured_error {
-            writeln!(f, "  measured  {error}")?;
+            writeln!(f, "  measured  {}", Errors::from(error))?;
         }
-        match self.choice.tuning {
-            Some(Tuning { tolerance, .. }) => writeln!(f, "  tolerance {tolerance:>36.2e}"),
-            None => Ok(()),
+        if let Some(Tuning { tolerance, .. }) = self.choice.tuning {
+            writeln!(f, "  tolerance {tolerance:>36.2e}")?;
         }
+        let Some(error) = self.measured_error else { return Ok(()) };
+        let virial = error.virial().map_or("-".into(), |virial| format!("{virial:.2e}"));
+        writeln!(f, "\nError per charge  energy      virial")?;
+        writeln!(f, "  measured  {:>12.2e}{virial:>12}", error.energy())
     }
 
     fn write_windows(&self, f: &mut Formatter<'_>) -> fmt::Result {

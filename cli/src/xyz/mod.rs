@@ -7,8 +7,11 @@
 //! Cl 2 2 2 -1
 //! ```
 
+mod columns;
+mod elements;
 mod header;
 mod lines;
+mod pairs;
 mod read;
 mod words;
 mod write;
@@ -19,7 +22,7 @@ use kaiser_pme::limits::MAX_CHARGES;
 use kaiser_pme::{Cell, Error};
 
 pub use lines::MAX_LINE_BYTES;
-pub use read::read;
+pub use read::{read, read_column};
 pub use write::{Results, write};
 
 /// Point charges in a periodic cell.

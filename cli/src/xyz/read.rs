@@ -2,15 +2,23 @@
 
 use std::io::Read;
 
+use kaiser_pme::Cell;
 use kaiser_pme::limits::{MAX_CELLS_AWAY, MAX_CHARGE, MAX_CHARGES};
 
-use super::header::{Columns, Header};
+use super::columns::Columns;
+use super::elements::symbol;
+use super::header::{ADD_CELL, Header};
 use super::lines::Lines;
 use super::words::{excerpt, number, words};
 use super::{Frame, ReadError};
 
 /// Reads the first frame. Memory grows with the lines that are there, never with the count announced.
 pub fn read(source: impl Read) -> Result<Frame, ReadError> {
+    read_column(source, None)
+}
+
+/// [`read`], with the charges from the column of this name if one is given.
+pub fn read_column(source: impl Read, charge_column: Option<&str>) -> Result<Frame, ReadError> {
     let mut lines = Lines::new(source)?;
     if !lines.advance_to_text()? {
         return Err(ReadError { line: 1, cause: "the file is empty".into() });
@@ -27,18 +35,35 @@ pub fn read(source: impl Read) -> Result<Frame, ReadError> {
         line += 1;
     }
     let mut warnings = Vec::new();
-    let Header { cell, columns } =
-        Header::parse(lines.text(), &mut warnings).map_err(|cause| ReadError { line, cause })?;
+    let Header { cell, columns } = Header::parse(lines.text(), charge_column, &mut warnings)
+        .map_err(|cause| ReadError { line, cause })?;
 
-    let mut frame = Frame { cell, positions: Vec::new(), charges: Vec::new(), species: Vec::new(), warnings };
+    let mut atoms = Atoms::new(&columns);
     for found in 0..count {
         if !lines.advance_to_text()? {
             return Err(lines.error(format!("the file ends after {found} of {announced}")));
         }
-        push_atom(&mut frame, lines.text(), &columns).map_err(|cause| lines.error(cause))?;
+        atoms.push(&lines, cell.as_ref())?;
     }
 
-    if lines.advance_to_text()? {
+    let mut has_more = lines.advance_to_text()?;
+    let cell = match cell {
+        Some(cell) => cell,
+        None if has_more && lines.text().starts_with("VEC") => {
+            let cell = read_vectors(&mut lines)?;
+            let placed = atoms.positions.iter().try_for_each(|&position| check_position(&cell, position));
+            placed.map_err(|cause| lines.error(cause))?;
+            has_more = lines.advance_to_text()?;
+            cell
+        }
+        None => return Err(ReadError { line, cause: ADD_CELL.into() }),
+    };
+    // Beside a Lattice, ASE passes over these too.
+    while has_more && lines.text().starts_with("VEC") {
+        has_more = lines.advance_to_text()?;
+    }
+    let mut frame = atoms.into_frame(cell, warnings)?;
+    if has_more {
         let line = lines.number();
         frame.warnings.push(if parse_count(lines.text()).is_ok() {
             format!("only the first frame is used; another starts on line {line}")
@@ -60,31 +85,96 @@ fn parse_count(line: &str) -> Result<usize, String> {
         .ok_or_else(|| format!("the number of atoms, {}, is above the limit of {MAX_CHARGES}", excerpt(line)))
 }
 
-fn push_atom(frame: &mut Frame, line: &str, columns: &Columns) -> Result<(), String> {
-    let words: Vec<_> = words(line).collect();
-    if words.len() != columns.count {
-        return Err(format!(
-            "Properties declares {} columns, but {} has {}",
-            columns.count,
-            excerpt(line),
-            words.len()
-        ));
+/// The lines `VEC1 x y z` to `VEC3 x y z`, from the current one on.
+fn read_vectors(lines: &mut Lines<'_>) -> Result<Cell, ReadError> {
+    let mut vectors = [[0.0; 3]; 3];
+    for (axis, vector) in vectors.iter_mut().enumerate() {
+        let (label, is_there) = (format!("VEC{}", axis + 1), axis == 0 || lines.advance_to_text()?);
+        *vector = match words(lines.text()).collect::<Vec<_>>()[..] {
+            [first, x, y, z] if is_there && first == label => triple("the cell's component", &[x, y, z]),
+            _ => Err(format!("the cell needs a line `{label} x y z` here")),
+        }
+        .map_err(|cause| lines.error(cause))?;
     }
-    let mut position = [0.0; 3];
-    for (coordinate, word) in position.iter_mut().zip(&words[columns.position..]) {
-        *coordinate = number("the coordinate", word)?;
-    }
-    let charge = number("the charge", words[columns.charge])?;
+    Cell::new(vectors).map_err(|error| lines.error(error.to_string()))
+}
 
-    // The library checks these too, but cannot name the line.
-    if !frame.cell.fractional(position).iter().all(|cells| cells.abs() <= MAX_CELLS_AWAY) {
+struct Atoms<'a> {
+    columns: &'a Columns,
+    positions: Vec<[f64; 3]>,
+    species: Vec<String>,
+    /// For each column that may hold them. A fault in one matters only if it is used.
+    charges: Vec<Result<Vec<f64>, ReadError>>,
+}
+
+impl<'a> Atoms<'a> {
+    fn new(columns: &'a Columns) -> Self {
+        Self {
+            columns,
+            positions: Vec::new(),
+            species: Vec::new(),
+            charges: vec![Ok(Vec::new()); columns.charges.len()],
+        }
+    }
+
+    fn push(&mut self, lines: &Lines<'_>, cell: Option<&Cell>) -> Result<(), ReadError> {
+        let (columns, at_line) = (self.columns, |cause| lines.error(cause));
+        let words = split(lines.text(), columns.count).map_err(at_line)?;
+        let position = triple("the coordinate", &words[columns.position..]).map_err(at_line)?;
+        cell.map_or(Ok(()), |cell| check_position(cell, position)).map_err(at_line)?;
+        self.positions.push(position);
+        for (charges, &(_, column)) in self.charges.iter_mut().zip(&columns.charges) {
+            match (charges.as_mut(), parse_charge(words[column])) {
+                (Ok(charges), Ok(charge)) => charges.push(charge),
+                (Ok(_), Err(cause)) => *charges = Err(at_line(cause)),
+                (Err(_), _) => {}
+            }
+        }
+        let numbered = || columns.atomic_number.map(|column| symbol(words[column]));
+        self.species.extend(columns.species.map(|column| words[column]).or_else(numbered).map(str::to_owned));
+        self.charges[0].as_ref().map(drop).map_err(ReadError::clone)
+    }
+
+    /// ASE writes a column of zeros for charges that were never set, beside those of a calculator.
+    fn into_frame(mut self, cell: Cell, mut warnings: Vec<String>) -> Result<Frame, ReadError> {
+        let is_zero = |charges: &Vec<f64>| charges.iter().all(|&charge| charge == 0.0);
+        let used = self.charges.iter().position(|charges| !charges.as_ref().is_ok_and(is_zero)).unwrap_or(0);
+        let names = &self.columns.charges;
+        if let Some((other, _)) = names.get(usize::from(used == 0)) {
+            warnings.push(format!("the charges are those of the column {}, not of {other}", names[used].0));
+        }
+        let charges = self.charges.swap_remove(used)?;
+        Ok(Frame { cell, positions: self.positions, charges, species: self.species, warnings })
+    }
+}
+
+fn split(line: &str, count: usize) -> Result<Vec<&str>, String> {
+    let quoted: Vec<_> = words(line).collect();
+    match quoted.len() {
+        found if found == count => Ok(quoted),
+        // ASE writes labels as they are, so quotes in two of them need not belong together.
+        _ if line.split_whitespace().count() == count => Ok(line.split_whitespace().collect()),
+        found => Err(format!("Properties declares {count} columns, but {} has {found}", excerpt(line))),
+    }
+}
+
+fn triple(what: &str, words: &[&str]) -> Result<[f64; 3], String> {
+    Ok([number(what, words[0])?, number(what, words[1])?, number(what, words[2])?])
+}
+
+// The library makes the next two checks too, but cannot name the line.
+
+fn check_position(cell: &Cell, position: [f64; 3]) -> Result<(), String> {
+    if !cell.fractional(position).iter().all(|cells| cells.abs() <= MAX_CELLS_AWAY) {
         return Err(format!("the position {position:?} lies more than {MAX_CELLS_AWAY:e} cells away"));
     }
+    Ok(())
+}
+
+fn parse_charge(word: &str) -> Result<f64, String> {
+    let charge = number("the charge", word)?;
     if charge.abs() > MAX_CHARGE {
         return Err(format!("the charge {charge:e} is above the limit of {MAX_CHARGE:e}"));
     }
-    frame.positions.push(position);
-    frame.charges.push(charge);
-    frame.species.extend(columns.species.map(|column| words[column].to_owned()));
-    Ok(())
+    Ok(charge)
 }

@@ -4,12 +4,23 @@
 pub(super) fn words(mut line: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         line = line.trim_start();
-        let quoted = line.strip_prefix('"').and_then(|inside| inside.find('"')).map_or(0, |end| end + 2);
+        let quoted = if line.starts_with('"') { quoted_length(line).unwrap_or(0) } else { 0 };
         let end = line[quoted..].find(char::is_whitespace).map_or(line.len(), |end| quoted + end);
         let word;
         (word, line) = line.split_at(end);
         (!word.is_empty()).then_some(word)
     })
+}
+
+/// The length of the string that a text starts with, both quotes included, if it closes.
+pub(super) fn quoted_length(text: &str) -> Option<usize> {
+    let (quote, mut escaped) = (*text.as_bytes().first()?, false);
+    let closes = |byte: u8| {
+        let closes = byte == quote && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        closes
+    };
+    text.bytes().skip(1).position(closes).map(|end| end + 2)
 }
 
 /// A finite number, as C, Fortran or a word processor spells it. `what` names it in the error.

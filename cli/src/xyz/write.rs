@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, BufWriter, Write};
 
 use super::Frame;
+use super::elements::NO_ELEMENT;
 
 /// What was computed for a frame.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,14 +32,15 @@ pub fn write(sink: impl Write, frame: &Frame, results: &Results) -> io::Result<(
     )?;
     if let Some(virial) = results.virial {
         write!(sink, " virial=\"{}\"", Row(virial.as_flattened()))?;
+        let stress = virial.map(|row| row.map(|element| -element / frame.cell.volume()));
+        write!(sink, " stress=\"{}\"", Row(stress.as_flattened()))?;
     }
     writeln!(sink)?;
     let mut species = frame.species.iter().cycle();
     let atoms = frame.positions.iter().zip(&frame.charges);
     for ((position, charge), (force, potential)) in atoms.zip(results.forces.iter().zip(&results.potentials))
     {
-        // X is ASE's symbol for an atom of no element.
-        let species = species.next().map_or("X", String::as_str);
+        let species = species.next().map_or(NO_ELEMENT, String::as_str);
         writeln!(sink, "{species} {} {charge:?} {} {potential:?}", Row(position), Row(force))?;
     }
     sink.flush()

@@ -257,3 +257,55 @@ fn closed_pipes_are_no_failure() {
         assert!(finish(child, &CAESIUM_CHLORIDE.repeat(2)).status.success(), "{arguments}");
     }
 }
+
+#[test]
+fn a_check_reports_energy_and_virial_and_no_estimate_hides_behind_symmetry() {
+    for settings in ["--tolerance 1e-3", ALL_GIVEN] {
+        let report = json(&format!("forces - --check {settings}"), CAESIUM_CHLORIDE);
+        let error = (number(&report, "/energy/total") + MADELUNG / 3.0_f64.sqrt()).abs() / 2.0;
+        // The reference is estimated at 1e-5 of the force error, which the energy's may be well under.
+        assert_close(number(&report, "/measured_error/energy"), error, 1e-2);
+        let spacing = 4.0_f64.cbrt();
+        let bound = spacing * number(&report, "/estimated_error/total");
+        assert!(error <= bound && number(&report, "/measured_error/virial") <= 5.0 * bound, "{report}");
+    }
+}
+
+#[test]
+fn the_output_holds_the_stress_and_the_charges_of_a_named_column() {
+    let output = printed("forces - --charge-column q --output -", &CAESIUM_CHLORIDE.replace("charge:", "q:"));
+    let matrix = |key: &str| -> Vec<f64> {
+        let text = output.split_once(&format!("{key}=\"")).unwrap().1.split('"').next().unwrap();
+        text.split(' ').map(|word| word.parse().unwrap()).collect()
+    };
+    assert_eq!(matrix("stress"), matrix("virial").iter().map(|element| -element / 8.0).collect::<Vec<_>>());
+    // The default tolerance bounds it at 1.1e-3 of this.
+    assert_close(matrix("stress")[0], MADELUNG / 3.0_f64.sqrt() / 24.0, 2e-3);
+}
+
+#[test]
+fn saved_settings_load_in_the_library() {
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("settings.json");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_kaiser-pme"));
+    let output = command
+        .args(["tune", "--correlation", "water", "--json", "--save-settings"])
+        .arg(&path)
+        .output()
+        .unwrap();
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let settings: kaiser_pme::Settings = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    assert_eq!(json!(settings.mesh().size()), report["settings"]["mesh"]);
+    assert_eq!(json!(settings.split().beta()), report["settings"]["beta"]);
+}
+
+#[test]
+fn absent_charges_are_a_warning_and_a_senseless_cutoff_is_an_error() {
+    let output = finish(start("forces -"), &CAESIUM_CHLORIDE.replace(" 1\n", " 0\n").replace("-1\n", "0\n"));
+    assert!(
+        output.status.success() && String::from_utf8_lossy(&output.stderr).contains("no atom has a charge")
+    );
+    let output = finish(start("forces - --cutoff 1e-9"), CAESIUM_CHLORIDE);
+    assert!(
+        output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("longer cutoff")
+    );
+}

@@ -198,3 +198,40 @@ fn the_built_in_box_is_neutral_water() {
     assert_eq!(water.charges, [-0.834, 0.417, 0.417].repeat(1728));
     assert_eq!(water.cell.lengths(), [3.724; 3]);
 }
+
+#[test]
+fn what_ase_and_the_specification_allow_gives_one_system() {
+    let read = |name: &str, column| {
+        let path = format!("{}/tests/files/{name}.xyz", env!("CARGO_MANIFEST_DIR"));
+        xyz::read_column(std::fs::File::open(path).unwrap(), column)
+            .map(|frame| Frame { warnings: Vec::new(), ..frame })
+    };
+    let expected = Frame {
+        cell: Cell::new([[5.0, 0.0, 0.0], [1.0, 6.0, 0.0], [0.5, -1.2, 7.0]]).unwrap(),
+        positions: vec![[0.1, 0.2, 0.3], [2.5, 2.9, 3.1], [1.0, 4.0, 5.5], [4.0, 1.0, 2.2]],
+        charges: vec![1.0, -1.0, 2.0, -2.0],
+        species: ["Na", "Cl", "Mg", "O"].map(String::from).into(),
+        warnings: Vec::new(),
+    };
+    for name in [
+        "ase_zero_initial_and_calc",
+        "ase_quote_string",
+        "spec_Z",
+        "spec_bracket_in_string_array",
+        "vec_with_properties",
+    ] {
+        assert_eq!(read(name, None).as_ref(), Ok(&expected), "{name}");
+    }
+    assert_eq!(read("ase_q", Some("q")), Ok(expected));
+    assert!(read("ase_q", None).unwrap_err().cause.contains("--charge-column"));
+    assert!(read("ase_q", Some("p")).unwrap_err().cause.contains("no column `p` among `species, pos, q`"));
+}
+
+#[test]
+fn strings_hide_brackets_and_a_cell_after_the_atoms_must_be_whole() {
+    for array in [r#"a=["]", "[["]"#, "a=['b]', 'c']", r#"a={"}" "\"{"}"#, r#"a=[5" disk]"#] {
+        assert_reads_clean(file(&format!("{array} {LATTICE} {PROPERTIES}"), ATOMS));
+    }
+    assert_reads_clean(clean() + "VEC1 9 0 0\n");
+    assert_refused(file(PROPERTIES, ATOMS) + "VEC1 4 0 0\nVEC2 1 5 0\n", 7, "VEC3 x y z");
+}

@@ -19,15 +19,15 @@ pub(crate) struct Gathered<'a, T> {
 }
 
 impl<T: Real> Gathered<'_, T> {
-    pub(crate) fn add_values<S: Real>(&self, team: Team<'_>, values: &mut [S]) {
+    pub(crate) fn add_values<S: Real>(&self, team: Team<'_>, factor: S, values: &mut [S]) {
         team.each_chunk(values, SHARE, |values, task| {
             self.in_order(task * SHARE..task * SHARE + values.len(), |first, results| {
-                add(&mut values[first..], results.iter().map(|result| &result[0]));
+                add(factor, &mut values[first..], results.iter().map(|result| &result[0]));
             });
         });
     }
 
-    pub(crate) fn add_forces<S: Real>(&self, team: Team<'_>, mut forces: Forces<'_, S>) {
+    pub(crate) fn add_forces<S: Real>(&self, team: Team<'_>, factor: S, mut forces: Forces<'_, S>) {
         let (arrays, stride) = forces.raw();
         let arrays = arrays.map(|array| (array.len(), Disjoint::new(array)));
         team.each(self.count.div_ceil(SHARE), |task| {
@@ -40,13 +40,13 @@ impl<T: Real> Gathered<'_, T> {
             });
             self.in_order(charges, |first, results| match stride {
                 1 => (0..3).for_each(|axis| {
-                    add(&mut own[axis][first..], results.iter().map(|result| &result[axis]))
+                    add(factor, &mut own[axis][first..], results.iter().map(|result| &result[axis]))
                 }),
-                3 => add(&mut own[0][3 * first..], results.as_flattened()),
+                3 => add(factor, &mut own[0][3 * first..], results.as_flattened()),
                 _ => own[0][first * stride..]
                     .chunks_mut(stride)
                     .zip(results)
-                    .for_each(|(sum, result)| add(sum, result)),
+                    .for_each(|(sum, result)| add(factor, sum, result)),
             });
         });
     }
@@ -67,6 +67,6 @@ impl<T: Real> Gathered<'_, T> {
 }
 
 #[inline(always)]
-fn add<'a, T: Real, S: Real>(sums: &mut [S], terms: impl IntoIterator<Item = &'a T>) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += S::narrow(term.widen()));
+fn add<'a, T: Real, S: Real>(factor: S, sums: &mut [S], terms: impl IntoIterator<Item = &'a T>) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * S::narrow(term.widen()));
 }

@@ -26,14 +26,26 @@ use crate::window::Pieces;
 const LEAST_SHARE: usize = 512;
 
 /// What is gathered, and from where.
-#[derive(Clone, Copy)]
-pub(crate) enum Source<'a, T> {
+#[derive(Clone, Copy, Debug)]
+pub enum Source<'a, T> {
     /// The value of one mesh, as the first of a charge's three results.
     Value(&'a [T]),
     /// A force from the gradient of one mesh, taken with the window's slope.
     Gradient(&'a [T]),
     /// A force from three meshes that hold a gradient. They take turns, since the cache holds one.
     Three([&'a [T]; 3]),
+}
+
+/// The length per which a gradient is taken, and the force that a result of 1 then stands for.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the type's own line says it")]
+pub struct ForceUnits {
+    pub length: f64,
+    pub force: f64,
+}
+
+impl ForceUnits {
+    pub(crate) const ONE: Self = Self { length: 1.0, force: 1.0 };
 }
 
 impl<'a, T> Source<'a, T> {

@@ -80,6 +80,12 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
 
     /// Recomputes all that depends on the cell and the split.
     pub fn update(&mut self, cell: &Cell, split: &Split, workers: &dyn Workers) {
+        self.update_in(1.0, cell, split, workers);
+    }
+
+    /// [`update`](Self::update), with lengths counted in this unit.
+    #[doc(hidden)]
+    pub fn update_in(&mut self, unit: f64, cell: &Cell, split: &Split, workers: &dyn Workers) {
         // Modes that are far below rounding are left out, and the transforms skip their lines.
         let (reach, highest) = (split.reach(NEGLIGIBLE_MULTIPLIER * T::epsilon().widen()), self.highest);
         let band = [0, 1, 2].map(|axis| ((reach * cell.lengths()[axis]) as usize).min(highest[axis]));
@@ -102,7 +108,8 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                 let row = Row {
                     middle: step(a.map(|a| a * x as f64), f64::from(z), c),
                     step: b,
-                    factor: along_x[band[0] + x] * prefactor_z / (PI * cell.volume()),
+                    factor: unit * along_x[band[0] + x] * prefactor_z / (PI * cell.volume()),
+                    slope_factor: 2.0 / (unit * unit),
                     prefactors: along_y,
                 };
                 row.fill(split, reach, values, slopes);
@@ -121,6 +128,7 @@ struct Row<'a> {
     middle: [f64; 3],
     step: [f64; 3],
     factor: f64,
+    slope_factor: f64,
     prefactors: &'a [f64],
 }
 
@@ -162,8 +170,10 @@ impl Row<'_> {
                 let from_foot = (y + f64::from(j as i32)) - nearest;
                 let inverse = (dot(foot, foot) + step2 * from_foot * from_foot).recip();
                 let factor = self.factor * prefactors[j] * inverse;
-                (values[j], slopes[j]) =
-                    (T::narrow(factor * s[j]), T::narrow(2.0 * factor * (ds[j] - s[j] * inverse)));
+                (values[j], slopes[j]) = (
+                    T::narrow(factor * s[j]),
+                    T::narrow(self.slope_factor * factor * (ds[j] - s[j] * inverse)),
+                );
             }
         }
     }

@@ -52,8 +52,8 @@ pub(crate) struct Results {
     pub(crate) values: Vec<f64>,
     pub(crate) gradient: Vec<[f64; 3]>,
     pub(crate) three: Vec<[f64; 3]>,
-    /// Of the charges, and of their squares.
-    pub(crate) sums: [f64; 2],
+    /// Of the charges, of their squares, and of a one for each.
+    pub(crate) sums: [f64; 3],
 }
 
 impl Scene {
@@ -97,7 +97,8 @@ impl Scene {
         let (size, support) = (self.mesh.size(), self.tables[0].support());
         let mut results = self.zeros();
         for (index, (&position, &charge)) in self.positions.iter().zip(&self.charges).enumerate() {
-            results.sums = [results.sums[0] + charge, results.sums[1] + charge * charge];
+            results.sums =
+                [results.sums[0] + charge, results.sums[1] + charge * charge, results.sums[2] + 1.0];
             let taps: [Vec<_>; 3] = from_fn(|axis| {
                 let u = size[axis] as f64 * self.cell.fractional(position)[axis];
                 let points = (1..=support).map(|j| (u - 0.5 * support as f64).floor() + j as f64);
@@ -136,7 +137,7 @@ impl Scene {
             values: vec![0.0; forces.len()],
             gradient: forces.clone(),
             three: forces,
-            sums: [0.0; 2],
+            sums: [0.0; 3],
         }
     }
 }

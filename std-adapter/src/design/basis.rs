@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::estimate::term_powers;
+use crate::aliasing::term_powers;
 use crate::limits::{MAX_DEGREE, MAX_SUPPORT};
 use crate::{Derivative, Error, Table};
 

@@ -16,10 +16,10 @@ const NOISE_BARRIER: f64 = 16.0;
 const TABLE_TOLERANCE: f64 = 0.01;
 
 /// The constructor of a window from its support and its shape.
-pub(super) type Family = fn(usize, f64) -> Result<Window, Error>;
+pub(super) type Constructor = fn(usize, f64) -> Result<Window, Error>;
 
 /// The window of this shape, or else of the best one, as a table of the lowest degree that will do.
-pub(super) fn design(judge: &Judge, family: Family, shape: Option<f64>) -> Result<Design, Error> {
+pub(super) fn design(judge: &Judge, family: Constructor, shape: Option<f64>) -> Result<Design, Error> {
     let support = judge.settings.support();
     let shape = match shape {
         Some(shape) => shape,

@@ -14,7 +14,7 @@ const DEGREE_TOLERANCE: f64 = 1.05 * 1.05;
 const STEEPNESS: [f64; 3] = [4e4, 2e2, 1.0];
 
 /// A table and its squared error along the axis in hand.
-type Candidate = (Table, f64);
+type Judged = (Table, f64);
 
 pub(super) fn design(judge: &Judge) -> Result<Design, Error> {
     let (support, derivative) = (judge.settings.support(), judge.settings.derivative());
@@ -44,10 +44,10 @@ pub(super) fn design(judge: &Judge) -> Result<Design, Error> {
 /// rivals are candidates too, so there is always one.
 fn choose(judge: &Judge, axis: usize, fits: impl Iterator<Item = Table>, rivals: &[Table]) -> Table {
     let judged = |table: Table| (table, judge.along(axis, &table));
-    let mut candidates: Vec<Candidate> = rivals.iter().copied().map(judged).collect();
-    let least = |candidates: &[Candidate]| candidates.iter().map(|c| c.1).fold(f64::INFINITY, f64::min);
+    let mut candidates: Vec<Judged> = rivals.iter().copied().map(judged).collect();
+    let least = |candidates: &[Judged]| candidates.iter().map(|c| c.1).fold(f64::INFINITY, f64::min);
     let best_rival = least(&candidates);
-    let bound = |candidates: &[Candidate]| {
+    let bound = |candidates: &[Judged]| {
         best_rival.min(DEGREE_TOLERANCE * (least(candidates) + judge.unmendable()) - judge.unmendable())
     };
 
@@ -79,7 +79,7 @@ fn fits(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::estimate::Modes;
+    use crate::aliasing::Modes;
     use crate::{Cell, Correlation, Settings, Split};
 
     /// A lower degree is fitted afresh here, so that a fit stuck on the way down would show.

@@ -6,7 +6,7 @@ mod fit;
 mod fitted;
 mod term;
 
-use crate::estimate::{AxisError, Correlation, Modes, Waves, mesh_noise};
+use crate::aliasing::{AxisError, Correlation, Modes, Waves, mesh_noise};
 use crate::{Cell, Error, Settings, Table, Window, WindowKind};
 
 /// The density of charges for which windows are designed, times the cube of the length over which

@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Judge;
 use super::basis::Basis;
-use crate::estimate::{Frequency, Response};
+use crate::aliasing::{Frequency, Response};
 use crate::{Derivative, Prefactor};
 
 /// The SPME prefactor's bias counts on spreading and on gathering in step, which gives 2², and to

@@ -2,9 +2,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::Correlation;
-use super::quadrature::legendre;
-use crate::Split;
+use crate::aliasing::quadrature::legendre;
+use crate::{Correlation, Split};
 
 /// Angles at which the structure factor is sampled across the error's spectrum.
 const ANGLES: usize = 64;

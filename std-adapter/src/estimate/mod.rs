@@ -1,23 +1,14 @@
 //! The RMS force error, known before any force is computed.
 //!
-//! `modes` reduces the sum over modes to weights along each axis, and `waves` weighs a table with
-//! them. `direct` and `rounding` add what no window can mend. `docs/estimates.md` has the formulas.
+//! It adds the error of the split to that of the windows which a plan would design.
+//! `docs/estimates.md` has the formulas.
 
-mod correlation;
 mod direct;
-mod modes;
-mod quadrature;
-mod rounding;
-mod waves;
 
 use nalgebra::DVectorView;
 
-pub use correlation::Correlation;
-pub(crate) use modes::{Frequency, Modes};
-pub(crate) use rounding::{mesh_noise, term_powers};
-pub(crate) use waves::{AxisError, Response, Waves};
-
-use crate::{Cell, ChargeTotals, Error, Mesh, Prefactor, Real, Settings, Split, Table, design};
+use crate::aliasing::{Modes, Waves, rounding};
+use crate::{Cell, ChargeTotals, Correlation, Error, Mesh, Prefactor, Real, Settings, Split, Table, design};
 
 /// An estimate of the RMS error in the force on a charge, and the independent parts that make it up.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -60,9 +51,19 @@ impl ForceError {
     pub fn rounding(&self) -> f64 {
         self.rounding
     }
+
+    pub(crate) fn with_direct(self, direct: f64) -> Self {
+        Self { direct, ..self }
+    }
+
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        let [direct, alias, off_mesh, rounding] =
+            [self.direct, self.alias, self.off_mesh, self.rounding].map(|part| factor * part);
+        Self { direct, alias, off_mesh, rounding }
+    }
 }
 
-/// Estimates force errors for charges that fill a cell evenly.
+/// Estimates force errors for charges that fill a cell evenly, with a Coulomb constant of 1.
 ///
 /// ```
 /// # use kaiser_pme::{Cell, ChargeTotals, Correlation, Estimator, Settings, Split};
@@ -101,6 +102,7 @@ impl Estimator {
 
     /// The error of the plan that these settings make. It designs the same windows as the plan does.
     pub fn estimate(&self, settings: &Settings) -> Result<ForceError, Error> {
+        self.correlation.check_density(self.totals.count() as f64 / self.cell.volume())?;
         self.survey(&settings.split(), settings.mesh()).estimate(settings).map(|(error, _)| error)
     }
 
@@ -124,7 +126,7 @@ impl Estimator {
 
     /// √(q²Q²).
     fn scale(&self) -> f64 {
-        self.totals.squares() / (self.totals.count().max(1) as f64).sqrt()
+        self.totals.squares() / (self.totals.charged().max(1) as f64).sqrt()
     }
 
     fn weigh(&self, modes: &Modes, settings: &Settings, tables: &[Table; 3]) -> ForceError {
@@ -133,7 +135,7 @@ impl Estimator {
             waves.error(&tables[axis], settings.prefactor(), settings.derivative())
         });
         // The mean of q⁴ over q²Q². It is 1/N if all charges are of one size.
-        let own_share = self.correlation.peakedness() / self.totals.count().max(1) as f64;
+        let own_share = self.correlation.peakedness() / self.totals.charged().max(1) as f64;
         let mut alias: f64 = errors.iter().map(|error| error.pairs + own_share * error.own).sum();
         // The PPPM prefactor's bias is of second order.
         if settings.prefactor() == Prefactor::Spme {

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use kaiser_pme_kernels::{Influence, InfluenceSize, Kernels};
 
+use super::Pme;
 use super::buffer::Buffer;
-use super::located::Located;
+use super::meshes::Meshes;
 use super::pool::Pool;
+use super::sites::Sites;
 use super::solver::Solver;
-use super::{Pme, Stage};
 use crate::fft::BoxedFft;
 use crate::limits::MAX_THREADS;
+use crate::units::{CoulombConstant, length_unit};
 use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, Workers, design};
 
 /// How a plan runs on this machine. [`Pme::builder`] makes one.
@@ -19,6 +21,7 @@ use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, Workers,
 pub struct Builder<T> {
     cell: Cell,
     settings: Settings,
+    constant: f64,
     backend: Backend,
     threads: Threads,
     fft: Option<BoxedFft<T>>,
@@ -31,7 +34,19 @@ enum Threads {
 
 impl<T: Precision> Builder<T> {
     pub(super) fn new(cell: Cell, settings: Settings) -> Self {
-        Self { cell, settings, backend: Backend::widest(), threads: Threads::Own(1), fft: None }
+        Self {
+            cell,
+            settings,
+            constant: 1.0,
+            backend: Backend::widest(),
+            threads: Threads::Own(1),
+            fft: None,
+        }
+    }
+
+    /// Multiplies all results by this factor of q q / r, such as 138.935458 for kJ/mol and nm. The default is 1.
+    pub fn coulomb_constant(self, constant: f64) -> Self {
+        Self { constant, ..self }
     }
 
     /// Uses this instruction set instead of the widest.
@@ -57,7 +72,8 @@ impl<T: Precision> Builder<T> {
 
     /// Makes the plan.
     pub fn build(self) -> Result<Pme<T>, Error> {
-        let Self { cell, settings, backend, threads, fft } = self;
+        let Self { cell, settings, constant, backend, threads, fft } = self;
+        let constant = CoulombConstant::new(constant)?;
         let count = match &threads {
             Threads::Own(count) => *count,
             Threads::Lent(workers) => workers.count(),
@@ -65,7 +81,6 @@ impl<T: Precision> Builder<T> {
         Error::check_count("the number of threads", count, 1, MAX_THREADS)?;
         let design = design::tables(&cell, &settings)?;
         let (mesh, ik) = (settings.mesh(), settings.derivative() == Derivative::Ik);
-        let new_mesh = || Buffer::zeros(mesh.points());
         let InfluenceSize { floats, doubles, .. } = InfluenceSize::new(mesh);
         let (floats, doubles) = (Buffer::zeros(floats)?, Buffer::zeros(doubles)?);
         let mut influence = Influence::new(mesh, &design.tables, settings.prefactor(), floats, doubles)?;
@@ -73,24 +88,43 @@ impl<T: Precision> Builder<T> {
             Threads::Own(count) => Arc::new(Pool::new(count)?),
             Threads::Lent(workers) => workers,
         };
-        influence.update(&cell, &settings.split(), &*workers);
+        influence.update_in(length_unit(&cell), &cell, &settings.split(), &*workers);
         Ok(Pme {
             cell,
+            design_cell: cell,
+            constant,
             settings: design.shape.map_or(settings, |shape| settings.with_shape(shape)),
             backend,
             workers,
             threads: count,
             kernels: Box::new(Kernels::new(backend, mesh, &design.tables)?),
             solver: Solver::new(backend, count, mesh, ik, fft)?,
-            mesh: new_mesh()?,
-            gradient: if ik { Some([new_mesh()?, new_mesh()?, new_mesh()?]) } else { None },
+            meshes: Meshes::new(mesh, ik)?,
             influence,
             tables: Box::new(design.tables),
-            charges: Located::new(),
-            probes: Located::new(),
-            stage: Stage::Empty,
+            charges: Sites::new(),
+            probes: Sites::new(),
+            charge_unit: 1.0,
             totals: None,
         })
+    }
+}
+
+impl<T: Precision> Pme<T> {
+    /// A builder for other settings in the present cell, with all else as it is here.
+    pub(crate) fn rebuilder(&self, settings: &Settings) -> Builder<T> {
+        Builder {
+            constant: self.constant.0,
+            backend: self.backend,
+            threads: Threads::Lent(Arc::clone(&self.workers)),
+            fft: self.solver.callers_fft().cloned(),
+            ..Builder::new(self.cell, *settings)
+        }
+    }
+
+    /// Such an FFT ties the plan to its mesh.
+    pub(crate) fn has_callers_fft(&self) -> bool {
+        self.solver.callers_fft().is_some()
     }
 }
 

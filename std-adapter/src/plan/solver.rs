@@ -23,6 +23,7 @@ impl<T: Precision> Solver<T> {
         gradient: bool,
         fft: Option<BoxedFft<T>>,
     ) -> Result<Self, Error> {
+        let is_callers = fft.is_some();
         let Some(fft) =
             fft.or_else(|| if transform_is_fast(mesh) { None } else { fft::for_large_primes(mesh) })
         else {
@@ -36,10 +37,18 @@ impl<T: Precision> Solver<T> {
         let modes = size[0] * size[1] * (size[2] / 2 + 1);
         Ok(Self::Separate(Separate {
             fft,
+            is_callers,
             size,
             spectrum: Buffer::zeros(modes)?,
             filtered: Buffer::zeros(modes)?,
         }))
+    }
+
+    pub(super) fn callers_fft(&self) -> Option<&BoxedFft<T>> {
+        match self {
+            Self::Separate(separate) if separate.is_callers => Some(&separate.fft),
+            _ => None,
+        }
     }
 
     /// Turns `mesh` into the potential, and fills `gradient` with its derivatives per mesh spacing.
@@ -60,6 +69,7 @@ impl<T: Precision> Solver<T> {
 #[derive(Clone)]
 pub(super) struct Separate<T: Precision> {
     fft: BoxedFft<T>,
+    is_callers: bool,
     size: [usize; 3],
     spectrum: Buffer<[T; 2]>,
     /// The input of an inverse transform, which may destroy it.
@@ -68,7 +78,7 @@ pub(super) struct Separate<T: Precision> {
 
 impl<T: Precision> Separate<T> {
     fn solve(&mut self, mesh: &mut [T], filter: Filter<'_, T>, gradient: Option<[&mut [T]; 3]>) -> ModeSums {
-        let Self { fft, size, spectrum, filtered } = self;
+        let Self { fft, size, spectrum, filtered, .. } = self;
         fft.forward(mesh, spectrum);
         symmetrise(spectrum, *size);
 

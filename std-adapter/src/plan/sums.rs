@@ -1,8 +1,10 @@
 //! The energy and virial of a step.
 
+use std::ops::{Add, AddAssign};
+
 use kaiser_pme_kernels::ModeSums;
 
-use crate::{Cell, ChargeTotals, Split};
+use crate::{Cell, ChargeTotals, Contribution, Split};
 
 /// The long-range energy and virial: all of the Coulomb sum but its direct part.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,15 +16,21 @@ pub struct Sums {
 }
 
 impl Sums {
-    pub(super) fn new(modes: ModeSums, cell: &Cell, split: &Split, totals: ChargeTotals) -> Self {
-        let background = split.background_coefficient() * totals.net().powi(2) / cell.volume();
+    pub(super) fn new(
+        modes: ModeSums,
+        cell: &Cell,
+        split: &Split,
+        totals: ChargeTotals,
+        constant: f64,
+    ) -> Self {
+        let background = split.net_charge_coefficient() * totals.net().powi(2) / cell.volume();
         let mut virial = modes.virial(cell);
         (0..3).for_each(|a| virial[a][a] += background);
         Self {
-            reciprocal: modes.energy,
-            self_energy: split.self_coefficient() * totals.squares(),
-            background,
-            virial,
+            reciprocal: constant * modes.energy,
+            self_energy: constant * split.self_coefficient() * totals.squares(),
+            background: constant * background,
+            virial: virial.map(|row| row.map(|element| constant * element)),
         }
     }
 
@@ -41,7 +49,8 @@ impl Sums {
         self.self_energy
     }
 
-    /// The energy with the uniform background that neutralises a net charge.
+    /// The energy with the uniform background that neutralises a net charge. It includes the mean
+    /// of what that charge loses beyond the cutoff.
     pub fn background(&self) -> f64 {
         self.background
     }
@@ -49,5 +58,33 @@ impl Sums {
     /// The virial of all three, as the sum of r ⊗ F. Divided by the volume, it is their pressure.
     pub fn virial(&self) -> [[f64; 3]; 3] {
         self.virial
+    }
+}
+
+impl From<Sums> for Contribution {
+    fn from(sums: Sums) -> Self {
+        Self { energy: sums.energy(), virial: sums.virial }
+    }
+}
+
+impl AddAssign<Sums> for Contribution {
+    fn add_assign(&mut self, sums: Sums) {
+        *self += Self::from(sums);
+    }
+}
+
+impl Add<Sums> for Contribution {
+    type Output = Self;
+
+    fn add(self, sums: Sums) -> Self {
+        self + Self::from(sums)
+    }
+}
+
+impl Add<Contribution> for Sums {
+    type Output = Contribution;
+
+    fn add(self, other: Contribution) -> Contribution {
+        other + self
     }
 }

@@ -7,7 +7,8 @@ use std::f64::consts::PI;
 
 use super::Contribution;
 use super::system::{Outputs, System, compute_calls};
-use super::vector::{Vector, add, dot, scale, sub};
+use super::triple::{Triple, add, dot, scale, sub};
+use crate::units::CoulombConstant;
 use crate::{Cell, Charges, Error, Positions, Real};
 
 /// The sums over charges that a [`Boundary`] needs: Σq, Σq r and Σq r ⊗ r.
@@ -17,8 +18,8 @@ use crate::{Cell, Charges, Error, Positions, Real};
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Moments {
     net: f64,
-    dipole: Vector,
-    second: [Vector; 3],
+    dipole: Triple,
+    second: [Triple; 3],
 }
 
 impl Moments {
@@ -48,7 +49,7 @@ impl Moments {
         Ok(Self { net, dipole: [x, y, z], second: [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]] })
     }
 
-    fn about<S: Real>(origin: Vector, system: &System<'_, S>) -> Self {
+    fn about<S: Real>(origin: Triple, system: &System<'_, S>) -> Self {
         system.sites().fold(Self::default(), |sum, (position, charge)| {
             let r = sub(position, origin);
             Self {
@@ -77,6 +78,7 @@ impl Moments {
 pub struct Boundary {
     shape: Shape,
     moments: Option<Moments>,
+    constant: CoulombConstant,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,13 +88,13 @@ enum Shape {
 }
 
 impl Boundary {
-    /// A system that is periodic along two cell vectors only. Vector `axis`, from 0, crosses the vacuum.
+    /// A system that is periodic along two cell vectors only. Triple `axis`, from 0, crosses the vacuum.
     ///
     /// This is Yeh and Berkowitz's correction, with Ballenegger, Arnold and Cerdà's terms for a net
     /// charge. What remains of the other slabs falls as exp(−2π gap / width).
     pub fn slab(axis: usize) -> Result<Self, Error> {
         Error::check_count("the axis of the slab", axis, 0, 2)?;
-        Ok(Self { shape: Shape::Slab { axis }, moments: None })
+        Ok(Self { shape: Shape::Slab { axis }, moments: None, constant: Default::default() })
     }
 
     /// A large sphere of cells in a medium of this relative permittivity: 2π M² / ((2ε + 1) V).
@@ -100,7 +102,12 @@ impl Boundary {
     /// It is 1 for vacuum. Infinity is the conductor, for which the term vanishes.
     pub fn dipole(permittivity: f64) -> Result<Self, Error> {
         Error::check_range("the permittivity", permittivity, 0.0, f64::INFINITY)?;
-        Ok(Self { shape: Shape::Sphere { permittivity }, moments: None })
+        if permittivity == 0.0 {
+            return Err(Error::Unsupported {
+                reason: "a permittivity of 0 is no medium: a conductor has infinity",
+            });
+        }
+        Ok(Self { shape: Shape::Sphere { permittivity }, moments: None, constant: Default::default() })
     }
 
     /// Uses the moments of the whole system, of which the charges passed in are one rank's share.
@@ -116,7 +123,7 @@ impl Boundary {
         &self,
         cell: Cell,
         system: &System<'_, S>,
-        outputs: &mut Outputs<'_, S>,
+        outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         // An origin among the charges keeps the digits of a system that lies far away.
         let origin = system.positions.get(0).filter(|_| self.moments.is_none()).unwrap_or_default();

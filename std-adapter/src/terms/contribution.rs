@@ -2,13 +2,14 @@
 
 use std::ops::{Add, AddAssign};
 
-use super::vector::{Vector, add, scale};
+use super::triple::{Triple, add, scale};
 
-/// The energy and virial of one term. Contributions add up with `+`.
+/// The energy and virial of one term. Contributions add up with `+`, to each other and to a plan's
+/// [`Sums`](crate::Sums).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Contribution {
-    pub(super) energy: f64,
-    pub(super) virial: [[f64; 3]; 3],
+    pub(crate) energy: f64,
+    pub(crate) virial: [[f64; 3]; 3],
 }
 
 impl Contribution {
@@ -22,15 +23,19 @@ impl Contribution {
         self.virial
     }
 
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self { energy: factor * self.energy, virial: self.virial.map(|row| scale(factor, row)) }
+    }
+
     /// Adds an energy that is inversely proportional to the volume.
-    pub(super) fn add_per_volume(&mut self, energy: f64) {
+    pub(crate) fn add_per_volume(&mut self, energy: f64) {
         self.energy += energy;
         (0..3).for_each(|axis| self.virial[axis][axis] += energy);
     }
 
     /// Adds `factor` times `vector` ⊗ `vector` to the virial.
     #[inline(always)]
-    pub(super) fn add_outer(&mut self, factor: f64, vector: Vector) {
+    pub(crate) fn add_outer(&mut self, factor: f64, vector: Triple) {
         let scaled = scale(factor, vector);
         for a in 0..3 {
             for b in 0..3 {

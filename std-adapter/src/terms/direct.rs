@@ -1,10 +1,11 @@
 //! The direct part of the sum, over pairs within the cutoff.
 
-use super::neighbours::{Batch, LANES, Neighbours, Pair, distances};
+use super::neighbours::{LANES, Neighbours, Pair, PairBuffer, distances};
 use super::system::{NearestImage, Outputs, Solution, System, coincidence, compute_calls, least_height};
-use super::vector::{Vector, add, dot, scale, sub};
+use super::triple::{Triple, add, dot, scale, sub};
 use super::{Contribution, Exclusions};
 use crate::limits::MAX_CUTOFF_CELLS;
+use crate::units::CoulombConstant;
 use crate::{Cell, Charges, Error, Forces, PairPolynomial, Positions, Real, Split};
 
 /// The direct part of a split, summed over all pairs and images within its cutoff, in O(N).
@@ -27,18 +28,24 @@ pub struct DirectSum<'a> {
     split: Split,
     polynomial: PairPolynomial<f64>,
     exclusions: Option<&'a Exclusions>,
+    constant: CoulombConstant,
 }
 
 impl<'a> DirectSum<'a> {
     /// The sum for this cell and split, exact to rounding.
     pub fn new(cell: Cell, split: Split) -> Result<Self, Error> {
-        Error::check_range(
-            "the cutoff",
-            split.cutoff(),
-            0.0,
-            MAX_CUTOFF_CELLS * least_height(&cell.reduced()),
-        )?;
-        Ok(Self { cell, split, polynomial: PairPolynomial::new(&split, 0.0)?, exclusions: None })
+        Self::check_cutoff(&cell, split.cutoff())?;
+        Ok(Self {
+            cell,
+            split,
+            polynomial: PairPolynomial::new(&split, 0.0)?,
+            exclusions: None,
+            constant: Default::default(),
+        })
+    }
+
+    pub(crate) fn check_cutoff(cell: &Cell, cutoff: f64) -> Result<f64, Error> {
+        Error::check_range("the cutoff", cutoff, 0.0, MAX_CUTOFF_CELLS * least_height(&cell.reduced()))
     }
 
     /// Trades digits for speed. See [`PairPolynomial::new`] for the meaning of `accuracy`.
@@ -69,10 +76,10 @@ impl<'a> DirectSum<'a> {
     ) -> Result<(), Error> {
         let (system, points) = (System::new(&self.cell, positions.into(), charges.into())?, points.into());
         points.check(&self.cell)?;
-        let mut outputs = Outputs::new(points.len(), fields.into(), Some(potentials))?;
+        let mut outputs = Outputs::new(points.len(), fields.into(), Some(potentials), self.constant)?;
         let same_point = coincidence(&self.cell, system.positions).max(coincidence(&self.cell, points));
         let range = self.polynomial.range();
-        let (neighbours, mut batch) = (Neighbours::new(&self.cell, range, &system)?, Batch::new());
+        let (neighbours, mut batch) = (Neighbours::new(&self.cell, range, &system)?, PairBuffer::new());
         for (index, point) in points.iter().enumerate() {
             let (mut field, mut potential) = ([0.0; 3], 0.0);
             neighbours.for_each_batch(neighbours.wrap(point), None, range, &mut batch, |batch| {
@@ -96,7 +103,7 @@ impl<'a> DirectSum<'a> {
     fn add_to<S: Real>(
         &self,
         system: &System<'_, S>,
-        outputs: &mut Outputs<'_, S>,
+        outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         Ok(outputs.deliver(system, &self.solve(system)?))
     }
@@ -129,7 +136,7 @@ struct Walk<'a> {
 impl Walk<'_> {
     fn run(mut self) -> Result<Solution, Error> {
         let neighbours = self.neighbours;
-        let (mut batch, mut outcome) = (Batch::new(), Ok(()));
+        let (mut batch, mut outcome) = (PairBuffer::new(), Ok(()));
         for (site, &(position, _)) in neighbours.sites.iter().enumerate() {
             neighbours.for_each_batch(position, Some(site), self.polynomial.range(), &mut batch, |pairs| {
                 outcome = outcome.and_then(|()| self.evaluate(site, pairs));
@@ -166,8 +173,7 @@ impl Walk<'_> {
             }
         }
         accumulate(&mut self.fields[site], field, sums.energy);
-        self.contribution +=
-            Contribution { energy: charge * sums.energy, virial: sums.virial.map(|row| scale(charge, row)) };
+        self.contribution += sums.scaled(charge);
         Ok(())
     }
 
@@ -187,14 +193,14 @@ impl Walk<'_> {
 }
 
 #[inline(always)]
-fn accumulate(sum: &mut [f64; 4], [x, y, z]: Vector, potential: f64) {
+fn accumulate(sum: &mut [f64; 4], [x, y, z]: Triple, potential: f64) {
     *sum = [sum[0] + x, sum[1] + y, sum[2] + z, sum[3] + potential];
 }
 
 /// The excluded images, from both of their sites.
 struct Skipped {
     /// The site, its partner, and their separation, in order of site and partner.
-    pairs: Vec<(usize, usize, Vector)>,
+    pairs: Vec<(usize, usize, Triple)>,
     /// Separations that differ by less than the root of this belong to one image.
     same_image: f64,
 }

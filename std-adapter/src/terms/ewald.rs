@@ -1,8 +1,9 @@
 //! The plain Ewald sum, converged to rounding: the reference for everything else.
 
 use super::system::{Outputs, Solution, System, compute_calls, least_height};
-use super::{Contribution, DirectSum, modes};
+use super::{Contribution, DirectSum, reciprocal};
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
+use crate::units::CoulombConstant;
 use crate::{Cell, Error, Real, Split};
 
 /// β times the cutoff at which the direct part has fallen to the rounding of `f64`.
@@ -24,18 +25,19 @@ const CONVERGED: f64 = 6.0;
 pub struct Ewald {
     cell: Cell,
     only_reciprocal: Option<Split>,
+    constant: CoulombConstant,
 }
 
 impl Ewald {
     /// The whole Coulomb sum.
     pub fn new(cell: Cell) -> Self {
-        Self { cell, only_reciprocal: None }
+        Self { cell, only_reciprocal: None, constant: Default::default() }
     }
 
     /// The reciprocal part of `split` alone, with the self and background terms: what a mesh with that
     /// split converges to.
     pub fn reciprocal(cell: Cell, split: Split) -> Self {
-        Self { cell, only_reciprocal: Some(split) }
+        Self { only_reciprocal: Some(split), ..Self::new(cell) }
     }
 
     compute_calls!(|self| self.cell);
@@ -43,7 +45,7 @@ impl Ewald {
     fn add_to<S: Real>(
         &self,
         system: &System<'_, S>,
-        outputs: &mut Outputs<'_, S>,
+        outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         let cheapest = self.cheapest_cutoff(system.len());
         let solution = match self.only_reciprocal {
@@ -51,9 +53,9 @@ impl Ewald {
             Some(split) => match split.beta().map(|beta| CONVERGED / beta) {
                 // A sharp Gaussian has very many modes, and few pairs to take from the total instead.
                 Some(cutoff) if (MIN_LENGTH..0.6 * cheapest).contains(&cutoff) => self
-                    .total_less_direct(cheapest, cutoff, system)
-                    .or_else(|_| modes::solve(&self.cell, &split, system))?,
-                _ => modes::solve(&self.cell, &split, system)?,
+                    .total_less_direct(cheapest, cutoff, &split, system)
+                    .or_else(|_| reciprocal::solve(&self.cell, &split, system))?,
+                _ => reciprocal::solve(&self.cell, &split, system)?,
             },
         };
         Ok(outputs.deliver(system, &solution))
@@ -67,7 +69,7 @@ impl Ewald {
 
     fn total<S: Real>(&self, cutoff: f64, system: &System<'_, S>) -> Result<Solution, Error> {
         let split = Split::gaussian(CONVERGED / cutoff, cutoff)?;
-        let mut solution = modes::solve(&self.cell, &split, system)?;
+        let mut solution = reciprocal::solve(&self.cell, &split, system)?;
         solution.add_scaled(1.0, &DirectSum::new(self.cell, split)?.solve(system)?);
         Ok(solution)
     }
@@ -76,12 +78,19 @@ impl Ewald {
         &self,
         cheapest: f64,
         cutoff: f64,
+        split: &Split,
         system: &System<'_, S>,
     ) -> Result<Solution, Error> {
         let direct =
             DirectSum::new(self.cell, Split::gaussian(CONVERGED / cutoff, cutoff)?)?.solve(system)?;
         let mut solution = self.total(cheapest, system)?;
         solution.add_scaled(-1.0, &direct);
+        // That direct sum is converged, while the split's own ends at its cutoff.
+        let net: f64 = system.charges.iter().sum();
+        let tail =
+            (split.net_charge_coefficient() - split.background_coefficient()) * net / self.cell.volume();
+        solution.fields.iter_mut().for_each(|[.., potential]| *potential += 2.0 * tail);
+        solution.contribution.add_per_volume(tail * net);
         Ok(solution)
     }
 }

@@ -1,9 +1,12 @@
 //! Pairs whose interaction a force field removes or scales.
 
+use std::sync::Arc;
+
 use super::Contribution;
 use super::system::{NearestImage, Outputs, System, coincidence, compute_calls};
-use super::vector::{dot, scale, sub};
+use super::triple::{dot, scale, sub};
 use crate::limits::MAX_CHARGES;
+use crate::units::CoulombConstant;
 use crate::{Cell, Error, Real, Split};
 
 /// Force fields scale by at most 1. The rest is room for other uses.
@@ -27,10 +30,11 @@ const MAX_SCALE: f64 = 1e3;
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Exclusions {
-    /// Sorted, each with its lower index first.
-    pairs: Vec<([u32; 2], f64)>,
+    /// Sorted, each with its lower index first. Clones share them.
+    pairs: Arc<[([u32; 2], f64)]>,
     /// The greatest index, and the place of its pair in the caller's list.
     greatest: Option<(usize, usize)>,
+    constant: CoulombConstant,
 }
 
 impl Exclusions {
@@ -48,7 +52,7 @@ impl Exclusions {
     pub fn scaled(pairs: impl IntoIterator<Item = ([usize; 2], f64)>) -> Result<Self, Error> {
         let (mut listed, mut greatest) = (Vec::new(), None);
         for (place, ([a, b], scale)) in pairs.into_iter().enumerate() {
-            Error::check_count("a charge of the excluded pair", a.max(b), 0, MAX_CHARGES - 1)
+            Error::check_count("the greater index in the excluded pair", a.max(b), 0, MAX_CHARGES - 1)
                 .and(Error::check_range("the scale of the pair", scale, -MAX_SCALE, MAX_SCALE))
                 .map_err(|e| e.at(place))?;
             greatest = greatest.max(Some((a.max(b), place)));
@@ -61,13 +65,18 @@ impl Exclusions {
         for (pair, place, scale) in listed {
             match pairs.last() {
                 Some(&(same, earlier)) if same == pair => {
-                    Error::check_range("the scale of the repeated pair", scale, earlier, earlier)
-                        .map_err(|e| e.at(place))?;
+                    Error::check_range(
+                        "the scale of a pair that was named before, now",
+                        scale,
+                        earlier,
+                        earlier,
+                    )
+                    .map_err(|e| e.at(place))?;
                 }
                 _ => pairs.push((pair, scale)),
             }
         }
-        Ok(Self { pairs, greatest })
+        Ok(Self { pairs: pairs.into(), greatest, constant: Default::default() })
     }
 
     /// The number of distinct pairs.
@@ -89,7 +98,7 @@ impl Exclusions {
     /// Fails if a pair names a charge that does not exist.
     pub(super) fn check(&self, count: usize) -> Result<(), Error> {
         let Some((index, place)) = self.greatest else { return Ok(()) };
-        Error::check_range("a charge of the excluded pair", index as f64, 0.0, count as f64 - 1.0)
+        Error::check_range("the greater index in the excluded pair", index as f64, 0.0, count as f64 - 1.0)
             .map(drop)
             .map_err(|e| e.at(place))
     }
@@ -99,7 +108,7 @@ impl Exclusions {
         cell: Cell,
         split: &Split,
         system: &System<'_, S>,
-        outputs: &mut Outputs<'_, S>,
+        outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         self.check(system.len())?;
         let (nearest, coincidence) = (NearestImage::new(&cell), coincidence(&cell, system.positions));

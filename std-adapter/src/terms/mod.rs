@@ -5,11 +5,11 @@ mod contribution;
 mod direct;
 mod ewald;
 mod exclusions;
-mod modes;
 pub(crate) mod neighbours;
 mod pair_table;
+mod reciprocal;
 pub(crate) mod system;
-pub(crate) mod vector;
+pub(crate) mod triple;
 
 pub use boundary::{Boundary, Moments};
 pub use contribution::Contribution;

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::system::System;
-use super::vector::{Vector, add, dot, scale, sub};
+use super::triple::{Triple, add, dot, scale, sub};
 use crate::{Cell, Error, Real};
 
 /// Narrower columns fit the sphere better, but each costs two searches.
@@ -25,14 +25,14 @@ const MAX_NEIGHBOURS: f64 = 1e7;
 pub(crate) struct Pair {
     pub(crate) other: usize,
     /// From the neighbour to the site.
-    pub(crate) separation: Vector,
+    pub(crate) separation: Triple,
     pub(crate) r2: f64,
 }
 
 /// Room for one batch, which its owner reuses from search to search.
-pub(crate) struct Batch([Pair; BATCH]);
+pub(crate) struct PairBuffer([Pair; BATCH]);
 
-impl Batch {
+impl PairBuffer {
     pub(crate) fn new() -> Self {
         Self([Pair::default(); BATCH])
     }
@@ -51,7 +51,7 @@ pub(crate) fn distances(pairs: &[Pair], padding: f64) -> ([f64; LANES], [f64; LA
 /// Charges sorted for the search of neighbours within a range.
 pub(crate) struct Neighbours {
     /// The wrapped position and the charge, in sorted order.
-    pub(crate) sites: Vec<(Vector, f64)>,
+    pub(crate) sites: Vec<(Triple, f64)>,
     /// The caller's index of each site.
     pub(crate) indices: Vec<u32>,
     /// How far along the third edge each site lies, from 0 to 1.
@@ -66,7 +66,7 @@ struct Grid {
     columns: [usize; 2],
     widths: [f64; 2],
     /// The third edge over its squared length.
-    upwards: Vector,
+    upwards: Triple,
     /// A share of the summed squares of the gaps to a column that its squared distance exceeds.
     obliquity: f64,
 }
@@ -89,14 +89,14 @@ impl Grid {
         }
     }
 
-    fn wrap(&self, position: Vector) -> Vector {
+    fn wrap(&self, position: Triple) -> Triple {
         let [a, b, _] = self.cell.fractional(position);
         let across = sub(position, self.cell.cartesian([a.floor(), b.floor(), 0.0]));
         sub(across, scale(dot(across, self.upwards).floor(), self.cell.vectors()[2]))
     }
 
     /// A wrapped position in units of columns, and the column that holds it.
-    fn locate(&self, position: Vector) -> ([f64; 2], [usize; 2]) {
+    fn locate(&self, position: Triple) -> ([f64; 2], [usize; 2]) {
         let fractional = self.cell.fractional(position);
         let place = [0, 1].map(|axis| fractional[axis] * self.columns[axis] as f64);
         (place, [0, 1].map(|axis| (place[axis] as usize).min(self.columns[axis] - 1)))
@@ -146,7 +146,7 @@ impl Neighbours {
     }
 
     /// The image of a position from which searches start.
-    pub(crate) fn wrap(&self, position: Vector) -> Vector {
+    pub(crate) fn wrap(&self, position: Triple) -> Triple {
         self.grid.wrap(position)
     }
 
@@ -156,10 +156,10 @@ impl Neighbours {
     /// partners get the other.
     pub(crate) fn for_each_batch(
         &self,
-        position: Vector,
+        position: Triple,
         half: Option<usize>,
         range: f64,
-        Batch(batch): &mut Batch,
+        PairBuffer(batch): &mut PairBuffer,
         mut visit: impl FnMut(&mut [Pair]),
     ) {
         let mut collected = 0;
@@ -187,10 +187,10 @@ impl Neighbours {
     /// With each run comes the point from which its sites have the right separation.
     pub(crate) fn for_each_run(
         &self,
-        position: Vector,
+        position: Triple,
         half: Option<usize>,
         range: f64,
-        mut visit: impl FnMut(Range<usize>, Vector),
+        mut visit: impl FnMut(Range<usize>, Triple),
     ) {
         let Grid { cell, columns, upwards, obliquity, .. } = &self.grid;
         let [edge_a, edge_b, edge_c] = cell.vectors();

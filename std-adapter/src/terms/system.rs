@@ -1,7 +1,8 @@
 //! The checked inputs and outputs that all these terms share.
 
 use super::Contribution;
-use super::vector::{Vector, dot, scale, sub};
+use super::triple::{Triple, dot, scale, sub};
+use crate::units::CoulombConstant;
 use crate::{Cell, Charges, Error, Forces, Positions, Real};
 
 /// Positions and charges that have passed their checks.
@@ -29,11 +30,11 @@ impl<'a, S: Real> System<'a, S> {
 
     /// The position and charge at `index`, which must exist.
     #[inline]
-    pub(crate) fn site(&self, index: usize) -> (Vector, f64) {
+    pub(crate) fn site(&self, index: usize) -> (Triple, f64) {
         self.positions.get(index).zip(self.charges.get(index)).expect("the index was checked")
     }
 
-    pub(crate) fn sites(&self) -> impl ExactSizeIterator<Item = (Vector, f64)> + use<'a, S> {
+    pub(crate) fn sites(&self) -> impl ExactSizeIterator<Item = (Triple, f64)> + use<'a, S> {
         self.positions.iter().zip(self.charges.iter())
     }
 }
@@ -48,6 +49,7 @@ pub(super) fn coincidence<S: Real>(cell: &Cell, positions: Positions<'_, S>) -> 
 pub(super) struct Outputs<'a, S> {
     forces: Forces<'a, S>,
     potentials: Option<&'a mut [S]>,
+    constant: f64,
 }
 
 impl<'a, S: Real> Outputs<'a, S> {
@@ -55,22 +57,23 @@ impl<'a, S: Real> Outputs<'a, S> {
         count: usize,
         forces: Forces<'a, S>,
         potentials: Option<&'a mut [S]>,
+        CoulombConstant(constant): CoulombConstant,
     ) -> Result<Self, Error> {
         Error::check_length("the forces", count, forces.len())?;
         Error::check_length("the potentials", count, potentials.as_ref().map_or(count, |slice| slice.len()))?;
-        Ok(Self { forces, potentials })
+        Ok(Self { forces, potentials, constant })
     }
 
     #[inline]
-    pub(super) fn add(&mut self, index: usize, force: Vector, potential: f64) {
-        self.forces.add_at(index, force.map(S::narrow));
+    pub(super) fn add(&mut self, index: usize, force: Triple, potential: f64) {
+        self.forces.add_at(index, scale(self.constant, force).map(S::narrow));
         if let Some(potentials) = &mut self.potentials {
-            potentials[index] += S::narrow(potential);
+            potentials[index] += S::narrow(self.constant * potential);
         }
     }
 
     /// Hands over a finished sum. Until then, a failure leaves the caller's buffers as they were.
-    pub(super) fn deliver(&mut self, system: &System<'_, S>, solution: &Solution) -> Contribution {
+    pub(super) fn deliver(&mut self, system: &System<'_, impl Real>, solution: &Solution) -> Contribution {
         for (index, (charge, &[x, y, z, potential])) in
             system.charges.iter().zip(&solution.fields).enumerate()
         {
@@ -81,23 +84,22 @@ impl<'a, S: Real> Outputs<'a, S> {
 }
 
 /// A sum in double precision.
-pub(super) struct Solution {
-    /// The field and then the potential at each charge, in the caller's order.
-    pub(super) fields: Vec<[f64; 4]>,
-    pub(super) contribution: Contribution,
+#[derive(Clone)]
+pub(crate) struct Solution {
+    /// The field and then the potential at each charge.
+    pub(crate) fields: Vec<[f64; 4]>,
+    pub(crate) contribution: Contribution,
 }
 
 impl Solution {
-    pub(super) fn add_scaled(&mut self, factor: f64, other: &Self) {
+    pub(crate) fn add_scaled(&mut self, factor: f64, other: &Self) {
         let pairs = self.fields.as_flattened_mut().iter_mut().zip(other.fields.as_flattened());
         pairs.for_each(|(sum, term)| *sum += factor * term);
-        let Contribution { energy, virial } = other.contribution;
-        self.contribution +=
-            Contribution { energy: factor * energy, virial: virial.map(|row| scale(factor, row)) };
+        self.contribution += other.contribution.scaled(factor);
     }
 }
 
-/// Gives a term its two public calls, from its private `add_to(context.., &system, &mut outputs)`.
+/// Gives a term its public calls, from its `constant` and its private `add_to(context.., &system, &mut outputs)`.
 macro_rules! compute_calls {
     (|$this:ident $(, $name:ident: $type:ty)*| $cell:expr) => {
         /// Adds this term's forces to `forces`, and returns its energy and virial.
@@ -108,8 +110,19 @@ macro_rules! compute_calls {
             charges: impl Into<$crate::Charges<'s, S>>,
             forces: impl Into<$crate::Forces<'s, S>>,
         ) -> Result<$crate::Contribution, $crate::Error> {
-            let system = System::new(&$cell, positions.into(), charges.into())?;
-            $this.add_to($($name,)* &system, &mut Outputs::new(system.len(), forces.into(), None)?)
+            $this.run($($name,)* positions.into(), charges.into(), forces.into(), None)
+        }
+
+        /// [`compute`](Self::compute) for forces that are a plain slice, in either float. Unlike a generic
+        /// argument, a `&mut [[F; 3]]` can be passed here and then again.
+        pub fn compute_into<'s, S: $crate::Real, F: $crate::Real>(
+            &$this,
+            $($name: $type,)*
+            positions: impl Into<$crate::Positions<'s, S>>,
+            charges: impl Into<$crate::Charges<'s, S>>,
+            forces: &mut [[F; 3]],
+        ) -> Result<$crate::Contribution, $crate::Error> {
+            $this.run($($name,)* positions.into(), charges.into(), forces.into(), None)
         }
 
         /// Like [`compute`](Self::compute), and adds this term's potential at each charge to `potentials`.
@@ -121,8 +134,25 @@ macro_rules! compute_calls {
             forces: impl Into<$crate::Forces<'s, S>>,
             potentials: &'s mut [S],
         ) -> Result<$crate::Contribution, $crate::Error> {
-            let system = System::new(&$cell, positions.into(), charges.into())?;
-            $this.add_to($($name,)* &system, &mut Outputs::new(system.len(), forces.into(), Some(potentials))?)
+            $this.run($($name,)* positions.into(), charges.into(), forces.into(), Some(potentials))
+        }
+
+        /// Multiplies all results by this factor of q q / r. The default is 1.
+        pub fn coulomb_constant(self, constant: f64) -> Result<Self, $crate::Error> {
+            Ok(Self { constant: $crate::units::CoulombConstant::new(constant)?, ..self })
+        }
+
+        fn run<'s, S: $crate::Real, F: $crate::Real>(
+            &$this,
+            $($name: $type,)*
+            positions: $crate::Positions<'_, S>,
+            charges: $crate::Charges<'_, S>,
+            forces: $crate::Forces<'s, F>,
+            potentials: Option<&'s mut [F]>,
+        ) -> Result<$crate::Contribution, $crate::Error> {
+            let system = System::new(&$cell, positions, charges)?;
+            let outputs = &mut Outputs::new(system.len(), forces, potentials, $this.constant)?;
+            Ok($this.add_to($($name,)* &system, outputs)?.scaled($this.constant.0))
         }
     };
 }
@@ -142,12 +172,12 @@ impl NearestImage {
     }
 
     #[inline]
-    pub(super) fn of(&self, vector: Vector) -> Vector {
+    pub(super) fn of(&self, vector: Triple) -> Triple {
         if dot(vector, vector) < self.surely_nearest { vector } else { self.search(vector) }
     }
 
     /// Rounding is not enough in a skewed cell, but in a reduced one, steps to adjacent images are.
-    fn search(&self, vector: Vector) -> Vector {
+    fn search(&self, vector: Triple) -> Triple {
         let mut best = sub(vector, self.reduced.cartesian(self.reduced.fractional(vector).map(f64::round)));
         while dot(best, best) >= self.surely_nearest {
             let steps = (0..27).map(|n| [n / 9, n / 3 % 3, n % 3].map(|digit| f64::from(digit - 1)));

@@ -1,11 +1,10 @@
-//! What a step costs, in nanoseconds on one core. Only ratios matter to the tuner.
+//! The cost: what a step takes, in nanoseconds on one core. Only ratios matter to the tuner.
 //!
 //! The kernels count how often each of their loops runs, and each loop has a price.
 //! `cargo bench -p kaiser-pme-benches --bench costs` measures the prices, and prints them as below.
 
 use kaiser_pme_kernels::Work;
 
-use crate::limits::MAX_MESH_LINE;
 use crate::{Backend, Derivative};
 
 /// Spreading and gathering, on a Zen 3.
@@ -103,18 +102,4 @@ impl CostModel {
 
 fn priced<const N: usize>(prices: [(&'static str, f64); N], counts: [f64; N]) -> [CostTerm; N] {
     std::array::from_fn(|term| CostTerm { name: prices[term].0, price: prices[term].1, count: counts[term] })
-}
-
-/// The mesh sizes that the FFT handles well, in rising order.
-pub(super) fn mesh_sizes() -> Vec<usize> {
-    let mut sizes = vec![1];
-    for prime in [2, 3, 5, 7] {
-        let multiples = |size| std::iter::successors(Some(size), move |size| Some(size * prime));
-        sizes = sizes
-            .into_iter()
-            .flat_map(|size| multiples(size).take_while(|&size| size <= MAX_MESH_LINE))
-            .collect();
-    }
-    sizes.sort_unstable();
-    sizes
 }

@@ -13,6 +13,8 @@ use crate::{Cell, ChargeTotals, Split, WindowKind};
 
 /// How much deeper a window with the best shape makes the multiplier seem.
 const SHAPED_GAIN: f64 = 1.55;
+/// The modes beyond the mesh lie past its faces only, so they weigh as if this much deeper.
+const OFF_MESH_GAIN: f64 = 2.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Guess {
@@ -25,7 +27,7 @@ impl Guess {
     pub(super) fn new(cell: &Cell, totals: ChargeTotals) -> Self {
         Self {
             lengths: cell.lengths(),
-            scale: totals.squares() / (totals.count() as f64 * cell.volume()).sqrt(),
+            scale: totals.squares() / (totals.charged() as f64 * cell.volume()).sqrt(),
         }
     }
 
@@ -42,7 +44,7 @@ impl Guess {
             let alias = support as f64 * if y < 1.0 { y } else { 1.0 + 0.75 * log(y) };
             // A mesh that holds the whole prolate band misses no modes.
             let complete = split.bandwidth().is_some_and(|bandwidth| depth >= bandwidth);
-            exp(-2.0 * alias) + if complete { 0.0 } else { exp(-2.0 * (depth + 2.0)) }
+            exp(-2.0 * alias) + if complete { 0.0 } else { exp(-2.0 * (depth + OFF_MESH_GAIN)) }
         });
         (self.force(split) * (2.0 * squares.sum::<f64>()).sqrt()).max(f64::MIN_POSITIVE)
     }

@@ -1,12 +1,39 @@
 //! The meshes and the splits that the tuner chooses among, each in order of accuracy.
 
-use super::cost::mesh_sizes;
-use crate::limits::MAX_MESH_POINTS;
-use crate::{Cell, Error, Estimator, Split, SplitKind};
+use std::ops::RangeInclusive;
+
+use crate::limits::{MAX_MESH_LINE, MAX_MESH_POINTS};
+use crate::{Cell, Error, Split, SplitKind};
+
+/// The largest mesh has this many points for each charge, or the second figure in all.
+const POINTS_PER_CHARGE: usize = 256;
+const POINTS_FOR_ANY: usize = 1 << 25;
+/// β times the cutoff, and the bandwidth, from where the error is of the order of the force to where
+/// it is lost in rounding.
+const GAUSSIAN_RANGE: RangeInclusive<f64> = 1.0..=6.2;
+const PROLATE_RANGE: RangeInclusive<f64> = 2.0..=Split::MAX_BANDWIDTH;
+/// The logarithm of the error is smooth enough to interpolate between so many.
+const KNOTS: u8 = 17;
+/// Steps in that logarithm. They let nearly equal requests share a split, and with it their measurements.
+const ERROR_STEP: f64 = 0.125;
 
 /// The largest mesh that the tuner proposes, far beyond what any sensible cutoff needs.
 pub(super) fn most_points(count: usize) -> usize {
-    count.saturating_mul(256).clamp(1 << 25, MAX_MESH_POINTS)
+    count.saturating_mul(POINTS_PER_CHARGE).clamp(POINTS_FOR_ANY, MAX_MESH_POINTS)
+}
+
+/// The mesh sizes that the FFT handles well, in rising order.
+fn mesh_sizes() -> Vec<usize> {
+    let mut sizes = vec![1];
+    for prime in [2, 3, 5, 7] {
+        let multiples = |size| std::iter::successors(Some(size), move |size| Some(size * prime));
+        sizes = sizes
+            .into_iter()
+            .flat_map(|size| multiples(size).take_while(|&size| size <= MAX_MESH_LINE))
+            .collect();
+    }
+    sizes.sort_unstable();
+    sizes
 }
 
 /// Ever finer meshes for a support. Each refines the axis whose spacing was the widest.
@@ -28,6 +55,7 @@ pub(super) fn meshes(cell: &Cell, support: usize, most_points: usize) -> Vec<[us
 }
 
 /// The splits of one kind and cutoff, by their estimated direct error.
+#[derive(Clone)]
 pub(super) struct Splits {
     kind: SplitKind,
     cutoff: f64,
@@ -36,17 +64,14 @@ pub(super) struct Splits {
 }
 
 impl Splits {
-    pub(super) fn new(estimator: &Estimator, kind: SplitKind, cutoff: f64) -> Result<Self, Error> {
-        const STEPS: u8 = 16;
-        // From where the error is of the order of the force to where it is lost in rounding.
-        let (least, most) = match kind {
-            SplitKind::Prolate => (2.0, Split::MAX_BANDWIDTH),
-            _ => (1.0 / cutoff, 6.2 / cutoff),
-        };
+    pub(super) fn new(kind: SplitKind, cutoff: f64, error: impl Fn(&Split) -> f64) -> Result<Self, Error> {
+        let (range, unit) =
+            if kind == SplitKind::Prolate { (PROLATE_RANGE, 1.0) } else { (GAUSSIAN_RANGE, cutoff) };
+        let (least, most) = (range.start() / unit, range.end() / unit);
         let mut splits = Self { kind, cutoff, knots: Vec::new() };
-        for step in 0..=STEPS {
-            let parameter = least + (most - least) * f64::from(step) / f64::from(STEPS);
-            let error = estimator.direct(&splits.split(parameter)?).max(f64::MIN_POSITIVE);
+        for knot in 0..KNOTS {
+            let parameter = least + (most - least) * f64::from(knot) / f64::from(KNOTS - 1);
+            let error = error(&splits.split(parameter)?).max(f64::MIN_POSITIVE);
             splits.knots.push((parameter, libm::log(error)));
         }
         Ok(splits)
@@ -54,8 +79,10 @@ impl Splits {
 
     /// The split with about this direct error, or the one at the end of the range.
     pub(super) fn with_error(&self, error: f64) -> Result<Split, Error> {
-        // Steps of an eighth let nearly equal requests share a split, and with it their measurements.
-        let wanted = (8.0 * libm::log(error.max(f64::MIN_POSITIVE))).round() / 8.0;
+        // Errors count from the first knot, so that the steps fall alike in any unit.
+        let first = self.knots[0].1;
+        let wanted =
+            first + ERROR_STEP * ((libm::log(error.max(f64::MIN_POSITIVE)) - first) / ERROR_STEP).round();
         let above = self.knots.iter().position(|knot| knot.1 <= wanted).unwrap_or(usize::MAX);
         let above = above.clamp(1, self.knots.len() - 1);
         let (low, high) = (self.knots[above - 1], self.knots[above]);

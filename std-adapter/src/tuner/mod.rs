@@ -1,38 +1,49 @@
 //! From a tolerance to the cheapest settings that meet it.
 //!
-//! `space` lists what the pins leave open, and `search` picks from that by `guess`, estimate and
-//! `cost`. With a sample, `run` has `measure` check each pick, and feeds the result back.
+//! 1. **The space.** `space` lists what the pins leave open, from the meshes and splits of `ladder`.
+//! 2. **The cost.** `cost` prices each point of it.
+//! 3. **The search.** `search` finds the cheapest whose estimate passes, steered by `guess`.
+//! 4. **The check.** With a sample, `check` measures that choice against `bounds`, within a `budget`.
+//!    Its `corrections` go back into the search, and `trial` takes turns between the two.
+//!
+//! `request` decides whether a tolerance is met, and `tune` speaks for it to the caller. `watch` tunes
+//! again during a run.
 
+mod bounds;
+mod budget;
+mod check;
+mod corrections;
 mod cost;
+mod defaults;
 mod guess;
 mod ladder;
-mod measure;
-mod probes;
-mod run;
+mod progress;
+mod request;
 mod search;
 mod space;
+mod timing;
+mod trial;
+mod tune;
 mod tuned;
+mod watch;
 
 use std::fmt;
 
-pub use measure::MeasuredError;
-pub use tuned::Tuned;
-
+pub use self::check::MeasuredError;
 pub use self::cost::{CostModel, CostTerm};
-use self::measure::Sample;
-use self::run::Run;
+use self::progress::Progress;
 use self::space::Pins;
-use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
-use crate::terms::system::least_height;
+pub use self::tuned::Tuned;
+pub use self::watch::Watch;
 use crate::{
-    Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Estimator, Positions, Precision,
-    Prefactor, Real, SplitKind, WindowKind,
+    Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Positions, Precision, Prefactor,
+    Real, SplitKind, WindowKind,
 };
 
-/// Below this Σq², squared force errors underflow, and the charges count as zero.
-const LEAST_SQUARES: f64 = 1e-100;
-
 /// Chooses the cheapest settings whose RMS force error, direct and reciprocal together, meets a tolerance.
+///
+/// The tolerance also bounds the error per charge of the energy, at tolerance × (V/N)^(1/3), and that of
+/// each element of the virial, at five times as much. N and all means count the atoms that have a charge.
 ///
 /// Settings that are given are obeyed, and the rest are chosen. The same request always has the same
 /// answer, unless it asks to [time the finalists](Self::time_finalists). Bad values are reported by
@@ -55,13 +66,16 @@ pub struct Tuner<'a, S = f64> {
     charges: Option<Charges<'a, S>>,
     positions: Option<Positions<'a, S>>,
     tolerance: Option<f64>,
+    constant: f64,
     cutoff: Option<f64>,
     pins: Pins,
     single: bool,
     backend: Backend,
     correlation: Correlation,
     time_finalists: bool,
-    progress: Box<dyn Fn(f64) + 'a>,
+    /// Whether a [`Watch`] is asking, which keeps its split and takes the closest settings there are.
+    renews: bool,
+    progress: Progress<'a>,
 }
 
 impl Tuner<'_> {
@@ -69,21 +83,6 @@ impl Tuner<'_> {
     pub fn from_totals(cell: Cell, totals: ChargeTotals) -> Self {
         Self::with(cell, Ok(totals), None)
     }
-
-    /// 4.6 (V/N)^(1/3), which is 1 nm in water, or the longest cutoff that the cell allows.
-    pub fn default_cutoff(cell: Cell, totals: ChargeTotals) -> f64 {
-        let longest = MAX_CUTOFF_CELLS * least_height(&cell.reduced());
-        (4.6 * spacing(&cell, totals)).min(longest).clamp(MIN_LENGTH, MAX_LENGTH)
-    }
-
-    /// 1e-4 q² (N/V)^(2/3), where q² is the mean squared charge: 1e-4 of the force between neighbours.
-    pub fn default_tolerance(cell: Cell, totals: ChargeTotals) -> f64 {
-        1e-4 * totals.squares() / (totals.count().max(1) as f64 * spacing(&cell, totals).powi(2))
-    }
-}
-
-fn spacing(cell: &Cell, totals: ChargeTotals) -> f64 {
-    libm::cbrt(cell.volume() / totals.count().max(1) as f64)
 }
 
 impl<'a, S: Real> Tuner<'a, S> {
@@ -100,28 +99,39 @@ impl<'a, S: Real> Tuner<'a, S> {
             charges,
             positions: None,
             tolerance: None,
+            constant: 1.0,
             cutoff: None,
             pins: Pins::default(),
             single: false,
             backend: Backend::widest(),
             correlation: Correlation::none(),
             time_finalists: false,
-            progress: Box::new(|_| {}),
+            renews: false,
+            progress: Progress::default(),
         }
     }
 
     /// Typical positions of the charges. The tuner measures the real error on them, and moves to finer
     /// or to cheaper settings until that lies just under the tolerance.
+    ///
+    /// If they are ordered like a crystal, the settings also suit shifted, warmed and melted frames.
     pub fn sample(self, positions: impl Into<Positions<'a, S>>) -> Self {
         Self { positions: Some(positions.into()), ..self }
     }
 
-    /// The RMS force error allowed, with a Coulomb constant of 1. Missing it is [`Error::Unreachable`].
+    /// The RMS force error allowed. Missing it is [`Error::Unreachable`].
     ///
     /// Without this call the tuner aims at the [default](Tuner::default_tolerance). If pinned settings
-    /// rule that out, it comes as close as they allow, and [`Tuned::meets_tolerance`] is false.
+    /// rule that out, it comes as close as they allow, and [`Tuned::meets_tolerance`] is false. An error as
+    /// large as the forces is refused even then, unless both the split and the mesh are pinned.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The factor of q q / r in the tolerance and in all errors, which is otherwise 1. Give the
+    /// [plan](crate::Builder::coulomb_constant) the same.
+    pub fn coulomb_constant(self, constant: f64) -> Self {
+        Self { constant, ..self }
     }
 
     /// The cutoff of the engine's direct sum, in place of the [default](Tuner::default_cutoff).
@@ -159,7 +169,8 @@ impl<'a, S: Real> Tuner<'a, S> {
         Self { pins: Pins { window: Some(window), ..self.pins }, ..self }
     }
 
-    /// Pins the shape h. Unless another window is pinned, it selects Kaiser-Bessel.
+    /// Pins the shape h. Unless another window is pinned, it selects Kaiser-Bessel. Fitted
+    /// windows and B-splines have none, and refuse it.
     pub fn shape(self, shape: f64) -> Self {
         Self { pins: Pins { shape: Some(shape), ..self.pins }, ..self }
     }
@@ -202,13 +213,21 @@ impl<'a, S: Real> Tuner<'a, S> {
     }
 
     /// Calls `progress` now and then with the share of the work that is done, from 0 to 1.
+    ///
+    /// The callback need not be `Send`, so it is called and dropped on this thread only. For a tuner
+    /// that moves to another, use [`tune_with_progress`](Self::tune_with_progress) there.
     pub fn progress(self, progress: impl Fn(f64) + 'a) -> Self {
-        Self { progress: Box::new(progress), ..self }
+        Self { progress: Progress::new(progress), ..self }
     }
 
     /// The cheapest settings that meet the tolerance.
     pub fn tune(&self) -> Result<Tuned, Error> {
-        self.tune_each([self.pins]).and_then(|[tuned]| tuned)
+        self.tune_with_progress(|done| self.progress.report(done))
+    }
+
+    /// [`tune`](Self::tune), with this callback in place of that of [`progress`](Self::progress).
+    pub fn tune_with_progress(&self, progress: impl Fn(f64)) -> Result<Tuned, Error> {
+        self.tune_each([self.pins], &progress).and_then(|[tuned]| tuned)
     }
 
     /// The cheapest settings with each window, or the reason why that window has none.
@@ -222,60 +241,10 @@ impl<'a, S: Real> Tuner<'a, S> {
             shape: self.pins.shape.filter(|_| window == shaped),
             ..self.pins
         };
-        Ok(windows.into_iter().zip(self.tune_each(windows.map(pins))?).collect())
-    }
-
-    fn tune_each<const N: usize>(&self, requests: [Pins; N]) -> Result<[Result<Tuned, Error>; N], Error> {
-        let (cell, given) = (self.cell, self.totals?);
-        let cutoff = self.cutoff.unwrap_or_else(|| Tuner::default_cutoff(cell, given));
-        Error::check_range("the cutoff", cutoff, MIN_LENGTH, MAX_LENGTH)?;
-        if let Some(tolerance) = self.tolerance {
-            Error::check_range("the tolerance", tolerance, f64::MIN_POSITIVE, f64::MAX)?;
-        }
-        let sample = match (self.positions, self.charges) {
-            (None, _) => None,
-            (Some(positions), Some(charges)) => Some(Sample::new(cell, positions, charges)?),
-            (Some(_), None) => {
-                return Err(Error::Unsupported {
-                    reason: "a sample needs the charges, not only their totals",
-                });
-            }
-        };
-
-        // Without any charge all settings are exact, so choose those that would suit unit charges.
-        let uncharged = given.count() == 0 || given.squares() < LEAST_SQUARES;
-        let count = given.count().max(1);
-        let totals = if uncharged { ChargeTotals::new(count, 0.0, count as f64)? } else { given };
-        let tolerance = self.tolerance.filter(|_| !uncharged);
-        let estimator = Estimator::new(cell, totals).correlation(self.correlation.clone());
-        let mut run = Run {
-            cell,
-            totals,
-            estimator: if self.single { estimator.precision::<f32>() } else { estimator },
-            model: CostModel { count, single: self.single, backend: self.backend },
-            cutoff,
-            tolerance: tolerance.unwrap_or_else(|| Tuner::default_tolerance(cell, totals)),
-            strict: tolerance.is_some(),
-            sample: sample.as_ref().filter(|_| !uncharged),
-            gauge: None,
-        };
-
-        (self.progress)(0.0);
-        let outcomes = std::array::from_fn(|index| {
-            let progress = |done: f64| (self.progress)((index as f64 + done) / N as f64);
-            let tune = if self.time_finalists { Run::tune_and_time } else { Run::tune };
-            let tuned = tune(&mut run, requests[index], &progress)?;
-            let exact = || Tuned {
-                tolerance: self.tolerance.unwrap_or(0.0),
-                meets_tolerance: true,
-                estimated: Default::default(),
-                measured: sample.as_ref().map(|_| MeasuredError::default()),
-                ..tuned
-            };
-            Ok(if uncharged { exact() } else { tuned })
-        });
-        (self.progress)(1.0);
-        Ok(outcomes)
+        Ok(windows
+            .into_iter()
+            .zip(self.tune_each(windows.map(pins), &|done| self.progress.report(done))?)
+            .collect())
     }
 }
 

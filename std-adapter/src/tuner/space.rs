@@ -1,4 +1,4 @@
-//! What the user has pinned, and the choices that this leaves.
+//! The space: what the user has pinned, and the choices that this leaves.
 
 use super::ladder;
 use crate::limits::{MAX_SHAPE, MAX_SUPPORT, MIN_SHAPE, MIN_SUPPORT};
@@ -18,23 +18,33 @@ pub(super) struct Pins {
     pub(super) conserve_energy: bool,
 }
 
-/// Everything but the split and the mesh, with the meshes that it can use.
-pub(super) struct Family {
+/// What settings have in common that differ only in their split and mesh.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Kind {
     pub(super) support: usize,
     pub(super) window: WindowKind,
     pub(super) derivative: Derivative,
-    /// From coarse to fine.
-    pub(super) meshes: Vec<[usize; 3]>,
 }
 
-impl Family {
+impl Kind {
     /// The difference in support, and [`MAX_SUPPORT`] more for another derivative.
-    pub(super) fn remoteness(&self, other: &Self) -> usize {
+    pub(super) fn remoteness(self, other: Self) -> usize {
         self.support.abs_diff(other.support) + MAX_SUPPORT * usize::from(self.derivative != other.derivative)
     }
 }
 
+#[derive(Clone)]
+pub(super) struct Family {
+    pub(super) kind: Kind,
+    /// From coarse to fine.
+    pub(super) meshes: Vec<[usize; 3]>,
+}
+
 impl Pins {
+    pub(super) fn fix_split(&self) -> bool {
+        self.beta.is_some() || self.bandwidth.is_some()
+    }
+
     /// The split, if its parameter is pinned.
     pub(super) fn split(&self, cutoff: f64) -> Result<Option<Split>, Error> {
         match (self.beta, self.bandwidth, self.split_kind) {
@@ -50,15 +60,25 @@ impl Pins {
     }
 
     /// The families left open. There is at least one.
-    pub(super) fn families(&self, cell: &Cell, count: usize) -> Result<Vec<Family>, Error> {
+    pub(super) fn families(
+        &self,
+        cell: &Cell,
+        most_points: impl Fn(Derivative) -> usize,
+    ) -> Result<Vec<Family>, Error> {
         if let Some(shape) = self.shape {
             Error::check_range("the shape", shape, MIN_SHAPE, MAX_SHAPE)?;
         }
         // Fitted windows are never worse than the others, but only those have a shape.
         let usual = if self.shape.is_some() { WindowKind::KaiserBessel } else { WindowKind::Fitted };
         let window = self.window.unwrap_or(usual);
-        let jumps = matches!(window, WindowKind::KaiserBessel | WindowKind::Bessel);
-        if self.conserve_energy && (jumps || self.derivative == Some(Derivative::Ik)) {
+        let has_shape = matches!(window, WindowKind::KaiserBessel | WindowKind::Bessel);
+        if self.shape.is_some() && !has_shape {
+            return Err(Error::Unsupported {
+                reason: "only the Kaiser-Bessel and Bessel windows have a shape",
+            });
+        }
+        // Both windows with a shape jump at their ends.
+        if self.conserve_energy && (has_shape || self.derivative == Some(Derivative::Ik)) {
             let reason = "conserving energy takes analytic forces, and a fitted or B-spline window";
             return Err(Error::Unsupported { reason });
         }
@@ -77,24 +97,20 @@ impl Pins {
         }
         let mut families = Vec::new();
         for support in least..=most {
-            let ladder = || ladder::meshes(cell, support, ladder::most_points(count));
-            let meshes = self.mesh.map_or_else(ladder, |mesh| vec![mesh]);
-            let family = |&derivative| Family { support, window, derivative, meshes: meshes.clone() };
-            families.extend(derivatives.iter().map(family));
+            for &derivative in &derivatives {
+                let ladder = || ladder::meshes(cell, support, most_points(derivative));
+                let meshes = self.mesh.map_or_else(ladder, |mesh| vec![mesh]);
+                families.push(Family { kind: Kind { support, window, derivative }, meshes });
+            }
         }
         Ok(families)
     }
 
-    pub(super) fn settings(
-        &self,
-        family: &Family,
-        split: Split,
-        mesh: [usize; 3],
-    ) -> Result<Settings, Error> {
-        let settings = Settings::new(split, mesh, family.support)?
-            .with_window(family.window)
+    pub(super) fn settings(&self, kind: Kind, split: Split, mesh: [usize; 3]) -> Result<Settings, Error> {
+        let settings = Settings::new(split, mesh, kind.support)?
+            .with_window(kind.window)
             .with_prefactor(self.prefactor)
-            .with_derivative(family.derivative);
+            .with_derivative(kind.derivative);
         Ok(self.shape.map_or(settings, |shape| settings.with_shape(shape)))
     }
 }

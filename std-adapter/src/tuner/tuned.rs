@@ -10,6 +10,8 @@ pub struct Tuned {
     pub(super) settings: Settings,
     pub(super) tolerance: f64,
     pub(super) meets_tolerance: bool,
+    pub(super) had_charges: bool,
+    pub(super) run_error: ForceError,
     pub(super) estimated: ForceError,
     pub(super) measured: Option<MeasuredError>,
     pub(super) cost: f64,
@@ -26,14 +28,28 @@ impl Tuned {
         self.tolerance
     }
 
-    /// False only if no tolerance was given, and pinned settings keep the default one out of reach.
+    /// False only if no tolerance was given and the default one is out of reach, or could not be
+    /// checked on the sample. After a [renewal](crate::Watch::renew), the same goes for any tolerance.
     pub fn meets_tolerance(&self) -> bool {
         self.meets_tolerance
     }
 
+    /// False if all charges were zero. The settings then suit charges of 1, and others need tuning anew.
+    pub fn had_charges(&self) -> bool {
+        self.had_charges
+    }
+
+    /// The error that the settings are held to have over a run, with its margin. The total is the least
+    /// tolerance that they meet in forces, energy and virial.
+    ///
+    /// This is the figure to report. The force error of one frame can be far smaller, and in a perfect crystal it is zero.
+    pub fn run_error(&self) -> ForceError {
+        self.run_error
+    }
+
     /// The error estimated for charges that fill the cell evenly, with the tuner's correlation.
     ///
-    /// With a sample, the measured error decides, and this one can lie on either side of the tolerance.
+    /// With a sample, measurements decide, and this figure can lie on either side of the tolerance.
     pub fn estimated_error(&self) -> ForceError {
         self.estimated
     }

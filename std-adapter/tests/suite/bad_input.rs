@@ -1,6 +1,11 @@
 //! Each odd input gives the right answer, or an error that names it and leaves the buffers alone.
 
-use kaiser_pme::{Cell, Charges, Error, Ewald, Forces, Pme, Positions, Settings, Split, WindowKind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use kaiser_pme::{
+    Boundary, Cell, Charges, Error, Ewald, Exclusions, Fft, Forces, Mesh, Pme, Positions, Settings, Split,
+    WindowKind,
+};
 
 use crate::accuracy::{coarse, fresh, long_range, tight};
 use crate::common::{System, rms_difference, skewed_cell};
@@ -79,7 +84,8 @@ fn bad_cells_settings_and_views_are_refused() {
 
     assert_refused(Positions::strided(&[0.0; 8], 2), "stride is 2");
     assert_refused(Positions::strided(&[0.0; 6], 4), "is 6, but must be 7");
-    assert_refused(Charges::strided(&[0.0; 8], 4, usize::MAX), "stride is 4");
+    assert_refused(Charges::strided(&[0.0; 8], 4, 4), "offset of the charge in its record is 4");
+    assert_refused(Charges::strided(&[0.0; 8], 4, usize::MAX), "must be from 0 to 3");
     assert_refused(Forces::separate(&mut [0.0; 2], &mut [0.0; 2], &mut [0.0]), "z components is 1");
 }
 
@@ -116,4 +122,37 @@ fn a_strongly_skewed_cell_is_right_as_it_is_and_cheaper_reduced() {
     let answer = fresh(&system, &Settings::new(split, [16, 112, 84], 8).unwrap());
     // Eight points per unit length along each vector give errors near 1e-7 in a cube.
     assert!(rms_difference(&answer.forces, &exact.forces) < 1e-6);
+}
+
+#[test]
+fn messages_say_in_plain_words_what_is_wrong() {
+    assert_refused(Boundary::dipole(0.0), "infinity");
+    assert_refused(Cell::cubic(-1.0), "edge of the cell at index 0 is -1");
+    assert_refused(Exclusions::scaled([([0, 1], 0.5), ([1, 0], 0.8)]), "is 0.8, but must be 0.5");
+    let (system, far) = (System::random(skewed_cell(), 5, 1), Exclusions::new([[0, 500]]).unwrap());
+    let System { cell, positions, charges } = &system;
+    let outcome = far.compute(*cell, &coarse().split(), positions, charges, &mut system.zero_forces());
+    assert_refused(outcome, "greater index in the excluded pair at index 0 is 500");
+    assert_refused(Pme::<f64>::builder(*cell, &coarse()).coulomb_constant(-1.0).build(), "Coulomb constant");
+}
+
+#[test]
+fn a_panic_in_the_callers_fft_leaves_nothing_to_gather() {
+    #[derive(Clone)]
+    struct Broken;
+    impl Fft<f64> for Broken {
+        fn mesh(&self) -> Mesh {
+            coarse().mesh()
+        }
+        fn forward(&mut self, _: &mut [f64], _: &mut [[f64; 2]]) {}
+        fn inverse(&mut self, _: &mut [[f64; 2]], _: &mut [f64]) {
+            panic!("this FFT is meant to fail");
+        }
+    }
+    let system = System::random(skewed_cell(), 5, 1);
+    let mut pme = Pme::builder(system.cell, &coarse()).fft(Broken).build().unwrap();
+    pme.spread(&system.positions, &system.charges).unwrap();
+    assert!(catch_unwind(AssertUnwindSafe(|| pme.solve())).is_err());
+    assert!(matches!(pme.gather(&mut system.zero_forces()), Err(Error::OutOfOrder { .. })));
+    assert!(matches!(pme.solve(), Err(Error::OutOfOrder { .. })));
 }

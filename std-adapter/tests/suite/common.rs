@@ -57,26 +57,46 @@ pub(crate) fn random_5184() -> (System, Answer) {
     read("data/random_5184.xyz")
 }
 
-/// Reads a stored case, from the root of the workspace.
+/// A file from the root of the workspace: its second line, and the numbers of each atom.
+struct Stored(String, Vec<Vec<f64>>);
+
+impl Stored {
+    fn new(path: &str) -> Self {
+        let text =
+            std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)).unwrap();
+        let numbers =
+            |line: &str| line.split_whitespace().skip(1).map(|word| word.parse().unwrap()).collect();
+        Self(text.lines().nth(1).unwrap().into(), text.lines().skip(2).map(numbers).collect())
+    }
+
+    fn after(&self, key: &str) -> Vec<f64> {
+        let words = self.0.split_once(key).unwrap().1.split([' ', '"']).filter(|word| !word.is_empty());
+        words.map_while(|word| word.parse().ok()).collect()
+    }
+
+    fn matrix(&self, key: &str) -> [Vector; 3] {
+        match self.after(key)[..] {
+            [x, y, z] => [[x, 0.0, 0.0], [0.0, y, 0.0], [0.0, 0.0, z]],
+            ref numbers => numbers.as_chunks::<3>().0.try_into().unwrap(),
+        }
+    }
+
+    fn triples(&self, first: usize) -> Vec<Vector> {
+        self.1.iter().map(|row| [row[first], row[first + 1], row[first + 2]]).collect()
+    }
+}
+
+pub(crate) fn read_system(path: &str) -> System {
+    let file = Stored::new(path);
+    let charges = file.1.iter().map(|row| row[3]).collect();
+    System { cell: Cell::new(file.matrix("Lattice=")).unwrap(), positions: file.triples(0), charges }
+}
+
+/// A system and its exact result.
 pub(crate) fn read(path: &str) -> (System, Answer) {
-    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)).unwrap();
-    let header = text.lines().nth(1).unwrap();
-    let after = |key: &str, count: usize| -> Vec<f64> {
-        let words = header.split_once(key).unwrap().1.split([' ', '"']).filter(|word| !word.is_empty());
-        words.take(count).map(|word| word.parse().unwrap()).collect()
-    };
-    let matrix = |key| after(key, 9).as_chunks::<3>().0.try_into().unwrap();
-    let rows: Vec<Vec<f64>> = (text.lines().skip(2))
-        .map(|line| line.split_whitespace().skip(1).map(|word| word.parse().unwrap()).collect())
-        .collect();
-    let triples =
-        |first: usize| rows.iter().map(|row| [row[first], row[first + 1], row[first + 2]]).collect();
-    let (cell, charges) = (Cell::new(matrix("Lattice=")).unwrap(), rows.iter().map(|row| row[3]).collect());
-    let (energy, virial) = (after("energy=", 1)[0], matrix("virial="));
-    (
-        System { cell, positions: triples(0), charges },
-        Answer { energy, virial, forces: triples(4), potentials: vec![] },
-    )
+    let file = Stored::new(path);
+    let (energy, virial) = (file.after("energy=")[0], file.matrix("virial="));
+    (read_system(path), Answer { energy, virial, forces: file.triples(4), potentials: vec![] })
 }
 
 impl System {
@@ -109,6 +129,25 @@ impl System {
 
     pub(crate) fn exact(&self) -> Answer {
         self.ewald(Ewald::new(self.cell))
+    }
+
+    /// The system with each Cartesian axis stretched.
+    pub(crate) fn scaled(&self, factors: Vector) -> Self {
+        let scale = |vector: Vector| [0, 1, 2].map(|axis| factors[axis] * vector[axis]);
+        let cell = Cell::new(self.cell.vectors().map(scale)).unwrap();
+        Self { cell, positions: self.positions.iter().copied().map(scale).collect(), ..self.clone() }
+    }
+
+    /// One whole copy after another.
+    pub(crate) fn replicated(&self, copies: [usize; 3]) -> Self {
+        let (vectors, count) = (self.cell.vectors(), copies.iter().product());
+        let steps = (0..count)
+            .map(|copy| [copy / copies[2] / copies[1], copy / copies[2] % copies[1], copy % copies[2]]);
+        let shifts = steps.map(|steps| self.cell.cartesian(steps.map(|step| step as f64)));
+        let moved =
+            |shift: Vector| self.positions.iter().map(move |r| [0, 1, 2].map(|axis| r[axis] + shift[axis]));
+        let cell = Cell::new([0, 1, 2].map(|axis| vectors[axis].map(|x| x * copies[axis] as f64))).unwrap();
+        Self { cell, positions: shifts.flat_map(moved).collect(), charges: self.charges.repeat(count) }
     }
 
     /// The system with `amount` times component `b` added to component `a` of everything.

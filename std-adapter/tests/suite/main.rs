@@ -6,12 +6,17 @@ mod boundary;
 mod common;
 mod direct;
 mod engine;
+mod ergonomics;
 mod estimates;
 mod ewald;
 mod exclusions;
 mod fitted;
 mod materials;
 mod memory;
+mod search;
 #[cfg(feature = "serde")]
 mod stored;
 mod tuner;
+mod units;
+mod watch;
+mod whole_run;

@@ -87,3 +87,15 @@ pub(crate) fn skewed_basis() -> System {
     let cell = Cell::new([[2.0, 0.0, 0.0], [6.0, 2.0, 0.0], [-4.0, 8.0, 2.0]]).unwrap();
     System::random(cell, 200, 15)
 }
+
+/// Water molecules on a cubic lattice, turned at random, as a run starts from.
+pub(crate) fn lattice_of_water() -> System {
+    let (water, cell) = (water().0, Cell::cubic(7.0 * 0.31).unwrap());
+    let molecules = lattice(3).zip(water.positions.chunks(3).zip(water.charges.chunks(3)));
+    let sites = molecules.flat_map(|(site, (atoms, charges))| {
+        (0..3).map(move |k| {
+            ([0, 1, 2].map(|axis| 0.31 * site[axis] + atoms[k][axis] - atoms[0][axis]), charges[k])
+        })
+    });
+    system(cell, sites)
+}

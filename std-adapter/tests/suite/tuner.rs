@@ -3,29 +3,27 @@
 use std::cell::RefCell;
 
 use kaiser_pme::{
-    Cell, ChargeTotals, Correlation, Derivative, DirectSum, Error, Estimator, Ewald, MeasuredError, Pme,
-    Precision, Prefactor, Settings, Split, SplitKind, Tuner, WindowKind,
+    Cell, ChargeTotals, Correlation, Derivative, Error, Estimator, Ewald, MeasuredError, Pme, Precision,
+    Prefactor, Settings, Split, SplitKind, Tuner, WindowKind,
 };
 
-use crate::common::{System, Vector, crystals, random_5184, rms_difference, skewed_cell, water};
+use crate::accuracy::long_range;
+use crate::common::{Answer, System, crystals, random_5184, rms_difference, skewed_cell, water};
+use crate::direct::direct;
 use crate::materials;
 
-const SPLITS: [SplitKind; 2] = [SplitKind::Gaussian, SplitKind::Prolate];
+pub(crate) const SPLITS: [SplitKind; 2] = [SplitKind::Gaussian, SplitKind::Prolate];
 
-fn total<T: Precision>(system: &System, settings: &Settings) -> (f64, Vec<Vector>) {
-    let (System { cell, positions, charges }, mut forces) = (system, system.zero_forces());
-    let mesh = Pme::<T>::new(*cell, settings).unwrap().compute(positions, charges, &mut forces).unwrap();
-    let pairs =
-        DirectSum::new(*cell, settings.split()).unwrap().compute(positions, charges, &mut forces).unwrap();
-    (mesh.energy() + pairs.energy(), forces)
+pub(crate) fn total<T: Precision>(system: &System, settings: &Settings) -> Answer {
+    long_range(&mut Pme::<T>::new(system.cell, settings).unwrap(), system) + direct(system, settings.split())
 }
 
-fn sampled(system: &System) -> Tuner<'_> {
+pub(crate) fn sampled(system: &System) -> Tuner<'_> {
     Tuner::new(system.cell, &system.charges).sample(&system.positions)
 }
 
 /// q² (N/V)^(2/3).
-fn force_scale(system: &System) -> f64 {
+pub(crate) fn force_scale(system: &System) -> f64 {
     1e4 * Tuner::default_tolerance(system.cell, system.totals())
 }
 
@@ -36,8 +34,10 @@ fn assert_lands_under_the_tolerance<'a>(system: &'a System, tuner: impl Fn(&'a S
     {
         let tolerance = relative * force_scale(system);
         let tuned = tuner(system).split_kind(kind).tolerance(tolerance).tune().unwrap();
-        let share = rms_difference(&total::<f64>(system, &tuned).1, &exact) / tolerance;
-        assert!((0.2..=1.0).contains(&share), "{share} of {relative} with {tuned:?}");
+        let share = rms_difference(&total::<f64>(system, &tuned).forces, &exact) / tolerance;
+        assert!(share <= 1.0, "{share} of {relative} with {tuned:?}");
+        // Later frames, the energy or the virial may use up what this frame's forces leave.
+        assert!(tuned.run_error().total() > 0.2 * tolerance, "{relative} is wasted by {tuned:?}");
     }
 }
 
@@ -83,7 +83,7 @@ fn forces_that_vanish_by_symmetry_do_not_spoil_the_madelung_constants() {
             let tuned =
                 sampled(crystal).split_kind(kind).tolerance(relative * force_scale(crystal)).tune().unwrap();
             // The errors of a shell of ions add up in the energy, where the estimate lets them cancel.
-            let error = total::<f64>(crystal, &tuned).0 / energy - 1.0;
+            let error = total::<f64>(crystal, &tuned).energy / energy - 1.0;
             assert!(error.abs() < 10.0 * relative, "{error:e} with {tuned:?}");
         }
     }
@@ -101,12 +101,12 @@ fn measures_what_an_ewald_sum_measures() {
         pme.add_forces(&system.positions, &system.charges, &mut forces).unwrap();
         let converged = system.ewald(Ewald::reciprocal(system.cell, split));
         let reciprocal = rms_difference(&forces, &converged.forces);
-        let direct = rms_difference(&(crate::direct::direct(&system, split) + converged).forces, &exact);
-        let whole = rms_difference(&total::<f64>(&system, &settings).1, &exact);
+        let of_split = rms_difference(&(direct(&system, split) + converged).forces, &exact);
+        let whole = rms_difference(&total::<f64>(&system, &settings).forces, &exact);
 
         let found = MeasuredError::of(&mut pme, &system.positions, &system.charges).unwrap();
         for (found, expected) in
-            [(found.direct(), direct), (found.reciprocal(), reciprocal), (found.total(), whole)]
+            [(found.direct(), of_split), (found.reciprocal(), reciprocal), (found.total(), whole)]
         {
             // The reference is estimated at 1e-5 of the error, and these lumps may be 100 times worse.
             assert!((found / expected - 1.0).abs() < 1e-3, "{found} for {expected} with {split:?}");
@@ -117,18 +117,15 @@ fn measures_what_an_ewald_sum_measures() {
 #[test]
 fn a_subset_of_the_charges_measures_a_large_shuffled_system() {
     let (small, exact) = water();
-    let cell = Cell::new(small.cell.vectors().map(|edge| edge.map(|x| 2.0 * x))).unwrap();
+    let copies = small.replicated([2; 3]);
     // A stride that shares no factor with the count visits every copy of every charge once.
-    let order =
-        || (0..8 * 5184).map(|index| index * 12_347 % (8 * 5184)).map(|n: usize| (n % 5184, n / 5184));
-    let shift = |copy: usize| small.cell.cartesian([0, 1, 2].map(|axis| (copy >> axis & 1) as f64));
-    let positions =
-        order().map(|(index, copy)| [0, 1, 2].map(|k| small.positions[index][k] + shift(copy)[k])).collect();
-    let large = System { cell, positions, charges: order().map(|(index, _)| small.charges[index]).collect() };
-    let exact: Vec<_> = order().map(|(index, _)| exact.forces[index]).collect();
+    let order = || (0..8 * 5184).map(|index| index * 12_347 % (8 * 5184));
+    let (positions, charges) = order().map(|index| (copies.positions[index], copies.charges[index])).unzip();
+    let large = System { cell: copies.cell, positions, charges };
+    let exact: Vec<_> = order().map(|index| exact.forces[index % 5184]).collect();
 
     let tuned = sampled(&large).cutoff(1.0).tolerance(3e-3).precision::<f32>().tune().unwrap();
-    let error = rms_difference(&total::<f32>(&large, &tuned).1, &exact);
+    let error = rms_difference(&total::<f32>(&large, &tuned).forces, &exact);
     assert!((0.6e-3..=3e-3).contains(&error), "{error}");
     // Four standard deviations, with some 6000 probes.
     assert!((tuned.measured_error().unwrap().total() / error - 1.0).abs() < 0.025);
@@ -172,7 +169,7 @@ fn obeys_each_pin_and_repeats_itself() {
     assert_eq!((shaped.window(), shaped.shape()), (WindowKind::KaiserBessel, Some(1.7)));
 
     let timed = tuner().time_finalists(true).tune().unwrap();
-    assert!(rms_difference(&total::<f64>(&system, &timed).1, &system.exact().forces) <= 1e-2);
+    assert!(rms_difference(&total::<f64>(&system, &timed).forces, &system.exact().forces) <= 1e-2);
 }
 
 #[test]
@@ -244,6 +241,9 @@ fn no_charges_need_no_accuracy_and_bad_requests_are_refused() {
     for tuner in [
         tuner().support(13),
         tuner().shape(f64::NAN),
+        tuner().window(WindowKind::Fitted).shape(1.5),
+        tuner().window(WindowKind::BSpline).shape(1.5),
+        tuner().coulomb_constant(0.0),
         tuner().mesh([2, 9, 9]),
         tuner().mesh([usize::MAX; 3]),
         tuner().beta(3.0).split_kind(SplitKind::Prolate),

@@ -101,7 +101,7 @@ impl<'a> Step<'a> {
         kernels.gather_gradient(workspace, mesh, forces, &Serial)?;
 
         let [net, squares] = kernels.charge_sums(workspace)?;
-        let background = split.background_coefficient() * net * net / cell.volume();
+        let background = split.net_charge_coefficient() * net * net / cell.volume();
         let mut virial = modes.virial(cell);
         (0..3).for_each(|axis| virial[axis][axis] += background);
         Ok(LongRange { energy: modes.energy + split.self_coefficient() * squares + background, virial })

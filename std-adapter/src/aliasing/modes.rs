@@ -50,7 +50,7 @@ pub(crate) struct Frequency {
 pub(crate) struct Modes {
     pub(crate) axes: [Vec<Frequency>; 3],
     /// For each axis, Σ G² S(m) by the frequencies of the next two.
-    pub(super) planes: [DMatrix<f64>; 3],
+    pub(crate) planes: [DMatrix<f64>; 3],
     /// Σ G² by the frequencies of all three axes, the last one fastest, over the modes that an
     /// `f32` plan keeps. The faintest of them can still be amplified beyond all the rest.
     pub(super) bare: Vec<f64>,

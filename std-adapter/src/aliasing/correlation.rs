@@ -24,6 +24,11 @@ const LIQUID_WATER: [f64; 23] = [
     1.13, 1.09, 0.98, 0.96, 0.96, 1.0,
 ];
 
+/// The sites of liquid water in a cubic nanometre.
+const WATER_DENSITY: f64 = 100.0;
+/// A system may be this many times thinner or denser than its liquid. Ångström for nanometres makes 1000.
+const DENSITY_SLACK: f64 = 200.0;
+
 /// What an [`Estimator`](crate::Estimator) assumes of the order among the charges.
 ///
 /// The charges of a neutral molecule nearly cancel at long wavelengths, so a molecular liquid has
@@ -55,6 +60,8 @@ struct Species {
     share: f64,
     /// Samples per unit of |m|.
     resolution: f64,
+    /// The sites per volume of the liquid, if it holds the order of one.
+    density: Option<f64>,
     /// √S, which unlike S is linear in |m| near zero. S is 1 beyond the table.
     amplitudes: Arc<[f64]>,
 }
@@ -78,9 +85,11 @@ impl Correlation {
     fn water(bond: f64, degrees: f64, hydrogen: f64) -> Self {
         let (sin, cos) = libm::sincos(degrees.to_radians());
         let sites = [[0.0; 3], [bond, 0.0, 0.0], [bond * cos, bond * sin, 0.0]];
-        Self::rigid(&sites, &[-2.0 * hydrogen, hydrogen, hydrogen], |m| {
+        let mut water = Self::rigid(&sites, &[-2.0 * hydrogen, hydrogen, hydrogen], |m| {
             interpolate(&LIQUID_WATER, 2.0 * m).unwrap_or(1.0)
-        })
+        });
+        water.species[0].density = Some(WATER_DENSITY);
+        water
     }
 
     /// A system of one kind of rigid molecule, of up to 10,000 sites.
@@ -115,7 +124,10 @@ impl Correlation {
     /// The same molecules with every length multiplied by `factor`: 10 turns nanometres into ångström.
     pub fn scaled(mut self, factor: f64) -> Result<Self, Error> {
         Error::check_range("the scale factor", factor, 1e-30, 1e30)?;
-        self.species.iter_mut().for_each(|species| species.resolution *= factor);
+        for species in &mut self.species {
+            species.resolution *= factor;
+            species.density = species.density.map(|density| density / factor.powi(3));
+        }
         Ok(self)
     }
 
@@ -126,12 +138,23 @@ impl Correlation {
         (1.0 + excess.sum::<f64>()).max(0.0)
     }
 
-    pub(super) fn is_none(&self) -> bool {
+    /// Fails if a system with so many sites per volume cannot be this liquid.
+    pub(crate) fn check_density(&self, density: f64) -> Result<(), Error> {
+        let mut ratios = self.species.iter().filter_map(|species| Some(density / species.density?));
+        if density > 0.0 && ratios.any(|ratio| ratio.max(ratio.recip()) > DENSITY_SLACK) {
+            return Err(Error::Unsupported {
+                reason: "the density is absurd for liquid water: its correlation is in nanometres, unless it is scaled",
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn is_none(&self) -> bool {
         self.species.is_empty()
     }
 
     /// The mean of q⁴ over the squared mean of q².
-    pub(super) fn peakedness(&self) -> f64 {
+    pub(crate) fn peakedness(&self) -> f64 {
         let [count, squares, fourths] = self.moments;
         if fourths > 0.0 && squares > 0.0 { count / squares * (fourths / squares) } else { 1.0 }
     }
@@ -163,6 +186,7 @@ impl Correlation {
         let species = (!bins.is_empty()).then(|| Species {
             share: 1.0,
             resolution,
+            density: None,
             amplitudes: (0..SAMPLES).map(amplitude).collect(),
         });
         Self { species: species.into_iter().collect(), moments }

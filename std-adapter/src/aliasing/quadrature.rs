@@ -12,20 +12,20 @@ const GRADING: f64 = 6.0;
 const LOWER_PANELS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Node {
-    pub(super) at: f64,
-    pub(super) weight: f64,
+pub(crate) struct Node {
+    pub(crate) at: f64,
+    pub(crate) weight: f64,
 }
 
 /// The Gauss-Legendre rule on −½ ≤ s ≤ ½, in ascending order.
-pub(super) fn legendre(nodes: usize) -> &'static [Node] {
+pub(crate) fn legendre(nodes: usize) -> &'static [Node] {
     static RULES: [OnceLock<Vec<Node>>; MOST_NODES + 1] = [const { OnceLock::new() }; MOST_NODES + 1];
     RULES[nodes].get_or_init(|| gauss(nodes, f64::INFINITY))
 }
 
 /// A rule for the sum over the integers `first..=last` of a function that is smooth but for a pole
 /// at zero. The top five sixths of the range get `nodes` nodes, and each panel below a third of that.
-pub(super) fn graded_sum(first: f64, mut last: f64, nodes: usize) -> Vec<Node> {
+pub(crate) fn graded_sum(first: f64, mut last: f64, nodes: usize) -> Vec<Node> {
     let mut rule = Vec::new();
     for panel in 0..=LOWER_PANELS {
         if last < first {

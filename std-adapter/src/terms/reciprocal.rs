@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::Contribution;
 use super::system::{Solution, System};
-use super::vector::{Vector, add, dot, scale};
+use super::triple::{Triple, add, dot, scale};
 use crate::{Cell, Error, Real, Split};
 
 /// Modes whose multiplier is below this are left out.
@@ -30,13 +30,13 @@ struct Row {
 }
 
 /// One of each pair of modes m and −m within reach.
-struct Modes {
+struct HalfBall {
     cell: Cell,
     highest: [i32; 3],
     rows: Vec<Row>,
 }
 
-impl Modes {
+impl HalfBall {
     fn new(cell: &Cell, reach: f64) -> Result<Self, Error> {
         let cell = cell.reduced();
         let highest = cell.lengths().map(|length| (reach * length).floor());
@@ -66,19 +66,19 @@ impl Modes {
         Ok(Self { cell, highest, rows })
     }
 
-    fn vector(&self, frequencies: Vector) -> Vector {
+    fn vector(&self, frequencies: Triple) -> Triple {
         let [a, b, c] = self.cell.reciprocal();
         add(add(scale(frequencies[0], a), scale(frequencies[1], b)), scale(frequencies[2], c))
     }
 
-    fn vectors(&self) -> impl Iterator<Item = Vector> {
+    fn vectors(&self) -> impl Iterator<Item = Triple> {
         let frequencies =
             self.rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
         frequencies.map(|frequencies| self.vector(frequencies.map(f64::from)))
     }
 
     /// Visits each row with the phases of its first two frequencies, and those of each last one.
-    fn for_each_row(&self, block: &[(Vector, f64)], mut visit: impl FnMut(&Row, Phases, &[Phases])) {
+    fn for_each_row(&self, block: &[(Triple, f64)], mut visit: impl FnMut(&Row, Phases, &[Phases])) {
         let tables = [0, 1, 2].map(|axis| {
             let centre = self.highest[axis] as usize;
             let mut table = vec![Phases::default(); 2 * centre + 1];
@@ -104,7 +104,7 @@ impl Modes {
     }
 
     /// Adds a block's share of each structure factor Σ q exp(2πi m·r).
-    fn add_structure(&self, block: &[(Vector, f64)], structure: &mut [[f64; 2]]) {
+    fn add_structure(&self, block: &[(Triple, f64)], structure: &mut [[f64; 2]]) {
         let mut structure = structure.iter_mut();
         self.for_each_row(block, |_, mut leading, lasts| {
             for (lane, &(_, charge)) in block.iter().enumerate() {
@@ -125,7 +125,7 @@ impl Modes {
     }
 
     /// The field and potential at a block's charges, where the potential is Σ Re(amplitude* exp(2πi m·r)).
-    fn synthesise(&self, block: &[(Vector, f64)], amplitudes: &[[f64; 2]], fields: &mut [[f64; 4]]) {
+    fn synthesise(&self, block: &[(Triple, f64)], amplitudes: &[[f64; 2]], fields: &mut [[f64; 4]]) {
         let mut amplitudes = amplitudes.iter();
         self.for_each_row(block, |row, leading, lasts| {
             let (mut plain, mut weighted) = (Phases::default(), Phases::default());
@@ -155,7 +155,7 @@ impl Modes {
 
 /// The converged reciprocal part, with the self and background terms.
 pub(super) fn solve<S: Real>(cell: &Cell, split: &Split, system: &System<'_, S>) -> Result<Solution, Error> {
-    let modes = Modes::new(cell, split.reach(NEGLIGIBLE) * (1.0 + 1e-12))?;
+    let modes = HalfBall::new(cell, split.reach(NEGLIGIBLE) * (1.0 + 1e-12))?;
     let sites: Vec<_> = system.sites().collect();
     let mut amplitudes = vec![[0.0; 2]; modes.rows.iter().map(|row| row.last.clone().count()).sum()];
     sites.chunks(BLOCK).for_each(|block| modes.add_structure(block, &mut amplitudes));
@@ -177,7 +177,7 @@ pub(super) fn solve<S: Real>(cell: &Cell, split: &Split, system: &System<'_, S>)
     }
 
     let net: f64 = system.charges.iter().sum();
-    let background = split.background_coefficient() * net / cell.volume();
+    let background = split.net_charge_coefficient() * net / cell.volume();
     contribution.add_per_volume(background * net);
     for (field, &(_, charge)) in fields.iter_mut().zip(&sites) {
         contribution.energy += split.self_coefficient() * charge * charge;

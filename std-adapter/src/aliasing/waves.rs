@@ -44,7 +44,7 @@ pub(crate) struct AxisError {
     /// Of the force of a charge on itself, per unit of q⁴.
     pub(crate) own: f64,
     /// (gφ̂)² − 1 at each frequency. Unlike the aliases, these add up in step across the axes.
-    pub(super) biases: Vec<f64>,
+    pub(crate) biases: Vec<f64>,
     /// g² ∫φ² at each frequency, by which white noise is amplified.
     pub(super) gains: Vec<f64>,
 }

@@ -25,7 +25,7 @@ const MODE_NOISE: f64 = 2.0;
 const POSITION_NOISE: f64 = 0.08;
 
 /// The squared force error per unit of q²Q², in a float whose machine epsilon is given.
-pub(super) fn squared_error(
+pub(crate) fn squared_error(
     modes: &Modes,
     settings: &Settings,
     tables: &[Table; 3],

@@ -1,4 +1,4 @@
-//! A workspace that grows with the number of charges.
+//! Located charges or probes, in a workspace that grows with their number.
 
 use kaiser_pme_kernels::{Kernels, Workspace};
 
@@ -7,12 +7,12 @@ use crate::limits::MAX_CHARGES;
 use crate::{Error, Precision};
 
 #[derive(Clone)]
-pub(super) struct Located<T: Precision> {
+pub(super) struct Sites<T: Precision> {
     pub(super) workspace: Workspace<Buffer<T>, Buffer<u32>>,
     capacity: Option<usize>,
 }
 
-impl<T: Precision> Located<T> {
+impl<T: Precision> Sites<T> {
     pub(super) fn new() -> Self {
         Self { workspace: Workspace::new(Buffer::default(), Buffer::default()), capacity: None }
     }

@@ -1,0 +1,192 @@
+//! Compares plans with the exact sum, on one frame.
+//!
+//! The exact sum is a prolate split on a mesh whose estimated error is hundreds of times smaller than
+//! the plan's. Meshes see every charge, but pair sums run only at the probes.
+
+use super::frame::Frame;
+use super::measured::MeasuredError;
+use super::probes::Probes;
+use super::reference;
+use crate::terms::system::Solution;
+use crate::terms::triple::add;
+use crate::tuner::bounds::Parts;
+use crate::tuner::budget::{Budget, plan_cost, step_cost};
+use crate::tuner::guess::Guess;
+use crate::tuner::ladder::Splits;
+use crate::{Contribution, Error, Estimator, Pme, Precision, Settings, Split, SplitKind};
+
+/// The errors of some thousands of pairs must add up to less than the level, so each gets this share.
+const PAIR_SHARE: f64 = 0.01;
+/// Polynomials that are worse than this save no time.
+const WORST_PAIR_ACCURACY: f64 = 1e-4;
+
+/// Nanoseconds for each sum that a gauge makes.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// For pair sums at all charges.
+    all_probes: f64,
+    /// For pair sums at a choice of them.
+    some_probes: Budget,
+    /// For a converged reciprocal part, which only tells the two causes of an error apart.
+    parts: Budget,
+}
+
+impl Effort {
+    pub(super) const TUNING: Self = Self {
+        all_probes: 0.06e9,
+        some_probes: Budget { fixed: 0.03e9, per_charge: 30.0 },
+        parts: Budget { fixed: 0.15e9, per_charge: 100.0 },
+    };
+    pub(super) const THOROUGH: Self = Self {
+        all_probes: 5e9,
+        some_probes: Budget { fixed: 1e9, per_charge: 0.0 },
+        parts: Budget { fixed: 2e9, per_charge: 1e4 },
+    };
+}
+
+/// What a plan's results are compared with.
+struct Targets {
+    split: Split,
+    /// What a mesh must supply for an exact total.
+    needed: Solution,
+    /// What it converges to.
+    converged: Option<Solution>,
+}
+
+pub(super) struct Gauge<'a> {
+    frame: &'a Frame,
+    probes: Probes<'a>,
+    effort: Effort,
+    /// The estimated error of the reference.
+    pub(super) level: f64,
+    /// Without the bare Coulomb terms of the pairs within the cutoff.
+    exact: Solution,
+    known: Vec<Targets>,
+    /// Modelled nanoseconds.
+    pub(super) spent: f64,
+}
+
+impl<'a> Gauge<'a> {
+    /// There is none if the reference takes too large a mesh.
+    pub(super) fn new(frame: &'a Frame, level: f64, effort: Effort) -> Result<Option<Self>, Error> {
+        let estimator = Estimator::new(frame.cell, frame.totals);
+        let splits =
+            Splits::new(SplitKind::Prolate, frame.reference_cutoff, |split| estimator.direct(split))?;
+        let split = splits.with_error(level)?;
+        let Some(settings) = reference::converged(frame, &split, level)? else { return Ok(None) };
+
+        let probes = Probes::new(frame, effort.all_probes, effort.some_probes);
+        let exact = Solution { fields: Vec::new(), contribution: Contribution::default() };
+        let mut gauge = Self { frame, probes, effort, level, exact, known: Vec::new(), spent: 0.0 };
+        let mut exact = gauge.long_range_with(&settings)?;
+        exact.add_scaled(1.0, &gauge.short_range(&split)?);
+        Ok(Some(Self { exact, ..gauge }))
+    }
+
+    /// The error for a Coulomb constant of 1, with the frame moved along the diagonal of a mesh cell.
+    pub(super) fn measure<T: Precision>(
+        &mut self,
+        pme: &mut Pme<T>,
+        shift: f64,
+        estimate: Parts,
+    ) -> Result<MeasuredError, Error> {
+        let split = pme.settings().split();
+        let place = self.known.iter().position(|known| known.split == split).unwrap_or(self.known.len());
+        if place == self.known.len() {
+            let targets =
+                Targets { split, needed: self.remainder(&split)?, converged: self.converged(&split)? };
+            self.known.push(targets);
+        }
+        self.spent += step_cost(pme.settings(), self.frame.charges.len());
+        let found = self.long_range(pme, shift)?;
+
+        let Targets { needed, converged, .. } = &self.known[place];
+        let (total, uncertainty) = self.probes.compare(&found, needed);
+        Error::check_range("the measured force error", total.force, f64::MIN, f64::MAX)?;
+        let [direct, reciprocal] = match converged {
+            Some(converged) => {
+                [self.probes.compare(converged, needed).0, self.probes.compare(&found, converged).0]
+            }
+            None => [estimate.direct, estimate.reciprocal].map(|part| total.scaled(part / estimate.total())),
+        };
+        Ok(MeasuredError { direct, reciprocal, total, uncertainty })
+    }
+
+    /// About how many nanoseconds the pair sums of the reference and of this split take.
+    pub(super) fn pair_cost(&self, split: &Split) -> f64 {
+        self.probes.cost(self.frame.reference_cutoff) + self.probes.cost(split.cutoff())
+    }
+
+    /// What a perfect mesh would give, if that is affordable.
+    fn converged(&mut self, split: &Split) -> Result<Option<Solution>, Error> {
+        let (frame, count) = (self.frame, self.frame.charges.len());
+        // For a Gaussian, that is also the exact sum less the direct part with its whole tail.
+        let whole = split.beta().and_then(|beta| {
+            let depth =
+                libm::log((Guess::new(&frame.cell, frame.totals).force(split) / self.level).max(1.0)) + 1.0;
+            Split::gaussian(beta, split.cutoff().max(depth.sqrt() / beta)).ok()
+        });
+        let by_pairs = whole.map_or(f64::MAX, |whole| self.probes.cost(whole.cutoff()));
+        let by_mesh =
+            reference::guessed(frame, split, self.level).map_or(f64::MAX, |fine| plan_cost(&fine, count));
+        let funds = self.effort.parts.for_charges(count);
+        match whole {
+            _ if by_pairs.min(by_mesh) > funds => Ok(None),
+            Some(whole) if by_pairs < by_mesh => {
+                let mut converged = self.remainder(&whole)?;
+                // A plan also stands in for the mean of that tail.
+                let potential = 2.0
+                    * (split.net_charge_coefficient() - whole.net_charge_coefficient())
+                    * frame.totals.net()
+                    / frame.cell.volume();
+                converged.fields.iter_mut().for_each(|field| field[3] += potential);
+                converged.contribution.add_per_volume(0.5 * potential * frame.totals.net());
+                Ok(Some(converged))
+            }
+            _ => {
+                let fine = reference::converged(frame, split, self.level)?;
+                fine.filter(|fine| plan_cost(fine, count) <= 2.0 * funds)
+                    .map(|fine| self.long_range_with(&fine))
+                    .transpose()
+            }
+        }
+    }
+
+    /// The exact sum less a direct one.
+    fn remainder(&mut self, split: &Split) -> Result<Solution, Error> {
+        let mut remainder = self.exact.clone();
+        remainder.add_scaled(-1.0, &self.short_range(split)?);
+        Ok(remainder)
+    }
+
+    fn short_range(&mut self, split: &Split) -> Result<Solution, Error> {
+        self.spent += self.probes.cost(split.cutoff());
+        let totals = self.frame.totals;
+        let force_at_cutoff = totals.squares() / (totals.count() as f64 * split.cutoff().powi(2));
+        self.probes.short_range(split, (PAIR_SHARE * self.level / force_at_cutoff).min(WORST_PAIR_ACCURACY))
+    }
+
+    fn long_range_with(&mut self, settings: &Settings) -> Result<Solution, Error> {
+        self.spent += plan_cost(settings, self.frame.charges.len());
+        self.long_range(&mut Pme::<f64>::new(self.frame.cell, settings)?, 0.0)
+    }
+
+    fn long_range<T: Precision>(&self, pme: &mut Pme<T>, shift: f64) -> Result<Solution, Error> {
+        let Frame { positions, charges, .. } = self.frame;
+        let offset = pme.cell().cartesian(pme.settings().mesh().size().map(|size| shift / size as f64));
+        let moved = |place| add(place, offset);
+        let shifted = (shift != 0.0).then(|| positions.iter().copied().map(moved).collect::<Vec<_>>());
+        pme.spread(shifted.as_ref().unwrap_or(positions), charges)?;
+        let sums = pme.solve_with_sums()?;
+
+        let points: Vec<_> = self.probes.positions().map(moved).collect();
+        let (mut fields, mut potentials) = (vec![[0.0; 3]; points.len()], vec![0.0; points.len()]);
+        pme.probe(&points, &mut potentials, &mut fields)?;
+        let unit = pme.coulomb_constant().recip();
+        let fields = fields
+            .into_iter()
+            .zip(potentials)
+            .map(|([x, y, z], potential)| [x, y, z, potential].map(|value| unit * value));
+        Ok(Solution { fields: fields.collect(), contribution: Contribution::from(sums).scaled(unit) })
+    }
+}

@@ -1,0 +1,150 @@
+//! The charges on which an error is measured, and the short-range sums at them.
+
+use super::frame::Frame;
+use super::measured::Errors;
+use crate::terms::neighbours::{LANES, Pair, PairBuffer, distances};
+use crate::terms::system::Solution;
+use crate::terms::triple::{Triple, add, dot, scale};
+use crate::tuner::budget::{Budget, PER_LOOK};
+use crate::{Contribution, Error, PairPolynomial, Split};
+
+/// Fewer would not even tell their own uncertainty.
+const LEAST_PROBES: usize = 32;
+
+/// All charges of a frame, or a random choice of them.
+pub(super) struct Probes<'a> {
+    frame: &'a Frame,
+    /// Each probe's site, and its weight in the mean squared force.
+    chosen: Vec<(usize, f64)>,
+    /// How many random draws chose them, unless they are all the charges.
+    draws: Option<usize>,
+    /// The sites that a search looks at for one probe, over the cube of its range.
+    crowding: f64,
+}
+
+impl<'a> Probes<'a> {
+    /// All charges if a sum at them takes at most `all` nanoseconds, and else as many as `some` allows.
+    pub(super) fn new(frame: &'a Frame, all: f64, some: Budget) -> Self {
+        let (range, weights) = (frame.reference_cutoff, frame.weights());
+        // A cluster in vacuum has far more neighbours than its mean density says, so count them.
+        let (scouts, mut looked_at) = (draw(&weights, LEAST_PROBES), 1);
+        for &(site, _) in &scouts {
+            frame
+                .neighbours
+                .for_each_run(frame.positions[site], None, range, |run, _| looked_at += run.len());
+        }
+        let (looks, count) = (looked_at as f64 / scouts.len().max(1) as f64, weights.len());
+        let affordable = ((some.for_charges(count) / (PER_LOOK * looks)) as usize).max(LEAST_PROBES);
+        let draws = (PER_LOOK * looks * count as f64 > all && affordable < count).then_some(affordable);
+        let chosen = if draws.is_some() { draw(&weights, affordable) } else { weights };
+        Self { frame, chosen, draws, crowding: looks / range.powi(3) }
+    }
+
+    /// About how many nanoseconds [`short_range`](Self::short_range) takes.
+    pub(super) fn cost(&self, range: f64) -> f64 {
+        PER_LOOK * self.chosen.len() as f64 * self.crowding * range.powi(3)
+    }
+
+    pub(super) fn positions(&self) -> impl Iterator<Item = Triple> {
+        self.chosen.iter().map(|&(site, _)| self.frame.positions[site])
+    }
+
+    /// The split's direct sum, less the bare Coulomb terms of the pairs within the frame's cutoff.
+    ///
+    /// Those cancel from every comparison. Without them, close and coincident pairs do no harm. A
+    /// charge pairs with itself too, which makes the self term.
+    pub(super) fn short_range(&self, split: &Split, accuracy: f64) -> Result<Solution, Error> {
+        let (polynomial, frame) = (PairPolynomial::<f64>::new(split, accuracy)?, self.frame);
+        let range = polynomial.range().max(frame.cutoff);
+        let (mut buffer, mut contribution) = (PairBuffer::new(), Contribution::default());
+        let at = |&(site, _): &(usize, f64)| {
+            let mut sum = SiteSum::default();
+            frame.neighbours.for_each_batch(frame.positions[site], None, range, &mut buffer, |batch| {
+                batch.chunks(LANES).for_each(|pairs| self.add_pairs(&polynomial, pairs, &mut sum));
+            });
+            contribution += sum.virial.scaled(0.5 * frame.charges[site]);
+            [sum.field[0], sum.field[1], sum.field[2], sum.potential]
+        };
+        Ok(Solution { fields: self.chosen.iter().map(at).collect(), contribution })
+    }
+
+    #[inline(always)]
+    fn add_pairs(&self, polynomial: &PairPolynomial<f64>, pairs: &[Pair], sum: &mut SiteSum) {
+        let (range2, bare2) = (polynomial.range().powi(2), self.frame.cutoff.powi(2));
+        let (r2, inverse_r) = distances(pairs, 0.0);
+        let (mut potentials, mut forces) = polynomial.smooth(r2);
+        for i in 0..LANES {
+            let coulomb = (inverse_r[i], inverse_r[i] * inverse_r[i] * inverse_r[i]);
+            let smooth = if r2[i] < range2 { (potentials[i], forces[i]) } else { coulomb };
+            let kept = if r2[i] < bare2 { (0.0, 0.0) } else { coulomb };
+            (potentials[i], forces[i]) = (kept.0 - smooth.0, kept.1 - smooth.1);
+        }
+        for (i, pair) in pairs.iter().enumerate() {
+            let charge = self.frame.charges[pair.other];
+            sum.field = add(sum.field, scale(charge * forces[i], pair.separation));
+            sum.potential += charge * potentials[i];
+            if self.draws.is_none() {
+                sum.virial.add_outer(charge * forces[i], pair.separation);
+            }
+        }
+    }
+
+    /// The errors of `found` over all charges, and the relative standard deviation of that of the force.
+    ///
+    /// The energy is ½ Σ q φ. The parts of φ cancel at each probe, so a choice of them is enough. No such
+    /// share of the mesh's virial is at hand, so that takes all charges.
+    pub(super) fn compare(&self, found: &Solution, right: &Solution) -> (Errors, f64) {
+        let mut error = found.clone();
+        error.add_scaled(-1.0, right);
+        let probes = || self.chosen.iter().zip(&error.fields);
+        let squares = || probes().map(|(probe, &[x, y, z, _])| (probe.1, dot([x, y, z], [x, y, z])));
+        let mean: f64 = squares().map(|(weight, square)| weight * square).sum();
+        let uncertainty = self.draws.filter(|_| mean > 0.0).map_or(0.0, |draws| {
+            let weights: f64 = self.chosen.iter().map(|probe| probe.1).sum();
+            let variance =
+                squares().map(|(weight, square)| weight / weights * (square * weights / mean - 1.0).powi(2));
+            0.5 * (variance.sum::<f64>() / draws as f64).sqrt()
+        });
+
+        let energies =
+            probes().map(|(&(site, weight), field)| 0.5 * weight / self.frame.charges[site] * field[3]);
+        let virial = error
+            .contribution
+            .virial
+            .as_flattened()
+            .iter()
+            .fold(0.0, |most, element| element.abs().max(most));
+        let virial = self.draws.is_none().then(|| virial / self.chosen.len() as f64);
+        (Errors { force: mean.abs().sqrt(), energy: energies.sum::<f64>().abs(), virial }, uncertainty)
+    }
+}
+
+/// What its neighbours add up to at one probe, per unit of its charge.
+#[derive(Default)]
+struct SiteSum {
+    field: Triple,
+    potential: f64,
+    virial: Contribution,
+}
+
+/// Draws sites in proportion to their weights, one from each equal stretch of the list.
+///
+/// The list is sorted in space, so every region has its share of the probes.
+pub(super) fn draw(sites: &[(usize, f64)], draws: usize) -> Vec<(usize, f64)> {
+    let stretch = sites.iter().map(|site| site.1).sum::<f64>() / draws as f64;
+    let mut marks = (0..draws).map(|index| stretch * (index as f64 + scramble(index))).peekable();
+    let mut passed = 0.0;
+    let hits = sites.iter().filter_map(|&(site, weight)| {
+        passed += weight;
+        let hits = std::iter::from_fn(|| marks.next_if(|&mark| mark < passed)).count();
+        (hits > 0).then_some((site, hits as f64 * stretch))
+    });
+    hits.collect()
+}
+
+/// A number in 0..1 that looks random but is the same in every run.
+pub(in crate::tuner) fn scramble(index: usize) -> f64 {
+    // The golden ratio's bits, as in Knuth's multiplicative hash.
+    let round = |bits: u64| (bits ^ (bits >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (round(round(round(index as u64 + 1))) >> 11) as f64 / (1_u64 << 53) as f64
+}

@@ -1,0 +1,74 @@
+//! The caller's positions, and the frames that a run may make of them.
+
+use super::frame::{Frame, MANY_CHARGES};
+use super::order::{is_ordered, local_spacing};
+use super::probes::scramble;
+use crate::terms::system::System;
+use crate::terms::triple::Triple;
+use crate::tuner::bounds::spacing;
+use crate::{Cell, Error, Real};
+
+/// So many neighbours tell the density of a liquid or a crystal, whatever its molecules are.
+const NEIGHBOURS_IN_BULK: usize = 30;
+/// So many are within one molecule, and are not just the other half of a polarisable site.
+const NEIGHBOURS_IN_MOLECULE: usize = 2;
+/// The most that each coordinate moves, in spacings. The first has a standard deviation of a tenth, as in
+/// a crystal about to melt. The second leaves no Bragg peak.
+const WARM: f64 = 0.17;
+const MELTED: f64 = 0.6;
+
+pub(in crate::tuner) struct Sample {
+    /// The caller's frame. If that is ordered, a warm and a melted one may follow.
+    pub(super) frames: Vec<Frame>,
+    /// For an ordered sample, the least multiple of an estimate that later frames are held to have.
+    pub(super) disordered_share: Option<f64>,
+}
+
+impl Sample {
+    /// Some charge must not be zero.
+    pub(in crate::tuner) fn new<S: Real>(
+        cell: &Cell,
+        system: &System<'_, S>,
+        cutoff: f64,
+    ) -> Result<Self, Error> {
+        let given = Frame::new(cell, system, cutoff)?;
+        let (count, local) = (given.charges.len(), local_spacing(&given, NEIGHBOURS_IN_BULK));
+        if !is_ordered(&given, local) {
+            return Ok(Self { frames: vec![given], disordered_share: None });
+        }
+        // Later frames would take too long. A large melt is as the estimate says at its local density.
+        if count > MANY_CHARGES {
+            let crowding = (spacing(cell, count) / local).powi(3).sqrt();
+            return Ok(Self { frames: vec![given], disordered_share: Some(crowding) });
+        }
+        let (warm, melted) = (shaken(&given, WARM * local, 1)?, shaken(&given, MELTED * local, 2)?);
+        Ok(Self { frames: vec![given, warm, melted], disordered_share: Some(1.0) })
+    }
+
+    pub(in crate::tuner) fn count(&self) -> usize {
+        self.frames[0].charges.len()
+    }
+
+    pub(in crate::tuner) fn positions(&self) -> &[Triple] {
+        &self.frames[0].positions
+    }
+
+    /// The spacing of a charge's closest neighbours.
+    pub(in crate::tuner) fn closest_spacing(&self) -> f64 {
+        local_spacing(&self.frames[0], NEIGHBOURS_IN_MOLECULE)
+    }
+
+    pub(super) fn is_ordered(&self) -> bool {
+        self.disordered_share.is_some()
+    }
+}
+
+fn shaken(frame: &Frame, amplitude: f64, seed: usize) -> Result<Frame, Error> {
+    let first = 3 * seed * frame.positions.len();
+    let moved = |(site, position): (usize, &Triple)| {
+        [0, 1, 2].map(|axis| position[axis] + amplitude * (2.0 * scramble(first + 3 * site + axis) - 1.0))
+    };
+    let positions: Vec<_> = frame.positions.iter().enumerate().map(moved).collect();
+    let system = System::<f64> { positions: (&positions).into(), charges: (&frame.charges).into() };
+    Frame::new(&frame.cell, &system, frame.cutoff)
+}

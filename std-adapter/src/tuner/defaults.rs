@@ -1,0 +1,38 @@
+//! The cutoff and the tolerance of a caller who names none.
+
+use super::Tuner;
+use super::bounds::spacing;
+use super::check::Sample;
+use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
+use crate::terms::system::least_height;
+use crate::{Cell, ChargeTotals};
+
+/// In mean spacings. It is 1 nm in water, as in most force fields.
+const CUTOFF: f64 = 4.6;
+/// As a share of the force between neighbours.
+pub(super) const TOLERANCE: f64 = 1e-4;
+/// Where the mean spacing is this many times that of neighbours, the cell is mostly empty.
+const SPARSE: f64 = 5.0;
+
+impl Tuner<'_> {
+    /// 4.6 (V/N)^(1/3), which is 1 nm in water, or the longest cutoff that the cell allows.
+    pub fn default_cutoff(cell: Cell, totals: ChargeTotals) -> f64 {
+        let longest = MAX_CUTOFF_CELLS * least_height(&cell.reduced());
+        (CUTOFF * spacing(&cell, totals.count())).min(longest).clamp(MIN_LENGTH, MAX_LENGTH)
+    }
+
+    /// 1e-4 q² (N/V)^(2/3), where q² is the mean squared charge: 1e-4 of the force between neighbours.
+    ///
+    /// If a sample shows that the cell is mostly empty, the tuner takes the real distance of neighbours instead.
+    pub fn default_tolerance(cell: Cell, totals: ChargeTotals) -> f64 {
+        TOLERANCE * neighbour_force(&cell, totals, None)
+    }
+}
+
+/// The size of the force between neighbours.
+pub(super) fn neighbour_force(cell: &Cell, totals: ChargeTotals, sample: Option<&Sample>) -> f64 {
+    let mean = spacing(cell, totals.count());
+    let distance =
+        sample.map(Sample::closest_spacing).filter(|closest| SPARSE * closest < mean).unwrap_or(mean);
+    totals.squares() / (totals.charged().max(1) as f64 * distance.powi(2))
+}
