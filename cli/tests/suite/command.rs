@@ -85,9 +85,9 @@ fn either_split_gives_the_madelung_constant_of_a_replicated_crystal() {
         let report =
             json(&format!("forces - --tolerance 1e-10 --replicate 2,1,3 --split {split}"), CAESIUM_CHLORIDE);
         let energy = -6.0 * MADELUNG / 3.0_f64.sqrt();
-        // A crystal's errors add up in step, so they may pass the tolerance some times over.
-        assert_close(number(&report, "/energy/total"), energy, 1e-8);
-        assert_close((0..3).map(|a| number(&report, &format!("/virial/{a}/{a}"))).sum(), energy, 1e-7);
+        // The bounds for 12 charges at a spacing of 1.6 are 3e-10 of the energy, and 15 times that for the trace.
+        assert_close(number(&report, "/energy/total"), energy, 4e-10);
+        assert_close((0..3).map(|a| number(&report, &format!("/virial/{a}/{a}"))).sum(), energy, 6e-9);
         assert_eq!(report["settings"]["split"], split);
     }
 }
@@ -111,7 +111,8 @@ fn the_output_holds_the_ewald_sum_in_the_units_asked_for() {
     assert!((0.2 * tolerance..=tolerance).contains(&error), "{error}");
     let report = json(&format!("{arguments} --check"), &disordered());
     assert_close(number(&report, "/measured_error/total"), error, 1e-3);
-    assert_close(number(&report, "/estimated_error/total"), error, 0.02);
+    // The estimate is for the worst frame of a run, and this is one of them.
+    assert!((error..=tolerance).contains(&number(&report, "/estimated_error/total")));
     assert_close(number(&report, "/energy/total"), constant * exact.energy(), 1e-5);
     assert_close(number(&report, "/virial/0/1"), constant * exact.virial()[0][1], 1e-4);
 }
