@@ -1,10 +1,12 @@
 //! The periodic cell.
 
 use crate::Error;
-use crate::limits::{MAX_LENGTH, MIN_LENGTH};
+use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 
 /// Below this share of the product of its edges, a cell's volume has lost half of its digits.
 const LEAST_FULLNESS: f64 = 1e-8;
+/// The most charges within the cutoff of one, on average. Past it, a sum would never finish.
+const MAX_NEIGHBOURS: f64 = 1e7;
 
 /// A periodic cell: any three vectors that span a volume, of either handedness.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,6 +72,31 @@ impl Cell {
     /// The distances between opposite faces.
     pub fn heights(&self) -> [f64; 3] {
         self.reciprocal.map(|vector| 1.0 / norm(vector))
+    }
+
+    #[doc(hidden)]
+    pub fn least_height(&self) -> f64 {
+        self.heights().into_iter().fold(f64::INFINITY, f64::min)
+    }
+
+    /// Fails if a sum over so many charges in this reduced cell would have too many images or pairs.
+    #[doc(hidden)]
+    pub fn check_cutoff(&self, cutoff: f64, count: usize) -> Result<(), Error> {
+        Error::check_range("the cutoff", cutoff, 0.0, MAX_CUTOFF_CELLS * self.least_height())?;
+        let within = self.neighbours(cutoff, count);
+        Error::check_range("the number of charges within the cutoff", within, 0.0, MAX_NEIGHBOURS).map(drop)
+    }
+
+    /// How many of so many charges lie within a distance of any point, if they fill the cell evenly.
+    #[doc(hidden)]
+    pub fn neighbours(&self, distance: f64, count: usize) -> f64 {
+        count as f64 * (4.0 / 3.0 * core::f64::consts::PI) * (distance * distance * distance) / self.volume
+    }
+
+    /// The distance up to which two positions with coordinates of this size are one point, once wrapping has rounded them.
+    #[doc(hidden)]
+    pub fn coincidence(&self, coordinate: f64) -> f64 {
+        16.0 * f64::EPSILON * self.lengths().into_iter().fold(coordinate, f64::max)
     }
 
     /// A position in units of the edges. It is not wrapped into the cell.

@@ -39,6 +39,9 @@ pub struct PairPolynomial<T> {
 }
 
 impl<T: Real> PairPolynomial<T> {
+    #[doc(hidden)]
+    pub const MAX_POTENTIAL_TERMS: usize = MAX_TERMS + 1;
+
     /// The polynomials of the lowest degree whose force is within `accuracy` / range² of the exact
     /// one, and whose potential is within `accuracy` / range.
     ///

@@ -12,6 +12,7 @@ use crate::backend::{Backend, Visitor};
 use crate::gather::Gatherer;
 use crate::layout::{reach, row_length};
 use crate::locate::Locator;
+use crate::pairs::PairRoutines;
 use crate::simd::{Isa, Portable, Vector};
 use crate::solve::Convolution;
 use crate::spread::Spreader;
@@ -24,7 +25,7 @@ impl Precision for f32 {}
 impl Precision for f64 {}
 
 /// The private side of [`Precision`].
-pub trait Dispatch: Real {
+pub trait Dispatch: Real + bytemuck::Pod {
     #[doc(hidden)]
     type Lanes<I: Isa>: Vector<Float = Self, Isa = I>;
 
@@ -34,6 +35,9 @@ pub trait Dispatch: Real {
 
     #[doc(hidden)]
     fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self>;
+
+    #[doc(hidden)]
+    fn pair_routines(backend: Backend) -> PairRoutines<Self>;
 
     #[doc(hidden)]
     fn weights(pieces: &Pieces<Self>, support: usize, offsets: &[[Self; 3]], outputs: [&mut [Self]; 2]);
@@ -68,6 +72,11 @@ macro_rules! dispatch {
             #[inline(never)]
             fn convolution(backend: Backend, mesh: Mesh) -> Convolution<Self> {
                 backend.visit(ForMesh(mesh, PhantomData))
+            }
+
+            #[inline(never)]
+            fn pair_routines(backend: Backend) -> PairRoutines<Self> {
+                backend.visit(ForPairs(PhantomData))
             }
 
             #[inline(never)]
@@ -163,5 +172,17 @@ impl<T: Dispatch> Visitor for ForMesh<T> {
     fn visit<I: Isa>(self, _isa: I) -> Convolution<T> {
         // SAFETY: `_isa` proves the instructions.
         unsafe { Convolution::new::<T::Lanes<I>>(self.0) }
+    }
+}
+
+struct ForPairs<T>(PhantomData<T>);
+
+impl<T: Dispatch> Visitor for ForPairs<T> {
+    type Output = PairRoutines<T>;
+
+    fn visit<I: Isa>(self, _isa: I) -> PairRoutines<T> {
+        // Pairs are fetched and added one by one, so wider vectors would mostly add empty lanes.
+        // SAFETY: `_isa` proves the instructions of its vectors, and those of a narrow one come with them.
+        PairRoutines::new::<Narrow<T, I>>(unsafe { Isa::assume() })
     }
 }

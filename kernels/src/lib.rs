@@ -4,6 +4,8 @@
 //! the two, a [`Transform`] applies the [`Influence`]. The repository's `kernels/examples/no_std` is a
 //! whole step, which links only the kernels that it names with [`Kernels::fixed`].
 //!
+//! A [`PairSum`] adds the pairs within a cutoff.
+//!
 //! A call takes up to about 90 kB of stack, with `f64`, a support above 8 and a pool of threads.
 //! Bare-metal x86 targets detect no AVX, unless the build itself enables it.
 //!
@@ -32,6 +34,8 @@ mod gather;
 mod kernels;
 mod layout;
 mod locate;
+mod modes;
+mod pairs;
 mod simd;
 mod solve;
 mod spread;
@@ -44,6 +48,7 @@ pub use backend::Backend;
 pub use dispatch::Precision;
 pub use kernels::Kernels;
 pub use layout::{Workspace, WorkspaceSize};
+pub use pairs::{PairFunction, PairOutcome, PairStorage, PairSum, PairSums, ScaledPairs};
 #[cfg(target_arch = "x86_64")]
 pub use simd::{Avx2, Avx512};
 pub use simd::{InstructionSet, Portable, Scalar};
@@ -55,6 +60,8 @@ pub use transform::{Transform, transform_is_fast, transform_size};
 pub use {
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
+    modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
+    pairs::Grid,
     solve::NEGLIGIBLE_MULTIPLIER,
     threads::Handoff,
     work::Work,

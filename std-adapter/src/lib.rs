@@ -32,6 +32,7 @@
 #![forbid(unsafe_code)]
 
 mod aliasing;
+mod coulomb;
 mod design;
 mod estimate;
 mod fft;
@@ -45,6 +46,7 @@ mod tuner;
 mod units;
 
 pub use aliasing::Correlation;
+pub use coulomb::{Coulomb, CoulombBuilder, CoulombSums};
 pub use estimate::{Estimator, ForceError};
 pub use fft::Fft;
 #[cfg(feature = "rustfft")]
@@ -57,10 +59,13 @@ pub use plan::{Builder, Pme, Sums};
 pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
-pub use tuner::{MeasuredError, Tuned, Tuner, Watch};
-// For the benchmark that measures the cost model. They are no part of the stable interface.
+pub use tuner::{MeasuredError, Method, Tuned, Tuner, Watch};
+// For the benchmarks. They are no part of the stable interface.
 #[doc(hidden)]
-pub use tuner::{CostModel, CostTerm};
+pub use {
+    coulomb::Stage,
+    tuner::{CostModel, CostTerm},
+};
 
 /// The examples of the README and of the manual run as tests.
 #[cfg(doctest)]

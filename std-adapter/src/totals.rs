@@ -3,6 +3,9 @@
 use crate::limits::MAX_CHARGE;
 use crate::{Charges, Error, Real};
 
+/// Below this Σq², squared force errors underflow.
+const LEAST_SQUARES: f64 = 1e-100;
+
 /// The number of charges, their sum, and the sum of their squares.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ChargeTotals {
@@ -34,6 +37,11 @@ impl ChargeTotals {
 
     pub(crate) fn with_charged(self, charged: usize) -> Self {
         Self { charged, ..self }
+    }
+
+    /// Whether the charges count as zero.
+    pub(crate) fn is_negligible(&self) -> bool {
+        self.charged == 0 || self.squares < LEAST_SQUARES
     }
 
     /// The number of charges, N.

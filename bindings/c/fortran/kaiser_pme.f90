@@ -263,6 +263,77 @@ module kaiser_pme
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
+        integer(c_int) function kpme_coulomb_new(wishes, cell, coulomb) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            real(c_double), intent(in) :: cell(3, 3)
+            type(c_ptr), intent(out) :: coulomb
+        end function
+
+        integer(c_int) function kpme_coulomb_new_on_pool(wishes, cell, run, context, coulomb) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            real(c_double), intent(in) :: cell(3, 3)
+            type(c_funptr), value :: run
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: coulomb
+        end function
+
+        subroutine kpme_coulomb_free(coulomb) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+        end subroutine
+
+        integer(c_int) function kpme_coulomb_set_cell(coulomb, cell) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+            real(c_double), intent(in) :: cell(3, 3)
+        end function
+
+        integer(c_int) function kpme_coulomb_set_exclusions(coulomb, exclusions) bind(c)
+            import
+            type(c_ptr), value :: coulomb, exclusions
+        end function
+
+        integer(c_int) function kpme_coulomb_set_slab(coulomb) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+        end function
+
+        integer(c_int) function kpme_coulomb_set_permittivity(coulomb, permittivity) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+            real(c_double), value :: permittivity
+        end function
+
+        integer(c_int) function kpme_coulomb_compute( &
+            coulomb, count, positions, charges, forces, potentials, sums) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *)
+            real(c_double), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_coulomb_compute_float( &
+            coulomb, count, positions, charges, forces, potentials, sums) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+            integer(c_size_t), value :: count
+            real(c_float), intent(in) :: positions(3, *), charges(*)
+            real(c_float), intent(inout) :: forces(3, *)
+            real(c_float), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_coulomb_settings(coulomb, chosen) bind(c)
+            import
+            type(c_ptr), value :: coulomb
+            type(kpme_settings), intent(inout) :: chosen
+        end function
+
         integer(c_int) function kpme_watch_new(plan, totals, tolerance, watch) bind(c)
             import
             type(c_ptr), value :: plan

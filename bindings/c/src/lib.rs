@@ -8,6 +8,7 @@
 
 #![allow(clippy::missing_safety_doc, reason = "the contract is the same for all, and stands above")]
 
+mod coulomb;
 mod pairs;
 mod plan;
 mod pointers;
@@ -19,4 +20,6 @@ mod step;
 mod sums;
 mod watch;
 
-pub use {pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*, watch::*};
+pub use {
+    coulomb::*, pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*, watch::*,
+};

@@ -42,7 +42,7 @@ unsafe impl Growable for KpmePairPolynomial {
 
 /// Pairs whose interaction is left out or scaled.
 #[derive(Debug)]
-pub struct KpmeExclusions(Exclusions);
+pub struct KpmeExclusions(pub(crate) Exclusions);
 
 /// The exact direct pair function of the plan's split, for two unit charges at each of `count` distances.
 /// It sets `potentials`, and `forces` to the force over the distance. Use it to fill an engine's tables.

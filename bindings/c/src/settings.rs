@@ -173,8 +173,11 @@ impl KpmeSettings {
         Ok(set(settings, DERIVATIVES.decode(self.derivative)?, Settings::with_derivative))
     }
 
-    fn tuned(self, mut tuner: Tuner<'_>) -> Result<Self> {
-        tuner = tuner.split_kind(self.split_kind()?).coulomb_constant(self.coulomb_constant());
+    /// Gives a tuner the fields that are set.
+    pub(crate) fn pin(self, mut tuner: Tuner<'_>) -> Result<Tuner<'_>> {
+        let names_split = self.split != 0 || self.beta != 0.0 || self.bandwidth != 0.0;
+        tuner = set(tuner, names_split.then_some(self.split_kind()?), Tuner::split_kind);
+        tuner = tuner.coulomb_constant(self.coulomb_constant());
         tuner = set(tuner, given(self.tolerance), Tuner::tolerance);
         tuner = set(tuner, given(self.cutoff), Tuner::cutoff);
         tuner = set(tuner, given(self.beta), Tuner::beta);
@@ -184,27 +187,41 @@ impl KpmeSettings {
         tuner = set(tuner, given(count("support", self.support)?), Tuner::support);
         tuner = set(tuner, WINDOWS.decode(self.window)?, Tuner::window);
         tuner = set(tuner, PREFACTORS.decode(self.prefactor)?, Tuner::prefactor);
-        tuner = set(tuner, DERIVATIVES.decode(self.derivative)?, Tuner::derivative);
+        Ok(set(tuner, DERIVATIVES.decode(self.derivative)?, Tuner::derivative))
+    }
+
+    fn tuned(self, tuner: Tuner<'_>) -> Result<Self> {
+        let tuner = self.pin(tuner)?;
         let tuned = if self.is_float()? { tuner.precision::<f32>().tune() } else { tuner.tune() }?;
         Ok(self.with(&tuned, self.is_float()?))
     }
 
     /// These settings, with all that the tuner chose. The tolerance is zero if it is not met.
     pub(crate) fn with(self, tuned: &Tuned, is_float: bool) -> Self {
-        let (settings, split) = (tuned.settings(), tuned.settings().split());
+        let met = tuned.meets_tolerance().then(|| tuned.tolerance());
+        self.with_split(tuned.split(), met, is_float).with_mesh(tuned)
+    }
+
+    pub(crate) fn with_split(self, split: Split, met: Option<f64>, is_float: bool) -> Self {
         Self {
-            tolerance: if tuned.meets_tolerance() { tuned.tolerance() } else { 0.0 },
+            tolerance: met.unwrap_or(0.0),
             cutoff: split.cutoff(),
             beta: split.beta().unwrap_or(0.0),
             bandwidth: split.bandwidth().unwrap_or(0.0),
+            split: SPLITS.encode(split.kind()),
+            precision: IS_FLOAT.encode(is_float),
+            ..self
+        }
+    }
+
+    pub(crate) fn with_mesh(self, settings: &Settings) -> Self {
+        Self {
             shape: settings.shape().unwrap_or(0.0),
             mesh: settings.mesh().size().map(|points| points as i32),
             support: settings.support() as i32,
-            split: SPLITS.encode(split.kind()),
             window: WINDOWS.encode(settings.window()),
             prefactor: PREFACTORS.encode(settings.prefactor()),
             derivative: DERIVATIVES.encode(settings.derivative()),
-            precision: IS_FLOAT.encode(is_float),
             ..self
         }
     }

@@ -3,24 +3,31 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use kaiser_pme::{Pme, Precision};
+use kaiser_pme::{Precision, Stage};
 use kaiser_pme_cli::xyz::Frame;
 
+use crate::engine::Engine;
 use crate::options::MAX_STEPS;
 use crate::progress::Progress;
 use crate::report::Timing;
 
-/// Enough for a median, when one step takes long.
+/// Enough for a median when one step takes long, and for a mean that holds several searches.
 const MIN_STEPS: usize = 5;
+const MIN_WHOLE_STEPS: usize = 20;
 const DURATION: Duration = Duration::from_secs(1);
 /// The first steps allocate and fill the caches.
 const WARM_UP_STEPS: usize = 2;
 /// The largest move in a step, in mean distances between charges: in water, a hydrogen's in 1 fs.
 const STRIDE: f64 = 0.01;
-/// The charges turn back after this many steps, so that a long run does not shuffle them.
+/// For the reciprocal step, the charges turn back after this many, so that a long run does not shuffle them.
 const STEPS_PER_SWING: usize = 50;
 
-pub(crate) fn run<T: Precision>(frame: &Frame, pme: &mut Pme<T>, steps: Option<usize>) -> Result<Timing> {
+pub(crate) fn run<T: Precision>(
+    frame: &Frame,
+    engine: &mut Engine<T>,
+    steps: Option<usize>,
+    whole: bool,
+) -> Result<Timing> {
     let count = frame.charges.len();
     ensure!(count > 0, "there are no charges to time");
     let stride = STRIDE * (frame.cell.volume() / count as f64).cbrt();
@@ -34,26 +41,34 @@ pub(crate) fn run<T: Precision>(frame: &Frame, pme: &mut Pme<T>, steps: Option<u
     let mut laps = Vec::new();
     let begin = Instant::now();
     for step in 0..WARM_UP_STEPS + MAX_STEPS {
-        let sense = if (step / STEPS_PER_SWING).is_multiple_of(2) { T::one() } else { -T::one() };
+        let sense = if whole || (step / STEPS_PER_SWING).is_multiple_of(2) { T::one() } else { -T::one() };
         for (x, &v) in positions.as_flattened_mut().iter_mut().zip(velocities.as_flattened()) {
             *x += sense * v;
         }
         forces.fill([T::zero(); 3]);
 
-        let start = Instant::now();
-        pme.spread(&positions, &charges)?;
-        let spread = Instant::now();
-        pme.solve()?;
-        let solved = Instant::now();
-        pme.gather(&mut forces)?;
-        let end = Instant::now();
-
-        if step >= WARM_UP_STEPS {
-            laps.push([end - start, spread - start, solved - spread, end - solved]);
+        let (mut lap, mut last) = ([Duration::ZERO; 4], Instant::now());
+        let mut after = |stage: Stage| {
+            let now = Instant::now();
+            lap[stage as usize] += now - std::mem::replace(&mut last, now);
+        };
+        match engine {
+            Engine::Plan(pme) => {
+                pme.spread(&positions, &charges).map(|()| after(Stage::Spread))?;
+                pme.solve().map(|()| after(Stage::Solve))?;
+                pme.gather(&mut forces).map(|()| after(Stage::Gather))?;
+            }
+            Engine::Whole(solver) => {
+                solver.add_forces_by_stages(&positions, &charges, &mut forces, &mut after)?
+            }
         }
+        if step >= WARM_UP_STEPS {
+            laps.push(lap);
+        }
+        let least = if whole { MIN_WHOLE_STEPS } else { MIN_STEPS };
         let done = match steps {
             Some(steps) => laps.len() as f64 / steps as f64,
-            None => (end - begin).div_duration_f64(DURATION).min(laps.len() as f64 / MIN_STEPS as f64),
+            None => (last - begin).div_duration_f64(DURATION).min(laps.len() as f64 / least as f64),
         };
         if done >= 1.0 {
             break;
@@ -61,11 +76,18 @@ pub(crate) fn run<T: Precision>(frame: &Frame, pme: &mut Pme<T>, steps: Option<u
         progress.set(done);
     }
 
-    let [total, spread, solve, gather] = [0, 1, 2, 3].map(|stage| {
-        laps.sort_unstable_by_key(|lap| lap[stage]);
-        laps[laps.len() / 2][stage].as_secs_f64() * 1e9 / count as f64
-    });
-    Ok(Timing { steps: laps.len(), total, spread, solve, gather })
+    let typical = |stages: &[Stage]| {
+        let mut times: Vec<Duration> =
+            laps.iter().map(|lap| stages.iter().map(|&stage| lap[stage as usize]).sum()).collect();
+        times.sort_unstable();
+        let time =
+            if whole { times.iter().sum::<Duration>() / times.len() as u32 } else { times[times.len() / 2] };
+        time.as_secs_f64() * 1e9 / count as f64
+    };
+    let stages = [Stage::Spread, Stage::Solve, Stage::Gather, Stage::Direct];
+    let [spread, solve, gather, direct] = stages.map(|stage| typical(&[stage]));
+    let total = typical(if whole { &stages } else { &stages[..3] });
+    Ok(Timing { steps: laps.len(), total, spread, solve, gather, direct: whole.then_some(direct) })
 }
 
 /// A point of the cube from −1 to 1. Multiples of irrational numbers fill it evenly.

@@ -1,22 +1,22 @@
-//! From the options to a system and a plan for it.
+//! From the options to a system and a tuner for it.
 
 use std::fs::File;
 use std::io;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use kaiser_pme::{Backend, ChargeTotals, Correlation, MeasuredError, Pme, Precision, Tuned, Tuner};
+use kaiser_pme::{Backend, ChargeTotals, Correlation, Precision, Tuned, Tuner, WindowKind};
 use kaiser_pme_cli::xyz::{self, Frame};
 
-use crate::options::{Assumption, Options, Simd, is_standard_stream};
+use crate::options::{Assumption, Cutoff, Options, Simd, is_standard_stream};
 use crate::progress::{Progress, complain};
-use crate::report::{Choice, Errors, Tuning};
+use crate::report::{Choice, Tuning};
 
 pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
     pub(crate) frame: Frame,
     pub(crate) totals: ChargeTotals,
-    backend: Backend,
+    pub(crate) backend: Backend,
 }
 
 impl<'a> Job<'a> {
@@ -38,38 +38,6 @@ impl<'a> Job<'a> {
         Ok(Self { options, totals: ChargeTotals::of(&frame.charges)?, frame, backend })
     }
 
-    /// The plan, with what is expected of it. `usual` is the assumption for settings that are all given.
-    pub(crate) fn plan<T: Precision>(&self, usual: Assumption) -> Result<(Pme<T>, Choice)> {
-        let options = self.options;
-        let assumption = options.correlation.unwrap_or(if options.give_all_settings() {
-            usual
-        } else {
-            Assumption::Sample
-        });
-        let tuned = self.with_tuner::<T, _>("Tuning", assumption, |tuner| tuner.tune())?;
-        if let Some(doubt) = self.doubt(&tuned, assumption) {
-            complain("warning", doubt);
-        }
-        let builder = Pme::builder(self.frame.cell, &tuned).coulomb_constant(options.coulomb_constant);
-        Ok((builder.backend(self.backend).threads(options.threads).build()?, self.choice(&tuned)))
-    }
-
-    fn doubt(&self, tuned: &Tuned, assumption: Assumption) -> Option<String> {
-        if self.options.give_all_settings() {
-            None
-        } else if !tuned.had_charges() {
-            Some("no atom has a charge, so these settings are chosen for charges of 1".into())
-        } else if assumption == Assumption::Sample && tuned.measured_error().is_none() {
-            Some(
-                "the error cannot be measured on these positions, so it may be far above the estimate".into(),
-            )
-        } else {
-            let tolerance = tuned.tolerance();
-            (!tuned.meets_tolerance())
-                .then(|| format!("the given settings do not reach the default tolerance of {tolerance:.2e}"))
-        }
-    }
-
     /// Runs `work` on a tuner that is set up from the options, behind a progress bar.
     pub(crate) fn with_tuner<T: Precision, R>(
         &self,
@@ -77,28 +45,32 @@ impl<'a> Job<'a> {
         assumption: Assumption,
         work: impl FnOnce(Tuner<'_>) -> R,
     ) -> R {
-        let (options, progress) = (self.options, Progress::bar(task));
-        let mut tuner = Tuner::new(self.frame.cell, &self.frame.charges)
-            .split_kind(options.split())
-            .prefactor(options.prefactor)
-            .precision::<T>()
-            .backend(self.backend)
-            .coulomb_constant(options.coulomb_constant)
-            .progress(|done| progress.set(done));
-        tuner = match assumption {
+        let progress = Progress::bar(task);
+        let tuner = self.pin(Tuner::new(self.frame.cell, &self.frame.charges), None);
+        let tuner = tuner.precision::<T>().progress(|done| progress.set(done));
+        work(match assumption {
             Assumption::None => tuner,
             Assumption::Water => tuner.correlation(Correlation::tip3p()),
             Assumption::Sample => tuner.sample(&self.frame.positions),
-        };
+        })
+    }
+
+    /// Gives a tuner the options. Another window than theirs does without their shape.
+    pub(crate) fn pin<'t>(&self, mut tuner: Tuner<'t>, window: Option<WindowKind>) -> Tuner<'t> {
+        let options = self.options;
+        tuner = tuner.split_kind(options.split()).prefactor(options.prefactor);
+        tuner = tuner.backend(self.backend).coulomb_constant(options.coulomb_constant);
+        if let Some(Cutoff::Length(cutoff)) = options.cutoff {
+            tuner = tuner.cutoff(cutoff);
+        }
         tuner = set(tuner, options.tolerance, Tuner::tolerance);
-        tuner = set(tuner, options.cutoff, Tuner::cutoff);
         tuner = set(tuner, options.beta, Tuner::beta);
         tuner = set(tuner, options.bandwidth, Tuner::bandwidth);
         tuner = set(tuner, options.mesh, Tuner::mesh);
         tuner = set(tuner, options.support, Tuner::support);
-        tuner = set(tuner, options.window, Tuner::window);
-        tuner = set(tuner, options.shape, Tuner::shape);
-        work(set(tuner, options.derivative, Tuner::derivative))
+        tuner = set(tuner, window.or(options.window), Tuner::window);
+        tuner = set(tuner, options.shape.filter(|_| window.is_none()), Tuner::shape);
+        set(tuner, options.derivative, Tuner::derivative)
     }
 
     pub(crate) fn choice(&self, tuned: &Tuned) -> Choice {
@@ -109,23 +81,15 @@ impl<'a> Job<'a> {
             (None, _) => (tuned.estimated_error(), Assumption::None),
         };
         Choice {
-            settings: *tuned.settings(),
-            estimated_error: Errors {
-                direct: error.direct(),
-                reciprocal: error.reciprocal(),
-                total: error.total(),
-            },
+            split: tuned.split(),
+            settings: Some(*tuned.settings()),
+            estimated_error: error.into(),
             assumption,
             tuning: (!self.options.give_all_settings()).then(|| Tuning {
                 tolerance: tuned.tolerance(),
                 modelled_ns_per_charge: tuned.cost() / self.totals.count().max(1) as f64,
             }),
         }
-    }
-
-    pub(crate) fn measure<T: Precision>(&self, pme: &mut Pme<T>) -> Result<MeasuredError> {
-        let _progress = Progress::spinner("Measuring the error");
-        Ok(MeasuredError::of(pme, &self.frame.positions, &self.frame.charges)?)
     }
 }
 

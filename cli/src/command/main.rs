@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod bench;
+mod engine;
 mod forces;
 mod job;
 mod options;
@@ -18,6 +19,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use kaiser_pme::Precision;
 
+use crate::engine::Engine;
 use crate::job::Job;
 use crate::options::{Assumption, Command, Float};
 use crate::progress::complain;
@@ -55,9 +57,12 @@ fn run(command: &Command) -> Result<()> {
 fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
     // A sample costs a direct sum, which a benchmark of given settings has no use for.
     let usual = if matches!(command, Command::Bench { .. }) { Assumption::None } else { Assumption::Sample };
-    let (mut pme, choice) = job.plan::<T>(usual)?;
+    // Without a charge, there is no whole sum to tune.
+    let is_whole =
+        command.tunes_whole_sum() && (job.totals.charged() > 0 || matches!(command, Command::Bench { .. }));
+    let (mut engine, choice) = if is_whole { Engine::<T>::whole(job) } else { Engine::plan(job, usual) }?;
     if let Some(path) = &job.options.save_settings {
-        let text = serde_json::to_string_pretty(pme.settings())? + "\n";
+        let text = serde_json::to_string_pretty(&choice.settings)? + "\n";
         fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let mut report = Report {
@@ -65,21 +70,26 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
         totals: job.totals,
         machine: Machine {
             precision: type_name::<T>(),
-            simd: pme.backend().name(),
+            simd: job.backend.name(),
             threads: job.options.threads,
         },
         choice,
-        measured_error: job.options.check.then(|| job.measure(&mut pme)).transpose()?,
+        measured_error: job.options.check.then(|| engine.measure(job)).transpose()?,
         energies: None,
         timing: None,
         alternatives: Vec::new(),
     };
     match command {
         Command::Forces { output, part, .. } => {
-            report.energies = Some(forces::run(job, &mut pme, output.as_deref(), *part)?);
+            report.energies = Some(forces::run(job, &mut engine, output.as_deref(), *part)?);
         }
-        Command::Tune { .. } => report.alternatives = tune::other_windows::<T>(job, pme.settings().window())?,
-        Command::Bench { steps, .. } => report.timing = Some(bench::run(&job.frame, &mut pme, *steps)?),
+        Command::Tune { .. } => {
+            let chosen = report.choice.settings.map(|settings| settings.window());
+            report.alternatives = tune::other_windows::<T>(job, chosen, is_whole)?;
+        }
+        Command::Bench { steps, whole, .. } => {
+            report.timing = Some(bench::run(&job.frame, &mut engine, *steps, *whole)?)
+        }
     }
     Ok(report)
 }

@@ -32,13 +32,16 @@ pub(crate) enum Command {
         #[command(flatten)]
         options: Options,
     },
-    /// Time the reciprocal step, stage by stage
+    /// Time the reciprocal step or the whole sum, stage by stage
     Bench {
         #[command(flatten)]
         options: Options,
         /// How many steps to time [default: as many as take a second]
         #[arg(long, value_name = "N", value_parser = count(1, MAX_STEPS), help_heading = "Machine")]
         steps: Option<usize>,
+        /// Time the whole sum, with its pairs and their search
+        #[arg(long, help_heading = "Machine")]
+        whole: bool,
     },
 }
 
@@ -67,10 +70,10 @@ pub(crate) struct Options {
     #[arg(long, help_heading = "Accuracy")]
     pub(crate) check: bool,
 
-    /// Direct-space cutoff, which may exceed half the cell [default: about 4.6 (V/N)^(1/3)]
-    #[arg(long, value_name = "LENGTH", value_parser = positive, help_heading = "Settings")]
-    pub(crate) cutoff: Option<f64>,
-    /// How 1/r is split [default: gaussian, or prolate if a bandwidth is given]
+    /// Direct-space cutoff, which may exceed half the cell; auto is the fastest for the whole sum [default: about 4.6 (V/N)^(1/3)]
+    #[arg(long, value_name = "LENGTH|auto", value_parser = cutoff, help_heading = "Settings")]
+    pub(crate) cutoff: Option<Cutoff>,
+    /// How 1/r is split [default: gaussian, or prolate with a bandwidth or --cutoff auto]
     #[arg(long, value_parser = named::<SplitKind>(), help_heading = "Settings")]
     split: Option<SplitKind>,
     /// The Gaussian split's β, an inverse length
@@ -98,13 +101,13 @@ pub(crate) struct Options {
     #[arg(long, value_parser = named::<Derivative>(), help_heading = "Settings")]
     pub(crate) derivative: Option<Derivative>,
 
-    /// The float of the mesh
+    /// The float of the mesh, and of the pairs with --cutoff auto or --whole
     #[arg(long, value_enum, default_value_t, help_heading = "Machine")]
     pub(crate) precision: Float,
     /// The vector instructions
     #[arg(long, value_enum, default_value_t, help_heading = "Machine")]
     pub(crate) simd: Simd,
-    /// Threads in the reciprocal step
+    /// Threads in a step
     #[arg(long, value_name = "N", value_parser = count(1, MAX_THREADS), default_value_t = 1, help_heading = "Machine")]
     pub(crate) threads: usize,
 
@@ -114,6 +117,12 @@ pub(crate) struct Options {
     /// Write the settings as the JSON that the library's `Settings` loads
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub(crate) save_settings: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cutoff {
+    Auto,
+    Length(f64),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
@@ -165,6 +174,10 @@ impl Command {
         options
     }
 
+    pub(crate) fn tunes_whole_sum(&self) -> bool {
+        self.options().cutoff == Some(Cutoff::Auto) || matches!(self, Self::Bench { whole: true, .. })
+    }
+
     pub(crate) fn writes_frame_to_standard_output(&self) -> bool {
         matches!(self, Self::Forces { output: Some(path), .. } if is_standard_stream(path))
     }
@@ -180,6 +193,10 @@ impl Command {
             && matches!(options.window, Some(WindowKind::BSpline | WindowKind::Fitted))
         {
             Some("only the windows kaiser-bessel and bessel take a --shape")
+        } else if self.tunes_whole_sum()
+            && matches!(options.correlation, Some(Assumption::None | Assumption::Water))
+        {
+            Some("--cutoff auto and --whole always tune on the positions, so --correlation must be sample")
         } else if options.json && self.writes_frame_to_standard_output() {
             Some("--json and --output - cannot share standard output")
         } else {
@@ -198,10 +215,16 @@ impl Options {
             && self.window.is_some()
             && self.derivative.is_some()
             && self.tolerance.is_none()
+            && self.cutoff != Some(Cutoff::Auto)
     }
 
     pub(crate) fn split(&self) -> SplitKind {
-        self.split.unwrap_or(if self.bandwidth.is_some() { SplitKind::Prolate } else { SplitKind::Gaussian })
+        let is_free = self.cutoff == Some(Cutoff::Auto) && self.beta.is_none();
+        self.split.unwrap_or(if self.bandwidth.is_some() || is_free {
+            SplitKind::Prolate
+        } else {
+            SplitKind::Gaussian
+        })
     }
 }
 
@@ -253,6 +276,13 @@ fn count(min: usize, max: usize) -> RangedU64ValueParser<usize> {
 fn positive(text: &str) -> Result<f64, &'static str> {
     let value = text.parse().ok().filter(|value| (1e-100..=1e100).contains(value));
     value.ok_or("must be a positive number, from 1e-100 to 1e100")
+}
+
+fn cutoff(text: &str) -> Result<Cutoff, String> {
+    match text {
+        "auto" => Ok(Cutoff::Auto),
+        _ => positive(text).map(Cutoff::Length).map_err(|rule| format!("{rule}, or auto")),
+    }
 }
 
 fn per_axis(text: &str) -> Result<[usize; 3], &'static str> {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use kaiser_pme::{Cell, ChargeTotals, Error, MeasuredError, Settings, WindowKind};
+use kaiser_pme::{Cell, ChargeTotals, ForceError, MeasuredError, Settings, Split, WindowKind};
 use serde_json::{Value, json};
 
 use crate::options::{Assumption, Named};
@@ -21,7 +21,7 @@ pub(crate) struct Report {
 /// The best of another window, or why it has none.
 pub(crate) struct Alternative {
     pub(crate) window: WindowKind,
-    pub(crate) best: Result<Choice, Error>,
+    pub(crate) best: anyhow::Result<Choice>,
 }
 
 pub(crate) struct Machine {
@@ -32,7 +32,9 @@ pub(crate) struct Machine {
 
 /// Settings, and what is expected of them.
 pub(crate) struct Choice {
-    pub(crate) settings: Settings,
+    pub(crate) split: Split,
+    /// Absent if the modes are summed without a mesh.
+    pub(crate) settings: Option<Settings>,
     pub(crate) estimated_error: Errors,
     pub(crate) assumption: Assumption,
     /// Absent if the settings were all given.
@@ -62,13 +64,14 @@ pub(crate) struct Energies {
     pub(crate) virial: [[f64; 3]; 3],
 }
 
-/// Medians, in nanoseconds per charge.
+/// In nanoseconds per charge. They are means for the whole sum, and else medians.
 pub(crate) struct Timing {
     pub(crate) steps: usize,
     pub(crate) total: f64,
     pub(crate) spread: f64,
     pub(crate) solve: f64,
     pub(crate) gather: f64,
+    pub(crate) direct: Option<f64>,
 }
 
 impl Report {
@@ -87,10 +90,13 @@ impl Report {
             });
             object["virial"] = json!(virial);
         }
-        if let Some(Timing { steps, total, spread, solve, gather }) = self.timing {
+        if let Some(Timing { steps, total, spread, solve, gather, direct }) = self.timing {
             object["steps"] = json!(steps);
             object["ns_per_charge"] =
                 json!({ "total": total, "spread": spread, "solve": solve, "gather": gather });
+            if let Some(direct) = direct {
+                object["ns_per_charge"]["direct"] = json!(direct);
+            }
         }
         for Alternative { window, best } in &self.alternatives {
             object["other_windows"][window.name()] = match best {
@@ -104,19 +110,19 @@ impl Report {
 
 impl Choice {
     fn json(&self, machine: &Machine) -> Value {
-        let (settings, split) = (&self.settings, self.settings.split());
+        let (settings, split) = (self.settings, self.split);
         json!({
             "settings": {
                 "split": split.kind().name(),
                 "beta": split.beta(),
                 "bandwidth": split.bandwidth(),
                 "cutoff": split.cutoff(),
-                "mesh": settings.mesh().size(),
-                "support": settings.support(),
-                "window": settings.window().name(),
-                "shape": settings.shape(),
-                "prefactor": settings.prefactor().name(),
-                "derivative": settings.derivative().name(),
+                "mesh": settings.map(|settings| settings.mesh().size()),
+                "support": settings.map(|settings| settings.support()),
+                "window": settings.map(|settings| settings.window().name()),
+                "shape": settings.and_then(|settings| settings.shape()),
+                "prefactor": settings.map(|settings| settings.prefactor().name()),
+                "derivative": settings.map(|settings| settings.derivative().name()),
                 "precision": machine.precision,
                 "simd": machine.simd,
                 "threads": machine.threads,
@@ -139,6 +145,12 @@ impl From<MeasuredError> for Errors {
     }
 }
 
+impl From<ForceError> for Errors {
+    fn from(error: ForceError) -> Self {
+        Self { direct: error.direct(), reciprocal: error.reciprocal(), total: error.total() }
+    }
+}
+
 impl Errors {
     fn json(self) -> Value {
         json!({ "direct": self.direct, "reciprocal": self.reciprocal, "total": self.total })
@@ -152,10 +164,14 @@ impl Display for Report {
         if let Some(energies) = &self.energies {
             write!(f, "\n{energies}")?;
         }
-        if let Some(Timing { steps, total, spread, solve, gather }) = self.timing {
-            writeln!(f, "\nNanoseconds per charge, median of {steps} steps")?;
-            for (stage, time) in [("spread", spread), ("solve", solve), ("gather", gather), ("total", total)]
-            {
+        if let Some(Timing { steps, total, spread, solve, gather, direct }) = self.timing {
+            writeln!(
+                f,
+                "\nNanoseconds per charge, {} of {steps} steps",
+                if direct.is_some() { "mean" } else { "median" }
+            )?;
+            let stages = [("spread", spread), ("solve", solve), ("gather", gather), ("total", total)];
+            for (stage, time) in direct.map(|direct| ("direct", direct)).into_iter().chain(stages) {
                 writeln!(f, "  {stage:<12}{time:>10.1}")?;
             }
         }
@@ -165,30 +181,28 @@ impl Display for Report {
 
 impl Report {
     fn write_settings(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let settings = &self.choice.settings;
         let [a, b, c] = self.cell.lengths().map(Short);
         write!(f, "System    {} charges, cell {a} x {b} x {c}", self.totals.count())?;
         // A smaller sum is what rounding leaves of a neutral system's.
         if self.totals.net().abs() > 1e-9 * self.totals.squares().sqrt() {
             write!(f, ", net charge {}", Short(self.totals.net()))?;
         }
-        let split = settings.split();
+        let split = self.choice.split;
         writeln!(
             f,
             "\nSplit     {}, {}, cutoff {}",
             split.kind().name(),
-            parameter(settings),
+            parameter(split),
             Short(split.cutoff())
         )?;
-        writeln!(
-            f,
-            "Mesh      {}, {} prefactor, {} derivative",
-            mesh(settings),
-            settings.prefactor().name(),
-            settings.derivative().name()
-        )?;
-        let shape = settings.shape().map(|shape| format!(", shape {}", Short(shape))).unwrap_or_default();
-        writeln!(f, "Window    {}, support {}{shape}", settings.window().name(), settings.support())?;
+        if let Some(settings) = &self.choice.settings {
+            let (prefactor, derivative) = (settings.prefactor().name(), settings.derivative().name());
+            writeln!(f, "Mesh      {}, {prefactor} prefactor, {derivative} derivative", mesh(settings))?;
+            let shape = settings.shape().map(|shape| format!(", shape {}", Short(shape))).unwrap_or_default();
+            writeln!(f, "Window    {}, support {}{shape}", settings.window().name(), settings.support())?;
+        } else {
+            writeln!(f, "Mesh      none: the modes are summed one by one")?;
+        }
         let Machine { precision, simd, threads } = self.machine;
         writeln!(f, "Machine   {precision}, {simd}, {threads} thread{}", if threads == 1 { "" } else { "s" })
     }
@@ -219,19 +233,21 @@ impl Report {
             f,
             "  window         split              mesh            support  shape    derivative    error    time"
         )?;
-        let others = self.alternatives.iter().map(|other| (other.window, other.best.as_ref()));
-        for (window, choice) in [(self.choice.settings.window(), Ok(&self.choice))].into_iter().chain(others)
-        {
-            write!(f, "  {:<15}", window.name())?;
+        let others = self.alternatives.iter().map(|other| (other.window.name(), other.best.as_ref()));
+        let chosen = self.choice.settings.map_or("none", |settings| settings.window().name());
+        for (window, choice) in [(chosen, Ok(&self.choice))].into_iter().chain(others) {
+            write!(f, "  {window:<15}")?;
             match choice {
-                Ok(Choice { settings, estimated_error, tuning, .. }) => writeln!(
+                Ok(Choice { split, settings, estimated_error, tuning, .. }) => writeln!(
                     f,
                     "{:<19}{:<16}{:>7}  {:<9}{:<10}{:>9.2e}{:>8}",
-                    parameter(settings),
-                    mesh(settings),
-                    settings.support(),
-                    settings.shape().map_or("-".into(), |shape| format!("{shape:.3}")),
-                    settings.derivative().name(),
+                    parameter(*split),
+                    settings.as_ref().map_or("-".into(), mesh),
+                    settings.map_or("-".into(), |settings| settings.support().to_string()),
+                    settings
+                        .and_then(|settings| settings.shape())
+                        .map_or("-".into(), |shape| format!("{shape:.3}")),
+                    settings.map_or("-", |settings| settings.derivative().name()),
                     estimated_error.total,
                     tuning.map_or("-".into(), |tuning| format!("{:.1}", tuning.modelled_ns_per_charge)),
                 )?,
@@ -269,8 +285,7 @@ impl Display for Energies {
     }
 }
 
-fn parameter(settings: &Settings) -> String {
-    let split = settings.split();
+fn parameter(split: Split) -> String {
     let named = split.beta().map(|beta| ("beta", beta)).or(split.bandwidth().map(|c| ("bandwidth", c)));
     named.map(|(name, value)| format!("{name} {}", Short(value))).unwrap_or_default()
 }

@@ -10,15 +10,15 @@ use crate::threads::{Disjoint, Team};
 /// The charges in one task.
 const SHARE: usize = 16 * BATCH;
 
-pub(crate) struct Gathered<'a, T> {
-    pub(super) count: usize,
-    /// Each charge's slot, unless that is its own index.
-    pub(super) slots: Option<&'a [u32]>,
-    /// By slot, with one to spare.
-    pub(super) results: &'a [[T; 3]],
+pub(crate) struct Gathered<'a, T, const WIDTH: usize = 3> {
+    pub(crate) count: usize,
+    /// Each charge's slot, unless that is its own index and the width is 3.
+    pub(crate) slots: Option<&'a [u32]>,
+    /// `WIDTH` values for each slot, and some to spare.
+    pub(crate) results: &'a [T],
 }
 
-impl<T: Real> Gathered<'_, T> {
+impl<T: Real, const WIDTH: usize> Gathered<'_, T, WIDTH> {
     pub(crate) fn add_values<S: Real>(&self, team: Team<'_>, factor: S, values: &mut [S]) {
         team.each_chunk(values, SHARE, |values, task| {
             self.in_order(task * SHARE..task * SHARE + values.len(), |first, results| {
@@ -54,12 +54,12 @@ impl<T: Real> Gathered<'_, T> {
     /// Visits the results of these charges in runs, each with its place among them.
     #[inline(always)]
     fn in_order(&self, charges: Range<usize>, mut visit: impl FnMut(usize, &[[T; 3]])) {
-        let Some(slots) = self.slots else { return visit(0, &self.results[charges]) };
-        let (results, mut ordered) = (self.results.as_flattened(), [T::zero(); 3 * BATCH + 1]);
+        let Some(slots) = self.slots else { return visit(0, &self.results.as_chunks().0[charges]) };
+        let (results, mut ordered) = (self.results, [T::zero(); 3 * BATCH + 1]);
         for (batch, slots) in slots[charges].chunks(BATCH).enumerate() {
             for (index, slot) in slots.iter().map(|&slot| slot as usize).enumerate() {
                 // Four values take one move. The next result overwrites the fourth.
-                ordered[3 * index..][..4].copy_from_slice(&results[3 * slot..3 * slot + 4]);
+                ordered[3 * index..][..4].copy_from_slice(&results[WIDTH * slot..WIDTH * slot + 4]);
             }
             visit(batch * BATCH, &ordered.as_chunks().0[..slots.len()]);
         }

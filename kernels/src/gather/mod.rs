@@ -137,6 +137,6 @@ impl<T: Real> Gatherer<T> {
                 }
             }
         });
-        Gathered { count: keys.len(), slots: sorted.then_some(keys), results: all_results }
+        Gathered { count: keys.len(), slots: sorted.then_some(keys), results: all_results.as_flattened() }
     }
 }

@@ -20,6 +20,51 @@ impl<'a> Input<'a> {
         Self { axes: axes.map(S::floats), stride, charges }
     }
 
+    #[inline(always)]
+    pub(crate) fn position(&self, index: usize) -> [f64; 3] {
+        let at = index * self.stride;
+        match self.axes {
+            [Floats::Single(x), Floats::Single(y), Floats::Single(z)] => {
+                [x[at].into(), y[at].into(), z[at].into()]
+            }
+            [Floats::Double(x), Floats::Double(y), Floats::Double(z)] => [x[at], y[at], z[at]],
+            _ => unreachable!("positions have one float"),
+        }
+    }
+
+    /// Copies the positions and charges at these indices into one array per component.
+    #[inline(always)]
+    pub(crate) fn pick<const N: usize>(
+        &self,
+        indices: impl Iterator<Item = usize>,
+        values: &mut [[f64; N]; 4],
+    ) {
+        #[inline(always)]
+        fn pick<S: Real, const N: usize>(
+            arrays: [&[S]; 4],
+            strides: [usize; 2],
+            indices: impl Iterator<Item = usize>,
+            values: &mut [[f64; N]; 4],
+        ) {
+            for (place, index) in (0..N).zip(indices) {
+                for k in 0..4 {
+                    values[k][place] = arrays[k][index * strides[k / 3]].widen();
+                }
+            }
+        }
+
+        use Floats::{Double, Single};
+        match (self.axes, self.charges) {
+            ([Single(x), Single(y), Single(z)], Some((Single(q), stride))) => {
+                pick([x, y, z, q], [self.stride, stride], indices, values)
+            }
+            ([Double(x), Double(y), Double(z)], Some((Double(q), stride))) => {
+                pick([x, y, z, q], [self.stride, stride], indices, values)
+            }
+            _ => unreachable!("there are charges, in the float of the positions"),
+        }
+    }
+
     /// Copies `count` positions into one array per component. What follows them there is harmless.
     #[inline(always)]
     pub(super) fn positions(&self, first: usize, count: usize, batch: &mut [[f64; BATCH]; 3]) {

@@ -18,7 +18,7 @@ use core::sync::atomic::{AtomicBool, AtomicUsize};
 use kaiser_pme_core::limits::{MAX_CELLS_AWAY, MAX_CHARGE};
 use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
-use self::input::Input;
+pub(crate) use self::input::Input;
 use self::place::{Axis, Fields};
 use self::sort::{Scatter, scatter};
 pub(crate) use self::totals::charge_sums;

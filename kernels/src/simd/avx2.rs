@@ -2,7 +2,7 @@
 
 use core::arch::x86_64::*;
 
-use super::{InstructionSet, Isa, NEAREST, Vector, x86_methods, x86_vector};
+use super::{InstructionSet, Isa, NEAREST, PairLanes, Vector, x86_methods, x86_vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma");
 
@@ -140,5 +140,133 @@ unsafe impl Vector for F64x4 {
             }
         };
         [Self(first), Self(second)]
+    }
+}
+
+/// The methods of [`PairLanes`] that differ between the floats only in their instructions.
+macro_rules! pair_methods {
+    ($divide:ident, $root:ident, $compare:ident, $signs:ident, $and:ident) => {
+        #[inline(always)]
+        fn divide(self, divisor: Self) -> Self {
+            // SAFETY: the vectors prove AVX2.
+            Self(unsafe { $divide(self.0, divisor.0) })
+        }
+
+        #[inline(always)]
+        fn root(self) -> Self {
+            // SAFETY: the vector proves AVX2.
+            Self(unsafe { $root(self.0) })
+        }
+
+        #[inline(always)]
+        fn lanes_below(self, limit: Self) -> u32 {
+            // SAFETY: the vectors prove AVX2.
+            unsafe { $signs($compare::<_CMP_LT_OQ>(self.0, limit.0)) as u32 }
+        }
+
+        #[inline(always)]
+        fn where_below(self, key: Self, limit: Self) -> Self {
+            // SAFETY: the vectors prove AVX2.
+            Self(unsafe { $and(self.0, $compare::<_CMP_LT_OQ>(key.0, limit.0)) })
+        }
+    };
+}
+
+impl PairLanes for F32x8 {
+    pair_methods!(_mm256_div_ps, _mm256_sqrt_ps, _mm256_cmp_ps, _mm256_movemask_ps, _mm256_and_ps);
+
+    #[inline(always)]
+    fn coordinates_less(self, other: Self) -> Self {
+        // SAFETY: the vectors prove AVX2.
+        Self(unsafe {
+            _mm256_castsi256_ps(_mm256_sub_epi32(_mm256_castps_si256(self.0), _mm256_castps_si256(other.0)))
+        })
+    }
+
+    #[inline(always)]
+    fn coordinates_as_floats(self) -> Self {
+        // SAFETY: the vector proves AVX2.
+        Self(unsafe { _mm256_cvtepi32_ps(_mm256_castps_si256(self.0)) })
+    }
+
+    #[inline(always)]
+    unsafe fn load_records(_: Avx2, records: *const [f32; 4], slots: &[u32]) -> [Self; 4] {
+        // SAFETY: the token proves AVX2, and the caller vouches for the records.
+        unsafe {
+            let mut rows = [_mm256_setzero_ps(); 4];
+            for k in 0..4 {
+                rows[k] = _mm256_loadu2_m128(
+                    records.add(slots[k + 4] as usize).cast(),
+                    records.add(slots[k] as usize).cast(),
+                );
+            }
+            let [x, y, z, w] = transpose_halves(rows);
+            [Self(x), Self(y), Self(z), Self(w)]
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn subtract_from_records(_: Avx2, [x, y, z, w]: [Self; 4], records: *mut [f32; 4], slots: &[u32]) {
+        // SAFETY: the token proves AVX2, and the caller vouches for the records.
+        unsafe {
+            let rows = transpose_halves([x.0, y.0, z.0, w.0]);
+            for k in 0..8 {
+                let record = records.add(slots[k] as usize).cast::<f32>();
+                let term = if k < 4 {
+                    _mm256_castps256_ps128(rows[k])
+                } else {
+                    _mm256_extractf128_ps::<1>(rows[k - 4])
+                };
+                _mm_storeu_ps(record, _mm_sub_ps(_mm_loadu_ps(record), term));
+            }
+        }
+    }
+
+    /// Where the same fields have just been subtracted, the compiler shares their transposition.
+    #[inline(always)]
+    fn add_to_record(_: Avx2, [x, y, z, w]: [Self; 4], record: &mut [f32; 4]) {
+        // SAFETY: the token proves AVX2, and the record is as long as a half.
+        unsafe {
+            let [a, b, c, d] = transpose_halves([x.0, y.0, z.0, w.0]);
+            let sum = _mm256_add_ps(_mm256_add_ps(a, b), _mm256_add_ps(c, d));
+            let sum = _mm_add_ps(_mm256_castps256_ps128(sum), _mm256_extractf128_ps::<1>(sum));
+            _mm_storeu_ps(record.as_mut_ptr(), _mm_add_ps(_mm_loadu_ps(record.as_ptr()), sum));
+        }
+    }
+}
+
+/// Transposes the four low halves, and the four high ones.
+///
+/// # Safety
+///
+/// The processor has AVX2.
+#[inline(always)]
+unsafe fn transpose_halves([a, b, c, d]: [__m256; 4]) -> [__m256; 4] {
+    // SAFETY: the caller vouches for AVX2.
+    unsafe {
+        let (low, high) = (
+            [_mm256_unpacklo_ps(a, b), _mm256_unpacklo_ps(c, d)],
+            [_mm256_unpackhi_ps(a, b), _mm256_unpackhi_ps(c, d)],
+        );
+        [
+            _mm256_shuffle_ps::<0x44>(low[0], low[1]),
+            _mm256_shuffle_ps::<0xee>(low[0], low[1]),
+            _mm256_shuffle_ps::<0x44>(high[0], high[1]),
+            _mm256_shuffle_ps::<0xee>(high[0], high[1]),
+        ]
+    }
+}
+
+impl PairLanes for F64x4 {
+    pair_methods!(_mm256_div_pd, _mm256_sqrt_pd, _mm256_cmp_pd, _mm256_movemask_pd, _mm256_and_pd);
+
+    #[inline(always)]
+    fn coordinates_less(self, other: Self) -> Self {
+        self - other
+    }
+
+    #[inline(always)]
+    fn coordinates_as_floats(self) -> Self {
+        self
     }
 }

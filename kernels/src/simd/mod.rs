@@ -8,6 +8,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod pair_lanes;
 mod portable;
 mod scalar;
 mod shuffle;
@@ -16,6 +17,7 @@ use core::ops::{Add, Mul, Sub};
 
 use kaiser_pme_core::{Floats, Real};
 
+pub(crate) use self::pair_lanes::PairLanes;
 pub use self::portable::Portable;
 pub use self::scalar::Scalar;
 pub(crate) use self::shuffle::{pair_sums, row_sums, transpose, unzip, zip};
@@ -55,7 +57,7 @@ pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
     type Float: Real;
     type Isa: Isa;
     /// The same type, or one of 256 bits if this one is wider. Its instructions come with this one's.
-    type Narrow: Vector<Float = Self::Float>;
+    type Narrow: PairLanes<Float = Self::Float>;
     const LANES: usize;
 
     fn splat(isa: Self::Isa, value: Self::Float) -> Self;

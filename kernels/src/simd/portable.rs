@@ -1,8 +1,9 @@
 //! 128-bit vectors through `wide`: SSE2, NEON, WebAssembly SIMD, or plain arrays.
 
-use wide::{f32x4, f64x2};
+use bytemuck::cast;
+use wide::{f32x4, f64x2, i32x4};
 
-use super::{InstructionSet, Isa, Vector};
+use super::{InstructionSet, Isa, PairLanes, Vector};
 
 /// 128-bit vectors as the build's target has them: SSE2, NEON or WebAssembly SIMD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +27,39 @@ impl Isa for Portable {
 }
 
 macro_rules! wide_vector {
-    ($vector:ty, [$float:ty; $lanes:literal]) => {
+    ($vector:ty, [$float:ty; $lanes:literal], $less:expr, $value:expr) => {
+        impl PairLanes for $vector {
+            #[inline(always)]
+            fn divide(self, divisor: Self) -> Self {
+                self / divisor
+            }
+
+            #[inline(always)]
+            fn root(self) -> Self {
+                self.sqrt()
+            }
+
+            #[inline(always)]
+            fn lanes_below(self, limit: Self) -> u32 {
+                self.simd_lt(limit).to_bitmask()
+            }
+
+            #[inline(always)]
+            fn where_below(self, key: Self, limit: Self) -> Self {
+                self & key.simd_lt(limit)
+            }
+
+            #[inline(always)]
+            fn coordinates_less(self, other: Self) -> Self {
+                $less(self, other)
+            }
+
+            #[inline(always)]
+            fn coordinates_as_floats(self) -> Self {
+                $value(self)
+            }
+        }
+
         // SAFETY: `wide`'s vectors are `Pod`, with the size of their array.
         unsafe impl Vector for $vector {
             type Float = $float;
@@ -63,5 +96,8 @@ macro_rules! wide_vector {
     };
 }
 
-wide_vector!(f32x4, [f32; 4]);
-wide_vector!(f64x2, [f64; 2]);
+wide_vector!(f32x4, [f32; 4], |a, b| cast(cast::<_, i32x4>(a) - cast::<_, i32x4>(b)), |a| cast::<_, i32x4>(
+    a
+)
+.round_float());
+wide_vector!(f64x2, [f64; 2], |a, b| a - b, |a| a);

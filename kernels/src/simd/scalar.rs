@@ -1,6 +1,6 @@
 //! One lane: the reference that the other back ends are tested against.
 
-use super::{InstructionSet, Isa, Vector};
+use super::{InstructionSet, Isa, PairLanes, Vector};
 
 /// No vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,39 @@ impl Isa for Scalar {
 }
 
 macro_rules! one_lane {
-    ($float:ty) => {
+    ($float:ty, $less:expr, $value:expr) => {
+        impl PairLanes for $float {
+            #[inline(always)]
+            fn divide(self, divisor: Self) -> Self {
+                self / divisor
+            }
+
+            #[inline(always)]
+            fn root(self) -> Self {
+                libm::Libm::<Self>::sqrt(self)
+            }
+
+            #[inline(always)]
+            fn lanes_below(self, limit: Self) -> u32 {
+                u32::from(self < limit)
+            }
+
+            #[inline(always)]
+            fn where_below(self, key: Self, limit: Self) -> Self {
+                if key < limit { self } else { 0.0 }
+            }
+
+            #[inline(always)]
+            fn coordinates_less(self, other: Self) -> Self {
+                $less(self, other)
+            }
+
+            #[inline(always)]
+            fn coordinates_as_floats(self) -> Self {
+                $value(self)
+            }
+        }
+
         // SAFETY: a float is one lane of itself.
         unsafe impl Vector for $float {
             type Float = Self;
@@ -55,5 +87,7 @@ macro_rules! one_lane {
     };
 }
 
-one_lane!(f32);
-one_lane!(f64);
+one_lane!(f32, |a: f32, b: f32| f32::from_bits(a.to_bits().wrapping_sub(b.to_bits())), |a: f32| a.to_bits()
+    as i32
+    as f32);
+one_lane!(f64, |a, b| a - b, |a| a);

@@ -19,6 +19,11 @@ impl<'a, T> Disjoint<'a, T> {
         Self { start: values.as_mut_ptr(), len: values.len(), loan: PhantomData }
     }
 
+    /// For tasks whose parts are no ranges. The same rule holds for what they do with it.
+    pub(crate) fn start(&self) -> *mut T {
+        self.start
+    }
+
     /// # Safety
     ///
     /// While the result is in use, no other part that overlaps it is.

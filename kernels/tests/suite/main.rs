@@ -4,6 +4,7 @@ mod ewald;
 mod fixed;
 mod guards;
 mod interpolation;
+mod pairs;
 mod parts;
 mod scene;
 #[path = "../../examples/no_std/src/step.rs"]

@@ -56,6 +56,10 @@ impl ForceError {
         Self { direct, ..self }
     }
 
+    pub(crate) fn with_more_rounding(self, rounding: f64) -> Self {
+        Self { rounding: self.rounding.hypot(rounding), ..self }
+    }
+
     pub(crate) fn scaled(self, factor: f64) -> Self {
         let [direct, alias, off_mesh, rounding] =
             [self.direct, self.alias, self.off_mesh, self.rounding].map(|part| factor * part);

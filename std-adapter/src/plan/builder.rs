@@ -8,11 +8,10 @@ use kaiser_pme_kernels::{Influence, InfluenceSize, Kernels};
 use super::Pme;
 use super::buffer::Buffer;
 use super::meshes::Meshes;
-use super::pool::Pool;
+use super::pool::Threads;
 use super::sites::Sites;
 use super::solver::Solver;
 use crate::fft::BoxedFft;
-use crate::limits::MAX_THREADS;
 use crate::units::{CoulombConstant, length_unit};
 use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, Workers, design};
 
@@ -25,11 +24,6 @@ pub struct Builder<T> {
     backend: Backend,
     threads: Threads,
     fft: Option<BoxedFft<T>>,
-}
-
-enum Threads {
-    Own(usize),
-    Lent(Arc<dyn Workers + Send>),
 }
 
 impl<T: Precision> Builder<T> {
@@ -65,6 +59,10 @@ impl<T: Precision> Builder<T> {
         Self { threads: Threads::Lent(Arc::new(workers)), ..self }
     }
 
+    pub(crate) fn shared_workers(self, workers: &Arc<dyn Workers + Send>) -> Self {
+        Self { threads: Threads::Lent(Arc::clone(workers)), ..self }
+    }
+
     /// Uses the caller's FFT.
     pub fn fft(self, fft: impl Fft<T> + Clone + 'static) -> Self {
         Self { fft: Some(BoxedFft::new(fft)), ..self }
@@ -74,20 +72,13 @@ impl<T: Precision> Builder<T> {
     pub fn build(self) -> Result<Pme<T>, Error> {
         let Self { cell, settings, constant, backend, threads, fft } = self;
         let constant = CoulombConstant::new(constant)?;
-        let count = match &threads {
-            Threads::Own(count) => *count,
-            Threads::Lent(workers) => workers.count(),
-        };
-        Error::check_count("the number of threads", count, 1, MAX_THREADS)?;
+        let count = threads.count()?;
         let design = design::tables(&cell, &settings)?;
         let (mesh, ik) = (settings.mesh(), settings.derivative() == Derivative::Ik);
         let InfluenceSize { floats, doubles, .. } = InfluenceSize::new(mesh);
         let (floats, doubles) = (Buffer::zeros(floats)?, Buffer::zeros(doubles)?);
         let mut influence = Influence::new(mesh, &design.tables, settings.prefactor(), floats, doubles)?;
-        let workers = match threads {
-            Threads::Own(count) => Arc::new(Pool::new(count)?),
-            Threads::Lent(workers) => workers,
-        };
+        let workers = threads.start()?;
         influence.update_in(length_unit(&cell), &cell, &settings.split(), &*workers);
         Ok(Pme {
             cell,
@@ -116,9 +107,8 @@ impl<T: Precision> Pme<T> {
         Builder {
             constant: self.constant.0,
             backend: self.backend,
-            threads: Threads::Lent(Arc::clone(&self.workers)),
             fft: self.solver.callers_fft().cloned(),
-            ..Builder::new(self.cell, *settings)
+            ..Builder::new(self.cell, *settings).shared_workers(&self.workers)
         }
     }
 

@@ -17,6 +17,7 @@ use kaiser_pme_kernels::{Influence, Kernels, Workers};
 use self::buffer::Buffer;
 pub use self::builder::Builder;
 use self::meshes::{Content, Meshes};
+pub(crate) use self::pool::Threads;
 use self::sites::Sites;
 use self::solver::Solver;
 pub use self::sums::Sums;

@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 
 use kaiser_pme_kernels::Handoff;
 
+use crate::limits::MAX_THREADS;
 use crate::{Error, Workers};
 
 /// How long an idle thread stays awake: a few times what it costs to wake it.
@@ -25,7 +26,31 @@ thread_local! {
     static INDEX: Cell<usize> = const { Cell::new(0) };
 }
 
-pub(super) struct Pool {
+/// The threads that a builder is told to use.
+pub(crate) enum Threads {
+    Own(usize),
+    Lent(Arc<dyn Workers + Send>),
+}
+
+impl Threads {
+    pub(super) fn count(&self) -> Result<usize, Error> {
+        let count = match self {
+            Self::Own(count) => *count,
+            Self::Lent(workers) => workers.count(),
+        };
+        Error::check_count("the number of threads", count, 1, MAX_THREADS)
+    }
+
+    pub(crate) fn start(self) -> Result<Arc<dyn Workers + Send>, Error> {
+        let count = self.count()?;
+        Ok(match self {
+            Self::Own(_) => Arc::new(Pool::new(count)?),
+            Self::Lent(workers) => workers,
+        })
+    }
+}
+
+struct Pool {
     shared: Arc<Shared>,
     helpers: Vec<JoinHandle<()>>,
 }
@@ -37,7 +62,7 @@ struct Shared {
 }
 
 impl Pool {
-    pub(super) fn new(count: usize) -> Result<Self, Error> {
+    fn new(count: usize) -> Result<Self, Error> {
         let mut pool = Self { shared: Arc::default(), helpers: Vec::new() };
         for index in 1..count {
             let shared = Arc::clone(&pool.shared);

@@ -5,7 +5,7 @@ use kaiser_pme_kernels::{ForceUnits, ModeSums};
 use super::meshes::Content;
 use super::{Pme, Sums};
 use crate::units::{charge_unit, length_unit};
-use crate::{ChargeTotals, Charges, Error, Forces, Positions, Precision, Real};
+use crate::{ChargeTotals, Charges, Contribution, Error, Forces, Positions, Precision, Real};
 
 enum Target {
     Charges,
@@ -83,6 +83,7 @@ impl<T: Precision> Pme<T> {
     pub fn solve_with_sums(&mut self) -> Result<Sums, Error> {
         let modes = self.solve_modes(true)?;
         let totals = self.totals()?;
+        let modes = Contribution { energy: modes.energy, virial: modes.virial(&self.cell) };
         Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.constant.0))
     }
 

@@ -2,12 +2,10 @@
 
 use std::ops::{Add, AddAssign};
 
-use kaiser_pme_kernels::ModeSums;
-
 use crate::{Cell, ChargeTotals, Contribution, Split};
 
 /// The long-range energy and virial: all of the Coulomb sum but its direct part.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Sums {
     reciprocal: f64,
     self_energy: f64,
@@ -16,15 +14,15 @@ pub struct Sums {
 }
 
 impl Sums {
-    pub(super) fn new(
-        modes: ModeSums,
+    pub(crate) fn new(
+        modes: Contribution,
         cell: &Cell,
         split: &Split,
         totals: ChargeTotals,
         constant: f64,
     ) -> Self {
         let background = split.net_charge_coefficient() * totals.net().powi(2) / cell.volume();
-        let mut virial = modes.virial(cell);
+        let mut virial = modes.virial;
         (0..3).for_each(|a| virial[a][a] += background);
         Self {
             reciprocal: constant * modes.energy,

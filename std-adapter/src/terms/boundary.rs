@@ -119,7 +119,7 @@ impl Boundary {
 
     compute_calls!(|self, cell: Cell| cell);
 
-    fn add_to<S: Real>(
+    pub(crate) fn add_to<S: Real>(
         &self,
         cell: Cell,
         system: &System<'_, S>,

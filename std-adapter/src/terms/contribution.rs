@@ -23,6 +23,11 @@ impl Contribution {
         self.virial
     }
 
+    /// The greatest size of an element of the virial.
+    pub(crate) fn largest_virial(&self) -> f64 {
+        self.virial.as_flattened().iter().fold(0.0, |most, element| element.abs().max(most))
+    }
+
     pub(crate) fn scaled(self, factor: f64) -> Self {
         Self { energy: factor * self.energy, virial: self.virial.map(|row| scale(factor, row)) }
     }

@@ -1,10 +1,12 @@
 //! The plain Ewald sum, converged to rounding: the reference for everything else.
 
-use super::system::{Outputs, Solution, System, compute_calls, least_height};
-use super::{Contribution, DirectSum, reciprocal};
+use super::reciprocal::ModeSum;
+use super::system::{Outputs, System, compute_calls};
+use super::triple::Triple;
+use super::{Contribution, DirectSum};
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 use crate::units::CoulombConstant;
-use crate::{Cell, Error, Real, Split};
+use crate::{Backend, Cell, ChargeTotals, Error, Real, Split};
 
 /// β times the cutoff at which the direct part has fallen to the rounding of `f64`.
 const CONVERGED: f64 = 6.0;
@@ -48,30 +50,55 @@ impl Ewald {
         outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         let cheapest = self.cheapest_cutoff(system.len());
-        let solution = match self.only_reciprocal {
+        let tally = match self.only_reciprocal {
             None => self.total(cheapest, system)?,
             Some(split) => match split.beta().map(|beta| CONVERGED / beta) {
                 // A sharp Gaussian has very many modes, and few pairs to take from the total instead.
                 Some(cutoff) if (MIN_LENGTH..0.6 * cheapest).contains(&cutoff) => self
                     .total_less_direct(cheapest, cutoff, &split, system)
-                    .or_else(|_| reciprocal::solve(&self.cell, &split, system))?,
-                _ => reciprocal::solve(&self.cell, &split, system)?,
+                    .or_else(|_| self.modes(split, system))?,
+                _ => self.modes(split, system)?,
             },
         };
-        Ok(outputs.deliver(system, &solution))
+        // Until here, a failure leaves the caller's buffers as they were.
+        for (index, (&force, &potential)) in tally.forces.iter().zip(&tally.potentials).enumerate() {
+            outputs.add(index, force, potential);
+        }
+        Ok(tally.contribution)
     }
 
     /// Balances N cutoff³/V pairs against V/cutoff³ modes, a pair costing about ten modes.
     fn cheapest_cutoff(&self, count: usize) -> f64 {
         let balanced = 2.3 * self.cell.volume().cbrt() / (count.max(1) as f64).powf(1.0 / 6.0);
-        balanced.min(MAX_CUTOFF_CELLS * least_height(&self.cell.reduced())).clamp(MIN_LENGTH, MAX_LENGTH)
+        balanced.min(MAX_CUTOFF_CELLS * self.cell.reduced().least_height()).clamp(MIN_LENGTH, MAX_LENGTH)
     }
 
-    fn total<S: Real>(&self, cutoff: f64, system: &System<'_, S>) -> Result<Solution, Error> {
-        let split = Split::gaussian(CONVERGED / cutoff, cutoff)?;
-        let mut solution = reciprocal::solve(&self.cell, &split, system)?;
-        solution.add_scaled(1.0, &DirectSum::new(self.cell, split)?.solve(system)?);
-        Ok(solution)
+    fn modes<S: Real>(&self, split: Split, system: &System<'_, S>) -> Result<Tally, Error> {
+        let (mut modes, mut tally) =
+            (ModeSum::new(Backend::widest(), &self.cell, split)?, Tally::new(system.len()));
+        tally.contribution = modes.solve(system, ChargeTotals::of(system.charges)?, 1.0).into();
+        tally.outputs(1.0)?.add_fields(system, &modes.fields);
+        Ok(tally)
+    }
+
+    /// Adds `sign` times the converged direct part that ends at this cutoff.
+    fn add_direct<S: Real>(
+        &self,
+        sign: f64,
+        cutoff: f64,
+        system: &System<'_, S>,
+        tally: &mut Tally,
+    ) -> Result<(), Error> {
+        let direct =
+            DirectSum::new(self.cell, converged(cutoff)?)?.add_to(system, &mut tally.outputs(sign)?)?;
+        tally.contribution += direct.scaled(sign);
+        Ok(())
+    }
+
+    fn total<S: Real>(&self, cutoff: f64, system: &System<'_, S>) -> Result<Tally, Error> {
+        let mut tally = self.modes(converged(cutoff)?, system)?;
+        self.add_direct(1.0, cutoff, system, &mut tally)?;
+        Ok(tally)
     }
 
     fn total_less_direct<S: Real>(
@@ -80,17 +107,45 @@ impl Ewald {
         cutoff: f64,
         split: &Split,
         system: &System<'_, S>,
-    ) -> Result<Solution, Error> {
-        let direct =
-            DirectSum::new(self.cell, Split::gaussian(CONVERGED / cutoff, cutoff)?)?.solve(system)?;
-        let mut solution = self.total(cheapest, system)?;
-        solution.add_scaled(-1.0, &direct);
+    ) -> Result<Tally, Error> {
+        let mut tally = self.total(cheapest, system)?;
+        self.add_direct(-1.0, cutoff, system, &mut tally)?;
         // That direct sum is converged, while the split's own ends at its cutoff.
         let net: f64 = system.charges.iter().sum();
         let tail =
             (split.net_charge_coefficient() - split.background_coefficient()) * net / self.cell.volume();
-        solution.fields.iter_mut().for_each(|[.., potential]| *potential += 2.0 * tail);
-        solution.contribution.add_per_volume(tail * net);
-        Ok(solution)
+        tally.potentials.iter_mut().for_each(|potential| *potential += 2.0 * tail);
+        tally.contribution.add_per_volume(tail * net);
+        Ok(tally)
+    }
+}
+
+fn converged(cutoff: f64) -> Result<Split, Error> {
+    Split::gaussian(CONVERGED / cutoff, cutoff)
+}
+
+/// The terms so far, in double precision.
+struct Tally {
+    forces: Vec<Triple>,
+    potentials: Vec<f64>,
+    contribution: Contribution,
+}
+
+impl Tally {
+    fn new(count: usize) -> Self {
+        Self {
+            forces: vec![[0.0; 3]; count],
+            potentials: vec![0.0; count],
+            contribution: Contribution::default(),
+        }
+    }
+
+    fn outputs(&mut self, factor: f64) -> Result<Outputs<'_, f64>, Error> {
+        Outputs::new(
+            self.forces.len(),
+            (&mut self.forces).into(),
+            Some(&mut self.potentials),
+            CoulombConstant(factor),
+        )
     }
 }

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use kaiser_pme_core::NearestImage;
+use kaiser_pme_kernels::ScaledPairs;
+
 use super::Contribution;
-use super::system::{NearestImage, Outputs, System, coincidence, compute_calls};
+use super::system::{Outputs, System, coincidence, compute_calls};
 use super::triple::{dot, scale, sub};
 use crate::limits::MAX_CHARGES;
 use crate::units::CoulombConstant;
@@ -91,12 +94,20 @@ impl Exclusions {
 
     compute_calls!(|self, cell: Cell, split: &Split| cell);
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
+    pub(crate) fn corrected(&self) -> ScaledPairs<'_> {
+        ScaledPairs::corrected(&self.pairs)
+    }
+
+    pub(super) fn skipped(&self) -> ScaledPairs<'_> {
+        ScaledPairs::skipped(&self.pairs)
+    }
+
+    fn iter(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
         self.pairs.iter().map(|&(pair, scale)| (pair.map(|index| index as usize), scale))
     }
 
     /// Fails if a pair names a charge that does not exist.
-    pub(super) fn check(&self, count: usize) -> Result<(), Error> {
+    pub(crate) fn check(&self, count: usize) -> Result<(), Error> {
         let Some((index, place)) = self.greatest else { return Ok(()) };
         Error::check_range("the greater index in the excluded pair", index as f64, 0.0, count as f64 - 1.0)
             .map(drop)

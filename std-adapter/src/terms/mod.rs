@@ -7,7 +7,8 @@ mod ewald;
 mod exclusions;
 pub(crate) mod neighbours;
 mod pair_table;
-mod reciprocal;
+pub(crate) mod pairs;
+pub(crate) mod reciprocal;
 pub(crate) mod system;
 pub(crate) mod triple;
 

@@ -1,55 +1,76 @@
 //! The reciprocal part of a split, summed mode by mode without a mesh.
 
 use std::f64::consts::PI;
-use std::ops::RangeInclusive;
+
+use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
 
 use super::Contribution;
-use super::system::{Solution, System};
+use super::system::System;
 use super::triple::{Triple, add, dot, scale};
-use crate::{Cell, Error, Real, Split};
+use crate::{Backend, Cell, ChargeTotals, Error, Real, Split, Sums};
 
 /// Modes whose multiplier is below this are left out.
 const NEGLIGIBLE: f64 = 1e-16;
-/// Limits that keep the modes, and the phases of one block, to half a gigabyte.
+/// Limits that keep the modes, and the phases of one block, to about a gigabyte.
 const MAX_MODES: f64 = (1 << 25) as f64;
 const MAX_FREQUENCY: f64 = (1 << 17) as f64;
-/// The charges that pass over the modes together, so that each mode is loaded once for all of them.
-const BLOCK: usize = 32;
 
-/// One complex number for each charge of a block.
-#[derive(Clone, Copy, Default)]
-struct Phases {
-    re: [f64; BLOCK],
-    im: [f64; BLOCK],
-}
-
-/// The modes in reach that share their first two frequencies.
-struct Row {
-    leading: [i32; 2],
-    last: RangeInclusive<i32>,
-}
-
-/// One of each pair of modes m and −m within reach.
-struct HalfBall {
+/// The converged reciprocal part of one split, with the self and background terms.
+pub(crate) struct ModeSum {
+    backend: Backend,
+    split: Split,
+    /// Reduced.
     cell: Cell,
     highest: [i32; 3],
-    rows: Vec<Row>,
+    /// One of each pair of modes m and −m within reach.
+    rows: Vec<ModeRow>,
+    /// The energy of each pair over |S|², and its slope in m².
+    influence: Vec<[f64; 2]>,
+    amplitudes: Vec<[f64; 2]>,
+    phases: Vec<Phases>,
+    /// The field and then the potential at each charge of the last solve.
+    pub(crate) fields: Vec<[f64; 4]>,
 }
 
-impl HalfBall {
-    fn new(cell: &Cell, reach: f64) -> Result<Self, Error> {
-        let cell = cell.reduced();
-        let highest = cell.lengths().map(|length| (reach * length).floor());
+impl ModeSum {
+    pub(crate) fn new(backend: Backend, cell: &Cell, split: Split) -> Result<Self, Error> {
+        let (rows, influence, amplitudes, phases, fields) = Default::default();
+        let mut sum = Self {
+            backend,
+            split,
+            cell: *cell,
+            highest: [0; 3],
+            rows,
+            influence,
+            amplitudes,
+            phases,
+            fields,
+        };
+        sum.set_cell(cell)?;
+        Ok(sum)
+    }
+
+    /// About how many pairs of modes a reduced cell has, unless they are too many.
+    pub(crate) fn count(cell: &Cell, split: &Split) -> Result<f64, Error> {
+        let highest = cell.lengths().map(|length| (reach(split) * length).floor());
         for frequency in highest {
             Error::check_range("the highest frequency of the Ewald sum", frequency, 0.0, MAX_FREQUENCY)?;
         }
         // Half of the ball fills about a quarter of its box.
         let count = 0.25 * highest.iter().map(|frequency| 2.0 * frequency + 1.0).product::<f64>();
-        Error::check_range("the number of modes in the Ewald sum", count, 0.0, MAX_MODES)?;
-        let highest = highest.map(|frequency| frequency as i32);
+        Error::check_range("the number of modes in the Ewald sum", count, 0.0, MAX_MODES)
+    }
 
-        let [a, b, c] = cell.reciprocal();
-        let mut rows = Vec::new();
+    pub(crate) fn split(&self) -> Split {
+        self.split
+    }
+
+    pub(crate) fn set_cell(&mut self, cell: &Cell) -> Result<(), Error> {
+        let (cell, reach) = (cell.reduced(), reach(&self.split));
+        Self::count(&cell, &self.split)?;
+        let (highest, [a, b, c]) = (cell.lengths().map(|length| (reach * length) as i32), cell.reciprocal());
+        (self.cell, self.highest) = (cell, highest);
+        self.rows.clear();
         for h in 0..=highest[0] {
             for k in if h == 0 { 0 } else { -highest[1] }..=highest[1] {
                 let base = add(scale(h.into(), a), scale(k.into(), b));
@@ -58,130 +79,90 @@ impl HalfBall {
                 if half_width2 >= 0.0 {
                     let first =
                         if [h, k] == [0, 0] { 1 } else { (middle - half_width2.sqrt()).ceil() as i32 };
-                    let last = (middle + half_width2.sqrt()).floor() as i32;
-                    rows.push(Row { leading: [h, k], last: first.max(-highest[2])..=last.min(highest[2]) });
+                    let last = first.max(-highest[2])
+                        ..=((middle + half_width2.sqrt()).floor() as i32).min(highest[2]);
+                    self.rows.extend((!last.is_empty()).then_some(ModeRow { leading: [h, k], last }));
                 }
             }
         }
-        Ok(Self { cell, highest, rows })
+        self.influence.clear();
+        self.influence.extend(vectors(&cell, &self.rows).map(|m| {
+            let m2 = dot(m, m);
+            let ((multiplier, slope), coulomb) = (self.split.multiplier(m2), 1.0 / (PI * cell.volume() * m2));
+            [coulomb * multiplier, coulomb * (slope - multiplier / m2)]
+        }));
+        self.amplitudes.resize(self.influence.len(), [0.0; 2]);
+        self.phases
+            .resize(highest.iter().map(|highest| 2 * *highest as usize + 1).sum(), [[0.0; MODE_BLOCK]; 2]);
+        Ok(())
     }
 
-    fn vector(&self, frequencies: Triple) -> Triple {
-        let [a, b, c] = self.cell.reciprocal();
-        add(add(scale(frequencies[0], a), scale(frequencies[1], b)), scale(frequencies[2], c))
-    }
-
-    fn vectors(&self) -> impl Iterator<Item = Triple> {
-        let frequencies =
-            self.rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
-        frequencies.map(|frequencies| self.vector(frequencies.map(f64::from)))
-    }
-
-    /// Visits each row with the phases of its first two frequencies, and those of each last one.
-    fn for_each_row(&self, block: &[(Triple, f64)], mut visit: impl FnMut(&Row, Phases, &[Phases])) {
-        let tables = [0, 1, 2].map(|axis| {
-            let centre = self.highest[axis] as usize;
-            let mut table = vec![Phases::default(); 2 * centre + 1];
-            for (lane, &(position, _)) in block.iter().enumerate() {
-                let turns = self.cell.fractional(position)[axis];
-                for frequency in 0..=centre {
-                    let (sin, cos) = (2.0 * PI * (frequency as f64 * (turns - turns.round()))).sin_cos();
-                    (table[centre - frequency].re[lane], table[centre - frequency].im[lane]) = (cos, -sin);
-                    (table[centre + frequency].re[lane], table[centre + frequency].im[lane]) = (cos, sin);
-                }
+    /// Fills in the fields, for a Coulomb constant of 1. The sums are for the one given.
+    pub(crate) fn solve<S: Real>(
+        &mut self,
+        system: &System<'_, S>,
+        totals: ChargeTotals,
+        constant: f64,
+    ) -> Sums {
+        let Self { backend, split, cell, highest, ref rows, .. } = *self;
+        let load = |first: usize| {
+            let (mut turns, mut charges) = ([[0.0; MODE_BLOCK]; 3], [0.0; MODE_BLOCK]);
+            for (lane, index) in (first..system.len()).take(MODE_BLOCK).enumerate() {
+                let (position, charge) = system.site(index);
+                ([turns[0][lane], turns[1][lane], turns[2][lane]], charges[lane]) =
+                    (cell.fractional(position), charge);
             }
-            table
-        });
-        let place = |axis: usize, frequency: i32| (frequency + self.highest[axis]) as usize;
-        for row in self.rows.iter().filter(|row| !row.last.is_empty()) {
-            let [x, y] = [0, 1].map(|axis| &tables[axis][place(axis, row.leading[axis])]);
-            let leading = Phases {
-                re: std::array::from_fn(|i| x.re[i] * y.re[i] - x.im[i] * y.im[i]),
-                im: std::array::from_fn(|i| x.re[i] * y.im[i] + x.im[i] * y.re[i]),
-            };
-            visit(row, leading, &tables[2][place(2, *row.last.start())..=place(2, *row.last.end())]);
+            (turns, charges)
+        };
+        self.amplitudes.fill([0.0; 2]);
+        for (turns, charges) in (0..system.len()).step_by(MODE_BLOCK).map(load) {
+            let block = ModeBlock { rows, highest, turns: &turns, phases: &mut self.phases };
+            block.add_structure(backend, &charges, &mut self.amplitudes);
         }
-    }
 
-    /// Adds a block's share of each structure factor Σ q exp(2πi m·r).
-    fn add_structure(&self, block: &[(Triple, f64)], structure: &mut [[f64; 2]]) {
-        let mut structure = structure.iter_mut();
-        self.for_each_row(block, |_, mut leading, lasts| {
-            for (lane, &(_, charge)) in block.iter().enumerate() {
-                (leading.re[lane], leading.im[lane]) = (charge * leading.re[lane], charge * leading.im[lane]);
-            }
-            for (last, sum) in lasts.iter().zip(&mut structure) {
-                // Four partial sums, since the compiler may not reorder one.
-                let (mut re, mut im) = ([0.0; 4], [0.0; 4]);
-                for start in (0..BLOCK).step_by(4) {
-                    for (part, i) in (start..start + 4).enumerate() {
-                        re[part] += leading.re[i] * last.re[i] - leading.im[i] * last.im[i];
-                        im[part] += leading.re[i] * last.im[i] + leading.im[i] * last.re[i];
-                    }
-                }
-                *sum = [sum[0] + re.iter().sum::<f64>(), sum[1] + im.iter().sum::<f64>()];
-            }
-        });
-    }
-
-    /// The field and potential at a block's charges, where the potential is Σ Re(amplitude* exp(2πi m·r)).
-    fn synthesise(&self, block: &[(Triple, f64)], amplitudes: &[[f64; 2]], fields: &mut [[f64; 4]]) {
-        let mut amplitudes = amplitudes.iter();
-        self.for_each_row(block, |row, leading, lasts| {
-            let (mut plain, mut weighted) = (Phases::default(), Phases::default());
-            for ((l, last), &[re, im]) in row.last.clone().map(f64::from).zip(lasts).zip(&mut amplitudes) {
-                for i in 0..BLOCK {
-                    let term = [re * last.re[i] + im * last.im[i], re * last.im[i] - im * last.re[i]];
-                    (plain.re[i], plain.im[i]) = (plain.re[i] + term[0], plain.im[i] + term[1]);
-                    (weighted.re[i], weighted.im[i]) =
-                        (weighted.re[i] + l * term[0], weighted.im[i] + l * term[1]);
-                }
-            }
-            let [h, k] = row.leading.map(f64::from);
-            for (i, field) in fields.iter_mut().enumerate() {
-                let sine = leading.re[i] * plain.im[i] + leading.im[i] * plain.re[i];
-                field[0] += h * sine;
-                field[1] += k * sine;
-                field[2] += leading.re[i] * weighted.im[i] + leading.im[i] * weighted.re[i];
-                field[3] += leading.re[i] * plain.re[i] - leading.im[i] * plain.im[i];
-            }
-        });
-        for field in fields {
-            let cartesian = scale(2.0 * PI, self.vector([field[0], field[1], field[2]]));
-            field[..3].copy_from_slice(&cartesian);
+        let mut modes = Contribution::default();
+        for ((m, &[influence, slope]), amplitude) in
+            vectors(&cell, rows).zip(&self.influence).zip(&mut self.amplitudes)
+        {
+            let power = amplitude[0] * amplitude[0] + amplitude[1] * amplitude[1];
+            modes.add_per_volume(power * influence);
+            modes.add_outer(2.0 * power * slope, m);
+            *amplitude = amplitude.map(|part| 2.0 * influence * part);
         }
+
+        let background = split.net_charge_coefficient() * totals.net() / cell.volume();
+        self.fields.resize(system.len(), [0.0; 4]);
+        for (fields, (turns, charges)) in
+            self.fields.chunks_mut(MODE_BLOCK).zip((0..).step_by(MODE_BLOCK).map(load))
+        {
+            let block = ModeBlock { rows, highest, turns: &turns, phases: &mut self.phases };
+            let [a, b, c, potentials] = block.fields(backend, &self.amplitudes);
+            for (lane, field) in fields.iter_mut().enumerate() {
+                let [x, y, z] = scale(2.0 * PI, vector(&cell, [a[lane], b[lane], c[lane]]));
+                *field = [
+                    x,
+                    y,
+                    z,
+                    potentials[lane] + 2.0 * (split.self_coefficient() * charges[lane] + background),
+                ];
+            }
+        }
+        Sums::new(modes, &cell, &split, totals, constant)
     }
 }
 
-/// The converged reciprocal part, with the self and background terms.
-pub(super) fn solve<S: Real>(cell: &Cell, split: &Split, system: &System<'_, S>) -> Result<Solution, Error> {
-    let modes = HalfBall::new(cell, split.reach(NEGLIGIBLE) * (1.0 + 1e-12))?;
-    let sites: Vec<_> = system.sites().collect();
-    let mut amplitudes = vec![[0.0; 2]; modes.rows.iter().map(|row| row.last.clone().count()).sum()];
-    sites.chunks(BLOCK).for_each(|block| modes.add_structure(block, &mut amplitudes));
+fn reach(split: &Split) -> f64 {
+    split.reach(NEGLIGIBLE) * (1.0 + 1e-12)
+}
 
-    let mut contribution = Contribution::default();
-    for (m, amplitude) in modes.vectors().zip(&mut amplitudes) {
-        let m2 = dot(m, m);
-        let (multiplier, slope) = split.multiplier(m2);
-        let coulomb = 1.0 / (PI * cell.volume() * m2);
-        let power = coulomb * (amplitude[0] * amplitude[0] + amplitude[1] * amplitude[1]);
-        contribution.add_per_volume(power * multiplier);
-        contribution.add_outer(2.0 * power * (slope - multiplier / m2), m);
-        *amplitude = amplitude.map(|part| 2.0 * coulomb * multiplier * part);
-    }
+#[inline]
+fn vector(cell: &Cell, frequencies: Triple) -> Triple {
+    let [a, b, c] = cell.reciprocal();
+    add(add(scale(frequencies[0], a), scale(frequencies[1], b)), scale(frequencies[2], c))
+}
 
-    let mut fields = vec![[0.0; 4]; sites.len()];
-    for (block, fields) in sites.chunks(BLOCK).zip(fields.chunks_mut(BLOCK)) {
-        modes.synthesise(block, &amplitudes, fields);
-    }
-
-    let net: f64 = system.charges.iter().sum();
-    let background = split.net_charge_coefficient() * net / cell.volume();
-    contribution.add_per_volume(background * net);
-    for (field, &(_, charge)) in fields.iter_mut().zip(&sites) {
-        contribution.energy += split.self_coefficient() * charge * charge;
-        field[3] += 2.0 * (split.self_coefficient() * charge + background);
-    }
-    Ok(Solution { fields, contribution })
+fn vectors(cell: &Cell, rows: &[ModeRow]) -> impl Iterator<Item = Triple> {
+    let frequencies =
+        rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
+    frequencies.map(|frequencies| vector(cell, frequencies.map(f64::from)))
 }

@@ -1,7 +1,9 @@
 //! The checked inputs and outputs that all these terms share.
 
+use kaiser_pme_kernels::{PairOutcome, Serial};
+
 use super::Contribution;
-use super::triple::{Triple, dot, scale, sub};
+use super::triple::{Triple, scale};
 use crate::units::CoulombConstant;
 use crate::{Cell, Charges, Error, Forces, Positions, Real};
 
@@ -41,19 +43,18 @@ impl<'a, S: Real> System<'a, S> {
 
 /// The squared distance up to which two positions are one point, once wrapping has rounded them.
 pub(super) fn coincidence<S: Real>(cell: &Cell, positions: Positions<'_, S>) -> f64 {
-    let coordinates = positions.iter().flatten().chain(cell.lengths());
-    (16.0 * f64::EPSILON * coordinates.map(f64::abs).fold(0.0, f64::max)).powi(2)
+    cell.coincidence(positions.iter().flatten().map(f64::abs).fold(0.0, f64::max)).powi(2)
 }
 
 /// The caller's forces, and perhaps potentials, of the right length.
-pub(super) struct Outputs<'a, S> {
+pub(crate) struct Outputs<'a, S> {
     forces: Forces<'a, S>,
     potentials: Option<&'a mut [S]>,
     constant: f64,
 }
 
 impl<'a, S: Real> Outputs<'a, S> {
-    pub(super) fn new(
+    pub(crate) fn new(
         count: usize,
         forces: Forces<'a, S>,
         potentials: Option<&'a mut [S]>,
@@ -72,14 +73,18 @@ impl<'a, S: Real> Outputs<'a, S> {
         }
     }
 
-    /// Hands over a finished sum. Until then, a failure leaves the caller's buffers as they were.
-    pub(super) fn deliver(&mut self, system: &System<'_, impl Real>, solution: &Solution) -> Contribution {
-        for (index, (charge, &[x, y, z, potential])) in
-            system.charges.iter().zip(&solution.fields).enumerate()
-        {
+    /// Adds a field and a potential for each charge.
+    pub(crate) fn add_fields(&mut self, system: &System<'_, impl Real>, fields: &[[f64; 4]]) {
+        for (index, (charge, &[x, y, z, potential])) in system.charges.iter().zip(fields).enumerate() {
             self.add(index, scale(charge, [x, y, z]), potential);
         }
-        solution.contribution
+    }
+
+    pub(super) fn add_pairs(&mut self, outcome: &PairOutcome<'_, f64>) -> Result<(), Error> {
+        outcome.add_forces(self.constant, self.forces.reborrow(), &Serial)?;
+        self.potentials
+            .as_mut()
+            .map_or(Ok(()), |potentials| outcome.add_potentials(self.constant, potentials, &Serial))
     }
 }
 
@@ -157,40 +162,3 @@ macro_rules! compute_calls {
     };
 }
 pub(super) use compute_calls;
-
-/// Finds the shortest of a vector's periodic images.
-pub(super) struct NearestImage {
-    reduced: Cell,
-    /// A vector shorter than half the least height has no shorter image.
-    surely_nearest: f64,
-}
-
-impl NearestImage {
-    pub(super) fn new(cell: &Cell) -> Self {
-        let reduced = cell.reduced();
-        Self { reduced, surely_nearest: (0.5 * least_height(&reduced)).powi(2) }
-    }
-
-    #[inline]
-    pub(super) fn of(&self, vector: Triple) -> Triple {
-        if dot(vector, vector) < self.surely_nearest { vector } else { self.search(vector) }
-    }
-
-    /// Rounding is not enough in a skewed cell, but in a reduced one, steps to adjacent images are.
-    fn search(&self, vector: Triple) -> Triple {
-        let mut best = sub(vector, self.reduced.cartesian(self.reduced.fractional(vector).map(f64::round)));
-        while dot(best, best) >= self.surely_nearest {
-            let steps = (0..27).map(|n| [n / 9, n / 3 % 3, n % 3].map(|digit| f64::from(digit - 1)));
-            let mut images = steps.map(|step| sub(best, self.reduced.cartesian(step)));
-            match images.find(|&image| dot(image, image) < (1.0 - 1e-12) * dot(best, best)) {
-                Some(shorter) => best = shorter,
-                None => break,
-            }
-        }
-        best
-    }
-}
-
-pub(crate) fn least_height(cell: &Cell) -> f64 {
-    cell.heights().into_iter().fold(f64::INFINITY, f64::min)
-}

@@ -76,7 +76,7 @@ impl Bounds {
     }
 
     /// `bias` is what an unmeasured virial lacks apart from the slope of the energy's error.
-    fn equivalent(&self, Errors { force, energy, virial }: Errors, bias: f64) -> f64 {
+    pub(super) fn equivalent(&self, Errors { force, energy, virial }: Errors, bias: f64) -> f64 {
         let virial = virial.unwrap_or(STEEPNESS * energy + bias);
         force.max(energy.max(virial / VIRIAL_ALLOWANCE) / self.spacing)
     }

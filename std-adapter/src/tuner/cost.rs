@@ -3,7 +3,7 @@
 //! The kernels count how often each of their loops runs, and each loop has a price.
 //! `cargo bench -p kaiser-pme-benches --bench costs` measures the prices, and prints them as below.
 
-use kaiser_pme_kernels::Work;
+use kaiser_pme_kernels::{MODE_BLOCK, Work};
 
 use crate::{Backend, Derivative};
 
@@ -25,6 +25,15 @@ const SOLVE: [(&str, f64); 3] = [
     ("more per unit of an odd radix", 0.187),
     ("byte beyond the cache", 0.361),
 ];
+
+/// The pair kernel with a list, searches included, on vectors of eight lanes on a Zen 3.
+const PER_SORTED_CHARGE: f64 = 22.0;
+const PER_PAIR: f64 = 1.3;
+const PER_PAIR_AND_TERM: f64 = 0.025;
+/// The Ewald sum without a mesh, on vectors of four lanes.
+const PER_PHASED_CHARGE: f64 = 35.0;
+const PER_MODE: f64 = 12.0;
+const PER_MODE_AND_CHARGE: f64 = 0.7;
 
 /// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
 const CACHE_BYTES: f64 = 512.0 * 1024.0;
@@ -59,6 +68,20 @@ impl CostModel {
     ) -> f64 {
         let (interpolation, solve) = self.terms(mesh, support, degree, derivative);
         interpolation.iter().chain(&solve).map(|term| term.price * term.count).sum()
+    }
+
+    /// The time of the pair kernel for so many pairs per charge. A split's polynomial has about as many terms as its bandwidth.
+    pub(super) fn pairs(&self, pairs: f64, bandwidth: f64) -> f64 {
+        let lanes = if self.single { self.backend.lanes::<f32>() } else { self.backend.lanes::<f64>() };
+        let per_pair = (PER_PAIR + PER_PAIR_AND_TERM * bandwidth) * slowdown(lanes, 8);
+        self.count as f64 * (PER_SORTED_CHARGE + per_pair * pairs)
+    }
+
+    /// The time of so many modes without a mesh.
+    pub(super) fn modes(&self, modes: f64) -> f64 {
+        let per_charge =
+            PER_PHASED_CHARGE + PER_MODE_AND_CHARGE * modes * slowdown(self.backend.lanes::<f64>(), 4);
+        self.count.next_multiple_of(MODE_BLOCK) as f64 * per_charge + PER_MODE * modes
     }
 
     /// The terms of spreading and gathering, and those of the solve.
@@ -98,6 +121,11 @@ impl CostModel {
         let solve = [work.transform_vectors, work.odd_radix_vectors, spilled];
         (priced(INTERPOLATION, interpolation), priced(SOLVE, solve.map(|count| solves * count)))
     }
+}
+
+/// Half the lanes take less than twice as long, since fetching and adding pairs does not change.
+fn slowdown(lanes: usize, measured: usize) -> f64 {
+    libm::pow(measured as f64 / lanes.min(measured) as f64, 0.8)
 }
 
 fn priced<const N: usize>(prices: [(&'static str, f64); N], counts: [f64; N]) -> [CostTerm; N] {

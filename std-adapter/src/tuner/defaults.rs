@@ -4,7 +4,6 @@ use super::Tuner;
 use super::bounds::spacing;
 use super::check::Sample;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
-use crate::terms::system::least_height;
 use crate::{Cell, ChargeTotals};
 
 /// In mean spacings. It is 1 nm in water, as in most force fields.
@@ -17,7 +16,7 @@ const SPARSE: f64 = 5.0;
 impl Tuner<'_> {
     /// 4.6 (V/N)^(1/3), which is 1 nm in water, or the longest cutoff that the cell allows.
     pub fn default_cutoff(cell: Cell, totals: ChargeTotals) -> f64 {
-        let longest = MAX_CUTOFF_CELLS * least_height(&cell.reduced());
+        let longest = MAX_CUTOFF_CELLS * cell.reduced().least_height();
         (CUTOFF * spacing(&cell, totals.count())).min(longest).clamp(MIN_LENGTH, MAX_LENGTH)
     }
 

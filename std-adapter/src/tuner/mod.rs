@@ -6,8 +6,8 @@
 //! 4. **The check.** With a sample, `check` measures that choice against `bounds`, within a `budget`.
 //!    Its `corrections` go back into the search, and `trial` takes turns between the two.
 //!
-//! `request` decides whether a tolerance is met, and `tune` speaks for it to the caller. `watch` tunes
-//! again during a run.
+//! `problem` fills in the defaults, `request` decides whether a tolerance is met, and `tune` speaks for it
+//! to the caller. `watch` tunes again during a run, and `whole` chooses the cutoff too.
 
 mod bounds;
 mod budget;
@@ -17,6 +17,7 @@ mod cost;
 mod defaults;
 mod guess;
 mod ladder;
+mod problem;
 mod progress;
 mod request;
 mod search;
@@ -26,6 +27,7 @@ mod trial;
 mod tune;
 mod tuned;
 mod watch;
+mod whole;
 
 use std::fmt;
 
@@ -35,6 +37,7 @@ use self::progress::Progress;
 use self::space::Pins;
 pub use self::tuned::Tuned;
 pub use self::watch::Watch;
+pub use self::whole::Method;
 use crate::{
     Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Positions, Precision, Prefactor,
     Real, SplitKind, WindowKind,

@@ -39,6 +39,11 @@ pub(super) enum Answer {
 }
 
 impl Request<'_> {
+    /// The same at another cutoff, by estimates alone.
+    pub(super) fn at(self, cutoff: f64) -> Self {
+        Self { cutoff, sample: None, ..self }
+    }
+
     pub(super) fn answer(&self, pins: Pins, progress: &dyn Fn(f64)) -> Result<Answer, Error> {
         let mut trial = Trial::new(self, pins)?;
         let mut tried = None;

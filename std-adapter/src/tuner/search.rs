@@ -191,6 +191,14 @@ impl<'a> Search<'a> {
         Ok(self.passing(target).min_by(|&a, &b| self.candidates[a].cost.total_cmp(&self.candidates[b].cost)))
     }
 
+    /// Whether guesses, which are optimistic, promise the target for less than this cost.
+    pub(super) fn hopes_for(&self, target: f64, cost: f64) -> Result<bool, Error> {
+        let splits = self.splits_for(target)?;
+        let mut proposals =
+            self.families.iter().filter_map(|family| self.propose(family, &splits, FAR.sqrt() * target));
+        Ok(proposals.any(|proposal| proposal.cost < cost))
+    }
+
     fn passing(&self, target: f64) -> impl Iterator<Item = usize> {
         (0..self.candidates.len()).filter(move |&index| self.judged(index) <= target)
     }

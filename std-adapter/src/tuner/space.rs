@@ -45,6 +45,18 @@ impl Pins {
         self.beta.is_some() || self.bandwidth.is_some()
     }
 
+    /// Whether they ask for a window that jumps at its ends.
+    pub(super) fn may_jump(&self) -> bool {
+        self.shape.is_some() || matches!(self.window, Some(WindowKind::KaiserBessel | WindowKind::Bessel))
+    }
+
+    /// Whether a sum without a mesh, and with a split of its own, would obey them.
+    pub(super) fn leave_mesh_open(&self) -> bool {
+        let is_pinned =
+            self.mesh.is_some() || self.support.is_some() || self.window.is_some() || self.shape.is_some();
+        !is_pinned && !self.fix_split() && self.derivative != Some(Derivative::Ik)
+    }
+
     /// The split, if its parameter is pinned.
     pub(super) fn split(&self, cutoff: f64) -> Result<Option<Split>, Error> {
         match (self.beta, self.bandwidth, self.split_kind) {

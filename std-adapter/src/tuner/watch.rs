@@ -67,11 +67,20 @@ impl Watch {
         Ok(Self { tolerance, lengths: cell.lengths(), most_stretch: 1.0 + strain, most_crowding })
     }
 
-    /// Whether the plan still suits this cell and these charges. It takes some tens of nanoseconds.
-    pub fn holds(&self, cell: &Cell, totals: ChargeTotals) -> bool {
+    /// For modes that are summed one by one, and so follow any cell. Only their cost changes with it.
+    pub(crate) fn without_mesh(cell: &Cell, totals: ChargeTotals, tolerance: f64) -> Self {
+        let most_crowding = GROWTH_BY_CROWDING * crowding(cell, totals);
+        Self { tolerance, lengths: cell.lengths(), most_stretch: LEAST_STRETCH.recip(), most_crowding }
+    }
+
+    pub(crate) fn holds_for_edges(&self, cell: &Cell) -> bool {
         let mut stretches = cell.lengths().into_iter().zip(self.lengths).map(|(now, then)| now / then);
         stretches.all(|stretch| (LEAST_STRETCH..=self.most_stretch).contains(&stretch))
-            && crowding(cell, totals) <= self.most_crowding
+    }
+
+    /// Whether the plan still suits this cell and these charges. It takes some tens of nanoseconds.
+    pub fn holds(&self, cell: &Cell, totals: ChargeTotals) -> bool {
+        self.holds_for_edges(cell) && crowding(cell, totals) <= self.most_crowding
     }
 
     /// Tunes the mesh, support and windows for the plan's present cell and this sample, and replaces the plan.

@@ -4,6 +4,7 @@ mod accuracy;
 mod bad_input;
 mod boundary;
 mod common;
+mod coulomb;
 mod direct;
 mod engine;
 mod ergonomics;

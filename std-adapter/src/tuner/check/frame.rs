@@ -4,7 +4,7 @@ use super::probes::draw;
 use crate::terms::neighbours::{Neighbours, PairBuffer};
 use crate::terms::system::System;
 use crate::terms::triple::Triple;
-use crate::{Cell, ChargeTotals, DirectSum, Error, Real, Tuner};
+use crate::{Cell, ChargeTotals, Error, Real, Tuner};
 
 /// Beyond so many charges, probes are few, and meshes take most of the time of a check.
 pub(super) const MANY_CHARGES: usize = 50_000;
@@ -12,7 +12,7 @@ pub(super) const MANY_CHARGES: usize = 50_000;
 const LONGER_CUTOFF: f64 = 1.5;
 
 /// The atoms that have a charge.
-pub(super) struct Frame {
+pub(in crate::tuner) struct Frame {
     /// The most compact basis, whatever the caller's.
     pub(super) cell: Cell,
     pub(super) totals: ChargeTotals,
@@ -29,7 +29,7 @@ impl Frame {
     pub(super) fn new<S: Real>(cell: &Cell, system: &System<'_, S>, cutoff: f64) -> Result<Self, Error> {
         let (positions, charges): (Vec<_>, Vec<_>) = system.sites().filter(|site| site.1 != 0.0).unzip();
         let (cell, totals) = (cell.reduced(), ChargeTotals::of(&charges)?);
-        DirectSum::check_cutoff(&cell, cutoff)?;
+        cell.check_cutoff(cutoff, 0)?;
         let stretch = if totals.count() > MANY_CHARGES { LONGER_CUTOFF } else { 1.0 };
         let reference_cutoff = cutoff.max(stretch * Tuner::default_cutoff(cell, totals));
         let system = System::<f64> { positions: (&positions).into(), charges: (&charges).into() };
@@ -51,7 +51,7 @@ impl Frame {
     /// The separation and charge of every image within `range` of a site, itself included.
     pub(super) fn surroundings(&self, site: usize, range: f64) -> Vec<(Triple, f64)> {
         let mut found = Vec::new();
-        self.neighbours.for_each_batch(self.positions[site], None, range, &mut PairBuffer::new(), |pairs| {
+        self.neighbours.for_each_batch(self.positions[site], range, &mut PairBuffer::new(), |pairs| {
             found.extend(pairs.iter().map(|pair| (pair.separation, self.charges[pair.other])));
         });
         found

@@ -7,13 +7,13 @@ use super::frame::Frame;
 use super::measured::MeasuredError;
 use super::probes::Probes;
 use super::reference;
+use super::subject::Subject;
 use crate::terms::system::Solution;
-use crate::terms::triple::add;
 use crate::tuner::bounds::Parts;
 use crate::tuner::budget::{Budget, plan_cost, step_cost};
 use crate::tuner::guess::Guess;
 use crate::tuner::ladder::Splits;
-use crate::{Contribution, Error, Estimator, Pme, Precision, Settings, Split, SplitKind};
+use crate::{Contribution, Error, Estimator, Pme, Settings, Split, SplitKind};
 
 /// The errors of some thousands of pairs must add up to less than the level, so each gets this share.
 const PAIR_SHARE: f64 = 0.01;
@@ -84,21 +84,23 @@ impl<'a> Gauge<'a> {
     }
 
     /// The error for a Coulomb constant of 1, with the frame moved along the diagonal of a mesh cell.
-    pub(super) fn measure<T: Precision>(
+    pub(super) fn measure(
         &mut self,
-        pme: &mut Pme<T>,
+        subject: &mut dyn Subject,
         shift: f64,
         estimate: Parts,
     ) -> Result<MeasuredError, Error> {
-        let split = pme.settings().split();
+        let (split, settings) = (subject.split(), subject.settings());
         let place = self.known.iter().position(|known| known.split == split).unwrap_or(self.known.len());
         if place == self.known.len() {
-            let targets =
-                Targets { split, needed: self.remainder(&split)?, converged: self.converged(&split)? };
+            let needed = self.remainder(&split)?;
+            // Modes without a mesh are converged already.
+            let converged = if settings.is_some() { self.converged(&split)? } else { None };
+            let targets = Targets { split, needed, converged };
             self.known.push(targets);
         }
-        self.spent += step_cost(pme.settings(), self.frame.charges.len());
-        let found = self.long_range(pme, shift)?;
+        self.spent += settings.map_or(0.0, |settings| step_cost(&settings, self.frame.charges.len()));
+        let found = subject.long_range(self.frame, &self.probes, shift)?;
 
         let Targets { needed, converged, .. } = &self.known[place];
         let (total, uncertainty) = self.probes.compare(&found, needed);
@@ -168,25 +170,6 @@ impl<'a> Gauge<'a> {
 
     fn long_range_with(&mut self, settings: &Settings) -> Result<Solution, Error> {
         self.spent += plan_cost(settings, self.frame.charges.len());
-        self.long_range(&mut Pme::<f64>::new(self.frame.cell, settings)?, 0.0)
-    }
-
-    fn long_range<T: Precision>(&self, pme: &mut Pme<T>, shift: f64) -> Result<Solution, Error> {
-        let Frame { positions, charges, .. } = self.frame;
-        let offset = pme.cell().cartesian(pme.settings().mesh().size().map(|size| shift / size as f64));
-        let moved = |place| add(place, offset);
-        let shifted = (shift != 0.0).then(|| positions.iter().copied().map(moved).collect::<Vec<_>>());
-        pme.spread(shifted.as_ref().unwrap_or(positions), charges)?;
-        let sums = pme.solve_with_sums()?;
-
-        let points: Vec<_> = self.probes.positions().map(moved).collect();
-        let (mut fields, mut potentials) = (vec![[0.0; 3]; points.len()], vec![0.0; points.len()]);
-        pme.probe(&points, &mut potentials, &mut fields)?;
-        let unit = pme.coulomb_constant().recip();
-        let fields = fields
-            .into_iter()
-            .zip(potentials)
-            .map(|([x, y, z], potential)| [x, y, z, potential].map(|value| unit * value));
-        Ok(Solution { fields: fields.collect(), contribution: Contribution::from(sums).scaled(unit) })
+        Pme::<f64>::new(self.frame.cell, settings)?.long_range(self.frame, &self.probes, 0.0)
     }
 }

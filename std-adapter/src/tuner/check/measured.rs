@@ -1,11 +1,19 @@
 //! The real error of a plan on given positions.
 
+use kaiser_pme_kernels::{PairFunction, Serial};
+
 use super::frame::{Frame, MANY_CHARGES};
 use super::gauge::{Effort, Gauge};
 use super::reference::NO_REFERENCE;
+use super::subject::Subject;
+use crate::terms::pairs;
+use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::System;
 use crate::tuner::bounds::Parts;
-use crate::{ChargeTotals, Charges, Correlation, Error, Pme, Positions, Precision, Real};
+use crate::{
+    Backend, Cell, ChargeTotals, Charges, Correlation, Error, Estimator, Exclusions, PairPolynomial, Pme,
+    Positions, Precision, Real, Split,
+};
 
 /// The reference's error as a share of the plan's estimate, which lumps of charge can exceed a hundredfold.
 const REFERENCE_SHARE: f64 = 1e-5;
@@ -48,18 +56,89 @@ impl MeasuredError {
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<Self, Error> {
         let system = System::new(&pme.cell(), positions.into(), charges.into())?;
+        let (cell, totals, constant) =
+            (pme.cell(), ChargeTotals::of(system.charges)?, pme.coulomb_constant());
+        if totals.squares() == 0.0 {
+            return Ok(Self::exact());
+        }
+        let estimate = pme.estimated_error(totals, &Correlation::none()).scaled(constant.recip());
+        let estimate = Parts { direct: estimate.direct(), reciprocal: estimate.reciprocal() };
+        Ok(Self::of_subject(pme, &cell, &system, estimate, estimate.reciprocal)?.scaled(constant))
+    }
+
+    /// The same for modes without a mesh, and a Coulomb constant of 1.
+    pub(crate) fn of_modes<S: Real>(
+        modes: &mut ModeSum,
+        cell: &Cell,
+        system: &System<'_, S>,
+    ) -> Result<Self, Error> {
         let totals = ChargeTotals::of(system.charges)?;
         if totals.squares() == 0.0 {
             return Ok(Self::exact());
         }
-        let frame = Frame::new(&pme.cell(), &system, pme.settings().split().cutoff())?;
-        let estimate =
-            pme.estimated_error(totals, &Correlation::none()).scaled(pme.coulomb_constant().recip());
-        let share = if totals.charged() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
-        let mut gauge =
-            Gauge::new(&frame, share * estimate.reciprocal(), Effort::THOROUGH)?.ok_or(NO_REFERENCE)?;
-        let estimate = Parts { direct: estimate.direct(), reciprocal: estimate.reciprocal() };
-        Ok(gauge.measure(pme, 0.0, estimate)?.scaled(pme.coulomb_constant()))
+        let direct = Estimator::new(*cell, totals).direct(&modes.split());
+        Self::of_subject(modes, cell, system, Parts { direct, reciprocal: 0.0 }, direct)
+    }
+
+    /// What the pair kernel's float and polynomial lose, for a Coulomb constant of 1.
+    ///
+    /// It compares with the exact function in `f64`. For a kernel in `f64`, that shows the polynomial alone.
+    pub(crate) fn of_pairs<T: Precision, S: Real>(
+        backend: Backend,
+        cell: &Cell,
+        split: &Split,
+        function: &PairFunction<T>,
+        system: &System<'_, S>,
+        exclusions: &Exclusions,
+    ) -> Result<Self, Error> {
+        let System { positions, charges } = *system;
+        let mut forces = vec![[0.0; 3]; system.len()];
+        let mut tested = pairs::allocate::<T>(backend, system.len(), exclusions.corrected())?;
+        let outcome = tested.compute(cell, function, positions, charges, true, &Serial)?;
+        outcome.add_forces(1.0, &mut forces, &Serial)?;
+        let (mut error, size) = (pairs::contribution(outcome.sums()), sum_of_squares(&forces));
+        drop(tested);
+
+        let function = PairFunction::coulomb(&PairPolynomial::new(split, 0.0)?)?;
+        let mut exact = pairs::allocate::<f64>(backend, system.len(), exclusions.corrected())?;
+        let outcome = exact.compute(cell, &function, positions, charges, true, &Serial)?;
+        outcome.add_forces(-1.0, &mut forces, &Serial)?;
+        error += pairs::contribution(outcome.sums()).scaled(-1.0);
+
+        let count = ChargeTotals::of(charges)?.charged().max(1) as f64;
+        let force = ((sum_of_squares(&forces) + size * f64::EPSILON.powi(2)) / count).sqrt();
+        let direct = Errors {
+            force,
+            energy: error.energy.abs() / count,
+            virial: Some(error.largest_virial() / count),
+        };
+        Ok(Self { direct, total: direct, ..Self::default() })
+    }
+
+    /// `level` is the error that the reference must resolve.
+    fn of_subject<S: Real>(
+        subject: &mut dyn Subject,
+        cell: &Cell,
+        system: &System<'_, S>,
+        estimate: Parts,
+        level: f64,
+    ) -> Result<Self, Error> {
+        let frame = Frame::new(cell, system, subject.split().cutoff())?;
+        let share =
+            if frame.charges.len() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
+        Gauge::new(&frame, share * level, Effort::THOROUGH)?
+            .ok_or(NO_REFERENCE)?
+            .measure(subject, 0.0, estimate)
+    }
+
+    /// Forces add in squares. The energy and virial get the most that the two can add up to.
+    pub(crate) fn with_independent(self, other: Self) -> Self {
+        let both = |a: Errors, b: Errors| Errors {
+            force: a.force.hypot(b.force),
+            energy: a.energy + b.energy,
+            virial: a.virial.map(|virial| virial + b.virial.unwrap_or(0.0)),
+        };
+        Self { direct: both(self.direct, other.direct), total: both(self.total, other.total), ..self }
     }
 
     /// The RMS error of the whole force.
@@ -90,13 +169,17 @@ impl MeasuredError {
         self.total.virial
     }
 
-    pub(in crate::tuner) fn exact() -> Self {
+    pub(crate) fn exact() -> Self {
         Self { total: Errors { virial: Some(0.0), ..Errors::default() }, ..Self::default() }
     }
 
-    pub(in crate::tuner) fn scaled(self, factor: f64) -> Self {
+    pub(crate) fn scaled(self, factor: f64) -> Self {
         let [direct, reciprocal, total] =
             [self.direct, self.reciprocal, self.total].map(|part| part.scaled(factor));
         Self { direct, reciprocal, total, ..self }
     }
+}
+
+fn sum_of_squares(forces: &[[f64; 3]]) -> f64 {
+    forces.as_flattened().iter().map(|x| x * x).sum()
 }

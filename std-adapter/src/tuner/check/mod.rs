@@ -1,8 +1,9 @@
 //! The check: the real error of settings, on the sample and on the frames that may follow it.
 //!
 //! `frame` holds positions, and `order` says whether they are like a crystal. `sample` makes later
-//! frames from those that are. `gauge` compares a plan with a `reference` at the `probes` of one frame.
+//! frames from those that are. `gauge` compares a `subject` with a `reference` at the `probes` of one frame.
 
+mod census;
 mod frame;
 mod gauge;
 mod measured;
@@ -10,7 +11,9 @@ mod order;
 mod probes;
 mod reference;
 mod sample;
+mod subject;
 
+pub(super) use self::census::Census;
 use self::frame::MANY_CHARGES;
 use self::gauge::{Effort, Gauge};
 pub(super) use self::measured::Errors;
@@ -18,10 +21,11 @@ pub use self::measured::MeasuredError;
 pub(super) use self::probes::scramble;
 pub(super) use self::reference::NO_REFERENCE;
 pub(super) use self::sample::Sample;
+use self::subject::Subject;
 
 use super::bounds::{Bounds, ESTIMATE_MARGIN, Parts};
 use super::budget::{plan_cost, step_cost};
-use crate::{Error, Pme, Precision, Settings};
+use crate::{Error, Settings, Split};
 
 /// What a measurement must leave to the tolerance, for the reference's error and the next step's positions.
 const MEASURED_MARGIN: f64 = 1.01;
@@ -91,18 +95,19 @@ impl<'a> Check<'a> {
     }
 
     /// The verdict on a plan with this estimate, unless no reference can be had.
-    pub(super) fn judge<T: Precision>(
+    pub(super) fn judge(
         &mut self,
-        pme: &mut Pme<T>,
+        subject: &mut dyn Subject,
         estimate: Parts,
     ) -> Result<Option<Verdict>, Error> {
-        let (settings, ordered) = (*pme.settings(), self.sample.is_ordered());
-        self.spent += self.cost(&settings) - step_cost(&settings, self.sample.count());
-        let Some(measured) = self.look(pme, estimate, Look::SAMPLE)? else { return Ok(None) };
+        let (split, settings, ordered) = (subject.split(), subject.settings(), self.sample.is_ordered());
+        let step = settings.map(|settings| step_cost(&settings, self.sample.count()));
+        self.spent += settings.map_or(0.0, |settings| self.cost(&settings)) - step.unwrap_or(0.0);
+        let Some(measured) = self.look(subject, estimate, Look::SAMPLE)? else { return Ok(None) };
         let mut seen = vec![(measured, 1.0)];
-        for look in self.further_looks(&settings) {
+        for look in self.further_looks(&split, step) {
             let weight = if ordered { 1.0 } else { SHIFT_NOISE.recip() };
-            seen.extend(self.look(pme, estimate, look)?.map(|error| (error, weight)));
+            seen.extend(self.look(subject, estimate, look)?.map(|error| (error, weight)));
         }
 
         // Warmth or a shift undoes the cancellations of a crystal, so they never lower an estimate.
@@ -110,7 +115,7 @@ impl<'a> Check<'a> {
         let mut parts = estimate.scaled(floor);
         let mut judged = parts.total();
         for (error, weight) in seen {
-            let (total, own) = self.bounds.weigh(&error, &settings.split());
+            let (total, own) = self.bounds.weigh(&error, &split);
             let margin = weight * (MEASURED_MARGIN + DEVIATIONS * error.uncertainty);
             // In a small system the two parts can line up, so that the total exceeds their sum in squares.
             parts = parts.max(own.scaled(margin * (total / own.total()).max(1.0)));
@@ -128,13 +133,14 @@ impl<'a> Check<'a> {
         Ok(Some(Verdict { measured, judged, ratios }))
     }
 
-    /// The later frames and then the shifts, as far as they are affordable.
-    fn further_looks(&self, settings: &Settings) -> Vec<Look> {
+    /// The later frames and then the shifts, as far as they are affordable. `step` is the cost of a mesh, if there is one.
+    fn further_looks(&self, split: &Split, step: Option<f64>) -> Vec<Look> {
         let mut funds = if self.sample.is_ordered() { ORDERED_LOOKS } else { LIQUID_LOOKS };
-        let step = step_cost(settings, self.sample.count());
-        let pairs = self.gauges[0].as_ref().map_or(0.0, |gauge| gauge.pair_cost(&settings.split()));
-        let later = (1..self.sample.frames.len()).map(|frame| (Look { frame, shift: 0.0 }, step + pairs));
-        let looks = later.chain(SHIFTS.map(|shift| (Look { frame: 0, shift }, step)));
+        let pairs = self.gauges[0].as_ref().map_or(0.0, |gauge| gauge.pair_cost(split));
+        let later = (1..self.sample.frames.len())
+            .map(|frame| (Look { frame, shift: 0.0 }, step.unwrap_or(0.0) + pairs));
+        let looks =
+            later.chain(SHIFTS.into_iter().filter_map(|shift| Some((Look { frame: 0, shift }, step?))));
         let affordable = looks.filter(|&(_, cost)| {
             let affordable = cost <= funds;
             funds -= if affordable { cost } else { 0.0 };
@@ -143,9 +149,9 @@ impl<'a> Check<'a> {
         affordable.map(|(look, _)| look).collect()
     }
 
-    fn look<T: Precision>(
+    fn look(
         &mut self,
-        pme: &mut Pme<T>,
+        subject: &mut dyn Subject,
         estimate: Parts,
         Look { frame, shift }: Look,
     ) -> Result<Option<MeasuredError>, Error> {
@@ -157,7 +163,7 @@ impl<'a> Check<'a> {
             *slot = Gauge::new(&self.sample.frames[frame], level, Effort::TUNING)?;
         }
         let Some(gauge) = slot else { return Ok(None) };
-        let error = gauge.measure(pme, shift, estimate)?;
+        let error = gauge.measure(subject, shift, estimate)?;
         self.spent += std::mem::take(&mut gauge.spent);
         Ok(Some(error))
     }

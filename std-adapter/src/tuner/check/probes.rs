@@ -12,7 +12,7 @@ use crate::{Contribution, Error, PairPolynomial, Split};
 const LEAST_PROBES: usize = 32;
 
 /// All charges of a frame, or a random choice of them.
-pub(super) struct Probes<'a> {
+pub(in crate::tuner) struct Probes<'a> {
     frame: &'a Frame,
     /// Each probe's site, and its weight in the mean squared force.
     chosen: Vec<(usize, f64)>,
@@ -29,9 +29,7 @@ impl<'a> Probes<'a> {
         // A cluster in vacuum has far more neighbours than its mean density says, so count them.
         let (scouts, mut looked_at) = (draw(&weights, LEAST_PROBES), 1);
         for &(site, _) in &scouts {
-            frame
-                .neighbours
-                .for_each_run(frame.positions[site], None, range, |run, _| looked_at += run.len());
+            frame.neighbours.for_each_run(frame.positions[site], range, |run, _| looked_at += run.len());
         }
         let (looks, count) = (looked_at as f64 / scouts.len().max(1) as f64, weights.len());
         let affordable = ((some.for_charges(count) / (PER_LOOK * looks)) as usize).max(LEAST_PROBES);
@@ -45,8 +43,8 @@ impl<'a> Probes<'a> {
         PER_LOOK * self.chosen.len() as f64 * self.crowding * range.powi(3)
     }
 
-    pub(super) fn positions(&self) -> impl Iterator<Item = Triple> {
-        self.chosen.iter().map(|&(site, _)| self.frame.positions[site])
+    pub(super) fn sites(&self) -> impl Iterator<Item = usize> {
+        self.chosen.iter().map(|&(site, _)| site)
     }
 
     /// The split's direct sum, less the bare Coulomb terms of the pairs within the frame's cutoff.
@@ -59,7 +57,7 @@ impl<'a> Probes<'a> {
         let (mut buffer, mut contribution) = (PairBuffer::new(), Contribution::default());
         let at = |&(site, _): &(usize, f64)| {
             let mut sum = SiteSum::default();
-            frame.neighbours.for_each_batch(frame.positions[site], None, range, &mut buffer, |batch| {
+            frame.neighbours.for_each_batch(frame.positions[site], range, &mut buffer, |batch| {
                 batch.chunks(LANES).for_each(|pairs| self.add_pairs(&polynomial, pairs, &mut sum));
             });
             contribution += sum.virial.scaled(0.5 * frame.charges[site]);
@@ -108,13 +106,8 @@ impl<'a> Probes<'a> {
 
         let energies =
             probes().map(|(&(site, weight), field)| 0.5 * weight / self.frame.charges[site] * field[3]);
-        let virial = error
-            .contribution
-            .virial
-            .as_flattened()
-            .iter()
-            .fold(0.0, |most, element| element.abs().max(most));
-        let virial = self.draws.is_none().then(|| virial / self.chosen.len() as f64);
+        let virial =
+            self.draws.is_none().then(|| error.contribution.largest_virial() / self.chosen.len() as f64);
         (Errors { force: mean.abs().sqrt(), energy: energies.sum::<f64>().abs(), virial }, uncertainty)
     }
 }

@@ -1,5 +1,6 @@
 //! The caller's positions, and the frames that a run may make of them.
 
+use super::census::Census;
 use super::frame::{Frame, MANY_CHARGES};
 use super::order::{is_ordered, local_spacing};
 use super::probes::scramble;
@@ -43,6 +44,17 @@ impl Sample {
         }
         let (warm, melted) = (shaken(&given, WARM * local, 1)?, shaken(&given, MELTED * local, 2)?);
         Ok(Self { frames: vec![given, warm, melted], disordered_share: Some(1.0) })
+    }
+
+    /// For plans with another cutoff.
+    pub(in crate::tuner) fn set_cutoff(&mut self, cutoff: f64) -> Result<(), Error> {
+        self.frames[0].cell.check_cutoff(cutoff, 0)?;
+        self.frames.iter_mut().for_each(|frame| frame.cutoff = cutoff);
+        Ok(())
+    }
+
+    pub(in crate::tuner) fn census(&self) -> Census<'_> {
+        Census::new(&self.frames[0], local_spacing(&self.frames[0], NEIGHBOURS_IN_BULK))
     }
 
     pub(in crate::tuner) fn count(&self) -> usize {

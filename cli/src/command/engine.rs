@@ -1,0 +1,93 @@
+//! What computes: a reciprocal plan beside a direct sum, or a solver for the whole.
+
+use anyhow::{Context, Result};
+use kaiser_pme::{Coulomb, MeasuredError, Pme, Precision, Tuned, WindowKind};
+
+use crate::job::Job;
+use crate::options::Assumption;
+use crate::progress::{Progress, complain};
+use crate::report::{Choice, Tuning};
+
+pub(crate) enum Engine<T: Precision> {
+    Plan(Box<Pme<T>>),
+    Whole(Coulomb<T>),
+}
+
+impl<T: Precision> Engine<T> {
+    /// A plan, with what is expected of it. `usual` is the assumption for settings that are all given.
+    pub(crate) fn plan(job: &Job, usual: Assumption) -> Result<(Self, Choice)> {
+        let options = job.options;
+        let assumption = options.correlation.unwrap_or(if options.give_all_settings() {
+            usual
+        } else {
+            Assumption::Sample
+        });
+        let tuned = job.with_tuner::<T, _>("Tuning", assumption, |tuner| tuner.tune())?;
+        if let Some(doubt) = doubt(&tuned, assumption).filter(|_| !options.give_all_settings()) {
+            complain("warning", doubt);
+        }
+        let builder = Pme::builder(job.frame.cell, &tuned).coulomb_constant(options.coulomb_constant);
+        let pme = builder.backend(job.backend).threads(options.threads).build()?;
+        Ok((Self::Plan(Box::new(pme)), job.choice(&tuned)))
+    }
+
+    pub(crate) fn whole(job: &Job) -> Result<(Self, Choice)> {
+        // Stored settings are those of a mesh, which a pinned window asks for.
+        let needs_mesh = job.options.save_settings.is_some()
+            && job.options.window.is_none()
+            && job.options.shape.is_none();
+        let (solver, choice) = tuned_solver(job, needs_mesh.then_some(WindowKind::Fitted))?;
+        if let Some(method) =
+            solver.method().filter(|method| !method.meets_tolerance() && choice.tuning.is_some())
+        {
+            complain("warning", short_of(method.tolerance()));
+        }
+        Ok((Self::Whole(solver), choice))
+    }
+
+    pub(crate) fn measure(&mut self, job: &Job) -> Result<MeasuredError> {
+        let (_progress, frame) = (Progress::spinner("Measuring the error"), &job.frame);
+        Ok(match self {
+            Self::Plan(pme) => MeasuredError::of(pme, &frame.positions, &frame.charges),
+            Self::Whole(solver) => solver.measure(&frame.positions, &frame.charges),
+        }?)
+    }
+}
+
+/// A solver that has seen the job's frame, perhaps with another window than the options name.
+pub(crate) fn tuned_solver<T: Precision>(
+    job: &Job,
+    window: Option<WindowKind>,
+) -> Result<(Coulomb<T>, Choice)> {
+    let (_progress, frame) = (Progress::spinner("Tuning"), &job.frame);
+    let builder = Coulomb::builder(frame.cell).threads(job.options.threads);
+    let mut solver = builder.tuning(|tuner| job.pin(tuner, window)).build()?;
+    solver.add_forces(&frame.positions, &frame.charges, &mut vec![[0.0; 3]; frame.charges.len()])?;
+    let method = solver.method().context("no atom has a charge, so there is no whole sum to tune")?;
+    let tuning = Tuning {
+        tolerance: method.tolerance(),
+        modelled_ns_per_charge: method.cost() / job.totals.count() as f64,
+    };
+    let choice = Choice {
+        split: method.split(),
+        settings: method.settings().copied(),
+        estimated_error: method.run_error().into(),
+        assumption: Assumption::Sample,
+        tuning: (!job.options.give_all_settings()).then_some(tuning),
+    };
+    Ok((solver, choice))
+}
+
+fn doubt(tuned: &Tuned, assumption: Assumption) -> Option<String> {
+    if !tuned.had_charges() {
+        Some("no atom has a charge, so these settings are chosen for charges of 1".into())
+    } else if assumption == Assumption::Sample && tuned.measured_error().is_none() {
+        Some("the error cannot be measured on these positions, so it may be far above the estimate".into())
+    } else {
+        (!tuned.meets_tolerance()).then(|| short_of(tuned.tolerance()))
+    }
+}
+
+fn short_of(tolerance: f64) -> String {
+    format!("the given settings do not reach the default tolerance of {tolerance:.2e}")
+}

@@ -1,0 +1,190 @@
+//! The forces of a batch of pairs.
+//!
+//! ```text
+//! for each pair (i, j):
+//!     d = position[i] − position[j] − image
+//!     f = charge[i] × charge[j] × force(|d|²) × d
+//!     result[i] += f
+//!     result[j] −= f
+//! ```
+//!
+//! Each of measuring, the pair function and adding is a loop of its own over the batch. As one loop, a
+//! pair would be a chain of 80 cycles, which is more than a processor can overlap.
+
+use bytemuck::Pod;
+use kaiser_pme_core::{Cell, Real};
+
+use super::function::{PairFunction, PerPair, Values};
+use super::list::{Batch, COUNT_BITS};
+use super::sites::{Units, square};
+use super::tasks::Report;
+use super::{BATCH, CHUNK, sort};
+use crate::simd::{Aligned, PairLanes};
+
+/// What all tasks of a step share.
+pub(super) struct Step<'a, T> {
+    pub(super) function: &'a PairFunction<T>,
+    pub(super) with_sums: bool,
+    /// Reduced.
+    pub(super) cell: &'a Cell,
+    pub(super) units: Units,
+    /// Up to this squared distance, in units of the range, two charges lie at one point.
+    pub(super) same_point: T,
+    pub(super) keys: &'a [u128],
+    pub(super) sites: &'a [[T; 4]],
+}
+
+/// The state of one task.
+pub(super) struct Evaluator<'a, T> {
+    step: &'a Step<'a, T>,
+    /// As many as there are sites.
+    results: *mut [T; 4],
+    report: &'a mut Report,
+    /// The separation, and the second charge.
+    pairs: Aligned<[PerPair<T>; 4]>,
+    values: Values<T>,
+}
+
+impl<T: Real> Step<'_, T> {
+    /// Turns the square of a separation into units of the range.
+    pub(super) fn square_scale(&self) -> f64 {
+        let ratio = self.units.length / self.function.range();
+        ratio * ratio
+    }
+}
+
+impl<'a, T: Real + Pod> Evaluator<'a, T> {
+    #[inline(always)]
+    pub(super) fn new(step: &'a Step<'a, T>, results: *mut [T; 4], report: &'a mut Report) -> Self {
+        Self { step, results, report, pairs: Aligned([[T::zero(); BATCH * CHUNK]; 4]), values: Values::new() }
+    }
+
+    /// # Safety
+    ///
+    /// All slots of the batch exist, and no other thread uses their results meanwhile.
+    #[inline(always)]
+    pub(super) unsafe fn add<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) {
+        let (function, count) = (self.step.function, batch.heads.len() * CHUNK);
+        assert!(batch.heads.len() <= BATCH && batch.others.len() == batch.heads.len());
+        // SAFETY: the caller vouches for the slots.
+        unsafe {
+            if self.measure::<V>(isa, batch) {
+                self.soften_coincident(batch);
+                self.values.take_roots::<V>(isa, count);
+                function.apply::<V, true, true>(isa, &mut self.values, count);
+            } else if self.step.with_sums {
+                function.apply::<V, false, true>(isa, &mut self.values, count);
+            } else {
+                function.apply::<V, false, false>(isa, &mut self.values, count);
+            }
+            if self.step.with_sums {
+                self.spread::<V, true>(isa, batch)
+            } else {
+                self.spread::<V, false>(isa, batch)
+            }
+        }
+    }
+
+    /// Finds the separations. Says whether two charges lie at one point.
+    #[inline(always)]
+    unsafe fn measure<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) -> bool {
+        let (sites, per_length) = (self.step.sites.as_ptr(), self.step.units.length.recip());
+        let (image, mut shift) = (self.step.cell.cartesian(batch.image.map(f64::from)), [V::zero(isa); 3]);
+        for k in 0..3 {
+            shift[k] = V::splat(isa, Units::coordinate(per_length, image[k]));
+        }
+        // From any place on, this puts the lanes that hold no pair out of range.
+        let mut beyond = [T::zero(); 2 * CHUNK];
+        beyond[CHUNK..].fill(T::narrow(2.0));
+        let (scale, mut least) = (V::constant(isa, self.step.square_scale()), V::constant(isa, 1.0));
+
+        for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
+            // SAFETY: the caller vouches for the slots.
+            let own = unsafe { &*sites.add((batch.base + (head >> COUNT_BITS)) as usize) };
+            let beyond = &beyond[CHUNK - 1 - head as usize % CHUNK..];
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                // SAFETY: as above.
+                let mut pair = unsafe { V::load_records(isa, sites, &others[lane..]) };
+                for k in 0..3 {
+                    pair[k] = V::splat(isa, own[k]).coordinates_less(shift[k]).separation(pair[k]);
+                }
+                let squares =
+                    square([pair[0], pair[1], pair[2]]).mul_add(scale, V::load(isa, &beyond[lane..]));
+                least = least.min(squares);
+                let place = chunk * CHUNK + lane;
+                squares.store(&mut self.values.squares[place..]);
+                // The root starts here and the division in the next loop, since they need the same unit.
+                squares.root().store(&mut self.values.distances[place..]);
+                for k in 0..4 {
+                    pair[k].store(&mut self.pairs.0[k][place..]);
+                }
+            }
+        }
+        least.lanes_below(V::splat(isa, self.step.same_point)) != 0
+    }
+
+    /// Drops the bare power of pairs at one point, which is allowed only where one has no charge.
+    #[cold]
+    fn soften_coincident(&mut self, batch: Batch<'_>) {
+        self.values.shares.fill(T::one());
+        for pair in 0..batch.heads.len() * CHUNK {
+            // Far out of range, a power would be no number.
+            self.values.squares[pair] = self.values.squares[pair].min(T::narrow(2.0));
+            if self.values.squares[pair] < self.step.same_point {
+                self.values.soften(pair);
+                let own = batch.base + (batch.heads[pair / CHUNK] >> COUNT_BITS);
+                let slots = [own, batch.others[pair / CHUNK][pair % CHUNK]].map(|slot| slot as usize);
+                if slots.iter().all(|&slot| self.step.sites[slot][3] != T::zero()) {
+                    self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
+                }
+            }
+        }
+    }
+
+    /// Adds each pair to both of its charges.
+    #[inline(always)]
+    unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, batch: Batch<'_>) {
+        let (zero, sites, results) = (V::zero(isa), self.step.sites.as_ptr(), self.results);
+        let mut sums = [zero; 7];
+        for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
+            let own = (batch.base + (head >> COUNT_BITS)) as usize;
+            // SAFETY: the caller vouches for the slots.
+            let charge = V::splat(isa, unsafe { (*sites.add(own))[3] });
+            let (mut total, mut own_potential) = ([zero; 4], zero);
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                let (place, mut pair, mut terms) = (chunk * CHUNK + lane, [zero; 4], [zero; 4]);
+                for k in 0..4 {
+                    pair[k] = V::load(isa, &self.pairs.0[k][place..]);
+                }
+                let force = charge * pair[3] * V::load(isa, &self.values.forces[place..]);
+                for k in 0..3 {
+                    terms[k] = force * pair[k];
+                }
+                if SUMS {
+                    let potential = V::load(isa, &self.values.potentials[place..]);
+                    (terms[3], own_potential) =
+                        (zero - charge * potential, pair[3].mul_add(potential, own_potential));
+                    for (sum, [a, b]) in sums[1..].iter_mut().zip(VIRIAL_ELEMENTS) {
+                        *sum = terms[a].mul_add(pair[b], *sum);
+                    }
+                }
+                // SAFETY: the caller vouches for the slots.
+                unsafe { V::subtract_from_records(isa, terms, results, &others[lane..]) };
+                for k in 0..3 {
+                    total[k] = if lane == 0 { terms[k] } else { total[k] + terms[k] };
+                }
+            }
+            (total[3], sums[0]) = (own_potential, charge.mul_add(own_potential, sums[0]));
+            // SAFETY: as above.
+            V::add_to_record(isa, total, unsafe { &mut *results.add(own) });
+        }
+        if SUMS {
+            for (total, sum) in self.report.sums.iter_mut().zip(sums) {
+                *total += sum.sum().widen();
+            }
+        }
+    }
+}
+
+/// The order of the virial's elements in a [`Report`].
+pub(super) const VIRIAL_ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];

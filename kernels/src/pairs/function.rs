@@ -1,0 +1,169 @@
+//! The pair function: a power of the distance, less a polynomial in its square.
+
+use kaiser_pme_core::limits::{MAX_LENGTH, MIN_LENGTH};
+use kaiser_pme_core::{Error, PairPolynomial, Real};
+
+use super::{BATCH, CHUNK};
+use crate::simd::PairLanes;
+
+const MAX_TERMS: usize = PairPolynomial::<f64>::MAX_POTENTIAL_TERMS;
+/// The vectors that go through a polynomial side by side, to hide its latency.
+const ABREAST: usize = 4;
+
+/// One value for each pair of a batch.
+pub(super) type PerPair<T> = [T; BATCH * CHUNK];
+
+/// The potential 1/rᵖ − Σ cₖ tᵏ with t = 2r²/range² − 1, which is zero from the range on.
+///
+/// The force is its exact derivative.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PairFunction<T> {
+    power: Power,
+    range: f64,
+    /// Both are for a range of 1.
+    potential: [T; MAX_TERMS],
+    force: [T; MAX_TERMS],
+    terms: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Power {
+    First = 1,
+    Sixth = 6,
+}
+
+/// A batch on its way through the function. Lengths are in units of the range.
+#[repr(C, align(64))]
+pub(super) struct Values<T> {
+    pub(super) squares: PerPair<T>,
+    pub(super) distances: PerPair<T>,
+    /// The share of 1/rᵖ that each pair keeps, at any distance.
+    pub(super) shares: PerPair<T>,
+    /// The force over the distance.
+    pub(super) forces: PerPair<T>,
+    pub(super) potentials: PerPair<T>,
+}
+
+impl<T: Real> Values<T> {
+    pub(super) fn new() -> Self {
+        let ones = [T::one(); BATCH * CHUNK];
+        Self { squares: ones, distances: ones, shares: ones, forces: ones, potentials: ones }
+    }
+
+    /// Leaves a pair only the polynomial, at a square whose powers stay finite.
+    #[inline(always)]
+    pub(super) fn soften(&mut self, pair: usize) {
+        // Below this, a polynomial is constant to rounding, and the eighth power of 1/r still fits the float.
+        let least = T::epsilon() / T::narrow(64.0);
+        self.shares[pair] = T::zero();
+        if self.squares[pair] < least {
+            self.squares[pair] = least;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn take_roots<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, count: usize) {
+        for place in (0..count.div_ceil(V::LANES)).map(|vector| vector * V::LANES) {
+            V::load(isa, &self.squares[place..]).root().store(&mut self.distances[place..]);
+        }
+    }
+}
+
+impl<T: Real> PairFunction<T> {
+    /// The function with the power p, which is 1 or 6, and the coefficients cₖ from c₀ on.
+    pub fn new(power: u32, range: f64, coefficients: &[f64]) -> Result<Self, Error> {
+        let power = match power {
+            1 => Power::First,
+            6 => Power::Sixth,
+            _ => return Err(Error::Unsupported { reason: "the power of a pair function must be 1 or 6" }),
+        };
+        // A Gaussian's polynomial can end well before its cutoff.
+        Error::check_range("the range of the pair function", range, 1e-4 * MIN_LENGTH, MAX_LENGTH)?;
+        let terms = Error::check_count("the number of coefficients", coefficients.len(), 2, MAX_TERMS)?;
+        let (mut potential, mut force) = ([T::zero(); MAX_TERMS], [T::zero(); MAX_TERMS]);
+        let unit = libm::pow(range, f64::from(power as u8));
+        for (k, &coefficient) in coefficients.iter().enumerate() {
+            Error::check_range("the coefficient", coefficient, -1e15 / unit, 1e15 / unit)
+                .map_err(|e| e.at(k))?;
+            potential[k] = T::narrow(unit * coefficient);
+            // The force over r is −2 d/d(r²), and t grows twice as fast as r².
+            force[k.saturating_sub(1)] = T::narrow(-4.0 * k as f64 * unit * coefficient);
+        }
+        Ok(Self { power, range, potential, force, terms })
+    }
+
+    /// The direct part of a split of 1/r.
+    pub fn coulomb(polynomial: &PairPolynomial<f64>) -> Result<Self, Error> {
+        Self::new(1, polynomial.range(), polynomial.potential_coefficients())
+    }
+
+    /// The distance from which the function is zero.
+    pub fn range(&self) -> f64 {
+        self.range
+    }
+
+    /// What a potential of 1 stands for in [`Values`].
+    pub(super) fn potential_unit(&self) -> f64 {
+        libm::pow(self.range, -f64::from(self.power as u8))
+    }
+
+    /// Fills in the forces of the first `count` pairs, and perhaps their potentials. Shares count only if `SCALED`.
+    #[inline(always)]
+    pub(super) fn apply<V: PairLanes<Float = T>, const SCALED: bool, const POTENTIALS: bool>(
+        &self,
+        isa: V::Isa,
+        values: &mut Values<T>,
+        count: usize,
+    ) {
+        let (zero, one) = (V::zero(isa), V::constant(isa, 1.0));
+        for group in 0..count.min(BATCH * CHUNK).div_ceil(ABREAST * V::LANES) {
+            let place = |k: usize| (group * ABREAST + k) * V::LANES;
+            let [mut squares, mut t, mut bare_force, mut bare] = [[zero; ABREAST]; 4];
+            for k in 0..ABREAST {
+                squares[k] = V::load(isa, &values.squares[place(k)..]);
+                t[k] = squares[k] + squares[k] - one;
+            }
+            for k in 0..ABREAST {
+                if self.power == Power::First {
+                    bare_force[k] = one.divide(squares[k] * V::load(isa, &values.distances[place(k)..]));
+                    bare[k] = bare_force[k] * squares[k];
+                } else {
+                    let inverse = one.divide(squares[k]);
+                    bare[k] = inverse * inverse * inverse;
+                    bare_force[k] = V::constant(isa, 6.0) * inverse * bare[k];
+                }
+            }
+
+            let parts = [
+                (&self.force[..self.terms - 1], bare_force, &mut values.forces),
+                (&self.potential[..self.terms], bare, &mut values.potentials),
+            ];
+            for (coefficients, bare, results) in parts.into_iter().take(1 + usize::from(POTENTIALS)) {
+                let smooth = horner(isa, coefficients, t);
+                for k in 0..ABREAST {
+                    let result = if SCALED {
+                        // Beyond the range, the mesh carries the whole of the bare power.
+                        let carried = smooth[k].where_below(squares[k], one)
+                            + (bare[k] - bare[k].where_below(squares[k], one));
+                        V::load(isa, &values.shares[place(k)..]) * bare[k] - carried
+                    } else {
+                        (bare[k] - smooth[k]).where_below(squares[k], one)
+                    };
+                    result.store(&mut results[place(k)..]);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn horner<V: PairLanes>(isa: V::Isa, coefficients: &[V::Float], t: [V; ABREAST]) -> [V; ABREAST] {
+    let (&highest, rest) = coefficients.split_last().expect("a polynomial has a term");
+    let mut sums = [V::splat(isa, highest); ABREAST];
+    for &coefficient in rest.iter().rev() {
+        for k in 0..ABREAST {
+            sums[k] = sums[k].mul_add(t[k], V::splat(isa, coefficient));
+        }
+    }
+    sums
+}

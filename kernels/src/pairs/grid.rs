@@ -1,0 +1,80 @@
+//! A reduced cell, cut into columns along its third edge.
+//!
+//! A sphere meets each image of a column in one stretch of *levels*, which measure distance along that
+//! edge. So in a column that is sorted by level, the charges that may be in range are one run.
+
+use kaiser_pme_core::{Cell, dot};
+
+use super::Triple;
+use crate::simd::rounder;
+
+/// The columns of a cell. They are centred on the origin, so charges near it keep their digits in any cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    /// Reduced.
+    pub cell: Cell,
+    /// Along the first two edges.
+    pub columns: [usize; 2],
+    /// The distances between the faces of a column.
+    pub widths: [f64; 2],
+    /// The third edge over its squared length.
+    upwards: Triple,
+    /// A share of the summed squares of the gaps to a column that its squared distance exceeds.
+    obliquity: f64,
+}
+
+impl Grid {
+    /// So many columns in a cell that is reduced already.
+    pub fn new(cell: Cell, columns: [usize; 2]) -> Self {
+        let (heights, [a, b, _], c) = (cell.heights(), cell.reciprocal(), cell.vectors()[2]);
+        Self {
+            cell,
+            columns,
+            widths: [0, 1].map(|axis| heights[axis] / columns[axis] as f64),
+            upwards: c.map(|x| x / dot(c, c)),
+            obliquity: 1.0 / (1.0 + dot(a, b).abs() * heights[0] * heights[1]),
+        }
+    }
+
+    /// The image of a position that lies in a column, at a level from 0 to 1.
+    #[inline(always)]
+    pub fn wrap(&self, position: Triple) -> Triple {
+        let nearest = |x: f64| (x + rounder::<f64>()) - rounder::<f64>();
+        let ([a, b, c], [across_a, across_b, _]) = (self.cell.vectors(), self.cell.reciprocal());
+        let [i, j] = [nearest(dot(across_a, position)), nearest(dot(across_b, position))];
+        let [x, y, z] = position;
+        let across = [x - (i * a[0] + j * b[0]), y - (i * a[1] + j * b[1]), z - (i * a[2] + j * b[2])];
+        let k = nearest(dot(across, self.upwards));
+        [across[0] - k * c[0], across[1] - k * c[1], across[2] - k * c[2]]
+    }
+
+    /// A wrapped position in units of columns, and the column that holds it.
+    #[inline(always)]
+    pub fn locate(&self, position: Triple) -> ([f64; 2], [usize; 2]) {
+        let along = |axis: usize| {
+            let place = (dot(self.cell.reciprocal()[axis], position) + 0.5) * self.columns[axis] as f64;
+            (place, (place as u32 as usize).min(self.columns[axis] - 1))
+        };
+        let (a, b) = (along(0), along(1));
+        ([a.0, b.0], [a.1, b.1])
+    }
+
+    /// The level of any position.
+    #[inline(always)]
+    pub fn level(&self, position: Triple) -> f64 {
+        dot(position, self.upwards) + 0.5
+    }
+
+    /// The most by which levels differ within `range`, across these squared gaps between faces, if any are in range.
+    #[inline(always)]
+    pub fn chord(&self, range: f64, [gap_a, gap_b]: [f64; 2]) -> Option<f64> {
+        let square = range * range - (self.obliquity * (gap_a + gap_b)).max(gap_a).max(gap_b);
+        (square > 0.0).then(|| libm::sqrt(square * dot(self.upwards, self.upwards)))
+    }
+
+    /// The whole turns of the third edge in a level. Without SSE4.1, `f64::floor` is a library call.
+    #[inline(always)]
+    pub fn turns(level: f64) -> i64 {
+        level as i64 - i64::from((level as i64 as f64) > level)
+    }
+}

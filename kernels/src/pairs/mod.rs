@@ -1,0 +1,46 @@
+//! The sum over pairs within a cutoff.
+//!
+//! ```text
+//! sites    copy each charge to its slot, and see how far it has moved since the last search
+//! if too far:
+//!     sort     the charges into the columns of a `grid`, and along each column
+//!     search   each task's columns for pairs within the cutoff and a `skin`, and keep them in a `list`
+//! evaluate the pairs of each task, a batch at a time
+//! scaled   add the pairs that a force field excludes or scales
+//! ```
+//!
+//! A list names single charges and not clusters. At the short cutoffs that suit a fast mesh, two
+//! thirds of a cluster's pairs would lie out of range. Only a search pays for such pairs here.
+//!
+//! `tasks` that run at the same time write to different charges, so each force gets its terms in
+//! one order on any number of threads.
+
+mod evaluate;
+mod function;
+mod grid;
+mod list;
+mod routines;
+mod scaled;
+mod search;
+mod sites;
+mod skin;
+mod sort;
+mod storage;
+mod sum;
+mod tasks;
+
+pub use self::function::PairFunction;
+pub use self::grid::Grid;
+pub(crate) use self::routines::PairRoutines;
+pub use self::scaled::ScaledPairs;
+pub use self::storage::PairStorage;
+pub use self::sum::{PairOutcome, PairSum, PairSums};
+
+/// The pairs of a chunk. They have one charge in common.
+const CHUNK: usize = 8;
+/// The most chunks in a batch, whose scratch then fits the first-level cache.
+const BATCH: usize = 32;
+/// The share by which a search reaches further than it must, to cover its own rounding.
+const MARGIN: f64 = 1e-4;
+
+type Triple = [f64; 3];

@@ -1,0 +1,110 @@
+//! The stages of a pair sum, compiled for one back end.
+
+use core::ops::Range;
+
+use bytemuck::Pod;
+use kaiser_pme_core::Real;
+
+use super::evaluate::{Evaluator, Step};
+use super::list::{Batch, NOT_KEPT, Pool, Recorder};
+use super::scaled::Partners;
+use super::search::{Search, Sorted};
+use super::sites::Fill;
+use super::tasks::Report;
+use crate::simd::{Isa, PairLanes, Vector};
+
+/// All that the tasks of a step share.
+pub(super) struct Job<'a, T> {
+    pub(super) step: &'a Step<'a, T>,
+    pub(super) sorted: &'a Sorted<'a>,
+    pub(super) pool: &'a Pool<'a>,
+    /// Whether the charges have just been sorted, so that the pool is empty.
+    pub(super) is_fresh: bool,
+}
+
+type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], *mut [T; 4], &mut Report);
+type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, usize, &mut [[T; 4]], &mut Report);
+
+#[derive(Clone, Copy, Debug)]
+pub struct PairRoutines<T> {
+    pub(super) fill: Fill<T>,
+    /// See [`task`] for its safety.
+    pub(super) task: Task<T>,
+    pub(super) correct: Correct<T>,
+}
+
+impl<T: Real + Pod> PairRoutines<T> {
+    /// `V` has no more lanes than a chunk has pairs.
+    pub(crate) fn new<V: PairLanes<Float = T>>(_isa: V::Isa) -> Self {
+        Self {
+            fill: |filling, keys, anchors, sites| {
+                // SAFETY: `_isa` proves the instructions.
+                let isa = unsafe { V::Isa::assume() };
+                isa.run(
+                    #[inline(always)]
+                    || filling.fill(isa, keys, anchors, sites),
+                )
+            },
+            task: task::<V>,
+            correct: |partners, step, first, results, report| {
+                // SAFETY: `_isa` proves the instructions.
+                let isa = unsafe { V::Isa::assume() };
+                isa.run(
+                    #[inline(always)]
+                    || partners.correct::<V>(isa, step, first, results, report),
+                );
+            },
+        }
+    }
+}
+
+/// Adds the pairs of a block of columns to `results`, from its list if that was kept.
+///
+/// # Safety
+///
+/// The processor has the instructions. There is a result for each site, and no other thread uses those
+/// within the layout's reach of the block. Unless the job is fresh, the report is this block's from the last fresh one.
+unsafe fn task<V: PairLanes<Float: Pod>>(
+    job: &Job<'_, V::Float>,
+    block: [Range<usize>; 2],
+    results: *mut [V::Float; 4],
+    report: &mut Report,
+) {
+    // SAFETY: the caller vouches for the instructions.
+    let isa = unsafe { V::Isa::assume() };
+    let kept = Some(report.first_batch).filter(|&first| !job.is_fresh && first != NOT_KEPT);
+    let mut evaluator = Evaluator::new(job.step, results, report);
+    let mut evaluate = |batch: Batch<'_>| {
+        isa.run(
+            #[inline(always)]
+            // SAFETY: a search of this block made the batch, so its slots are within reach.
+            || unsafe { evaluator.add::<V>(isa, batch) },
+        );
+    };
+    if let Some(first) = kept {
+        // SAFETY: the caller vouches for the report.
+        return unsafe { job.pool.batches(first) }.for_each(evaluate);
+    }
+
+    let mut recorder = Recorder::new(job.is_fresh.then_some(job.pool));
+    let mut sink = |batch: Batch<'_>| {
+        recorder.record(batch);
+        evaluate(batch);
+    };
+    let (pairs, longest_skipped) = isa.run(
+        #[inline(always)]
+        || {
+            let mut search = Search::new(job.sorted, &mut sink);
+            // SAFETY: the instructions of a narrow vector come with those of its back end.
+            search.block::<<<V::Isa as Isa>::Single as Vector>::Narrow>(unsafe { Isa::assume() }, block);
+            (search.pairs, search.longest_skipped)
+        },
+    );
+    *report = Report {
+        pairs,
+        longest_skipped,
+        words: recorder.words,
+        first_batch: recorder.first_batch(),
+        ..*report
+    };
+}

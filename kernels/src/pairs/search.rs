@@ -1,0 +1,347 @@
+//! Finding the pairs of a block of columns.
+//!
+//! ```text
+//! for each column, and each image of the cell that it reaches:
+//!     for each group of its charges:
+//!         copy the runs of the columns around that may be in range: the candidates
+//!         for each charge of the group, keep the candidates that are in range
+//! ```
+//!
+//! A pair belongs to the charge whose unwrapped column comes first, and within a column to the lower one.
+//! Candidates are in `f32` whatever the sum's float, as offsets from the group in units of the range.
+
+use core::ops::Range;
+
+use kaiser_pme_core::dot;
+
+use super::grid::Grid;
+use super::list::{Batch, COUNT_BITS};
+use super::scaled::Partners;
+use super::sort::{self, Layout, MOST_COLUMNS_PER_RANGE};
+use super::{BATCH, CHUNK, MARGIN, Triple};
+use crate::simd::{Aligned, PairLanes};
+
+/// The most charges that share their candidates.
+const GROUP: usize = 16;
+/// The most chunks of candidates at a time.
+const CANDIDATES: usize = 96;
+/// A batch that is not yet full, a charge's pairs among all candidates, and room to write past them.
+const PENDING: usize = BATCH + CANDIDATES + CHUNK;
+const MOST_NEIGHBOURS: usize = (MOST_COLUMNS_PER_RANGE + 1) * (2 * MOST_COLUMNS_PER_RANGE + 1);
+/// So many slots at a time leave a head room for its count.
+const LONGEST_STRETCH: usize = 1 << (u32::BITS - COUNT_BITS);
+
+/// The places of the bits that are set in each byte.
+static SET_BITS: Aligned<[[u32; CHUNK]; 1 << CHUNK]> = {
+    let (mut table, mut byte) = ([[0; CHUNK]; 1 << CHUNK], 0);
+    while byte < table.len() {
+        let (mut bits, mut count) = (byte, 0);
+        while bits != 0 {
+            (table[byte][count], bits, count) = (bits.trailing_zeros(), bits & (bits - 1), count + 1);
+        }
+        byte += 1;
+    }
+    Aligned(table)
+};
+
+/// The charges as they were sorted.
+pub(super) struct Sorted<'a> {
+    pub(super) layout: &'a Layout,
+    pub(super) keys: &'a [u128],
+    pub(super) anchors: [&'a [f64]; 3],
+    pub(super) partners: Option<&'a Partners<'a>>,
+}
+
+/// Slots that are not empty, and the most by which their levels and those of the column at hand differ in range.
+#[derive(Clone, Default)]
+struct Neighbour {
+    slots: Range<usize>,
+    chord: f64,
+    is_own: bool,
+}
+
+/// Charges of one column, as seen from an image.
+struct Group {
+    slots: Range<usize>,
+    /// The first one's position, less the image's shift.
+    origin: Triple,
+    /// A bit for each of the first candidates, and all above, that the first charge may pair with.
+    allowed: i32,
+}
+
+pub(super) struct Search<'a> {
+    sorted: &'a Sorted<'a>,
+    sink: &'a mut dyn FnMut(Batch<'_>),
+    pub(super) pairs: u64,
+    pub(super) longest_skipped: f64,
+    /// Three coordinates and the square of their length, which is infinite in a lane that holds no charge.
+    candidates: Aligned<[[[f32; CHUNK]; 4]; CANDIDATES]>,
+    first_slots: [u32; CANDIDATES],
+    candidate_count: usize,
+    others: Aligned<[[u32; CHUNK]; PENDING]>,
+    heads: [u32; PENDING],
+    pending: usize,
+    image: [i32; 3],
+    base: usize,
+}
+
+impl Sorted<'_> {
+    #[inline(always)]
+    pub(super) fn anchor(&self, slot: usize) -> Triple {
+        [self.anchors[0][slot], self.anchors[1][slot], self.anchors[2][slot]]
+    }
+
+    fn slots(&self, column: [usize; 2]) -> Range<usize> {
+        let number = self.layout.number(column);
+        sort::column_start(self.keys, number)..sort::column_start(self.keys, number + 1)
+    }
+
+    /// The columns of one image that are in reach of `home` and do not come before it, with `home` first.
+    fn neighbours(
+        &self,
+        home: [usize; 2],
+        image: [i64; 2],
+        found: &mut [Neighbour; MOST_NEIGHBOURS],
+    ) -> usize {
+        let Layout { grid, range, reach } = self.layout;
+        let offsets = |axis: usize, least: i64| {
+            let (columns, home) = (grid.columns[axis] as i64, home[axis] as i64);
+            let first = image[axis] * columns - home;
+            (least.max(first)..=(reach[axis] as i64).min(first + columns - 1)).map(move |offset| {
+                let gap = (offset.abs() - 1).max(0) as f64 * grid.widths[axis];
+                (offset, (offset - first) as usize, gap * gap)
+            })
+        };
+        let mut count = 0;
+        for (ahead, a, gap_a) in offsets(0, 0) {
+            for (aside, b, gap_b) in offsets(1, if ahead == 0 { 0 } else { -(reach[1] as i64) }) {
+                let Some(chord) = grid.chord((1.0 + MARGIN) * range, [gap_a, gap_b]) else { continue };
+                found[count] =
+                    Neighbour { slots: self.slots([a, b]), chord, is_own: [ahead, aside] == [0, 0] };
+                count += usize::from(!found[count].slots.is_empty());
+            }
+        }
+        count
+    }
+}
+
+impl<'a> Search<'a> {
+    #[inline(always)]
+    pub(super) fn new(sorted: &'a Sorted<'a>, sink: &'a mut dyn FnMut(Batch<'_>)) -> Self {
+        Self {
+            sorted,
+            sink,
+            pairs: 0,
+            longest_skipped: 0.0,
+            candidates: Aligned([[[0.0; CHUNK]; 4]; CANDIDATES]),
+            first_slots: [0; CANDIDATES],
+            candidate_count: 0,
+            others: Aligned([[0; CHUNK]; PENDING]),
+            heads: [0; PENDING],
+            pending: 0,
+            image: [0; 3],
+            base: 0,
+        }
+    }
+
+    /// Gives the sink all pairs that belong to these columns. Their slots lie within the layout's reach of them.
+    #[inline(always)]
+    pub(super) fn block<V: PairLanes<Float = f32>>(
+        &mut self,
+        isa: V::Isa,
+        [rows, across]: [Range<usize>; 2],
+    ) {
+        let Sorted { layout, keys, .. } = *self.sorted;
+        let start = |column| sort::column_start(keys, layout.number(column));
+        let (mut slot, end) = (start([rows.start, across.start]), start([rows.end, 0]));
+        while slot < end {
+            let [a, b] = layout.column(keys[slot]);
+            slot = if across.contains(&b) {
+                let own = slot..start([a, b + 1]).min(slot + LONGEST_STRETCH);
+                self.column::<V>(isa, [a, b], &own);
+                own.end
+            } else {
+                start([a + usize::from(b >= across.end), across.start])
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn column<V: PairLanes<Float = f32>>(&mut self, isa: V::Isa, home: [usize; 2], own: &Range<usize>) {
+        let Sorted { layout: Layout { grid, reach, .. }, keys, .. } = *self.sorted;
+        let image = |axis: usize, sense: i64| {
+            (home[axis] as i64 + sense * reach[axis] as i64).div_euclid(grid.columns[axis] as i64)
+        };
+        let mut neighbours = core::array::from_fn(|_| Neighbour::default());
+        self.base = own.start;
+        for a in 0..=image(0, 1) {
+            for b in image(1, -1)..=image(1, 1) {
+                let count = self.sorted.neighbours(home, [a, b], &mut neighbours);
+                let neighbours = &neighbours[..count];
+                let Some(chord) = neighbours.iter().map(|column| column.chord).reduce(f64::max) else {
+                    continue;
+                };
+                // What the image adds to the levels of the columns around.
+                let lift = grid.level(grid.cell.cartesian([a as f64, b as f64, 0.0])) - 0.5;
+                let [lowest, highest] = [sort::level(keys[own.start]), sort::level(keys[own.end - 1])];
+                let slack = (1.0 + MARGIN) * chord;
+                for c in Grid::turns(lowest - lift - slack)..=Grid::turns(highest - lift + slack) {
+                    let lift = lift + c as f64;
+                    self.image = [a as i32, b as i32, c as i32];
+                    self.stretch::<V>(
+                        isa,
+                        sort::run(keys, own, lift - chord, lift + 1.0 + chord),
+                        neighbours,
+                        lift,
+                    );
+                    self.hand_over(1);
+                }
+            }
+        }
+    }
+
+    /// Pairs a stretch of a column with the present image.
+    #[inline(always)]
+    fn stretch<V: PairLanes<Float = f32>>(
+        &mut self,
+        isa: V::Isa,
+        mut own: Range<usize>,
+        neighbours: &[Neighbour],
+        lift: f64,
+    ) {
+        let Sorted { layout: Layout { grid, range, .. }, keys, .. } = *self.sorted;
+        let shift = grid.cell.cartesian(self.image.map(f64::from));
+        // A taller group would have many candidates in vain, and offsets that round too coarsely.
+        let tallest = grid.chord(*range, [0.0; 2]).unwrap_or(0.0);
+        while !own.is_empty() {
+            let (low, first) = (sort::level(keys[own.start]), self.sorted.anchor(own.start));
+            let members = keys[own.start..own.end.min(own.start + GROUP)].iter();
+            let slots =
+                own.start..own.start + members.filter(|&&key| sort::level(key) <= low + tallest).count();
+            let high = sort::level(keys[slots.end - 1]);
+            own.start = slots.end;
+            let mut group = Group { slots, origin: [0, 1, 2].map(|k| first[k] - shift[k]), allowed: -1 };
+
+            for Neighbour { slots, chord, is_own } in neighbours {
+                let mut run = sort::run(keys, slots, low - lift - chord, high - lift + chord);
+                if *is_own && self.image[2] < 0 {
+                    continue;
+                } else if *is_own && self.image[2] == 0 {
+                    (run.start, group.allowed) = (group.slots.start, -2);
+                }
+                while !run.is_empty() {
+                    if self.candidate_count == CANDIDATES {
+                        self.select::<V>(isa, &group);
+                        group.allowed = -1;
+                    }
+                    self.add_candidates(run.start, run.len().min(CHUNK), group.origin);
+                    run.start += CHUNK;
+                }
+            }
+            self.select::<V>(isa, &group);
+        }
+    }
+
+    #[inline(always)]
+    fn add_candidates(&mut self, first: usize, count: usize, origin: Triple) {
+        const ABSENT: [f32; 2 * CHUNK] = {
+            let (mut lanes, mut lane) = ([f32::INFINITY; 2 * CHUNK], 0);
+            while lane < CHUNK {
+                (lanes[lane], lane) = (0.0, lane + 1);
+            }
+            lanes
+        };
+        let (scale, mut chunk) = (self.sorted.layout.range.recip(), [[0.0; CHUNK]; 4]);
+        chunk[3].copy_from_slice(&ABSENT[CHUNK - count..][..CHUNK]);
+        for k in 0..3 {
+            let anchors = &self.sorted.anchors[k][first..first + CHUNK];
+            for lane in 0..CHUNK {
+                chunk[k][lane] = (scale * (anchors[lane] - origin[k])) as f32;
+                chunk[3][lane] += chunk[k][lane] * chunk[k][lane];
+            }
+        }
+        (self.candidates.0[self.candidate_count], self.first_slots[self.candidate_count]) =
+            (chunk, first as u32);
+        self.candidate_count += 1;
+    }
+
+    /// Turns the candidates into chunks for each charge of the group, and forgets them.
+    #[inline(always)]
+    fn select<V: PairLanes<Float = f32>>(&mut self, isa: V::Isa, group: &Group) {
+        let candidates = core::mem::take(&mut self.candidate_count).min(CANDIDATES);
+        let (scale, first) = (self.sorted.layout.range.recip(), self.sorted.anchor(group.slots.start));
+        // Different slots, since adding to one over and over would be a chain.
+        let filler: [u32; CHUNK] =
+            core::array::from_fn(|lane| (group.slots.start + lane.min(group.slots.len() - 1)) as u32);
+        for (member, slot) in group.slots.clone().enumerate().filter(|_| candidates > 0) {
+            let anchor = self.sorted.anchor(slot);
+            let offset = [anchor[0] - first[0], anchor[1] - first[1], anchor[2] - first[2]];
+            // |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|².
+            let limit = V::constant(isa, 1.0 + MARGIN - scale * scale * dot(offset, offset));
+            let mut weights = [limit; 3];
+            for k in 0..3 {
+                weights[k] = V::constant(isa, -2.0 * scale * offset[k]);
+            }
+
+            let row = self.others.0[self.pending % BATCH..].as_flattened_mut();
+            let (mut count, mut allowed) =
+                (0, if group.allowed == -1 { -1 } else { group.allowed << member });
+            for (chunk, &first_slot) in self.candidates.0[..candidates].iter().zip(&self.first_slots) {
+                let mut within = 0;
+                for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                    let mut square = V::load(isa, &chunk[3][lane..]);
+                    for k in 0..3 {
+                        square = weights[k].mul_add(V::load(isa, &chunk[k][lane..]), square);
+                    }
+                    within |= square.lanes_below(limit) << lane;
+                }
+                let within = (within & allowed as u32) as u8;
+                let mut slots = SET_BITS.0[usize::from(within)];
+                slots.iter_mut().for_each(|slot| *slot += first_slot);
+                // SAFETY: the row has room for a chunk from each chunk of candidates.
+                unsafe { row.as_mut_ptr().add(count).cast::<[u32; CHUNK]>().write(slots) };
+                (count, allowed) = (count + within.count_ones() as usize, allowed >> CHUNK);
+            }
+            if let Some(partners) = self.sorted.partners {
+                let centre = [0, 1, 2].map(|k| group.origin[k] + offset[k]);
+                count =
+                    partners.remove(self.sorted, slot, centre, &mut row[..count], &mut self.longest_skipped);
+            }
+            row[count..count + CHUNK].copy_from_slice(&filler);
+            self.close_row(slot, count);
+        }
+    }
+
+    /// Gives heads to the pairs that were just written.
+    #[inline(always)]
+    fn close_row(&mut self, slot: usize, count: usize) {
+        let (head, chunks) = (((slot - self.base) as u32) << COUNT_BITS, count.div_ceil(CHUNK));
+        let heads = &mut self.heads[self.pending % BATCH..];
+        // Most rows are done with one store, and no branch.
+        let mut done = 0;
+        while done == 0 || done < chunks {
+            heads[done..done + CHUNK].fill(head | (CHUNK as u32 - 1));
+            done += CHUNK;
+        }
+        heads[chunks.saturating_sub(1)] = head | (count.wrapping_sub(1) % CHUNK) as u32;
+        (self.pending, self.pairs) = (self.pending + chunks, self.pairs + count as u64);
+        if self.pending >= BATCH {
+            self.hand_over(BATCH);
+        }
+    }
+
+    /// Gives the sink batches for as long as `least` chunks are pending.
+    #[inline(always)]
+    fn hand_over(&mut self, least: usize) {
+        let mut left = 0..self.pending;
+        while left.len() >= least {
+            let chunks = left.start..left.end.min(left.start + BATCH);
+            let (heads, others) = (&self.heads[chunks.clone()], &self.others.0[chunks.clone()]);
+            (self.sink)(Batch { image: self.image, base: self.base as u32, heads, others });
+            left.start = chunks.end;
+        }
+        self.heads.copy_within(left.clone(), 0);
+        self.others.0.copy_within(left.clone(), 0);
+        self.pending = left.len();
+    }
+}

@@ -1,0 +1,211 @@
+//! From the caller's arrays to sorted sites, each in the image that is nearest to its anchor.
+//!
+//! An `f32` site holds its coordinates as 32-bit integers, which wrap around after a few cutoffs. The
+//! difference of two neighbours is then exact to 1e-9 of the cutoff, in a cell of any size.
+
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
+
+use kaiser_pme_core::limits::{MAX_CELLS_AWAY, MAX_CHARGE};
+use kaiser_pme_core::{Cell, Real};
+
+use super::storage::{Arrays, SHARE};
+use super::{CHUNK, Triple, sort};
+use crate::locate::Input;
+use crate::simd::{Isa, Vector, rounder};
+use crate::threads::{Disjoint, Team};
+
+/// The steps of a coordinate before it wraps around.
+const STEPS: f64 = (1_u64 << 32) as f64;
+/// The charges that are placed together.
+const RUN: usize = 8 * CHUNK;
+
+/// What a site's coordinates and charge count in. Both are powers of two, so neither costs a bit.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Units {
+    pub(super) length: f64,
+    pub(super) charge: f64,
+}
+
+impl Units {
+    /// The finest length in which no separation up to `longest` wraps around.
+    pub(super) fn length_for(longest: f64) -> f64 {
+        libm::ldexp(4.0 / STEPS, libm::ilogb(longest))
+    }
+
+    /// A product of two charges then makes up for the size of a separation.
+    pub(super) fn charge_for(largest: f64) -> f64 {
+        libm::ldexp(32768.0, libm::ilogb(largest.max(1e-150)))
+    }
+
+    /// A length as a coordinate.
+    #[inline(always)]
+    pub(super) fn coordinate<T: Real + bytemuck::Pod>(per_length: f64, x: f64) -> T {
+        if size_of::<T>() == size_of::<f64>() {
+            return T::narrow(x * per_length);
+        }
+        let periods = x * (per_length / STEPS);
+        let rest = periods - ((periods + rounder::<f64>()) - rounder::<f64>());
+        bytemuck::cast((rest * STEPS + rounder::<f64>()).to_bits() as u32)
+    }
+}
+
+/// What filling the sites takes.
+pub(super) struct Filling<'a> {
+    pub(super) input: &'a Input<'a>,
+    /// Reduced.
+    pub(super) cell: &'a Cell,
+    /// The rows carry an anchor from the cell of the search into this one.
+    pub(super) strain: [Triple; 3],
+    pub(super) units: Units,
+}
+
+/// The greatest values over the charges.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Extremes {
+    /// The square of the distance from the anchor.
+    pub(super) drift: f64,
+    pub(super) coordinate: f64,
+    pub(super) charge: f64,
+    /// Whether some value may be beyond its limit, or no number.
+    pub(super) is_doubtful: bool,
+}
+
+pub(super) type Fill<T> = fn(&Filling<'_>, &[u128], [&[f64]; 3], &mut [[T; 4]]) -> Extremes;
+
+impl Filling<'_> {
+    /// Fills the sites, and clears the results.
+    pub(super) fn run<T: Real>(&self, fill: Fill<T>, team: Team<'_>, arrays: &mut Arrays<'_, T>) -> Extremes {
+        let (count, keys, anchors) = (arrays.keys.len(), &*arrays.keys, &arrays.anchors);
+        let (results, found) = (Disjoint::new(arrays.results), Shared::default());
+        team.each_chunk(&mut arrays.sites[..count], SHARE, |sites, share| {
+            let own = share * SHARE..share * SHARE + sites.len();
+            found.include(fill(
+                self,
+                &keys[own.clone()],
+                anchors.each_ref().map(|axis| &axis[own.start..]),
+                sites,
+            ));
+            // SAFETY: each task has its own slots.
+            unsafe { results.part(own) }.fill([T::zero(); 4]);
+        });
+        found.extremes()
+    }
+
+    #[inline(always)]
+    pub(super) fn fill<I: Isa, T: Real + bytemuck::Pod>(
+        &self,
+        isa: I,
+        keys: &[u128],
+        anchors: [&[f64]; 3],
+        sites: &mut [[T; 4]],
+    ) -> Extremes {
+        let (per_length, per_charge) = (self.units.length.recip(), self.units.charge.recip());
+        let (mut values, mut least) = ([[0.0; RUN]; 4], [I::Double::zero(isa); 5]);
+        for (run, (keys, sites)) in keys.chunks(RUN).zip(sites.chunks_mut(RUN)).enumerate() {
+            self.input.pick(keys.iter().map(|&key| sort::index(key)), &mut values);
+            let anchors = [&anchors[0][run * RUN..], &anchors[1][run * RUN..], &anchors[2][run * RUN..]];
+            // Sites beyond the last sit on their anchors.
+            for place in keys.len()..keys.len().next_multiple_of(CHUNK) {
+                let anchor = [anchors[0][place], anchors[1][place], anchors[2][place]];
+                (0..3).for_each(|k| {
+                    values[k][place] = (0..3).map(|row| anchor[row] * self.strain[row][k]).sum()
+                });
+                values[3][place] = 0.0;
+            }
+            for vector in 0..keys.len().div_ceil(I::Double::LANES) {
+                self.move_to_anchors::<I::Double>(
+                    isa,
+                    vector * I::Double::LANES,
+                    anchors,
+                    &mut values,
+                    &mut least,
+                );
+            }
+            for (place, site) in sites.iter_mut().enumerate() {
+                for k in 0..3 {
+                    site[k] = Units::coordinate(per_length, values[k][place]);
+                }
+                site[3] = T::narrow(per_charge * values[3][place]);
+            }
+        }
+
+        let [drift, coordinate, charge, cells, _] = least.map(|least| {
+            let mut lanes = [0.0; CHUNK];
+            least.store(&mut lanes);
+            -lanes.into_iter().fold(0.0, f64::min)
+        });
+        let (coordinate, charge) = (libm::sqrt(coordinate), libm::sqrt(charge));
+        let is_sane =
+            libm::sqrt(cells) < 0.5 * MAX_CELLS_AWAY && charge < MAX_CHARGE && least[4].sum() == 0.0;
+        Extremes { drift, coordinate, charge, is_doubtful: !is_sane }
+    }
+
+    /// `least` has minus the squares of the extremes, then of the cells moved, and then 0 unless a value is not finite.
+    #[inline(always)]
+    fn move_to_anchors<V: Vector<Float = f64>>(
+        &self,
+        isa: V::Isa,
+        place: usize,
+        anchors: [&[f64]; 3],
+        values: &mut [[f64; RUN]; 4],
+        least: &mut [V; 5],
+    ) {
+        let zero = V::zero(isa);
+        let [mut position, mut anchor, mut drift, mut cells] = [[zero; 3]; 4];
+        for k in 0..3 {
+            (position[k], anchor[k]) =
+                (V::load(isa, &values[k][place..]), V::load(isa, &anchors[k][place..]));
+        }
+        let (size, charge) = (square(position), V::load(isa, &values[3][place..]));
+        let ([a, b, c], strain) = (self.cell.vectors(), self.strain);
+        for k in 0..3 {
+            drift[k] = position[k] - combine(isa, [strain[0][k], strain[1][k], strain[2][k]], anchor);
+        }
+        for k in 0..3 {
+            cells[k] = combine(isa, self.cell.reciprocal()[k], drift).nearest(isa);
+        }
+        for k in 0..3 {
+            let shift = combine(isa, [a[k], b[k], c[k]], cells);
+            (position[k] - shift).store(&mut values[k][place..]);
+            drift[k] = drift[k] - shift;
+        }
+        for (least, square) in least.iter_mut().zip([square(drift), size, charge * charge, square(cells)]) {
+            *least = least.min(zero - square);
+        }
+        least[4] = (size + charge).mul_add(zero, least[4]);
+    }
+}
+
+#[inline(always)]
+fn combine<V: Vector<Float = f64>>(isa: V::Isa, [a, b, c]: Triple, [x, y, z]: [V; 3]) -> V {
+    z.mul_add(V::splat(isa, c), y.mul_add(V::splat(isa, b), x * V::splat(isa, a)))
+}
+
+#[inline(always)]
+pub(super) fn square<V: Vector>([x, y, z]: [V; 3]) -> V {
+    z.mul_add(z, y.mul_add(y, x * x))
+}
+
+/// Extremes that threads add to. The order does not matter to a maximum.
+#[derive(Default)]
+struct Shared {
+    /// The high halves of the floats' bits, which sort as the floats do. Not every target has wider atomics.
+    values: [core::sync::atomic::AtomicU32; 3],
+    is_doubtful: AtomicBool,
+}
+
+impl Shared {
+    fn include(&self, Extremes { drift, coordinate, charge, is_doubtful }: Extremes) {
+        for (most, value) in self.values.iter().zip([drift, coordinate, charge]) {
+            most.fetch_max(value.abs().to_bits().div_ceil(1 << 32) as u32, Relaxed);
+        }
+        self.is_doubtful.fetch_or(is_doubtful, Relaxed);
+    }
+
+    fn extremes(self) -> Extremes {
+        let [drift, coordinate, charge] =
+            self.values.map(|most| f64::from_bits(u64::from(most.into_inner()) << 32));
+        Extremes { drift, coordinate, charge, is_doubtful: self.is_doubtful.into_inner() }
+    }
+}

@@ -1,0 +1,148 @@
+//! Sorting the charges by column and level.
+//!
+//! Nothing here has an entry for each column, so empty space costs neither memory nor time.
+
+use core::ops::Range;
+
+use kaiser_pme_core::Cell;
+
+use super::grid::Grid;
+use super::storage::{Arrays, SHARE};
+use super::{MARGIN, Triple};
+use crate::locate::Input;
+use crate::threads::{Disjoint, Team};
+
+/// A key is the column's number, the level, and the caller's index, from its highest bits down.
+const INDEX_BITS: u32 = 32;
+const LEVEL_BITS: u32 = 34;
+/// Along one axis, so that a column's number fits the rest.
+const MOST_COLUMNS: f64 = (1_u64 << 30) as f64;
+/// Runs of columns that are sorted apart, each within the cache.
+const BUCKETS: usize = 1024;
+/// Columns are as wide as the cube that holds this many charges. Narrower ones fit a sphere better,
+/// but their runs are too short for vectors.
+const CHARGES_PER_CUBE: f64 = 16.0;
+pub(super) const MOST_COLUMNS_PER_RANGE: usize = 4;
+
+/// The geometry of one search.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    pub(super) grid: Grid,
+    /// All pairs that are closer than this are listed.
+    pub(super) range: f64,
+    /// How many columns away they can lie.
+    pub(super) reach: [usize; 2],
+}
+
+impl Layout {
+    pub(super) fn new(reduced: Cell, range: f64, count: usize) -> Self {
+        let range = reduced.lengths().into_iter().fold(range, |range, edge| range.max(edge / MOST_COLUMNS));
+        let cube = libm::cbrt(CHARGES_PER_CUBE * reduced.volume() / count.max(1) as f64);
+        let per_range = libm::round(range / cube).clamp(1.0, MOST_COLUMNS_PER_RANGE as f64);
+        let least_width = (1.0 + 2.0 * MARGIN) * range / per_range;
+        let columns =
+            [0, 1].map(|axis| (reduced.heights()[axis] / least_width).clamp(1.0, MOST_COLUMNS) as usize);
+        let grid = Grid::new(reduced, columns);
+        Self {
+            grid,
+            range,
+            reach: grid.widths.map(|width| libm::ceil((1.0 + MARGIN) * range / width) as usize),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn number(&self, [a, b]: [usize; 2]) -> u64 {
+        a as u64 * self.grid.columns[1] as u64 + b as u64
+    }
+
+    pub(super) fn column(&self, key: u128) -> [usize; 2] {
+        let (number, across) = (number(key), self.grid.columns[1] as u64);
+        [(number / across) as usize, (number % across) as usize]
+    }
+
+    #[inline(always)]
+    fn key(&self, position: Triple, index: usize) -> u128 {
+        let wrapped = self.grid.wrap(position);
+        let steps = steps(self.grid.level(wrapped)).clamp(0, (1 << LEVEL_BITS) - 1);
+        first_key(self.number(self.grid.locate(wrapped).1), steps) | index as u128
+    }
+
+    /// Fills in the keys, each charge's slot, and its wrapped position.
+    pub(super) fn sort<T>(&self, team: Team<'_>, input: &Input<'_>, arrays: &mut Arrays<'_, T>)
+    where
+        T: bytemuck::Pod,
+    {
+        let count = arrays.keys.len();
+        let unsorted: &mut [u128] = &mut bytemuck::cast_slice_mut(arrays.results)[..count];
+        team.each_chunk(unsorted, SHARE, |keys, share| {
+            for (key, index) in keys.iter_mut().zip(share * SHARE..) {
+                *key = self.key(input.position(index), index);
+            }
+        });
+
+        let shift = (self.number([self.grid.columns[0], 0]).ilog2() + 1).saturating_sub(BUCKETS.ilog2());
+        let bucket = |key: u128| (number(key) >> shift) as usize % BUCKETS;
+        let (mut ends, mut total) = ([0_u32; BUCKETS], 0);
+        unsorted.iter().for_each(|&key| ends[bucket(key)] += 1);
+        ends.iter_mut().for_each(|end| (*end, total) = (total, total + *end));
+        for &key in &*unsorted {
+            arrays.keys[ends[bucket(key)] as usize] = key;
+            ends[bucket(key)] += 1;
+        }
+
+        let (keys, slots) = (Disjoint::new(arrays.keys), Disjoint::new(arrays.slots));
+        let anchors = arrays.anchors.each_mut().map(|axis| Disjoint::new(axis));
+        team.each(ends.partition_point(|&end| (end as usize) < count) + 1, |bucket| {
+            let own = bucket.checked_sub(1).map_or(0, |last| ends[last] as usize)..ends[bucket] as usize;
+            // SAFETY: each bucket has its own slots.
+            let (keys, [x, y, z]) =
+                unsafe { (keys.part(own.clone()), anchors.map(|axis| axis.part(own.clone()))) };
+            keys.sort_unstable();
+            for (place, index) in keys.iter().map(|&key| index(key)).enumerate() {
+                [x[place], y[place], z[place]] = self.grid.wrap(input.position(index));
+                // SAFETY: one key has this index.
+                unsafe { slots.part(index..index + 1)[0] = (own.start + place) as u32 };
+            }
+        });
+    }
+}
+
+#[inline(always)]
+pub(super) fn index(key: u128) -> usize {
+    key as u32 as usize
+}
+
+#[inline(always)]
+pub(super) fn level(key: u128) -> f64 {
+    ((key >> INDEX_BITS) as i64 & ((1 << LEVEL_BITS) - 1)) as f64 / (1_u64 << LEVEL_BITS) as f64
+}
+
+/// The first slot of this column or of a later one.
+pub(super) fn column_start(keys: &[u128], column: u64) -> usize {
+    keys.partition_point(|&key| number(key) < column)
+}
+
+/// The slots of a column, which must have some, whose levels may lie from `low` to `high`.
+#[inline(always)]
+pub(super) fn run(keys: &[u128], column: &Range<usize>, low: f64, high: f64) -> Range<usize> {
+    let level_steps = |key: u128| (key >> INDEX_BITS) as i64 & ((1 << LEVEL_BITS) - 1);
+    let first_from =
+        |least: i64| column.start + keys[column.clone()].partition_point(|&key| level_steps(key) < least);
+    // Both the keys and these bounds are rounded down.
+    first_from(steps(low) - 1)..first_from(steps(high) + 2)
+}
+
+#[inline(always)]
+fn number(key: u128) -> u64 {
+    (key >> (INDEX_BITS + LEVEL_BITS)) as u64
+}
+
+#[inline(always)]
+fn steps(level: f64) -> i64 {
+    (level * (1_u64 << LEVEL_BITS) as f64) as i64
+}
+
+#[inline(always)]
+fn first_key(column: u64, steps: i64) -> u128 {
+    (u128::from(column) << LEVEL_BITS | steps as u128) << INDEX_BITS
+}

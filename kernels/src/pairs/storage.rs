@@ -1,0 +1,96 @@
+//! The arrays of a pair sum, within the caller's storage.
+
+use core::ops::DerefMut;
+
+use bytemuck::Pod;
+use stable_deref_trait::StableDeref;
+
+use super::CHUNK;
+use super::tasks::{Report, Tasks};
+
+/// The charges in one task of a stage that goes through all of them.
+pub(super) const SHARE: usize = 1024;
+/// The words of a cache line.
+const LINE: usize = 4;
+
+/// Words that stay where they are: a `&mut [u128]`, or a `Vec` or `Box` with the `alloc` feature of
+/// `stable_deref_trait`. The kernels rely on finding there what they wrote.
+pub trait PairStorage: DerefMut<Target = [u128]> + StableDeref {}
+
+impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sizes {
+    pub(super) count: usize,
+    /// Twice the scaled pairs.
+    pub(super) partners: usize,
+}
+
+/// Arrays by slot follow the sort. Those that vectors read are a chunk longer.
+pub(super) struct Arrays<'a, T> {
+    /// By slot: three coordinates and the charge.
+    pub(super) sites: &'a mut [[T; 4]],
+    /// By slot: the force and the potential.
+    pub(super) results: &'a mut [[T; 4]],
+    /// By slot: the wrapped position at the last search.
+    pub(super) anchors: [&'a mut [f64]; 3],
+    pub(super) keys: &'a mut [u128],
+    /// By the caller's index.
+    pub(super) slots: &'a mut [u32],
+    pub(super) reports: &'a mut [Report],
+    /// By the caller's index: where its partners start. It is empty if no charge has any.
+    pub(super) first_partners: &'a mut [u32],
+    pub(super) partners: &'a mut [u32],
+    pub(super) shares: &'a mut [f64],
+}
+
+impl Sizes {
+    pub(super) fn words<T>(self) -> usize {
+        self.bytes::<T>().into_iter().map(words).fold(LINE, usize::saturating_add)
+    }
+
+    fn bytes<T>(self) -> [usize; 11] {
+        let Self { count, partners } = self;
+        let (record, padded) = (size_of::<[T; 4]>(), count + CHUNK);
+        let lengths = [
+            (padded, record),
+            (padded, record),
+            (padded, 8),
+            (padded, 8),
+            (padded, 8),
+            (count, 16),
+            (count, 4),
+            (Tasks::most(count), size_of::<Report>()),
+            (if partners == 0 { 0 } else { count + 1 }, 4),
+            (partners, 4),
+            (partners, 8),
+        ];
+        lengths.map(|(length, size)| length.saturating_mul(size))
+    }
+
+    pub(super) fn arrays<T: Pod>(self, storage: &mut [u128]) -> Arrays<'_, T> {
+        use bytemuck::cast_slice_mut as cast;
+        let mut rest = crate::simd::aligned(storage);
+        let [sites, results, x, y, z, keys, slots, reports, first_partners, partners, shares] =
+            self.bytes::<T>().map(|bytes| {
+                let own = rest.split_off_mut(..words(bytes)).expect("the length was checked");
+                &mut cast::<u128, u8>(own)[..bytes]
+            });
+        Arrays {
+            sites: cast(sites),
+            results: cast(results),
+            anchors: [cast(x), cast(y), cast(z)],
+            keys: cast(keys),
+            slots: cast(slots),
+            reports: cast(reports),
+            first_partners: cast(first_partners),
+            partners: cast(partners),
+            shares: cast(shares),
+        }
+    }
+}
+
+/// In whole cache lines.
+fn words(bytes: usize) -> usize {
+    bytes.div_ceil(LINE * size_of::<u128>()) * LINE
+}

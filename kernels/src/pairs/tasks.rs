@@ -1,0 +1,84 @@
+//! Cutting the columns into tasks that threads can do at the same time.
+//!
+//! A task is a block of columns. It writes to its own charges, to those up to a reach ahead along the
+//! first axis, and to those up to a reach either way along the second. Blocks are at least that wide, and
+//! alternate in colour along both axes. So two of one colour never write to the same charge.
+
+use core::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::sort::Layout;
+use crate::threads::part;
+
+/// The fewest charges that are worth a task. A second cut costs cache, so it asks for more.
+const CHARGES_PER_TASK: [usize; 2] = [256, 512];
+const MOST_BLOCKS: [usize; 2] = [64, 32];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tasks {
+    /// Along each axis: 1, or an even number.
+    blocks: [usize; 2],
+    columns: [usize; 2],
+}
+
+/// What a task leaves behind.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(super) struct Report {
+    /// The energy, and then xx, yy, zz, xy, xz and yz of the virial.
+    pub(super) sums: [f64; 7],
+    /// The squared length of the longest image that the search left out.
+    pub(super) longest_skipped: f64,
+    /// The pairs that the search found, and the words that their list takes.
+    pub(super) pairs: u64,
+    pub(super) words: u64,
+    /// Where that list starts.
+    pub(super) first_batch: u64,
+    /// The indices of two charges at one point, if they differ.
+    pub(super) coincident: [u32; 2],
+}
+
+// SAFETY: it holds only numbers, in fields of whole multiples of eight bytes, so it has no padding.
+unsafe impl Zeroable for Report {}
+// SAFETY: as above.
+unsafe impl Pod for Report {}
+
+impl Tasks {
+    pub(super) fn new(layout: &Layout, count: usize) -> Self {
+        let (columns, [ahead, aside]) = (layout.grid.columns, layout.reach);
+        // Two blocks would have different colours, and gain nothing.
+        let even = |blocks: usize| if blocks < 4 { 1 } else { blocks - blocks % 2 };
+        let first = even((columns[0] / ahead).min(count / CHARGES_PER_TASK[0]).min(MOST_BLOCKS[0]));
+        let second =
+            even((columns[1] / (2 * aside)).min(count / (first * CHARGES_PER_TASK[1])).min(MOST_BLOCKS[1]));
+        Self { blocks: [first, second], columns }
+    }
+
+    pub(super) fn most(count: usize) -> usize {
+        (count / CHARGES_PER_TASK[0]).clamp(1, MOST_BLOCKS[0] * MOST_BLOCKS[1])
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.blocks[0] * self.blocks[1]
+    }
+
+    /// The tasks of each colour.
+    pub(super) fn colours(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let ([first, second], tasks) = (self.shades(), self.len());
+        (0..first * second).map(move |colour| part(tasks, first * second, colour))
+    }
+
+    /// The columns of a task, along each axis.
+    pub(super) fn block(&self, task: usize) -> [Range<usize>; 2] {
+        let (shades, per_colour) = (self.shades(), self.len() / self.shades().iter().product::<usize>());
+        let (colour, rank, across) = (task / per_colour, task % per_colour, self.blocks[1] / shades[1]);
+        let block =
+            [rank / across * shades[0] + colour / shades[1], rank % across * shades[1] + colour % shades[1]];
+        [0, 1].map(|axis| part(self.columns[axis], self.blocks[axis], block[axis]))
+    }
+
+    fn shades(&self) -> [usize; 2] {
+        self.blocks.map(|blocks| blocks.min(2))
+    }
+}

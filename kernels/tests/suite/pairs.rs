@@ -1,0 +1,331 @@
+//! The pair kernel against a loop over every pair and image.
+
+use kaiser_pme_core::{Cell, Error, dot};
+use kaiser_pme_kernels::{Backend, PairFunction, PairSum, Precision, ScaledPairs, Serial, Workers};
+use proptest::prelude::*;
+
+use crate::scene::{Threads, noise, seeded};
+
+/// Of a function that is still large at its range, so that one lost pair shows.
+const COEFFICIENTS: [f64; 4] = [0.4, -0.3, 0.2, 0.1];
+
+#[derive(Clone, Debug)]
+struct Scene {
+    cell: Cell,
+    power: u32,
+    range: f64,
+    positions: Vec<[f64; 3]>,
+    charges: Vec<f64>,
+    scaled: Vec<([u32; 2], f64)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Results {
+    forces: Vec<[f64; 3]>,
+    potentials: Vec<f64>,
+    energy: f64,
+    virial: [[f64; 3]; 3],
+}
+
+type Sum<T> = PairSum<T, Vec<u128>>;
+
+impl Scene {
+    /// With positions up to a cell outside, and `scaled` pairs among the first charges.
+    fn new(cell: Cell, range: f64, count: usize, scaled: usize, seed: u64) -> Self {
+        let mut random = noise(seed);
+        let mut next = || random.next().unwrap();
+        let positions = (0..count).map(|_| cell.cartesian([(); 3].map(|()| 1.5 * next()))).collect();
+        let pairs = (1..count as u32).flat_map(|i| (i.saturating_sub(3)..i).map(move |j| [i, j]));
+        let scaled = pairs.zip([0.0, 0.5, 0.0].into_iter().cycle()).take(scaled).collect();
+        Self { cell, power: 1, range, positions, charges: (0..count).map(|_| next()).collect(), scaled }
+    }
+
+    fn coefficients(&self) -> [f64; 4] {
+        COEFFICIENTS.map(|coefficient| coefficient / self.range.powi(self.power as i32))
+    }
+
+    fn sum<T: Precision>(&self, backend: Backend, list: usize) -> Sum<T> {
+        let storage = vec![u128::MAX; Sum::<T>::storage_length(self.charges.len(), self.scaled.len())];
+        let mut sum =
+            Sum::new(backend, self.charges.len(), ScaledPairs::corrected(&self.scaled), storage).unwrap();
+        sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
+        sum
+    }
+
+    /// It also says whether the sum searched.
+    fn run<T: Precision>(&self, sum: &mut Sum<T>, workers: &dyn Workers) -> Result<(Results, bool), Error> {
+        let function = PairFunction::new(self.power, self.range, &self.coefficients())?;
+        let outcome = sum.compute(&self.cell, &function, &self.positions, &self.charges, true, workers)?;
+        let (mut forces, mut potentials) =
+            (vec![[0.0; 3]; self.charges.len()], vec![0.0; self.charges.len()]);
+        outcome.add_forces(1.0, &mut forces, workers)?;
+        outcome.add_potentials(1.0, &mut potentials, workers)?;
+        let sums = outcome.sums();
+        Ok((Results { forces, potentials, energy: sums.energy, virial: sums.virial }, sums.searched))
+    }
+
+    fn fresh<T: Precision>(&self, backend: Backend) -> Results {
+        self.run(&mut self.sum::<T>(backend, 0), &Serial).unwrap().0
+    }
+
+    /// The potential and the force over r, for an image that keeps `share` of the power.
+    fn function(&self, r2: f64, share: f64) -> (f64, f64) {
+        let bare = r2.powf(-0.5 * f64::from(self.power));
+        let bare = (bare, f64::from(self.power) * bare / r2);
+        let (t, c) = (2.0 * r2 / self.range.powi(2) - 1.0, self.coefficients());
+        let slope = c[1] + t * (2.0 * c[2] + t * 3.0 * c[3]);
+        let smooth = (c[0] + t * (c[1] + t * (c[2] + t * c[3])), -4.0 * slope / self.range.powi(2));
+        let carried = if t < 1.0 { smooth } else { bare };
+        (share * bare.0 - carried.0, share * bare.1 - carried.1)
+    }
+
+    /// The results, and the summed sizes of their terms, which bound the rounding.
+    fn by_definition(&self) -> [Results; 2] {
+        let (count, cell) = (self.charges.len(), self.cell.reduced());
+        let zero = Results {
+            forces: vec![[0.0; 3]; count],
+            potentials: vec![0.0; count],
+            energy: 0.0,
+            virial: [[0.0; 3]; 3],
+        };
+        let [mut sums, mut sizes] = [zero.clone(), zero];
+        let longest = self.range.max(cell.lengths().iter().sum::<f64>() / 2.0);
+        for (i, j) in (0..count).flat_map(|i| (0..count).map(move |j| (i, j))) {
+            let share = self
+                .scaled
+                .iter()
+                .find(|(pair, _)| *pair == [i.max(j) as u32, i.min(j) as u32])
+                .map(|pair| pair.1);
+            let reach = if share.is_some() { longest } else { self.range };
+            let apart = cell.fractional([0, 1, 2].map(|k| self.positions[i][k] - self.positions[j][k]));
+            let line = |k: usize| {
+                let cells = reach / cell.heights()[k];
+                ((-cells - apart[k]).ceil() as i32..=(cells - apart[k]).floor() as i32)
+                    .map(move |n| apart[k] + f64::from(n))
+            };
+            let images = || {
+                line(0)
+                    .flat_map(|a| line(1).flat_map(move |b| line(2).map(move |c| cell.cartesian([a, b, c]))))
+            };
+            let nearest = share.and_then(|_| images().min_by(|a, b| dot(*a, *a).total_cmp(&dot(*b, *b))));
+            for d in images().filter(|&d| dot(d, d) > 0.0) {
+                let (potential, force) =
+                    self.function(dot(d, d), share.filter(|_| Some(d) == nearest).unwrap_or(1.0));
+                let (product, length) = (self.charges[i] * self.charges[j], dot(d, d).sqrt());
+                // A term rounds as its power or its polynomial does, and its coordinates magnify that.
+                let size = if force == 0.0 {
+                    0.0
+                } else {
+                    length.min(self.range).powi(-(self.power as i32)) * (1.0 + 0.1 * self.range / length)
+                };
+                for (results, potential, force) in [
+                    (&mut sums, self.charges[j] * potential, d.map(|x| product * force * x)),
+                    (&mut sizes, size, [f64::from(self.power) * size / length.min(self.range); 3]),
+                ] {
+                    let is_size = potential == size;
+                    results.potentials[i] += potential;
+                    results.energy += 0.5 * potential * if is_size { 1.0 } else { self.charges[i] };
+                    for a in 0..3 {
+                        results.forces[i][a] += force[a];
+                        (0..3).for_each(|b| {
+                            results.virial[a][b] += 0.5 * force[a] * if is_size { length } else { d[b] }
+                        });
+                    }
+                }
+            }
+        }
+        [sums, sizes]
+    }
+
+    /// The least distance of any pair from the range, where rounding decides whether it counts.
+    fn has_pair_at_the_range(&self) -> bool {
+        let [inner, outer] = [1.0 - 1e-6, 1.0 + 1e-6].map(|factor| {
+            let scene = Self { range: factor * self.range, scaled: Vec::new(), ..self.clone() };
+            scene.by_definition()[1].potentials.clone()
+        });
+        inner
+            .iter()
+            .zip(outer)
+            .any(|(inner, outer)| (outer - inner).abs() > 0.5 / self.range.powi(self.power as i32))
+    }
+}
+
+impl Results {
+    fn values(&self) -> impl Iterator<Item = f64> {
+        [self.forces.as_flattened(), &self.potentials, &[self.energy], self.virial.as_flattened()]
+            .concat()
+            .into_iter()
+    }
+
+    /// Each value is within `rounding` of the summed sizes of its terms.
+    #[track_caller]
+    fn assert_agrees(&self, [expected, sizes]: &[Self; 2], rounding: f64) {
+        for (index, ((found, expected), size)) in
+            self.values().zip(expected.values()).zip(sizes.values()).enumerate()
+        {
+            assert!(
+                (found - expected).abs() <= rounding * size,
+                "value {index} is {found}, not {expected} ± {size}"
+            );
+        }
+    }
+}
+
+/// A dozen operations round, and the sixth power magnifies each.
+const F32: f64 = 30.0 * f32::EPSILON as f64;
+/// Wrapping rounds at the size of the cell, which may be a hundred times the distance of a pair.
+const F64: f64 = 3000.0 * f64::EPSILON;
+
+/// Skewed, flat and long cells, with ranges from a small part of one to several.
+fn scenes() -> impl Strategy<Value = Scene> {
+    let shape = ([0.3..3.0, 0.3..3.0, 0.3..3.0], [-2.0..2.0, -2.0..2.0, -2.0..2.0]);
+    (shape, -2.0..1.0_f64, 0..120_usize, 0..60_usize, any::<u64>(), any::<bool>()).prop_map(
+        |(([a, b, c], [ab, ac, bc]), scale, count, scaled, seed, is_sixth)| {
+            let cell = Cell::new([[a, 0.0, 0.0], [ab, b, 0.0], [ac, bc, c]]).unwrap();
+            let count = if scale > 0.0 { count / 6 } else { count };
+            let scene = Scene::new(cell, scale.exp() * cell.volume().cbrt(), count, scaled, seed);
+            Scene { power: if is_sixth { 6 } else { 1 }, ..scene }
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn every_back_end_agrees_with_a_double_loop(scene in scenes()) {
+        prop_assume!(!scene.has_pair_at_the_range());
+        let expected = scene.by_definition();
+        for backend in Backend::available() {
+            scene.fresh::<f64>(backend).assert_agrees(&expected, F64);
+            scene.fresh::<f32>(backend).assert_agrees(&expected, F32);
+        }
+    }
+
+    #[test]
+    fn the_forces_sum_to_zero(scene in scenes()) {
+        let forces = scene.fresh::<f32>(Backend::widest()).forces;
+        let sizes = &scene.by_definition()[1].forces;
+        for k in 0..3 {
+            let [sum, size] = [&forces, sizes].map(|forces| forces.iter().map(|force| force[k]).sum::<f64>());
+            // Both charges get the same term, so only their additions round.
+            prop_assert!(sum.abs() <= f64::from(f32::EPSILON) * size);
+        }
+    }
+
+    #[test]
+    fn a_kept_list_serves_any_frame_that_follows(mut scene in scenes(), seed: u64) {
+        let (mut sum, mut random) = (scene.sum::<f64>(Backend::widest(), 1 << 16), noise(seed));
+        let mut next = || random.next().unwrap();
+        for step in 0..12 {
+            scene.run(&mut sum, &Serial).unwrap().0.assert_agrees(&scene.by_definition(), F64);
+            // Small steps, a strain, one charge that jumps, and an engine that wraps its positions.
+            let strain = [(); 3].map(|()| if step % 3 == 1 { 0.02 * next() } else { 0.0 });
+            let strained = |[x, y, z]: [f64; 3]| [x + strain[0] * x, y + strain[1] * x, z + strain[2] * z];
+            scene.cell = Cell::new(scene.cell.vectors().map(strained)).unwrap();
+            for (index, position) in scene.positions.iter_mut().enumerate() {
+                let stride = scene.range * if step == 8 && index == 3 { 2.0 } else { 0.012 };
+                let wrap = scene.cell.cartesian([(); 3].map(|()| (0.6 * next()).round()));
+                *position = [0, 1, 2].map(|k| strained(*position)[k] + stride * next() + wrap[k]);
+            }
+        }
+    }
+}
+
+fn liquid(count: usize, range: f64) -> Scene {
+    let edge = (count as f64).cbrt();
+    Scene::new(
+        Cell::new([[edge, 0.0, 0.0], [0.3 * edge, edge, 0.0], [0.0, 0.2 * edge, edge]]).unwrap(),
+        range,
+        count,
+        500,
+        5,
+    )
+}
+
+#[test]
+fn long_rows_and_narrow_columns_lose_no_pair() {
+    for scene in [liquid(700, 1.0), liquid(700, 4.1), liquid(500, 9.0)] {
+        scene.fresh::<f64>(Backend::widest()).assert_agrees(&scene.by_definition(), F64);
+    }
+}
+
+#[test]
+fn threads_and_the_length_of_the_list_change_no_bit() {
+    let run = |workers: &dyn Workers, list| {
+        let mut scene = liquid(40_000, 1.5);
+        let mut sum = scene.sum::<f32>(Backend::widest(), list);
+        [0.0, 0.01, 0.9].map(|stride| {
+            scene
+                .positions
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(noise(1))
+                .for_each(|(x, noise)| *x += stride * noise);
+            scene.run(&mut sum, workers).unwrap()
+        })
+    };
+    let alone = run(&Serial, 1 << 20);
+    assert_eq!(alone.each_ref().map(|step| step.1), [true, false, true]);
+    for (threads, list) in [(1, 0), (2, 1 << 20), (5, 1 << 16), (40, 1 << 20)] {
+        assert!(run(&Threads(threads), list) == alone, "{threads} threads, and a list of {list}");
+    }
+}
+
+#[test]
+fn tasks_share_the_pairs_of_a_large_system_among_them() {
+    // Each charge of a lattice has 18 neighbours within this range, at two distances.
+    let (side, range) = (36, 1.5);
+    let positions: Vec<_> = (0..side * side * side)
+        .map(|n| [n / side / side, n / side % side, n % side].map(f64::from))
+        .collect();
+    let (cell, charges) = (Cell::cubic(side.into()).unwrap(), vec![1.0; positions.len()]);
+    let scene = Scene { cell, power: 1, range, positions, charges, scaled: Vec::new() };
+    let expected = 6.0 * scene.function(1.0, 1.0).0 + 12.0 * scene.function(2.0, 1.0).0;
+    assert!(
+        scene.fresh::<f64>(Backend::widest()).potentials.iter().all(|found| (found - expected).abs() < 1e-13)
+    );
+}
+
+#[test]
+fn a_lump_in_a_huge_cell_keeps_its_digits() {
+    let lump = Scene { scaled: Vec::new(), ..liquid(300, 3.0) };
+    let expected = Scene { cell: Cell::cubic(100.0).unwrap(), ..lump.clone() }.by_definition();
+    for edge in [1e4, 1e9] {
+        let scene = Scene { cell: Cell::cubic(edge).unwrap(), ..lump.clone() };
+        scene.fresh::<f64>(Backend::widest()).assert_agrees(&expected, F64);
+        scene.fresh::<f32>(Backend::widest()).assert_agrees(&expected, F32);
+    }
+}
+
+#[test]
+fn bad_input_is_named_whether_or_not_a_list_is_kept() {
+    let scene = liquid(200, 1.5);
+    let mut used = scene.sum::<f32>(Backend::widest(), 1 << 14);
+    let before = scene.run(&mut used, &Serial).unwrap().0;
+    for value in [f64::NAN, f64::INFINITY, -1e30] {
+        let [mut moved, mut charged] = [scene.clone(), scene.clone()];
+        (moved.positions[77][1], charged.charges[77]) = (value, value);
+        for bad in [moved, charged] {
+            for sum in [&mut used, &mut scene.sum(Backend::widest(), 0)] {
+                assert!(matches!(bad.run(sum, &Serial), Err(Error::OutOfRange { index: Some(77), .. })));
+            }
+        }
+    }
+    assert!(scene.run(&mut used, &Serial).unwrap() == (before, false));
+
+    // These pairs are plain, scaled by a half, and excluded.
+    for ([first, second], is_allowed) in [([7, 190], false), ([0, 2], false), ([0, 1], true)] {
+        let mut clash = scene.clone();
+        clash.positions[second] = clash.positions[first];
+        let outcome = clash.run(&mut used, &Serial).map(|(results, _)| results.values().all(f64::is_finite));
+        assert_eq!(
+            outcome,
+            if is_allowed { Ok(true) } else { Err(Error::CoincidentCharges { first, second }) }
+        );
+    }
+    assert!(Sum::<f32>::new(Backend::widest(), 9, ScaledPairs::default(), vec![0; 9]).is_err());
+    assert!(
+        Sum::<f32>::new(Backend::widest(), 9, ScaledPairs::skipped(&[([1, 9], 0.0)]), vec![0; 999]).is_err()
+    );
+}

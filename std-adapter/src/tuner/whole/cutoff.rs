@@ -1,0 +1,168 @@
+//! The cutoff with the least cost by estimates. A longer one costs pairs, and saves mesh points or modes.
+
+use super::modes;
+use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
+use crate::tuner::Tuner;
+use crate::tuner::check::{Census, NO_REFERENCE};
+use crate::tuner::problem::Problem;
+use crate::tuner::search::Search;
+use crate::tuner::space::Pins;
+use crate::{Error, Real, Split};
+
+/// In local spacings. The best cutoff for water is near this at the loosest tolerances in use.
+const FIRST_CUTOFF: f64 = 2.2;
+/// Shorter ones leave nothing to the pairs.
+const LEAST_CUTOFF: f64 = 0.9;
+/// The ratio of neighbouring cutoffs at first, and how often it is then halved.
+const STRIDE: f64 = 1.4;
+const HALVINGS: usize = 2;
+/// Beyond this many of the longest edge, a mesh is as small as it gets.
+const MOST_EDGES: f64 = 3.0;
+/// Where no mesh meets a tolerance, modes are no way out for more charges than this.
+const MOST_CHARGES_WITHOUT_MESH: usize = 20_000;
+/// The search for a cutoff that meets a tolerance at all ends at so many pairs per charge.
+const MOST_PAIRS_IN_VAIN: f64 = 2000.0;
+/// Estimates are for an even density. A local one above this multiple of the mean is no chance.
+const CROWDED: f64 = 1.5;
+
+pub(super) const NO_CUTOFF: Error = Error::Unsupported { reason: "no cutoff suits this cell" };
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Route {
+    Mesh,
+    Modes,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Proposal {
+    pub(super) route: Route,
+    /// About the one that tuning will find.
+    pub(super) split: Split,
+    /// Per charge.
+    pub(super) pairs: f64,
+    pub(super) pair_cost: f64,
+    /// The factor that the local density is expected to put on estimates.
+    pub(super) crowding: f64,
+    cost: f64,
+}
+
+impl Proposal {
+    pub(super) fn route_and_cutoff(&self) -> (Route, f64) {
+        (self.route, self.split.cutoff())
+    }
+}
+
+struct Survey<'a, S> {
+    tuner: &'a Tuner<'a, S>,
+    problem: &'a Problem,
+    census: Census<'a>,
+    pins: Pins,
+    /// The factor that errors are expected to have on their estimates, apart from crowding.
+    excess: f64,
+    best: Option<Proposal>,
+}
+
+/// If nothing is expected to meet the tolerance, it is a mesh at the usual cutoff, so that the search says why.
+pub(super) fn cheapest<S: Real>(
+    tuner: &Tuner<'_, S>,
+    problem: &Problem,
+    pins: Pins,
+    excess: f64,
+) -> Result<Proposal, Error> {
+    let census = problem.sample.as_ref().ok_or(NO_REFERENCE)?.census();
+    let (cell, spacing) = (problem.cell.reduced(), census.spacing);
+    let mut survey = Survey { tuner, problem, census, pins, excess, best: None };
+    if let Some(cutoff) = tuner.cutoff {
+        cell.check_cutoff(cutoff, problem.totals.count())?;
+        survey.consider(cutoff)?;
+        return survey.best.map_or_else(|| survey.fallback(cutoff), Ok);
+    }
+
+    let longest = cell.lengths().into_iter().fold(0.0, f64::max);
+    // A barostat and a skin need room below the limit.
+    let most = (MOST_EDGES * longest).min(0.5 * MAX_CUTOFF_CELLS * cell.least_height()).min(MAX_LENGTH);
+    let allowed = |cutoff: f64| cutoff.max(LEAST_CUTOFF * spacing).min(most).max(MIN_LENGTH);
+    let mut cutoff = allowed(FIRST_CUTOFF * spacing);
+    while survey.consider(cutoff)? && cutoff < most {
+        cutoff = allowed(STRIDE * cutoff);
+    }
+    let mut stride = STRIDE;
+    for halving in 0..=HALVINGS {
+        let Some(centre) = survey.best.map(|best| best.split.cutoff()) else { break };
+        // The first stride has been tried upwards, and downwards too unless the first cutoff is the best.
+        let is_new = |cutoff: &f64| halving > 0 || *cutoff < 0.9 * FIRST_CUTOFF * spacing;
+        for cutoff in [centre / stride, centre * stride].map(allowed).into_iter().filter(is_new) {
+            survey.consider(cutoff)?;
+        }
+        stride = stride.sqrt();
+    }
+    survey.best.map_or_else(|| survey.fallback(Tuner::default_cutoff(cell, problem.totals)), Ok)
+}
+
+impl<S: Real> Survey<'_, S> {
+    /// Says whether a longer cutoff might still be better.
+    fn consider(&mut self, cutoff: f64) -> Result<bool, Error> {
+        // Three digits are plenty, and they are the same for systems that differ by rounding.
+        let cutoff = if self.tuner.cutoff.is_some() {
+            cutoff
+        } else {
+            format!("{cutoff:.2e}").parse().unwrap_or(cutoff)
+        };
+        let pairs = self.fallback(cutoff)?;
+        let to_beat = self.best.map_or(f64::INFINITY, |best| best.cost);
+        if pairs.pair_cost >= to_beat
+            || self.problem.cell.reduced().check_cutoff(cutoff, self.problem.totals.count()).is_err()
+        {
+            return Ok(false);
+        }
+        let target = self.problem.tolerance / (self.excess * pairs.crowding);
+        let request = self.tuner.request(self.problem, self.pins, target).at(cutoff);
+
+        let mut offers = Vec::new();
+        if self.pins.leave_mesh_open() {
+            let split = modes::splits(&request, self.pins)?.with_error(target)?;
+            offers.extend(modes::cost(&request, &split).map(|cost| (Route::Modes, split, cost)));
+        }
+        // Estimates take milliseconds, which is long for a few charges.
+        let least =
+            offers.first().map_or(to_beat - pairs.pair_cost, |offer| offer.2.min(to_beat - pairs.pair_cost));
+        let mut search = Search::new(&request, self.pins)?;
+        if search.hopes_for(target, least)? {
+            let found = search.cheapest(target)?.map(|index| search.candidates[index]);
+            offers.extend(found.map(|found| (Route::Mesh, found.settings.split(), found.cost)));
+        }
+        if offers.len() == 1
+            && offers[0].0 == Route::Modes
+            && self.problem.totals.count() > MOST_CHARGES_WITHOUT_MESH
+            && !self.census.is_lump(cutoff)
+        {
+            offers.clear();
+        }
+        for (route, split, cost) in offers {
+            let cost = cost + pairs.pair_cost;
+            self.best =
+                self.best.filter(|best| best.cost <= cost).or(Some(Proposal { route, split, cost, ..pairs }));
+        }
+        Ok(self.best.is_some() || pairs.pairs < MOST_PAIRS_IN_VAIN || self.census.is_lump(cutoff))
+    }
+
+    /// A mesh at this cutoff, of which only the pairs are known.
+    fn fallback(&self, cutoff: f64) -> Result<Proposal, Error> {
+        let Problem { cell, totals, tolerance, force, .. } = *self.problem;
+        let (neighbours, even) = (self.census.neighbours(cutoff), cell.neighbours(cutoff, totals.charged()));
+        let density = Some(neighbours / even).filter(|&density| density > CROWDED).unwrap_or(1.0);
+        let pairs = 0.5 * density * cell.neighbours(cutoff, totals.count());
+        // The error of a prolate split falls as e^(−bandwidth).
+        let bandwidth = libm::log(force / tolerance).clamp(2.0, Split::MAX_BANDWIDTH);
+        let split = self.pins.split(cutoff)?.map_or_else(|| Split::prolate(bandwidth, cutoff), Ok)?;
+        let pair_cost = self.tuner.cost_model(totals.count()).pairs(pairs, bandwidth);
+        Ok(Proposal {
+            route: Route::Mesh,
+            split,
+            pairs,
+            pair_cost,
+            crowding: density.sqrt(),
+            cost: f64::INFINITY,
+        })
+    }
+}
