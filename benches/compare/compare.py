@@ -1,4 +1,4 @@
-"""Times one reciprocal step of each program at equal measured force error, on one thread in single precision."""
+"""Times each program at equal measured force error, on one thread in single precision."""
 
 import argparse
 import tempfile
@@ -7,8 +7,9 @@ from pathlib import Path
 
 import gromacs
 import peers
+import whole
 from report import Row, plot, table
-from water import CUTOFF, ROOT, Entry, Water, kaiser_pme
+from water import CUTOFF, ROOT, Entry, Plan, Water, kaiser_pme
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def ours(water: Water, copies: int, program: str, choice: str) -> list[Entry]:
 def ours_with(simd: str, water: Water, copies: int, program: str, choice: str) -> Entry:
     common = ["--cutoff", str(CUTOFF), "--precision", "f32", "--replicate", str(copies), "--simd", simd]
     chosen = kaiser_pme("tune", water.file, *common, *choice.split())["settings"]
+    plan = Plan(CUTOFF, 0.0, tuple(chosen["mesh"]), chosen["support"])
     chosen["mesh"] = ",".join(map(str, chosen["mesh"]))
     keys = ("split", "beta", "bandwidth", "mesh", "support", "window", "shape", "prefactor", "derivative")
     options = common + [f"--{key}={chosen[key]}" for key in keys if chosen.get(key) is not None]
@@ -51,11 +53,7 @@ def ours_with(simd: str, water: Water, copies: int, program: str, choice: str) -
     def time() -> float:
         return float(kaiser_pme("bench", water.file, *options)["ns_per_charge"]["total"])
 
-    sizes = chosen["mesh"].split(",")
-    mesh = sizes[0] if len(set(sizes)) == 1 else "×".join(sizes)
-    return Entry(
-        program, f"mesh {mesh}, support {chosen['support']}", water.error(water.forces(*options)), time
-    )
+    return Entry(program, plan.describe("support"), water.error(water.forces(*options)), time)
 
 
 def entries(water: Water, case: Case, all_peers: bool) -> list[Entry]:
@@ -71,36 +69,46 @@ def entries(water: Water, case: Case, all_peers: bool) -> list[Entry]:
     return found
 
 
-def race(case: Case, contenders: list[Entry], rounds: int) -> list[Row]:
+def race(case: str, contenders: list[Entry], rounds: int) -> list[Row]:
     """The programs take turns, and each keeps its best: the turn that the machine disturbed least."""
     times = zip(*([entry.time() for entry in contenders] for _ in range(rounds)), strict=True)
     rows = [
-        Row(case.name, entry.program, entry.settings, entry.error, min(own))
+        Row(case, entry.program, entry.settings, entry.error, min(own))
         for entry, own in zip(contenders, times, strict=True)
     ]
     programs = dict.fromkeys(row.program for row in rows)
     return [min((row for row in rows if row.program == name), key=lambda row: row.time) for name in programs]
 
 
+def reciprocal_rows(water: Water, rounds: int, all_peers: bool) -> list[Row]:
+    return [row for case in CASES for row in race(case.name, entries(water, case, all_peers), rounds)]
+
+
+def whole_rows(water: Water, rounds: int, all_peers: bool) -> list[Row]:
+    rows = []
+    for name, copies, tolerance in whole.CASES:
+        rows += race(name, whole.entries(water, copies, tolerance, all_peers), rounds)
+    return rows + race("pairs alone, cutoff 1", whole.pair_entries(water), rounds)
+
+
 def main() -> None:
+    parts = {"whole": whole_rows, "reciprocal": reciprocal_rows}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, help="time only the whole sum or the reciprocal step")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each program takes")
     parser.add_argument("--quick", action="store_true", help="GROMACS only, and write no docs")
     arguments = parser.parse_args()
 
-    with tempfile.TemporaryDirectory() as folder:
-        water = Water(Path(folder))
-        rows = [
-            row
-            for case in CASES
-            for row in race(case, entries(water, case, not arguments.quick), arguments.rounds)
-        ]
-    print(table(rows))
-    if not arguments.quick:
-        page, marker = ROOT / "docs" / "performance.md", "<!-- comparison -->\n"
-        before, _, after = page.read_text().split(marker)
-        page.write_text(marker.join([before, table(rows), after]))
-        plot(rows, ROOT / "docs" / "figures" / "comparison.svg")
+    for part in [arguments.only] if arguments.only else parts:
+        with tempfile.TemporaryDirectory() as folder:
+            rows = parts[part](Water(Path(folder)), arguments.rounds, not arguments.quick)
+        print(table(rows))
+        if not arguments.quick:
+            page, marker = ROOT / "docs" / "performance.md", f"<!-- {part} -->\n"
+            before, _, after = page.read_text().split(marker)
+            page.write_text(marker.join([before, table(rows), after]))
+            if part == "reciprocal":
+                plot(rows, ROOT / "docs" / "figures" / "comparison.svg")
 
 
 if __name__ == "__main__":

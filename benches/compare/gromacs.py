@@ -1,13 +1,18 @@
-"""GROMACS: the "PME mesh" row of its log over a short run of rigid water, and its forces at the start."""
+"""GROMACS: rows of its log over a short run of rigid water, and its forces at the start."""
 
 import math
 import re
 import subprocess
+import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from water import COULOMB, CUTOFF, EDGE, Array, Entry, Water
+from water import COULOMB, CUTOFF, EDGE, Array, Entry, Plan, Water
+
+PAIR_ROWS = ("Force", "Neighbor search", "NB X/F buffer ops.")
+MESH_ROWS = ("PME mesh",)
 
 # TIP3P, after Jorgensen et al., J. Chem. Phys. 79, 926 (1983).
 TOPOLOGY = """\
@@ -54,15 +59,27 @@ def write_positions(path: Path, positions: Array, edge: float) -> None:
 
 
 def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entry:
-    folder = water.folder / f"gromacs-{copies}-{beta}-{mesh}-{order}"
-    folder.mkdir(exist_ok=True)
+    """The reciprocal step, in a run of real water."""
+    return timed(water, copies, Plan(CUTOFF, beta, (mesh,) * 3, order), MESH_ROWS, 0.636386, {"dt": 0.001})
+
+
+def whole_entry(water: Water, copies: int, plan: Plan, rows: tuple[str, ...] = MESH_ROWS + PAIR_ROWS) -> Entry:
+    """The Coulomb sum alone, with a thin skin and a long-lived list. Tiny steps keep such water from collapsing."""
+    options = {"dt": 1e-5, "nstlist": 20, "rlist": plan.cutoff + 0.02, "verlet-buffer-tolerance": -1}
+    return timed(water, copies, plan, rows, 0.0, options)
+
+
+def timed(
+    water: Water, copies: int, plan: Plan, rows: tuple[str, ...], epsilon: float, dynamics: Mapping[str, object]
+) -> Entry:
+    folder = Path(tempfile.mkdtemp(dir=water.folder))
     positions = water.replicated(copies)
     write_positions(folder / "conf.g96", positions, copies * EDGE)
 
     def run(name: str, epsilon: float, options: dict[str, object]) -> None:
-        options |= {"dt": 0.001, "coulombtype": "pme", "pme-order": order}
-        options |= {"rcoulomb": CUTOFF, "rvdw": CUTOFF, "ewald-rtol": math.erfc(beta * CUTOFF)}
-        options |= {f"fourier-n{axis}": mesh for axis in "xyz"}
+        options |= {"coulombtype": "pme", "pme-order": plan.order, "ewald-rtol": math.erfc(plan.beta * plan.cutoff)}
+        options |= {"rcoulomb": plan.cutoff, "rvdw": plan.cutoff}
+        options |= {f"fourier-n{axis}": points for axis, points in zip("xyz", plan.mesh, strict=True)}
         (folder / f"{name}.mdp").write_text("".join(f"{key} = {value}\n" for key, value in options.items()))
         (folder / f"{name}.top").write_text(TOPOLOGY.format(epsilon=epsilon, molecules=len(positions) // 3))
         gmx(folder, f"grompp -f {name}.mdp -p {name}.top -c conf.g96 -o {name}.tpr -maxwarn 2")
@@ -79,20 +96,23 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
     forces = np.array([row.split(",") for row in dump], dtype=np.float64) / COULOMB
     error = water.error(forces + np.tile(water.bonded(), (copies**3, 1)))
 
-    steps = max(12, 100 // copies**3)
-    run(
-        "md",
-        0.636386,
-        {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1},
-    )
+    # The second half is timed. For the pairs it holds whole lives of a list.
+    steps = 120 if copies == 1 else 12 if rows == MESH_ROWS else 40
+    start = {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1}
+    run("md", epsilon, {**start, **dynamics})
 
     def time() -> float:
         gmx(folder, f"{mdrun} -resethway -deffnm md")
         log = (folder / "md.log").read_text()
-        # Seconds are printed to three decimals only, so take the row's share of the cycles.
-        calls, _, cycles = map(float, re.findall(r"PME mesh +1 +1 +(\S+) +(\S+) +(\S+)", log)[0])
+
+        def row(name: str) -> list[float]:
+            """Its calls, seconds and cycles."""
+            return [float(word) for word in re.findall(rf"\n {name} +1 +1 +(\S+) +(\S+) +(\S+)", log)[0]]
+
+        # Seconds are printed to three decimals only, so take the rows' share of the cycles.
+        calls, cycles = row("PME mesh")[0], sum(row(name)[2] for name in rows)
         all_seconds, all_cycles = map(float, re.findall(r"\n Total +(\S+) +(\S+) +100", log)[0])
         return 1e9 * all_seconds * cycles / all_cycles / calls / len(positions)
 
     simd = re.findall(r"SIMD instructions: +(\S+)", gmx(folder, "--version"))[0]
-    return Entry(f"GROMACS, {simd}", f"mesh {mesh}, order {order}", error, time)
+    return Entry(f"GROMACS, {simd}", plan.describe(), error, time)

@@ -9,7 +9,7 @@ from time import perf_counter_ns
 import numpy as np
 import openmm
 
-from water import COULOMB, CUTOFF, EDGE, RELEASE, Entry, Water
+from water import COULOMB, CUTOFF, EDGE, RELEASE, Entry, Plan, Water
 
 # Sizes that any FFT does well.
 MESHES = (16, 18, 20, 24, 28, 30, 32, 36, 40, 48, 54, 60, 64, 72, 80, 96, 108, 128, 144, 160, 192)
@@ -25,6 +25,15 @@ def cheapest(peer: Peer, water: Water, copies: int, beta: float, tolerance: floa
 
 
 def openmm_entry(water: Water, copies: int, beta: float, mesh: int) -> Entry:
+    return openmm_timed(water, copies, Plan(CUTOFF, beta, (mesh,) * 3, 5), {1})
+
+
+def openmm_whole_entry(water: Water, copies: int, plan: Plan) -> Entry:
+    return openmm_timed(water, copies, plan, {0, 1})
+
+
+def openmm_timed(water: Water, copies: int, plan: Plan, groups: set[int]) -> Entry:
+    """Group 0 is the pairs, and 1 the mesh. The charges stand still, so it never searches again."""
     os.environ["OPENMM_CPU_THREADS"] = "1"
     positions = water.replicated(copies)
     system, force = openmm.System(), openmm.NonbondedForce()
@@ -33,27 +42,28 @@ def openmm_entry(water: Water, copies: int, beta: float, mesh: int) -> Entry:
         system.addParticle(1.0)
         force.addParticle(charge, 0.1, 0.0)
     force.setNonbondedMethod(openmm.NonbondedForce.PME)
-    force.setCutoffDistance(CUTOFF)
-    force.setPMEParameters(beta, mesh, mesh, mesh)
+    force.setCutoffDistance(plan.cutoff)
+    force.setPMEParameters(plan.beta, *plan.mesh)
     force.setReciprocalSpaceForceGroup(1)
     system.addForce(force)
     platform = openmm.Platform.getPlatformByName("CPU")
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), platform, {"Threads": "1"})
     context.setPositions(positions)
-    forces = context.getState(getForces=True, groups={1}).getForces(asNumpy=True)
+    forces = context.getState(getForces=True, groups=groups).getForces(asNumpy=True)
     forces = forces.value_in_unit_system(openmm.unit.md_unit_system) / COULOMB
 
-    def nanoseconds(group: int) -> int:
+    def nanoseconds(timed: set[int]) -> int:
         start = perf_counter_ns()
-        context.getState(getForces=True, groups={group})
+        context.getState(getForces=True, groups=timed)
         return perf_counter_ns() - start
 
     def time() -> float:
         # Group 2 is empty, so its time is the overhead of the call.
-        return statistics.median(nanoseconds(1) - nanoseconds(2) for _ in range(STEPS)) / len(positions)
+        return statistics.median(nanoseconds(groups) - nanoseconds({2}) for _ in range(STEPS)) / len(positions)
 
-    error = water.error(forces + np.tile(water.direct(beta), (copies**3, 1)))
-    return Entry("OpenMM", f"mesh {mesh}, order 5", error, time)
+    if 0 not in groups:
+        forces += np.tile(water.direct(plan.beta), (copies**3, 1))
+    return Entry("OpenMM", plan.describe(), water.error(forces), time)
 
 
 def ewald_entry(water: Water, copies: int, beta: float, mesh: int) -> Entry:

@@ -3,7 +3,7 @@
 import json
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,24 @@ class Entry:
     error: float
     # Runs it, and returns nanoseconds per charge.
     time: Callable[[], float]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Settings of smooth particle-mesh Ewald."""
+
+    cutoff: float
+    beta: float
+    mesh: tuple[int, ...]
+    order: int
+
+    def replicated(self, copies: int) -> "Plan":
+        return replace(self, mesh=tuple(copies * points for points in self.mesh))
+
+    def describe(self, order: str = "order") -> str:
+        mesh = self.mesh[0] if len(set(self.mesh)) == 1 else "×".join(map(str, self.mesh))
+        cutoff = "" if self.cutoff == CUTOFF else f"cutoff {self.cutoff}, "
+        return f"{cutoff}mesh {mesh}, {order} {self.order}"
 
 
 def kaiser_pme(*arguments: object) -> Any:
