@@ -78,6 +78,11 @@ impl<S: Real> System<S> {
         Self { positions: Vectors::new(input, &positions), charges, charge_stride }
     }
 
+    /// Moves each coordinate by up to `stride`.
+    pub fn shake(&mut self, input: &mut Input, stride: f64) {
+        self.positions.values.iter_mut().for_each(|x| *x += S::narrow(stride * input.noise()));
+    }
+
     pub fn charges(&self) -> Charges<'_, S> {
         Charges::strided(&self.charges, self.charge_stride, self.charge_stride - 1).unwrap()
     }

@@ -19,7 +19,7 @@ use super::list::{Batch, COUNT_BITS};
 use super::sites::{Units, square};
 use super::tasks::Report;
 use super::{BATCH, CHUNK, sort};
-use crate::simd::{Aligned, PairLanes};
+use crate::simd::{Aligned, PLACE_BYTES, PairLanes};
 
 /// What all tasks of a step share.
 pub(super) struct Step<'a, T> {
@@ -70,7 +70,6 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         unsafe {
             if self.measure::<V>(isa, batch) {
                 self.soften_coincident(batch);
-                self.values.take_roots::<V>(isa, count);
                 function.apply::<V, true, true>(isa, &mut self.values, count);
             } else if self.step.with_sums {
                 function.apply::<V, false, true>(isa, &mut self.values, count);
@@ -100,11 +99,11 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
 
         for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
             // SAFETY: the caller vouches for the slots.
-            let own = unsafe { &*sites.add((batch.base + (head >> COUNT_BITS)) as usize) };
+            let own = unsafe { &*sites.add(batch.base as usize).add(head as usize >> COUNT_BITS) };
             let beyond = &beyond[CHUNK - 1 - head as usize % CHUNK..];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 // SAFETY: as above.
-                let mut pair = unsafe { V::load_records(isa, sites, &others[lane..]) };
+                let mut pair = V::fields(unsafe { V::load_records(isa, sites, &others[lane..]) });
                 for k in 0..3 {
                     pair[k] = V::splat(isa, own[k]).coordinates_less(shift[k]).separation(pair[k]);
                 }
@@ -113,8 +112,6 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 least = least.min(squares);
                 let place = chunk * CHUNK + lane;
                 squares.store(&mut self.values.squares[place..]);
-                // The root starts here and the division in the next loop, since they need the same unit.
-                squares.root().store(&mut self.values.distances[place..]);
                 for k in 0..4 {
                     pair[k].store(&mut self.pairs.0[k][place..]);
                 }
@@ -133,7 +130,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             if self.values.squares[pair] < self.step.same_point {
                 self.values.soften(pair);
                 let own = batch.base + (batch.heads[pair / CHUNK] >> COUNT_BITS);
-                let slots = [own, batch.others[pair / CHUNK][pair % CHUNK]].map(|slot| slot as usize);
+                let slots =
+                    [own, batch.others[pair / CHUNK][pair % CHUNK] / stride::<T>()].map(|slot| slot as usize);
                 if slots.iter().all(|&slot| self.step.sites[slot][3] != T::zero()) {
                     self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
                 }
@@ -147,10 +145,10 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         let (zero, sites, results) = (V::zero(isa), self.step.sites.as_ptr(), self.results);
         let mut sums = [zero; 7];
         for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
-            let own = (batch.base + (head >> COUNT_BITS)) as usize;
+            let own = batch.base as usize + (head as usize >> COUNT_BITS);
             // SAFETY: the caller vouches for the slots.
             let charge = V::splat(isa, unsafe { (*sites.add(own))[3] });
-            let (mut total, mut own_potential) = ([zero; 4], zero);
+            let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let (place, mut pair, mut terms) = (chunk * CHUNK + lane, [zero; 4], [zero; 4]);
                 for k in 0..4 {
@@ -160,23 +158,24 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 for k in 0..3 {
                     terms[k] = force * pair[k];
                 }
+                let mut own_terms = terms;
                 if SUMS {
                     let potential = V::load(isa, &self.values.potentials[place..]);
-                    (terms[3], own_potential) =
-                        (zero - charge * potential, pair[3].mul_add(potential, own_potential));
+                    (terms[3], own_terms[3]) = (zero - charge * potential, pair[3] * potential);
+                    sums[0] = charge.mul_add(own_terms[3], sums[0]);
                     for (sum, [a, b]) in sums[1..].iter_mut().zip(VIRIAL_ELEMENTS) {
                         *sum = terms[a].mul_add(pair[b], *sum);
                     }
                 }
+                let (records, own_records) = (V::records(terms), V::records(own_terms));
                 // SAFETY: the caller vouches for the slots.
-                unsafe { V::subtract_from_records(isa, terms, results, &others[lane..]) };
-                for k in 0..3 {
-                    total[k] = if lane == 0 { terms[k] } else { total[k] + terms[k] };
+                unsafe { V::subtract_records(isa, records, results, &others[lane..]) };
+                for k in 0..4 {
+                    total[k] = if lane == 0 { own_records[k] } else { total[k] + own_records[k] };
                 }
             }
-            (total[3], sums[0]) = (own_potential, charge.mul_add(own_potential, sums[0]));
             // SAFETY: as above.
-            V::add_to_record(isa, total, unsafe { &mut *results.add(own) });
+            V::add_records(isa, total, unsafe { &mut *results.add(own) });
         }
         if SUMS {
             for (total, sum) in self.report.sums.iter_mut().zip(sums) {
@@ -188,3 +187,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
 
 /// The order of the virial's elements in a [`Report`].
 pub(super) const VIRIAL_ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+
+/// The places that a record takes.
+pub(super) const fn stride<T>() -> u32 {
+    (size_of::<[T; 4]>() / PLACE_BYTES) as u32
+}

@@ -36,7 +36,6 @@ enum Power {
 #[repr(C, align(64))]
 pub(super) struct Values<T> {
     pub(super) squares: PerPair<T>,
-    pub(super) distances: PerPair<T>,
     /// The share of 1/rᵖ that each pair keeps, at any distance.
     pub(super) shares: PerPair<T>,
     /// The force over the distance.
@@ -47,7 +46,7 @@ pub(super) struct Values<T> {
 impl<T: Real> Values<T> {
     pub(super) fn new() -> Self {
         let ones = [T::one(); BATCH * CHUNK];
-        Self { squares: ones, distances: ones, shares: ones, forces: ones, potentials: ones }
+        Self { squares: ones, shares: ones, forces: ones, potentials: ones }
     }
 
     /// Leaves a pair only the polynomial, at a square whose powers stay finite.
@@ -58,13 +57,6 @@ impl<T: Real> Values<T> {
         self.shares[pair] = T::zero();
         if self.squares[pair] < least {
             self.squares[pair] = least;
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn take_roots<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, count: usize) {
-        for place in (0..count.div_ceil(V::LANES)).map(|vector| vector * V::LANES) {
-            V::load(isa, &self.squares[place..]).root().store(&mut self.distances[place..]);
         }
     }
 }
@@ -125,7 +117,7 @@ impl<T: Real> PairFunction<T> {
             }
             for k in 0..ABREAST {
                 if self.power == Power::First {
-                    bare_force[k] = one.divide(squares[k] * V::load(isa, &values.distances[place(k)..]));
+                    bare_force[k] = one.divide(squares[k] * squares[k].root());
                     bare[k] = bare_force[k] * squares[k];
                 } else {
                     let inverse = one.divide(squares[k]);

@@ -24,7 +24,7 @@ pub(super) struct Batch<'a> {
     pub(super) image: [i32; 3],
     pub(super) base: u32,
     pub(super) heads: &'a [u32],
-    /// The slots of the second charges. A chunk that has fewer is filled up with others that its task may write to.
+    /// The places of the second charges. A chunk that has fewer is filled up with others that its task may write to.
     pub(super) others: &'a [[u32; CHUNK]],
 }
 

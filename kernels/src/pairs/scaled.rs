@@ -170,7 +170,6 @@ impl Partners<'_> {
             if count == 0 {
                 return;
             }
-            values.take_roots::<V>(isa, count);
             step.function.apply::<V, true, true>(isa, &mut values, count);
 
             for (pair, &(slot, [x, y, z], other)) in pairs[..count].iter().enumerate() {

@@ -12,8 +12,6 @@
 
 use core::ops::Range;
 
-use kaiser_pme_core::dot;
-
 use super::grid::Grid;
 use super::list::{Batch, COUNT_BITS};
 use super::scaled::Partners;
@@ -50,6 +48,8 @@ pub(super) struct Sorted<'a> {
     pub(super) keys: &'a [u128],
     pub(super) anchors: [&'a [f64]; 3],
     pub(super) partners: Option<&'a Partners<'a>>,
+    /// Turns a slot into the place of its record.
+    pub(super) stride: u32,
 }
 
 /// Slots that are not empty, and the most by which their levels and those of the column at hand differ in range.
@@ -65,8 +65,8 @@ struct Group {
     slots: Range<usize>,
     /// The first one's position, less the image's shift.
     origin: Triple,
-    /// A bit for each of the first candidates, and all above, that the first charge may pair with.
-    allowed: i32,
+    /// The first candidates are its own charges, of which each pairs only with those after it.
+    leads: bool,
 }
 
 pub(super) struct Search<'a> {
@@ -91,6 +91,28 @@ impl Sorted<'_> {
         [self.anchors[0][slot], self.anchors[1][slot], self.anchors[2][slot]]
     }
 
+    /// So many anchors from `first` on as a chunk of candidates.
+    #[inline(always)]
+    fn offsets(&self, first: usize, count: usize, origin: Triple) -> [[f32; CHUNK]; 4] {
+        const ABSENT: [f32; 2 * CHUNK] = {
+            let (mut lanes, mut lane) = ([f32::INFINITY; 2 * CHUNK], 0);
+            while lane < CHUNK {
+                (lanes[lane], lane) = (0.0, lane + 1);
+            }
+            lanes
+        };
+        let (scale, mut chunk) = (self.layout.per_range, [[0.0; CHUNK]; 4]);
+        chunk[3].copy_from_slice(&ABSENT[CHUNK - count..][..CHUNK]);
+        for k in 0..3 {
+            let anchors = &self.anchors[k][first..first + CHUNK];
+            for lane in 0..CHUNK {
+                chunk[k][lane] = (scale * (anchors[lane] - origin[k])) as f32;
+                chunk[3][lane] += chunk[k][lane] * chunk[k][lane];
+            }
+        }
+        chunk
+    }
+
     fn slots(&self, column: [usize; 2]) -> Range<usize> {
         let number = self.layout.number(column);
         sort::column_start(self.keys, number)..sort::column_start(self.keys, number + 1)
@@ -103,7 +125,7 @@ impl Sorted<'_> {
         image: [i64; 2],
         found: &mut [Neighbour; MOST_NEIGHBOURS],
     ) -> usize {
-        let Layout { grid, range, reach } = self.layout;
+        let Layout { grid, range, reach, .. } = self.layout;
         let offsets = |axis: usize, least: i64| {
             let (columns, home) = (grid.columns[axis] as i64, home[axis] as i64);
             let first = image[axis] * columns - home;
@@ -220,21 +242,24 @@ impl<'a> Search<'a> {
                 own.start..own.start + members.filter(|&&key| sort::level(key) <= low + tallest).count();
             let high = sort::level(keys[slots.end - 1]);
             own.start = slots.end;
-            let mut group = Group { slots, origin: [0, 1, 2].map(|k| first[k] - shift[k]), allowed: -1 };
+            let mut group = Group { slots, origin: [0, 1, 2].map(|k| first[k] - shift[k]), leads: false };
 
             for Neighbour { slots, chord, is_own } in neighbours {
                 let mut run = sort::run(keys, slots, low - lift - chord, high - lift + chord);
                 if *is_own && self.image[2] < 0 {
                     continue;
                 } else if *is_own && self.image[2] == 0 {
-                    (run.start, group.allowed) = (group.slots.start, -2);
+                    (run.start, group.leads) = (group.slots.start, true);
                 }
                 while !run.is_empty() {
                     if self.candidate_count == CANDIDATES {
                         self.select::<V>(isa, &group);
-                        group.allowed = -1;
+                        group.leads = false;
                     }
-                    self.add_candidates(run.start, run.len().min(CHUNK), group.origin);
+                    let chunk = self.sorted.offsets(run.start, run.len().min(CHUNK), group.origin);
+                    (self.candidates.0[self.candidate_count], self.first_slots[self.candidate_count]) =
+                        (chunk, run.start as u32);
+                    self.candidate_count += 1;
                     run.start += CHUNK;
                 }
             }
@@ -242,68 +267,54 @@ impl<'a> Search<'a> {
         }
     }
 
-    #[inline(always)]
-    fn add_candidates(&mut self, first: usize, count: usize, origin: Triple) {
-        const ABSENT: [f32; 2 * CHUNK] = {
-            let (mut lanes, mut lane) = ([f32::INFINITY; 2 * CHUNK], 0);
-            while lane < CHUNK {
-                (lanes[lane], lane) = (0.0, lane + 1);
-            }
-            lanes
-        };
-        let (scale, mut chunk) = (self.sorted.layout.range.recip(), [[0.0; CHUNK]; 4]);
-        chunk[3].copy_from_slice(&ABSENT[CHUNK - count..][..CHUNK]);
-        for k in 0..3 {
-            let anchors = &self.sorted.anchors[k][first..first + CHUNK];
-            for lane in 0..CHUNK {
-                chunk[k][lane] = (scale * (anchors[lane] - origin[k])) as f32;
-                chunk[3][lane] += chunk[k][lane] * chunk[k][lane];
-            }
-        }
-        (self.candidates.0[self.candidate_count], self.first_slots[self.candidate_count]) =
-            (chunk, first as u32);
-        self.candidate_count += 1;
-    }
-
     /// Turns the candidates into chunks for each charge of the group, and forgets them.
     #[inline(always)]
     fn select<V: PairLanes<Float = f32>>(&mut self, isa: V::Isa, group: &Group) {
         let candidates = core::mem::take(&mut self.candidate_count).min(CANDIDATES);
-        let (scale, first) = (self.sorted.layout.range.recip(), self.sorted.anchor(group.slots.start));
+        let first = self.sorted.anchor(group.slots.start);
+        // |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|². These are −2o, and that limit.
+        let mut members = [[[0.0; CHUNK]; 4]; GROUP / CHUNK];
+        for (chunk, start) in members.iter_mut().zip(group.slots.clone().step_by(CHUNK)) {
+            *chunk = self.sorted.offsets(start, CHUNK, first);
+            chunk[..3].as_flattened_mut().iter_mut().for_each(|offset| *offset *= -2.0);
+            chunk[3].iter_mut().for_each(|square| *square = (1.0 + MARGIN) as f32 - *square);
+        }
         // Different slots, since adding to one over and over would be a chain.
         let filler: [u32; CHUNK] =
             core::array::from_fn(|lane| (group.slots.start + lane.min(group.slots.len() - 1)) as u32);
-        for (member, slot) in group.slots.clone().enumerate().filter(|_| candidates > 0) {
-            let anchor = self.sorted.anchor(slot);
-            let offset = [anchor[0] - first[0], anchor[1] - first[1], anchor[2] - first[2]];
-            // |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|².
-            let limit = V::constant(isa, 1.0 + MARGIN - scale * scale * dot(offset, offset));
-            let mut weights = [limit; 3];
-            for k in 0..3 {
-                weights[k] = V::constant(isa, -2.0 * scale * offset[k]);
+        let mut within = [[0_u8; CANDIDATES]; GROUP];
+        for (member, within) in within.iter_mut().enumerate().take(group.slots.len()) {
+            let mut weights = [V::zero(isa); 4];
+            for k in 0..4 {
+                weights[k] = V::splat(isa, members[member / CHUNK][k][member % CHUNK]);
             }
-
-            let row = self.others.0[self.pending % BATCH..].as_flattened_mut();
-            let (mut count, mut allowed) =
-                (0, if group.allowed == -1 { -1 } else { group.allowed << member });
-            for (chunk, &first_slot) in self.candidates.0[..candidates].iter().zip(&self.first_slots) {
-                let mut within = 0;
+            for (within, chunk) in within.iter_mut().zip(&self.candidates.0[..candidates]) {
+                let mut bits = 0;
                 for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                     let mut square = V::load(isa, &chunk[3][lane..]);
                     for k in 0..3 {
                         square = weights[k].mul_add(V::load(isa, &chunk[k][lane..]), square);
                     }
-                    within |= square.lanes_below(limit) << lane;
+                    bits |= square.lanes_below(weights[3]) << lane;
                 }
-                let within = (within & allowed as u32) as u8;
+                *within = bits as u8;
+            }
+            if group.leads {
+                let later = (-2_i32 << member).to_le_bytes();
+                (0..GROUP / CHUNK).for_each(|chunk| within[chunk] &= later[chunk]);
+            }
+        }
+        for (slot, within) in group.slots.clone().zip(&within).filter(|_| candidates > 0) {
+            let (row, mut count) = (self.others.0[self.pending % BATCH..].as_flattened_mut(), 0);
+            for (&within, &first_slot) in within[..candidates].iter().zip(&self.first_slots) {
                 let mut slots = SET_BITS.0[usize::from(within)];
                 slots.iter_mut().for_each(|slot| *slot += first_slot);
                 // SAFETY: the row has room for a chunk from each chunk of candidates.
                 unsafe { row.as_mut_ptr().add(count).cast::<[u32; CHUNK]>().write(slots) };
-                (count, allowed) = (count + within.count_ones() as usize, allowed >> CHUNK);
+                count += within.count_ones() as usize;
             }
             if let Some(partners) = self.sorted.partners {
-                let centre = [0, 1, 2].map(|k| group.origin[k] + offset[k]);
+                let centre = [0, 1, 2].map(|k| group.origin[k] + (self.sorted.anchors[k][slot] - first[k]));
                 count =
                     partners.remove(self.sorted, slot, centre, &mut row[..count], &mut self.longest_skipped);
             }
@@ -336,6 +347,10 @@ impl<'a> Search<'a> {
         let mut left = 0..self.pending;
         while left.len() >= least {
             let chunks = left.start..left.end.min(left.start + BATCH);
+            self.others.0[chunks.clone()]
+                .as_flattened_mut()
+                .iter_mut()
+                .for_each(|slot| *slot *= self.sorted.stride);
             let (heads, others) = (&self.heads[chunks.clone()], &self.others.0[chunks.clone()]);
             (self.sink)(Batch { image: self.image, base: self.base as u32, heads, others });
             left.start = chunks.end;

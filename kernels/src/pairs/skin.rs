@@ -1,7 +1,7 @@
 //! How much further than the cutoff a list reaches.
 
 /// A search takes this many times as long as going through its list.
-const SEARCH_COST: f64 = 1.6;
+const SEARCH_COST: f64 = 2.5;
 /// No list is planned for more steps. Little is left to gain there.
 const MOST_STEPS: u32 = 40;
 /// Room for speeds that change.

@@ -30,6 +30,7 @@ pub(super) struct Layout {
     pub(super) grid: Grid,
     /// All pairs that are closer than this are listed.
     pub(super) range: f64,
+    pub(super) per_range: f64,
     /// How many columns away they can lie.
     pub(super) reach: [usize; 2],
 }
@@ -46,6 +47,7 @@ impl Layout {
         Self {
             grid,
             range,
+            per_range: range.recip(),
             reach: grid.widths.map(|width| libm::ceil((1.0 + MARGIN) * range / width) as usize),
         }
     }

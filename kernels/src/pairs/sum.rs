@@ -5,7 +5,7 @@ use core::fmt;
 use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, Forces, NearestImage, Positions, Real, dot};
 
-use super::evaluate::{Step, VIRIAL_ELEMENTS};
+use super::evaluate::{Step, VIRIAL_ELEMENTS, stride};
 use super::function::PairFunction;
 use super::list::Pool;
 use super::routines::{Job, PairRoutines};
@@ -259,7 +259,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             nearest: NearestImage::new(cell),
         });
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
-        let sorted = Sorted { layout: &layout, keys: arrays.keys, anchors, partners: partners.as_ref() };
+        let sorted = Sorted {
+            layout: &layout,
+            keys: arrays.keys,
+            anchors,
+            partners: partners.as_ref(),
+            stride: stride::<T>(),
+        };
         let pool = Pool::new(self.list.as_deref_mut().unwrap_or_default());
         let job = Job { step: &step, sorted: &sorted, pool: &pool, is_fresh: age == 1 };
 

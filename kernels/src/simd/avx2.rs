@@ -2,9 +2,10 @@
 
 use core::arch::x86_64::*;
 
+use super::pair_lanes::record;
 use super::{InstructionSet, Isa, NEAREST, PairLanes, Vector, x86_methods, x86_vector};
 
-cpufeatures::new!(cpuid, "avx2", "fma");
+cpufeatures::new!(cpuid, "avx2", "fma", "popcnt");
 
 /// Proof that the processor has AVX2 and FMA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +33,7 @@ impl Isa for Avx2 {
     #[inline(always)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         #[inline(never)]
-        #[target_feature(enable = "avx2,fma")]
+        #[target_feature(enable = "avx2,fma,popcnt")]
         fn enabled<R>(code: impl FnOnce() -> R) -> R {
             code()
         }
@@ -189,71 +190,63 @@ impl PairLanes for F32x8 {
         Self(unsafe { _mm256_cvtepi32_ps(_mm256_castps_si256(self.0)) })
     }
 
+    /// Vector k holds the records k and k + 4, so no value moves between the halves.
     #[inline(always)]
-    unsafe fn load_records(_: Avx2, records: *const [f32; 4], slots: &[u32]) -> [Self; 4] {
-        // SAFETY: the token proves AVX2, and the caller vouches for the records.
+    fn fields([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+        // SAFETY: the vectors prove AVX2.
         unsafe {
-            let mut rows = [_mm256_setzero_ps(); 4];
-            for k in 0..4 {
-                rows[k] = _mm256_loadu2_m128(
-                    records.add(slots[k + 4] as usize).cast(),
-                    records.add(slots[k] as usize).cast(),
-                );
-            }
-            let [x, y, z, w] = transpose_halves(rows);
-            [Self(x), Self(y), Self(z), Self(w)]
+            let low = [_mm256_unpacklo_ps(a.0, b.0), _mm256_unpacklo_ps(c.0, d.0)];
+            let high = [_mm256_unpackhi_ps(a.0, b.0), _mm256_unpackhi_ps(c.0, d.0)];
+            [
+                Self(_mm256_shuffle_ps::<0x44>(low[0], low[1])),
+                Self(_mm256_shuffle_ps::<0xee>(low[0], low[1])),
+                Self(_mm256_shuffle_ps::<0x44>(high[0], high[1])),
+                Self(_mm256_shuffle_ps::<0xee>(high[0], high[1])),
+            ]
         }
     }
 
     #[inline(always)]
-    unsafe fn subtract_from_records(_: Avx2, [x, y, z, w]: [Self; 4], records: *mut [f32; 4], slots: &[u32]) {
-        // SAFETY: the token proves AVX2, and the caller vouches for the records.
-        unsafe {
-            let rows = transpose_halves([x.0, y.0, z.0, w.0]);
-            for k in 0..8 {
-                let record = records.add(slots[k] as usize).cast::<f32>();
-                let term = if k < 4 {
-                    _mm256_castps256_ps128(rows[k])
-                } else {
-                    _mm256_extractf128_ps::<1>(rows[k - 4])
-                };
+    fn records(fields: [Self; 4]) -> [Self; 4] {
+        Self::fields(fields)
+    }
+
+    #[inline(always)]
+    unsafe fn load_records(isa: Avx2, from: *const [f32; 4], places: &[u32]) -> [Self; 4] {
+        let mut records = [Self::zero(isa); 4];
+        for k in 0..4 {
+            // SAFETY: the token proves AVX2, and the caller vouches for the records.
+            records[k] = Self(unsafe {
+                _mm256_loadu2_m128(
+                    record(from.cast_mut(), places[k + 4]).cast(),
+                    record(from.cast_mut(), places[k]).cast(),
+                )
+            });
+        }
+        records
+    }
+
+    #[inline(always)]
+    unsafe fn subtract_records(_: Avx2, records: [Self; 4], from: *mut [f32; 4], places: &[u32]) {
+        for k in 0..8 {
+            // SAFETY: the token proves AVX2, and the caller vouches for the records.
+            unsafe {
+                let (record, both) = (record(from, places[k]).cast::<f32>(), records[k % 4].0);
+                let term =
+                    if k < 4 { _mm256_castps256_ps128(both) } else { _mm256_extractf128_ps::<1>(both) };
                 _mm_storeu_ps(record, _mm_sub_ps(_mm_loadu_ps(record), term));
             }
         }
     }
 
-    /// Where the same fields have just been subtracted, the compiler shares their transposition.
     #[inline(always)]
-    fn add_to_record(_: Avx2, [x, y, z, w]: [Self; 4], record: &mut [f32; 4]) {
+    fn add_records(_: Avx2, [a, b, c, d]: [Self; 4], total: &mut [f32; 4]) {
+        let sum = ((a + b) + (c + d)).0;
         // SAFETY: the token proves AVX2, and the record is as long as a half.
         unsafe {
-            let [a, b, c, d] = transpose_halves([x.0, y.0, z.0, w.0]);
-            let sum = _mm256_add_ps(_mm256_add_ps(a, b), _mm256_add_ps(c, d));
             let sum = _mm_add_ps(_mm256_castps256_ps128(sum), _mm256_extractf128_ps::<1>(sum));
-            _mm_storeu_ps(record.as_mut_ptr(), _mm_add_ps(_mm_loadu_ps(record.as_ptr()), sum));
+            _mm_storeu_ps(total.as_mut_ptr(), _mm_add_ps(_mm_loadu_ps(total.as_ptr()), sum));
         }
-    }
-}
-
-/// Transposes the four low halves, and the four high ones.
-///
-/// # Safety
-///
-/// The processor has AVX2.
-#[inline(always)]
-unsafe fn transpose_halves([a, b, c, d]: [__m256; 4]) -> [__m256; 4] {
-    // SAFETY: the caller vouches for AVX2.
-    unsafe {
-        let (low, high) = (
-            [_mm256_unpacklo_ps(a, b), _mm256_unpacklo_ps(c, d)],
-            [_mm256_unpackhi_ps(a, b), _mm256_unpackhi_ps(c, d)],
-        );
-        [
-            _mm256_shuffle_ps::<0x44>(low[0], low[1]),
-            _mm256_shuffle_ps::<0xee>(low[0], low[1]),
-            _mm256_shuffle_ps::<0x44>(high[0], high[1]),
-            _mm256_shuffle_ps::<0xee>(high[0], high[1]),
-        ]
     }
 }
 

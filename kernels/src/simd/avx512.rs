@@ -6,7 +6,7 @@ use core::mem::transmute;
 use super::avx2::{F32x8, F64x4};
 use super::{InstructionSet, Isa, NEAREST, Vector, x86_methods, x86_vector};
 
-cpufeatures::new!(cpuid, "avx2", "fma", "avx512f", "avx512vl", "avx512dq");
+cpufeatures::new!(cpuid, "avx2", "fma", "popcnt", "avx512f", "avx512vl", "avx512dq");
 
 /// Proof that the processor has AVX-512 (F, VL and DQ), AVX2 and FMA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

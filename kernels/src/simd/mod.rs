@@ -17,7 +17,7 @@ use core::ops::{Add, Mul, Sub};
 
 use kaiser_pme_core::{Floats, Real};
 
-pub(crate) use self::pair_lanes::PairLanes;
+pub(crate) use self::pair_lanes::{PLACE_BYTES, PairLanes};
 pub use self::portable::Portable;
 pub use self::scalar::Scalar;
 pub(crate) use self::shuffle::{pair_sums, row_sums, transpose, unzip, zip};

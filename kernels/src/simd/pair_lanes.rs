@@ -1,6 +1,18 @@
 //! What the pair kernel needs of a vector, beyond what the mesh does.
 
-use super::{MAX_LANES, Vector, unzip, zip};
+use super::{Vector, unzip, zip};
+
+/// A record's *place* is its offset in so many bytes, which is the most that an address can scale by for nothing.
+pub(crate) const PLACE_BYTES: usize = 8;
+
+/// # Safety
+///
+/// The place is within the records.
+#[inline(always)]
+pub(super) unsafe fn record<T>(records: *mut [T; 4], place: u32) -> *mut [T; 4] {
+    // SAFETY: the caller vouches for it.
+    unsafe { records.byte_add(PLACE_BYTES * place as usize) }
+}
 
 /// A vector of up to eight lanes. The methods on records that are given here serve up to four.
 pub trait PairLanes: Vector {
@@ -24,55 +36,65 @@ pub trait PairLanes: Vector {
         self.coordinates_less(other).coordinates_as_floats()
     }
 
-    /// One vector for each field of the records at the first `LANES` slots.
+    /// From `LANES` records, in an order of the back end's choice, to one vector for each field.
+    #[inline(always)]
+    fn fields(records: [Self; 4]) -> [Self; 4] {
+        unzip(records)
+    }
+
+    /// The inverse of [`fields`](Self::fields).
+    #[inline(always)]
+    fn records(fields: [Self; 4]) -> [Self; 4] {
+        zip(fields)
+    }
+
+    /// The records at the first `LANES` places.
     ///
     /// # Safety
     ///
-    /// Those records can be read.
+    /// They can be read.
     #[inline(always)]
-    unsafe fn load_records(isa: Self::Isa, records: *const [Self::Float; 4], slots: &[u32]) -> [Self; 4] {
-        let (mut copies, mut vectors) = ([[Self::Float::default(); 4]; MAX_LANES], [Self::zero(isa); 4]);
-        for lane in 0..Self::LANES {
-            // SAFETY: the caller vouches for the record.
-            copies[lane] = unsafe { *records.add(slots[lane] as usize) };
-        }
+    unsafe fn load_records(isa: Self::Isa, from: *const [Self::Float; 4], places: &[u32]) -> [Self; 4] {
+        let mut records = [Self::zero(isa); 4];
         for k in 0..4 {
-            vectors[k] = Self::load(isa, &copies.as_flattened()[k * Self::LANES..]);
+            // SAFETY: the caller vouches for the record.
+            let record = unsafe { &*record(from.cast_mut(), places[k * Self::LANES / 4]) };
+            records[k] = Self::load(isa, &record[k * Self::LANES % 4..]);
         }
-        unzip(vectors)
+        records
     }
 
-    /// Subtracts each lane of the fields from the record at its slot. Slots may repeat.
+    /// Subtracts each record from the one at its place. Places may repeat.
     ///
     /// # Safety
     ///
-    /// Those records can be written.
+    /// Those can be written.
     #[inline(always)]
-    unsafe fn subtract_from_records(
+    unsafe fn subtract_records(
         isa: Self::Isa,
-        fields: [Self; 4],
-        records: *mut [Self::Float; 4],
-        slots: &[u32],
+        records: [Self; 4],
+        from: *mut [Self::Float; 4],
+        places: &[u32],
     ) {
-        for (k, part) in zip(fields).into_iter().enumerate() {
-            let (lane, field) = (k * Self::LANES / 4, k * Self::LANES % 4);
+        for k in 0..4 {
             // SAFETY: the caller vouches for the record.
-            let record = unsafe { &mut (&mut *records.add(slots[lane] as usize))[field..] };
-            (Self::load(isa, record) - part).store(record);
+            let record = unsafe { &mut *record(from, places[k * Self::LANES / 4]) };
+            let part = &mut record[k * Self::LANES % 4..];
+            (Self::load(isa, part) - records[k]).store(part);
         }
     }
 
-    /// Adds all lanes of each field to one record.
+    /// Adds all the records to one.
     #[inline(always)]
-    fn add_to_record(isa: Self::Isa, fields: [Self; 4], record: &mut [Self::Float; 4]) {
-        let (parts, per_record) = (zip(fields), 4 / Self::LANES);
+    fn add_records(isa: Self::Isa, records: [Self; 4], total: &mut [Self::Float; 4]) {
+        let per_record = 4 / Self::LANES;
         for first in 0..per_record {
-            let mut sum = parts[first];
+            let mut sum = records[first];
             for lane in 1..Self::LANES {
-                sum = sum + parts[first + lane * per_record];
+                sum = sum + records[first + lane * per_record];
             }
-            let record = &mut record[first * Self::LANES..];
-            (Self::load(isa, record) + sum).store(record);
+            let part = &mut total[first * Self::LANES..];
+            (Self::load(isa, part) + sum).store(part);
         }
     }
 }

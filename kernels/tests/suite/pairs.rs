@@ -32,8 +32,7 @@ type Sum<T> = PairSum<T, Vec<u128>>;
 impl Scene {
     /// With positions up to a cell outside, and `scaled` pairs among the first charges.
     fn new(cell: Cell, range: f64, count: usize, scaled: usize, seed: u64) -> Self {
-        let mut random = noise(seed);
-        let mut next = || random.next().unwrap();
+        let mut next = noise(seed);
         let positions = (0..count).map(|_| cell.cartesian([(); 3].map(|()| 1.5 * next()))).collect();
         let pairs = (1..count as u32).flat_map(|i| (i.saturating_sub(3)..i).map(move |j| [i, j]));
         let scaled = pairs.zip([0.0, 0.5, 0.0].into_iter().cycle()).take(scaled).collect();
@@ -215,8 +214,7 @@ proptest! {
 
     #[test]
     fn a_kept_list_serves_any_frame_that_follows(mut scene in scenes(), seed: u64) {
-        let (mut sum, mut random) = (scene.sum::<f64>(Backend::widest(), 1 << 16), noise(seed));
-        let mut next = || random.next().unwrap();
+        let (mut sum, mut next) = (scene.sum::<f64>(Backend::widest(), 1 << 16), noise(seed));
         for step in 0..12 {
             scene.run(&mut sum, &Serial).unwrap().0.assert_agrees(&scene.by_definition(), F64);
             // Small steps, a strain, one charge that jumps, and an engine that wraps its positions.
@@ -260,7 +258,7 @@ fn threads_and_the_length_of_the_list_change_no_bit() {
                 .positions
                 .as_flattened_mut()
                 .iter_mut()
-                .zip(noise(1))
+                .zip(std::iter::repeat_with(noise(1)))
                 .for_each(|(x, noise)| *x += stride * noise);
             scene.run(&mut sum, workers).unwrap()
         })
