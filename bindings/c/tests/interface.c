@@ -329,6 +329,61 @@ static void a_watch_renews_the_mesh_and_keeps_the_split(void) {
     kpme_plan_free(plan);
 }
 
+static void the_solver_gives_the_sum_of_the_terms(int precision) {
+    KpmePlan *plan = plan_for(gaussian());
+    KpmeExclusions *exclusions;
+    KpmeSums whole = {.size = sizeof whole}, slab = whole;
+    double expected[3 * COUNT] = {0}, forces[3 * COUNT] = {0}, potentials[COUNT] = {0}, by_potentials = 0;
+    OK(kpme_exclusions_new(1, (int32_t[]){0, 1}, (double[]){0.5}, &exclusions));
+    const double energy = total_energy(plan, exclusions, expected);
+    OK(kpme_slab(CELL, NULL, COUNT, POSITIONS, CHARGES, expected, NULL, &slab));
+
+    KpmeSettings wishes = {.size = sizeof wishes, .tolerance = 1e-6, .precision = precision}, chosen = wishes;
+    KpmeCoulomb *coulomb;
+    OK(kpme_coulomb_new(&wishes, (double[9]){9, 0, 0, 0, 9, 0, 0, 0, 9}, &coulomb));
+    REFUSED(kpme_coulomb_settings(coulomb, &chosen), KPME_OUT_OF_ORDER, "a frame");
+    OK(kpme_coulomb_set_cell(coulomb, CELL));
+    OK(kpme_coulomb_set_exclusions(coulomb, exclusions));
+    kpme_exclusions_free(exclusions);
+    OK(kpme_coulomb_set_slab(coulomb));
+    OK(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, CHARGES, forces, potentials, &whole));
+    REFUSED(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, (double[]){1, NAN, 1}, forces, NULL, NULL),
+            KPME_BAD_VALUE, "NaN");
+    NEAR(whole.energy, energy + slab.energy, METHOD);
+    for (int i = 0; i < 3 * COUNT; i++)
+        NEAR(forces[i], expected[i], METHOD);
+    for (int i = 0; i < COUNT; i++)
+        by_potentials += 0.5 * CHARGES[i] * potentials[i];
+    NEAR(by_potentials, whole.energy, METHOD);
+    OK(kpme_coulomb_settings(coulomb, &chosen));
+    EXPECT(chosen.cutoff > 0 && chosen.bandwidth > 0 && chosen.mesh[0] == 0 && chosen.tolerance == 1e-6);
+
+    // Back to a conductor and no exclusions, with another number of charges.
+    OK(kpme_coulomb_set_exclusions(coulomb, NULL));
+    OK(kpme_coulomb_set_permittivity(coulomb, INFINITY));
+    OK(kpme_coulomb_set_cell(coulomb, (double[9]){4, 0, 0, 0, 4, 0, 0, 0, 4}));
+    OK(kpme_coulomb_compute_float(coulomb, 1, (float[3]){0}, (float[]){1}, (float[3]){0}, NULL, &whole));
+    NEAR(whole.energy, -2.837297 / 8, METHOD);
+    kpme_coulomb_free(coulomb);
+    kpme_plan_free(plan);
+}
+
+static void the_solver_obeys_pins_on_the_engines_threads(void) {
+    KpmeSettings wishes = gaussian(), chosen = {.size = sizeof chosen};
+    KpmePlan *plan = plan_for(wishes);
+    KpmeCoulomb *coulomb;
+    KpmeSums whole = {.size = sizeof whole};
+    int stages = 0;
+    wishes.threads = 2;
+    OK(kpme_coulomb_new_on_pool(&wishes, CELL, run_on_two_threads, &stages, &coulomb));
+    OK(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, CHARGES, (double[3 * COUNT]){0}, NULL, &whole));
+    OK(kpme_coulomb_settings(coulomb, &chosen));
+    EXPECT(stages > 0 && chosen.beta == wishes.beta && chosen.mesh[2] == 20 && chosen.support == 10);
+    NEAR(whole.energy, total_energy(plan, NULL, (double[3 * COUNT]){0}), METHOD);
+    kpme_coulomb_free(coulomb);
+    kpme_plan_free(plan);
+}
+
 static void a_caller_built_for_a_later_release_is_served(void) {
     struct {
         KpmeSettings known;
@@ -351,6 +406,9 @@ int main(void) {
     }
     stages_and_floats_give_the_whole_step(KPME_PRECISION_DOUBLE);
     stages_and_floats_give_the_whole_step(KPME_PRECISION_FLOAT);
+    the_solver_gives_the_sum_of_the_terms(KPME_PRECISION_DOUBLE);
+    the_solver_gives_the_sum_of_the_terms(KPME_PRECISION_FLOAT);
+    the_solver_obeys_pins_on_the_engines_threads();
     any_threads_give_the_same_bits();
     a_slab_pays_for_its_dipole();
     the_tuner_obeys_and_meets_its_tolerance();

@@ -7,11 +7,11 @@ program interface
     type(kpme_settings) :: settings
     type(kpme_sums) :: sums
     type(kpme_polynomial) :: fit
-    type(c_ptr) :: plan, values, watch
+    type(c_ptr) :: plan, values, watch, coulomb
     integer(c_int32_t) :: holds
     integer(c_size_t) :: points
     integer :: k
-    real(c_double) :: totals(3), t
+    real(c_double) :: totals(3), t, force(3, 1), potential(1)
     real(c_float), pointer :: mesh(:)
 
     if (settings%size /= c_sizeof(settings)) error stop "the size of kpme_settings"
@@ -48,5 +48,18 @@ program interface
     if (any(nint([settings%beta, settings%coulomb_constant]) /= 1)) error stop "the renewed settings"
     call kpme_watch_free(watch)
     call kpme_plan_free(plan)
+
+    ! One charge in a cube has a known energy, and half its potential is that energy.
+    force = 0
+    potential = 0
+    if (kpme_coulomb_new(kpme_settings(tolerance=1d-8), cell, coulomb) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_coulomb_set_cell(coulomb, reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3])) /= KPME_OK) &
+        error stop kpme_last_error()
+    if (kpme_coulomb_compute(coulomb, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, sums=sums) /= KPME_OK) &
+        error stop kpme_last_error()
+    if (kpme_coulomb_compute(coulomb, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, potential) /= KPME_OK) &
+        error stop kpme_last_error()
+    if (.not. all(abs([2*sums%energy, potential] + 2.837297d0) < 1d-6)) error stop "the whole sum"
+    call kpme_coulomb_free(coulomb)
     print "(a)", "the Fortran module holds"
 end program
