@@ -1,15 +1,19 @@
 //! Measures the prices in the tuner's cost model, and prints them for `std-adapter/src/tuner/cost.rs`.
 //!
-//! It times the stages of a few hundred plans, and fits prices that are not negative by least squares
+//! It times the stages of a few hundred plans and solvers, and fits prices that are not negative by least squares
 //! in the relative error. The scalar back end is a reference and not a choice, so it is left out.
 
+use std::f64::consts::PI;
 use std::time::{Duration, Instant};
 
-use kaiser_pme::{Backend, CostModel, CostTerm, Derivative, Pme, Precision, Settings, Split};
+use kaiser_pme::{Backend, CostModel, CostTerm, Coulomb, Derivative, Pme, Precision, Settings, Split, Stage};
 use kaiser_pme_benches::{Water, median};
 use nalgebra::{DMatrix, DVector};
 
 const PLANS: usize = 400;
+const SOLVERS: usize = 60;
+/// Enough to hold several searches.
+const SOLVER_STEPS: usize = 30;
 /// Each plan keeps the best of these turns. They lie far apart, so that one of them is undisturbed.
 const TURNS: usize = 3;
 const TURN: Duration = Duration::from_millis(10);
@@ -23,10 +27,18 @@ const SIZES: [(usize, &[usize]); 3] = [
 /// The terms of one part of a step, and its time.
 type Sample = (Vec<CostTerm>, f64);
 
-/// Plan number `index`. Multiples of irrational numbers spread the choices evenly.
-fn measure(index: usize) -> [Sample; 2] {
-    let pick = |prime: f64, choices: usize| ((index as f64 * prime.sqrt()).fract() * choices as f64) as usize;
+/// Picks one of some choices for case number `index`. Multiples of irrational numbers spread them evenly.
+fn picker(index: usize) -> impl Fn(f64, usize) -> usize {
+    move |prime, choices| ((index as f64 * prime.sqrt()).fract() * choices as f64) as usize
+}
+
+fn backend(index: usize) -> Backend {
     let backends: Vec<_> = Backend::available().skip(1).chain([Backend::widest(); 2]).collect();
+    backends[picker(index)(19.0, backends.len())]
+}
+
+fn measure_plan(index: usize) -> [Sample; 2] {
+    let pick = picker(index);
     let (copies, sizes) = SIZES[[0, 0, 0, 1, 2][pick(2.0, 5)]];
     let mesh = [3.0, 5.0, 7.0].map(|prime| sizes[pick(11.0, sizes.len() - 2) + pick(prime, 3)]);
     // This β suits the mesh about as the tuner's would, so that the solve skips as many modes.
@@ -40,15 +52,11 @@ fn measure(index: usize) -> [Sample; 2] {
     } else {
         Derivative::Analytic
     });
-    let backend = backends[pick(19.0, backends.len())];
-    if pick(23.0, 5) < 3 {
-        time::<f32>(copies, &settings, backend)
-    } else {
-        time::<f64>(copies, &settings, backend)
-    }
+    let time = if pick(23.0, 5) < 3 { time_plan::<f32> } else { time_plan::<f64> };
+    time(copies, &settings, backend(index))
 }
 
-fn time<T: Precision>(copies: usize, settings: &Settings, backend: Backend) -> [Sample; 2] {
+fn time_plan<T: Precision>(copies: usize, settings: &Settings, backend: Backend) -> [Sample; 2] {
     let mut water = Water::<T>::new(copies);
     let mut plan = Pme::<T>::builder(water.cell, settings).backend(backend).build().unwrap();
     let (begin, mut interpolations, mut solves) = (Instant::now(), Vec::new(), Vec::new());
@@ -70,6 +78,50 @@ fn time<T: Precision>(copies: usize, settings: &Settings, backend: Backend) -> [
     [(interpolation.to_vec(), median(interpolations)), (solve.to_vec(), median(solves))]
 }
 
+/// The pairs of a box of water, and the modes of a few of its molecules.
+fn measure_solver(index: usize) -> [Sample; 2] {
+    let (pick, backend) = (picker(index), backend(index));
+    let (cutoff, tolerance) = (0.4 + 0.05 * pick(2.0, 9) as f64, [3e-2, 3e-3, 3e-4][pick(3.0, 3)]);
+    let time = if pick(5.0, 5) < 3 { time_solver::<f32> } else { time_solver::<f64> };
+    let few = 20 + 10 * pick(7.0, 8);
+    [
+        time(5184, cutoff, tolerance, backend, Stage::Direct),
+        time(few, cutoff, tolerance, backend, Stage::Solve),
+    ]
+}
+
+fn time_solver<T: Precision>(
+    count: usize,
+    cutoff: f64,
+    tolerance: f64,
+    backend: Backend,
+    stage: Stage,
+) -> Sample {
+    let mut water = Water::<T>::cut(count);
+    let builder = Coulomb::<T>::builder(water.cell).tolerance(tolerance).backend(backend);
+    let mut solver = builder.tuning(|tuner| tuner.cutoff(cutoff)).build().unwrap();
+    solver.add_forces(&water.positions, &water.charges, &mut water.forces).unwrap();
+    let mut time = Duration::ZERO;
+    for _ in 0..SOLVER_STEPS {
+        water.fly();
+        let mut last = Instant::now();
+        let mut after = |done: Stage| {
+            let lap = std::mem::replace(&mut last, Instant::now()).elapsed();
+            time += if done == stage { lap } else { Duration::ZERO };
+        };
+        solver.add_forces_by_stages(&water.positions, &water.charges, &mut water.forces, &mut after).unwrap();
+    }
+    let (method, count) = (solver.method().unwrap(), water.charges.len());
+    let model = CostModel { count, single: size_of::<T>() == 4, backend };
+    let pairs = 2.0 / 3.0 * PI * cutoff.powi(3) * count as f64 / water.cell.volume();
+    let terms = match (stage, method.settings()) {
+        (Stage::Direct, _) => model.pair_terms(pairs, method.split().bandwidth().unwrap()).to_vec(),
+        (_, None) => model.mode_terms(&water.cell, &method.split()).unwrap().to_vec(),
+        (_, Some(_)) => Vec::new(),
+    };
+    (terms, time.as_nanos() as f64 / SOLVER_STEPS as f64)
+}
+
 fn fit(name: &str, samples: &[Sample]) {
     let terms = &samples[0].0;
     let shares =
@@ -89,15 +141,21 @@ fn fit(name: &str, samples: &[Sample]) {
     println!("];");
 }
 
-fn main() {
-    let mut best: Vec<_> = (0..PLANS).map(measure).collect();
-    for index in (0..PLANS).cycle().take((TURNS - 1) * PLANS) {
+/// Each case gives a sample for each of two tables, which has no terms if it does not use that table.
+fn measure_and_fit(names: [&str; 2], cases: usize, measure: fn(usize) -> [Sample; 2]) {
+    let mut best: Vec<_> = (0..cases).map(measure).collect();
+    for index in (0..cases).cycle().take((TURNS - 1) * cases) {
         for (best, (_, time)) in best[index].iter_mut().zip(measure(index)) {
             best.1 = best.1.min(time);
         }
     }
-    let (interpolations, solves): (Vec<_>, Vec<_>) =
-        best.into_iter().map(|[first, second]| (first, second)).unzip();
-    fit("INTERPOLATION", &interpolations);
-    fit("SOLVE", &solves);
+    for (table, name) in names.into_iter().enumerate() {
+        let samples = best.iter().map(|samples| samples[table].clone());
+        fit(name, &samples.filter(|sample| !sample.0.is_empty()).collect::<Vec<_>>());
+    }
+}
+
+fn main() {
+    measure_and_fit(["PAIRS", "MODES"], SOLVERS, measure_solver);
+    measure_and_fit(["INTERPOLATION", "SOLVE"], PLANS, measure_plan);
 }

@@ -87,6 +87,15 @@ impl<T: Real> Water<T> {
         pin(tuner.cutoff(1.0).tolerance(tolerance).split_kind(split)).tune().ok().map(|tuned| *tuned)
     }
 
+    /// Moves each charge on a straight line of its own, about as far as a hydrogen goes in 1 fs.
+    pub fn fly(&mut self) {
+        for (index, position) in self.positions.iter_mut().enumerate() {
+            for (x, prime) in position.iter_mut().zip([2.0_f64, 3.0, 5.0]) {
+                *x += T::narrow(0.002 * (2.0 * (index as f64 * prime.sqrt()).fract() - 1.0));
+            }
+        }
+    }
+
     /// Moves every charge a little, so that the processor cannot learn a step by heart.
     pub fn drift(&mut self) {
         self.steps += 1;

@@ -194,6 +194,30 @@ fn bench_times_each_stage() {
 }
 
 #[test]
+fn bench_times_the_whole_sum_at_any_cutoff() {
+    for cutoff in ["auto", "1.5"] {
+        let report = json(&format!("bench - --whole --cutoff {cutoff} --steps 3"), &disordered());
+        let [total, stages @ ..] = ["total", "spread", "solve", "gather", "direct"]
+            .map(|key| number(&report, &format!("/ns_per_charge/{key}")));
+        // Each mean is cut to whole nanoseconds per step.
+        assert!((stages.iter().sum::<f64>() - total).abs() <= 4.0 / 60.0 && stages[3] > 0.0, "{report}");
+        assert!(cutoff == "auto" || report["settings"]["cutoff"] == 1.5);
+    }
+}
+
+#[test]
+fn an_automatic_cutoff_meets_the_tolerance_with_a_mesh_or_without() {
+    let crystal = json("forces - --cutoff auto --tolerance 1e-10", CAESIUM_CHLORIDE);
+    // The bound for two charges at a spacing of 1.6.
+    assert!((number(&crystal, "/energy/total") + MADELUNG / 3.0_f64.sqrt()).abs() < 3.2e-10);
+    assert!(crystal["settings"]["mesh"].is_null());
+
+    let water = json("forces --cutoff auto --tolerance 3e-3 --precision f32 --split gaussian --check", "");
+    assert!((6e-4..=3e-3).contains(&number(&water, "/measured_error/total")), "{water}");
+    assert!(water["settings"]["mesh"].is_array() && water["settings"]["split"] == "gaussian");
+}
+
+#[test]
 fn people_get_a_report() {
     for (command, words) in
         [("forces", "background"), ("tune", "kaiser-bessel"), ("bench --steps 3", "gather")]

@@ -5,7 +5,8 @@
 
 use kaiser_pme_kernels::{MODE_BLOCK, Work};
 
-use crate::{Backend, Derivative};
+use crate::terms::reciprocal::ModeSum;
+use crate::{Backend, Cell, Derivative, Error, Split};
 
 /// Spreading and gathering, on a Zen 3.
 const INTERPOLATION: [(&str, f64); 8] = [
@@ -27,13 +28,10 @@ const SOLVE: [(&str, f64); 3] = [
 ];
 
 /// The pair kernel with a list, searches included, on vectors of eight lanes on a Zen 3.
-const PER_SORTED_CHARGE: f64 = 22.0;
-const PER_PAIR: f64 = 1.3;
-const PER_PAIR_AND_TERM: f64 = 0.025;
-/// The Ewald sum without a mesh, on vectors of four lanes.
-const PER_PHASED_CHARGE: f64 = 35.0;
-const PER_MODE: f64 = 12.0;
-const PER_MODE_AND_CHARGE: f64 = 0.7;
+const PAIRS: [(&str, f64); 3] = [("charge", 45.0), ("pair", 2.0), ("pair, per unit of bandwidth", 0.03)];
+
+/// The Ewald sum without a mesh, on vectors of four lanes on a Zen 3.
+const MODES: [(&str, f64); 3] = [("charge", 35.0), ("mode", 12.0), ("mode of a charge", 0.7)];
 
 /// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
 const CACHE_BYTES: f64 = 512.0 * 1024.0;
@@ -67,21 +65,21 @@ impl CostModel {
         derivative: Derivative,
     ) -> f64 {
         let (interpolation, solve) = self.terms(mesh, support, degree, derivative);
-        interpolation.iter().chain(&solve).map(|term| term.price * term.count).sum()
+        total(&interpolation) + total(&solve)
     }
 
-    /// The time of the pair kernel for so many pairs per charge. A split's polynomial has about as many terms as its bandwidth.
-    pub(super) fn pairs(&self, pairs: f64, bandwidth: f64) -> f64 {
+    /// The terms of the pair kernel for so many pairs per charge. A split's polynomial has about as many
+    /// terms as its bandwidth.
+    pub fn pair_terms(&self, pairs: f64, bandwidth: f64) -> [CostTerm; 3] {
         let lanes = if self.single { self.backend.lanes::<f32>() } else { self.backend.lanes::<f64>() };
-        let per_pair = (PER_PAIR + PER_PAIR_AND_TERM * bandwidth) * slowdown(lanes, 8);
-        self.count as f64 * (PER_SORTED_CHARGE + per_pair * pairs)
+        let pairs = pairs * slowdown(lanes, 8);
+        priced(PAIRS, [1.0, pairs, pairs * bandwidth].map(|each| each * self.count as f64))
     }
 
-    /// The time of so many modes without a mesh.
-    pub(super) fn modes(&self, modes: f64) -> f64 {
-        let per_charge =
-            PER_PHASED_CHARGE + PER_MODE_AND_CHARGE * modes * slowdown(self.backend.lanes::<f64>(), 4);
-        self.count.next_multiple_of(MODE_BLOCK) as f64 * per_charge + PER_MODE * modes
+    /// The terms of the modes that this split needs without a mesh.
+    pub fn mode_terms(&self, cell: &Cell, split: &Split) -> Result<[CostTerm; 3], Error> {
+        let (modes, count) = (ModeSum::count(cell, split)?, self.count.next_multiple_of(MODE_BLOCK) as f64);
+        Ok(priced(MODES, [count, modes, count * modes * slowdown(self.backend.lanes::<f64>(), 4)]))
     }
 
     /// The terms of spreading and gathering, and those of the solve.
@@ -121,6 +119,10 @@ impl CostModel {
         let solve = [work.transform_vectors, work.odd_radix_vectors, spilled];
         (priced(INTERPOLATION, interpolation), priced(SOLVE, solve.map(|count| solves * count)))
     }
+}
+
+pub(super) fn total(terms: &[CostTerm]) -> f64 {
+    terms.iter().map(|term| term.price * term.count).sum()
 }
 
 /// Half the lanes take less than twice as long, since fetching and adding pairs does not change.

@@ -4,6 +4,7 @@ use super::modes;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 use crate::tuner::Tuner;
 use crate::tuner::check::{Census, NO_REFERENCE};
+use crate::tuner::cost::total;
 use crate::tuner::problem::Problem;
 use crate::tuner::search::Search;
 use crate::tuner::space::Pins;
@@ -155,7 +156,7 @@ impl<S: Real> Survey<'_, S> {
         // The error of a prolate split falls as e^(−bandwidth).
         let bandwidth = libm::log(force / tolerance).clamp(2.0, Split::MAX_BANDWIDTH);
         let split = self.pins.split(cutoff)?.map_or_else(|| Split::prolate(bandwidth, cutoff), Ok)?;
-        let pair_cost = self.tuner.cost_model(totals.count()).pairs(pairs, bandwidth);
+        let pair_cost = total(&self.tuner.cost_model(totals.count()).pair_terms(pairs, bandwidth));
         Ok(Proposal {
             route: Route::Mesh,
             split,

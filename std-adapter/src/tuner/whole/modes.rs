@@ -3,6 +3,7 @@
 use crate::terms::reciprocal::ModeSum;
 use crate::tuner::bounds::Parts;
 use crate::tuner::check::{Check, NO_REFERENCE};
+use crate::tuner::cost::total;
 use crate::tuner::ladder::Splits;
 use crate::tuner::request::Request;
 use crate::tuner::space::Pins;
@@ -19,7 +20,7 @@ pub(super) fn splits(request: &Request<'_>, pins: Pins) -> Result<Splits, Error>
 }
 
 pub(super) fn cost(request: &Request<'_>, split: &Split) -> Result<f64, Error> {
-    Ok(request.model.modes(ModeSum::count(&request.cell, split)?))
+    Ok(total(&request.model.mode_terms(&request.cell, split)?))
 }
 
 /// The bluntest split that was measured to meet the tolerance, and the error that it is held to have.
