@@ -19,6 +19,11 @@ const OTHER_SIZE: f64 = 2.0;
 const WEAKER: f64 = 10.0;
 /// The growth of the reciprocal energy over Σq² that shows charges to have lost their screening.
 const UNSCREENED: f64 = 1.4;
+/// In water that energy is so small that it can double without harm. Disorder of single molecules adds to
+/// the squared error about 25 times what it adds to the energy, both as shares of those of random charges.
+const HARMLESS_DISORDER: f64 = (UNSCREENED - 1.0) / 25.0;
+/// Settings would do for random charges if their error is held to be this share of theirs.
+const AS_IF_RANDOM: f64 = 0.95;
 /// A count varies by its root from frame to frame. So many of those are put down to chance.
 const DEVIATIONS: f64 = 4.0;
 
@@ -27,8 +32,8 @@ pub(super) struct Upkeep {
     watch: Watch,
     totals: ChargeTotals,
     first: Option<Traits>,
-    /// Whether the settings would do for charges that have no order.
-    suits_disorder: bool,
+    /// The method's error over that of random charges.
+    excess: f64,
 }
 
 /// Two figures that a step gives for nothing, and that follow the order among the charges.
@@ -42,7 +47,7 @@ struct Traits {
 
 impl Upkeep {
     pub(super) fn new(watch: Watch, totals: ChargeTotals, method: &Method) -> Self {
-        Self { watch, totals, first: None, suits_disorder: method.suits_disorder }
+        Self { watch, totals, first: None, excess: method.excess }
     }
 
     /// Before any work.
@@ -74,7 +79,11 @@ impl Upkeep {
         let (chance, skin) = (DEVIATIONS * (found.sqrt() + 1.0) * per_charge, (1.0 + MOST_SKIN).powi(3));
         let is_lump = found > 0.25 * count * count;
         let most_pairs = DENSER * first.pairs * if is_lump { skin } else { 1.0 } + chance;
-        let most_waves = UNSCREENED * if self.suits_disorder { first.waves.max(1.0) } else { first.waves };
+        let most_waves = if self.excess > AS_IF_RANDOM {
+            UNSCREENED * first.waves.max(1.0)
+        } else {
+            UNSCREENED * first.waves + HARMLESS_DISORDER * self.excess.powi(2)
+        };
         (first.pairs / OTHER_SIZE - chance..=most_pairs).contains(&now.pairs) && now.waves <= most_waves
     }
 }

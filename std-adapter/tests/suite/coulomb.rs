@@ -175,6 +175,25 @@ fn a_liquid_that_loses_its_order_is_tuned_for_anew() {
 }
 
 #[test]
+fn the_tolerance_holds_while_a_liquid_loses_its_order_by_degrees() {
+    for cutoff in [0.5, 1.0] {
+        let mut system = water().0;
+        let builder = Coulomb::<f32>::builder(system.cell).tolerance(1e-3);
+        let mut solver = builder.tuning(|tuner| tuner.cutoff(cutoff)).build().unwrap();
+        let mut methods = Vec::new();
+        for step in 0..12 {
+            let error = solver.measure(&system.positions, &system.charges).unwrap().total();
+            assert!(error < LATER * 1e-3, "{error} on step {step} at a cutoff of {cutoff}");
+            methods.push(*solver.method().unwrap());
+            let mut random = Random(5);
+            system.positions.iter_mut().flatten().for_each(|x| *x += 0.01 * (random.uniform() - 0.5));
+        }
+        // Atoms have then moved by 0.006 nm along an axis, which is more than a molecule's own motion.
+        assert!(methods[2] == methods[0] && methods[11] != methods[0]);
+    }
+}
+
+#[test]
 fn a_lump_in_a_huge_cell_costs_no_more_than_its_pairs() {
     let lump = materials::rock_salt(0.2);
     let mut exact = lump.zero_forces();

@@ -36,7 +36,8 @@ fn every_pair(system: &System, split: Split) -> Answer {
 fn finds_every_pair_for_any_cutoff_and_cell() {
     let thin = Cell::new([[0.4, 0.0, 0.0], [1.0, 0.0, 9.0], [0.1, 2.0, 0.0]]).unwrap();
     for (seed, cell) in (0..).zip([Cell::cubic(2.0).unwrap(), skewed_cell(), thin]) {
-        for (count, cutoff) in [(301, 0.35), (120, 1.1), (41, 2.9), (1, 5.03), (0, 1.0)] {
+        // No cutoff is the length of a lattice vector, where rounding would decide.
+        for (count, cutoff) in [(301, 0.35), (120, 1.1), (41, 2.91), (1, 5.03), (0, 1.0)] {
             let system = System::random(cell, count, seed);
             // Splits that are still large at the cutoff, so that one lost pair shows.
             for split in

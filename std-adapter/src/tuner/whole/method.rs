@@ -15,8 +15,8 @@ pub struct Method {
     /// Of the pair function's polynomial.
     pub(super) accuracy: f64,
     pub(crate) pairs_per_charge: f64,
-    /// Whether the error is held to be no less than that of random charges.
-    pub(crate) suits_disorder: bool,
+    /// The error that it is held to have, over the one that random charges would have.
+    pub(crate) excess: f64,
 }
 
 impl Method {

@@ -152,7 +152,7 @@ impl<S: Real> Tuner<'_, S> {
             cost: cost + proposal.pair_cost,
             accuracy: accuracy(problem, split.cutoff(), 2.0 * proposal.pairs),
             pairs_per_charge: proposal.pairs,
-            suits_disorder: excess > 0.95,
+            excess,
         };
         Ok((method, excess))
     }
