@@ -28,10 +28,10 @@ const SOLVE: [(&str, f64); 3] = [
 ];
 
 /// The pair kernel with a list, searches included, on vectors of eight lanes on a Zen 3.
-const PAIRS: [(&str, f64); 3] = [("charge", 45.0), ("pair", 2.0), ("pair, per unit of bandwidth", 0.03)];
+const PAIRS: [(&str, f64); 3] = [("charge", 46.320), ("pair", 2.057), ("pair, per unit of bandwidth", 0.021)];
 
 /// The Ewald sum without a mesh, on vectors of four lanes on a Zen 3.
-const MODES: [(&str, f64); 3] = [("charge", 35.0), ("mode", 12.0), ("mode of a charge", 0.7)];
+const MODES: [(&str, f64); 2] = [("charge", 107.542), ("mode of a charge", 0.988)];
 
 /// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
 const CACHE_BYTES: f64 = 512.0 * 1024.0;
@@ -77,9 +77,9 @@ impl CostModel {
     }
 
     /// The terms of the modes that this split needs without a mesh.
-    pub fn mode_terms(&self, cell: &Cell, split: &Split) -> Result<[CostTerm; 3], Error> {
+    pub fn mode_terms(&self, cell: &Cell, split: &Split) -> Result<[CostTerm; 2], Error> {
         let (modes, count) = (ModeSum::count(cell, split)?, self.count.next_multiple_of(MODE_BLOCK) as f64);
-        Ok(priced(MODES, [count, modes, count * modes * slowdown(self.backend.lanes::<f64>(), 4)]))
+        Ok(priced(MODES, [count, count * modes * slowdown(self.backend.lanes::<f64>(), 4)]))
     }
 
     /// The terms of spreading and gathering, and those of the solve.

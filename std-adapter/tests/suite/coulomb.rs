@@ -250,12 +250,12 @@ fn a_steady_step_allocates_nothing_and_a_charge_takes_under_400_bytes() {
         );
         for step in 0..12 {
             let spacing = (system.cell.volume() / count as f64).cbrt();
+            // Whole molecules move, since a liquid that is torn apart is tuned for anew.
             let mut random = Random(3);
-            system
-                .positions
-                .iter_mut()
-                .flatten()
-                .for_each(|x| *x += 0.02 * spacing * (random.uniform() - 0.5));
+            for molecule in system.positions.chunks_mut(3) {
+                let shift = random.point().map(|x| 0.03 * spacing * (x - 0.5));
+                molecule.iter_mut().for_each(|atom| *atom = [0, 1, 2].map(|k| atom[k] + shift[k]));
+            }
             let allocations =
                 measure(|| _ = solver.compute(&system.positions, &system.charges, &mut forces).unwrap());
             assert_eq!(allocations.count_total, 0, "step {step} of {count} charges");
