@@ -11,33 +11,56 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, Barrier, Mutex};
 use std::time::{Duration, Instant};
 
-use kaiser_pme::{Builder, Pme, Settings, SplitKind, Workers};
+use kaiser_pme::{Builder, Coulomb, Pme, Settings, SplitKind, Workers};
 use kaiser_pme_benches::{Water, median};
 
 const ROUNDS: usize = 21;
 const TURN: Duration = Duration::from_millis(30);
+const WHOLE_STEPS: usize = 8;
 /// The trips of a cache line on a stage's critical path: the offer, the closure, what it refers to,
 /// a seat, a look at the other seats, and the return.
 const TRIPS_PER_STAGE: f64 = 6.0;
 /// A trip through a cache that both cores share takes less than this many seconds.
 const NEAR_TRIP: f64 = 120e-9;
 
-struct Run {
-    water: Water<f32>,
-    plan: Pme<f32>,
-}
+/// Moves the charges on the calling thread, as an engine without threads does, and times a step.
+struct Run(Box<dyn FnMut() -> Range<Instant> + Send>);
 
 impl Run {
     fn new(water: &Water<f32>, settings: &Settings, pool: impl FnOnce(Builder<f32>) -> Builder<f32>) -> Self {
-        Self { water: water.clone(), plan: pool(Pme::builder(water.cell, settings)).build().unwrap() }
+        let (mut water, mut plan) =
+            (water.clone(), pool(Pme::builder(water.cell, settings)).build().unwrap());
+        Self(Box::new(move || {
+            water.drift();
+            let start = Instant::now();
+            plan.add_forces(&water.positions, &water.charges, &mut water.forces).unwrap();
+            start..Instant::now()
+        }))
     }
 
-    /// The calling thread moves the charges, as in an engine that has no threads of its own.
+    /// Several steps of the whole sum count as one, so that each holds a search.
+    fn whole(water: &Water<f32>, threads: usize) -> Self {
+        let builder = Coulomb::<f32>::builder(water.cell).tolerance(3e-3).threads(threads);
+        let (first, mut water, mut solver) = (water.clone(), water.clone(), builder.build().unwrap());
+        solver.add_forces(&water.positions, &water.charges, &mut water.forces).unwrap();
+        Self(Box::new(move || {
+            water.positions.clone_from(&first.positions);
+            let mut time = Duration::ZERO;
+            for _ in 0..WHOLE_STEPS {
+                water.fly();
+                let start = Instant::now();
+                solver
+                    .add_forces_by_stages(&water.positions, &water.charges, &mut water.forces, &mut |_| {})
+                    .unwrap();
+                time += start.elapsed();
+            }
+            let end = Instant::now();
+            end - time..end
+        }))
+    }
+
     fn step(&mut self) -> Range<Instant> {
-        self.water.drift();
-        let (Water { positions, charges, forces, .. }, start) = (&mut self.water, Instant::now());
-        self.plan.add_forces(&*positions, &*charges, forces).unwrap();
-        start..Instant::now()
+        self.0()
     }
 
     /// The median seconds per step in one turn. The first step only refills the caches.
@@ -73,9 +96,8 @@ fn trip() -> f64 {
     start.elapsed().as_secs_f64() / TRIPS as f64
 }
 
-fn measure_two_threads(water: &Water<f32>, settings: &Settings) {
-    let [mut shared, mut left, mut right] =
-        [2, 1, 1].map(|count| Run::new(water, settings, |plan| plan.threads(count)));
+fn measure_two_threads(on_threads: impl Fn(usize) -> Run) {
+    let [mut shared, mut left, mut right] = [2, 1, 1].map(on_threads);
     let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
         let (before, together, barrier) = (trip(), shared.turn(), Barrier::new(2));
@@ -199,8 +221,12 @@ fn main() {
                 settings.mesh().size(),
                 settings.support()
             );
-            measure_two_threads(&water, &settings);
+            measure_two_threads(|threads| Run::new(&water, &settings, |plan| plan.threads(threads)));
             pool.into_iter().for_each(|threads| model(&water, &settings, threads));
+        }
+        if water.charges.len() < 1_000_000 {
+            println!("{} charges, the whole sum", water.charges.len());
+            measure_two_threads(|threads| Run::whole(&water, threads));
         }
     }
 }

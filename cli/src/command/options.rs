@@ -70,7 +70,7 @@ pub(crate) struct Options {
     #[arg(long, help_heading = "Accuracy")]
     pub(crate) check: bool,
 
-    /// Direct-space cutoff, which may exceed half the cell; auto is the fastest for the whole sum [default: about 4.6 (V/N)^(1/3)]
+    /// Direct-space cutoff, which may exceed half the cell; auto is the fastest for the whole sum [default: about 4.6 (V/N)^(1/3), or auto with --whole]
     #[arg(long, value_name = "LENGTH|auto", value_parser = cutoff, help_heading = "Settings")]
     pub(crate) cutoff: Option<Cutoff>,
     /// How 1/r is split [default: gaussian, or prolate with a bandwidth or --cutoff auto]
@@ -162,7 +162,10 @@ pub(crate) enum Simd {
 impl Command {
     /// Exits with status 2 on wrong usage.
     pub(crate) fn from_arguments() -> Self {
-        let command = Self::parse();
+        let mut command = Self::parse();
+        if let Self::Bench { options, whole: true, .. } = &mut command {
+            options.cutoff.get_or_insert(Cutoff::Auto);
+        }
         if let Some(conflict) = command.conflict() {
             Self::command().error(ErrorKind::ArgumentConflict, conflict).exit();
         }
