@@ -1,7 +1,20 @@
 //! Particle-mesh Ewald electrostatics for molecular dynamics.
 //!
-//! State a tolerance to the [`Tuner`], make a [`Pme`] from its [`Settings`], and call that on every
-//! step. The Coulomb constant is 1 unless you give another, and lengths and charges are in any unit.
+//! Give a [`Coulomb`] a cell and a tolerance, and call it on every step. The Coulomb constant is 1
+//! unless you give another, and lengths and charges are in any unit.
+//!
+//! ```
+//! use kaiser_pme::{Cell, Coulomb};
+//!
+//! let mut coulomb = Coulomb::<f64>::new(Cell::cubic(3.0)?, 1e-4)?;
+//! let mut forces = vec![[0.0; 3]; 2];
+//! let sums = coulomb.compute(&[[0.5, 0.5, 0.5], [1.0, 0.7, 0.5]], &[1.0, -1.0], &mut forces)?;
+//! println!("energy {}", sums.energy());
+//! # Ok::<(), kaiser_pme::Error>(())
+//! ```
+//!
+//! An engine with its own pair loop takes only the long-range part. It states a tolerance to the
+//! [`Tuner`], and makes a [`Pme`] from those [`Settings`].
 //!
 //! ```
 //! use kaiser_pme::{Cell, Pme, Tuner};
@@ -72,6 +85,8 @@ pub use {
 mod manual {
     #[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
     struct Readme;
+    #[doc = include_str!("../../docs/whole-sum.md")]
+    struct WholeSum;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/tuning.md")]
