@@ -63,21 +63,32 @@ def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entr
     return timed(water, copies, Plan(CUTOFF, beta, (mesh,) * 3, order), MESH_ROWS, 0.636386, {"dt": 0.001})
 
 
-def whole_entry(water: Water, copies: int, plan: Plan, rows: tuple[str, ...] = MESH_ROWS + PAIR_ROWS) -> Entry:
+def whole_entry(
+    water: Water, copies: int, plan: Plan, rows: tuple[str, ...] = MESH_ROWS + PAIR_ROWS
+) -> Entry:
     """The Coulomb sum alone, with a thin skin and a long-lived list. Tiny steps keep such water from collapsing."""
     options = {"dt": 1e-5, "nstlist": 20, "rlist": plan.cutoff + 0.02, "verlet-buffer-tolerance": -1}
     return timed(water, copies, plan, rows, 0.0, options)
 
 
 def timed(
-    water: Water, copies: int, plan: Plan, rows: tuple[str, ...], epsilon: float, dynamics: Mapping[str, object]
+    water: Water,
+    copies: int,
+    plan: Plan,
+    rows: tuple[str, ...],
+    epsilon: float,
+    dynamics: Mapping[str, object],
 ) -> Entry:
     folder = Path(tempfile.mkdtemp(dir=water.folder))
     positions = water.replicated(copies)
     write_positions(folder / "conf.g96", positions, copies * EDGE)
 
     def run(name: str, epsilon: float, options: dict[str, object]) -> None:
-        options |= {"coulombtype": "pme", "pme-order": plan.order, "ewald-rtol": math.erfc(plan.beta * plan.cutoff)}
+        options |= {
+            "coulombtype": "pme",
+            "pme-order": plan.order,
+            "ewald-rtol": math.erfc(plan.beta * plan.cutoff),
+        }
         options |= {"rcoulomb": plan.cutoff, "rvdw": plan.cutoff}
         options |= {f"fourier-n{axis}": points for axis, points in zip("xyz", plan.mesh, strict=True)}
         (folder / f"{name}.mdp").write_text("".join(f"{key} = {value}\n" for key, value in options.items()))

@@ -59,7 +59,8 @@ def openmm_timed(water: Water, copies: int, plan: Plan, groups: set[int]) -> Ent
 
     def time() -> float:
         # Group 2 is empty, so its time is the overhead of the call.
-        return statistics.median(nanoseconds(groups) - nanoseconds({2}) for _ in range(STEPS)) / len(positions)
+        steps = [nanoseconds(groups) - nanoseconds({2}) for _ in range(STEPS)]
+        return statistics.median(steps) / len(positions)
 
     if 0 not in groups:
         forces += np.tile(water.direct(plan.beta), (copies**3, 1))

@@ -21,7 +21,8 @@ FINALISTS = 2
 def spme_plan(water: Water, cutoff: float, order: int, tolerance: float) -> Plan:
     """The cheapest β and mesh with which the peers' method meets the tolerance."""
     method = f"--window bspline --prefactor spme --derivative analytic --support {order}".split()
-    chosen = kaiser_pme("forces", water.file, "--cutoff", cutoff, "--tolerance", tolerance, *method)["settings"]
+    report = kaiser_pme("forces", water.file, "--cutoff", cutoff, "--tolerance", tolerance, *method)
+    chosen = report["settings"]
     return Plan(cutoff, chosen["beta"], tuple(chosen["mesh"]), order)
 
 

@@ -356,7 +356,8 @@ static void the_solver_gives_the_sum_of_the_terms(int precision) {
         by_potentials += 0.5 * CHARGES[i] * potentials[i];
     NEAR(by_potentials, whole.energy, METHOD);
     OK(kpme_coulomb_settings(coulomb, &chosen));
-    EXPECT(chosen.cutoff > 0 && chosen.bandwidth > 0 && chosen.mesh[0] == 0 && chosen.tolerance == 1e-6);
+    EXPECT(chosen.cutoff > 0 && chosen.bandwidth > 0 && chosen.tolerance == 1e-6);
+    EXPECT((chosen.mesh[0] == 0) == (chosen.support == 0));
 
     // Back to a conductor and no exclusions, with another number of charges.
     OK(kpme_coulomb_set_exclusions(coulomb, NULL));

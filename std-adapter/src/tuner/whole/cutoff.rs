@@ -23,6 +23,8 @@ const MOST_EDGES: f64 = 3.0;
 const MOST_CHARGES_WITHOUT_MESH: usize = 20_000;
 /// The search for a cutoff that meets a tolerance at all ends at so many pairs per charge.
 const MOST_PAIRS_IN_VAIN: f64 = 2000.0;
+/// The nanoseconds that any step on a mesh takes. Among meshes they make no difference, so the model lacks them.
+const EMPTY_MESH_STEP: f64 = 4000.0;
 /// Estimates are for an even density. A local one above this multiple of the mean is no chance.
 const CROWDED: f64 = 1.5;
 
@@ -128,9 +130,11 @@ impl<S: Real> Survey<'_, S> {
         let least =
             offers.first().map_or(to_beat - pairs.pair_cost, |offer| offer.2.min(to_beat - pairs.pair_cost));
         let mut search = Search::new(&request, self.pins)?;
-        if search.hopes_for(target, least)? {
+        if search.hopes_for(target, least - EMPTY_MESH_STEP)? {
             let found = search.cheapest(target)?.map(|index| search.candidates[index]);
-            offers.extend(found.map(|found| (Route::Mesh, found.settings.split(), found.cost)));
+            offers.extend(
+                found.map(|found| (Route::Mesh, found.settings.split(), found.cost + EMPTY_MESH_STEP)),
+            );
         }
         if offers.len() == 1
             && offers[0].0 == Route::Modes
