@@ -75,9 +75,20 @@ pub enum Error {
         /// The size of the request.
         bytes: usize,
     },
+    /// A call that all ranks make together failed on another one, whose own error says why.
+    #[non_exhaustive]
+    OtherRank {
+        /// The first rank that failed, from 0.
+        rank: usize,
+    },
 }
 
 impl Error {
+    #[doc(hidden)]
+    pub const fn other_rank(rank: usize) -> Self {
+        Self::OtherRank { rank }
+    }
+
     /// Passes `value` through if it lies in `min..=max`, which NaN never does.
     #[doc(hidden)]
     pub const fn check_range(what: &'static str, value: f64, min: f64, max: f64) -> Result<f64, Self> {
@@ -159,6 +170,7 @@ impl fmt::Display for Error {
             Self::OutOfOrder { called, needs } => write!(f, "{called} must follow {needs}"),
             Self::Unsupported { reason } => f.write_str(reason),
             Self::OutOfMemory { bytes } => write!(f, "could not allocate {bytes} bytes"),
+            Self::OtherRank { rank } => write!(f, "the call failed on rank {rank}"),
         }
     }
 }

@@ -62,7 +62,7 @@ pub use {
     layout::TILE_WIDTH,
     modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
     pairs::Grid,
-    solve::NEGLIGIBLE_MULTIPLIER,
+    solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::Handoff,
     work::Work,
 };

@@ -5,7 +5,7 @@ use kaiser_pme_core::{Error, Mesh};
 use crate::backend::Backend;
 use crate::dispatch::Precision;
 use crate::simd::InstructionSet;
-use crate::solve::{self, Convolution, Filter, ModeSums};
+use crate::solve::{self, Convolution, Direction, Filter, ModeSums};
 use crate::threads::{Team, Workers};
 
 /// The floats of storage that a [`Transform`] needs for up to so many threads, with or without a gradient.
@@ -62,5 +62,29 @@ impl<T: Precision, F: AsMut<[T]>> Transform<T, F> {
         workers: &dyn Workers,
     ) -> Result<ModeSums, Error> {
         self.convolution.run(Team::new(workers), self.storage.as_mut(), mesh, filter, gradient)
+    }
+
+    /// The first or the last third of [`convolve`](Self::convolve), on the same points of every plane.
+    #[doc(hidden)]
+    pub fn along_x(
+        &mut self,
+        columns: &mut [T],
+        band: usize,
+        direction: Direction,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        self.convolution.along_x(Team::new(workers), self.storage.as_mut(), columns, band, direction)
+    }
+
+    /// The middle third, on the planes of the filter's frequencies.
+    #[doc(hidden)]
+    pub fn filter_planes(
+        &mut self,
+        planes: &mut [T],
+        filter: Filter<'_, T>,
+        gradient: Option<[&mut [T]; 3]>,
+        workers: &dyn Workers,
+    ) -> Result<ModeSums, Error> {
+        self.convolution.filter_planes(Team::new(workers), self.storage.as_mut(), planes, filter, gradient)
     }
 }

@@ -34,6 +34,7 @@
 //! |---|---|
 //! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
 //! | Threads, back end and FFT | [`Builder`] |
+//! | Several MPI ranks | [`Ranks`], [`Builder::ranks`], [`Tuner::ranks`] |
 //! | A cell or charges that change | [`Watch`] |
 //! | The direct part | [`Split`], [`PairPolynomial`], [`PairTable`], [`DirectSum`] |
 //! | Bonded pairs, slabs and dielectrics | [`Exclusions`], [`Boundary`] |
@@ -45,11 +46,13 @@
 #![forbid(unsafe_code)]
 
 mod aliasing;
+mod buffer;
 mod coulomb;
 mod design;
 mod estimate;
 mod fft;
 mod plan;
+mod ranks;
 mod settings;
 #[cfg(feature = "serde")]
 mod stored;
@@ -69,6 +72,7 @@ pub use kaiser_pme_core::{PairPolynomial, Split, SplitKind};
 pub use kaiser_pme_core::{Spectrum, Window};
 pub use kaiser_pme_kernels::{Backend, Precision, Workers};
 pub use plan::{Builder, Pme, Sums};
+pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;

@@ -35,6 +35,17 @@ impl ChargeTotals {
         Ok(Self { count: charges.len(), charged: charges.iter().filter(|&q| q != 0.0).count(), net, squares })
     }
 
+    /// The count, those that are not zero, the sum and the sum of squares, which all add up across ranks.
+    pub(crate) fn to_part(self) -> [f64; 4] {
+        [self.count as f64, self.charged as f64, self.net, self.squares]
+    }
+
+    pub(crate) fn of_parts(parts: impl IntoIterator<Item = [f64; 4]>) -> Self {
+        let add = |sums: [f64; 4], part: [f64; 4]| [0, 1, 2, 3].map(|index| sums[index] + part[index]);
+        let [count, charged, net, squares] = parts.into_iter().fold([0.0; 4], add);
+        Self { count: count as usize, charged: charged as usize, net, squares }
+    }
+
     pub(crate) fn with_charged(self, charged: usize) -> Self {
         Self { charged, ..self }
     }

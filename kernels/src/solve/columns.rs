@@ -54,8 +54,9 @@ impl<'a, T> Columns<'a, T> {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Direction {
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Direction {
     /// Leaves twice the transform, which the influence step halves for free.
     Forward,
     Inverse,

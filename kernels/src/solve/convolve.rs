@@ -1,12 +1,13 @@
 //! A 3D transform, the influence and the inverse transform, fused and in place.
 //!
 //! Moving data is most of an FFT's cost, so the mesh is visited only three times: along x
-//! (`columns`), plane by plane for all the rest (`plane`), and back along x.
+//! (`columns`), plane by plane for all the rest (`plane`), and back along x. Ranks that share a mesh
+//! exchange it between those three.
 
 use kaiser_pme_core::{Error, Mesh, Real, sin_cos_pi};
 
 use super::columns::{self, ColumnPass, Columns, Direction};
-use super::filter::{Filter, ModeSums, modes};
+use super::filter::{Filter, ModeSums, plane_modes};
 use super::line::{Line, Steps};
 use super::plane::{self, PlanePass, PlaneSums, SUMS};
 use crate::simd::{Isa, MAX_LANES, Vector};
@@ -90,50 +91,73 @@ impl<T: Real> Convolution<T> {
         filter: Filter<'_, T>,
         mut gradient: Option<[&mut [T]; 3]>,
     ) -> Result<ModeSums, Error> {
-        self.check(mesh, &filter, gradient.as_ref())?;
-        check_storage(self.mesh, gradient.is_some(), storage)?;
-        let (size, band) = (self.mesh.size(), filter.band);
-        let (plane_length, scratch_length) =
-            (size[1] * size[2], scratch_length(self.mesh, gradient.is_some()));
-        let (roots, rest) = storage.split_at_mut(roots_length(self.mesh));
-        let (sums, scratch) = rest.split_at_mut(sums_length(self.mesh));
-        let lines = [0, 1, 2].map(|axis| Line {
-            roots: &roots.as_chunks().0[size[..axis].iter().sum()..][..size[axis]],
-            steps: self.steps[axis].as_slice(),
+        Error::check_length("the mesh", self.mesh.points(), mesh.len())?;
+        self.check(storage, mesh, &filter, gradient.as_ref())?;
+        self.along_x(team, storage, mesh, filter.band[0], Direction::Forward)?;
+        let derivatives = gradient.as_mut().map(|meshes| meshes.each_mut().map(|mesh| &mut **mesh));
+        let sums = self.filter_planes(team, storage, mesh, filter, derivatives)?;
+        for mesh in [mesh].into_iter().chain(gradient.into_iter().flatten()) {
+            self.along_x(team, storage, mesh, filter.band[0], Direction::Inverse)?;
+        }
+        Ok(sums)
+    }
+
+    /// `columns` has the same points of every plane.
+    pub(crate) fn along_x(
+        &self,
+        team: Team<'_>,
+        storage: &mut [T],
+        columns: &mut [T],
+        band: usize,
+        direction: Direction,
+    ) -> Result<(), Error> {
+        check_storage(self.mesh, false, storage)?;
+        Error::check_count("the band", band, 0, self.mesh.highest_frequencies()[0])?;
+        let ([line, ..], _, scratch) = self.divide(storage);
+        let plane_length = columns.len() / line.len();
+        let (mesh, pairs) = (Disjoint::new(columns), plane_length.div_ceil(PAIR));
+        let tasks = pairs.min(TASKS_PER_THREAD * team.threads);
+        team.each_with((scratch, scratch_length(self.mesh, false)), tasks, |scratch, task| {
+            let own = part(pairs, tasks, task);
+            // SAFETY: each task has its own columns.
+            let columns = unsafe {
+                Columns::new(mesh, plane_length, own.start * PAIR..plane_length.min(own.end * PAIR))
+            };
+            (self.columns)(ColumnPass { line, band, direction, columns, scratch });
         });
+        Ok(())
+    }
 
-        let along_x = |mesh: &mut [T], scratch: &mut [T], direction| {
-            let (mesh, pairs) = (Disjoint::new(mesh), plane_length.div_ceil(PAIR));
-            let tasks = pairs.min(TASKS_PER_THREAD * team.threads);
-            team.each_with((scratch, scratch_length), tasks, |scratch, task| {
-                let own = part(pairs, tasks, task);
-                // SAFETY: each task has its own columns.
-                let columns = unsafe {
-                    Columns::new(mesh, plane_length, own.start * PAIR..plane_length.min(own.end * PAIR))
-                };
-                (self.columns)(ColumnPass { line: lines[0], band: band[0], direction, columns, scratch });
-            });
-        };
-        along_x(mesh, scratch, Direction::Forward);
+    /// `planes` has those of the filter's frequencies.
+    pub(crate) fn filter_planes(
+        &self,
+        team: Team<'_>,
+        storage: &mut [T],
+        planes: &mut [T],
+        filter: Filter<'_, T>,
+        gradient: Option<[&mut [T]; 3]>,
+    ) -> Result<ModeSums, Error> {
+        self.check(storage, planes, &filter, gradient.as_ref())?;
+        let (Filter { band, frequencies, .. }, plane_length) = (filter, self.plane_length());
+        let (count, places) = (frequencies.count(band[0]), planes.len() / plane_length);
+        let (lines, sums, scratch) = self.divide(storage);
+        let scratch = (scratch, scratch_length(self.mesh, gradient.is_some()));
 
-        let sums: &mut [PlaneSums<T>] = &mut sums.as_chunks_mut().0[..=band[0]];
-        let (all_sums, potential) = (Disjoint::new(sums), Disjoint::new(mesh));
-        let derivatives = gradient.as_mut().map(|meshes| meshes.each_mut().map(|mesh| Disjoint::new(mesh)));
-        team.each_with((scratch, scratch_length), band[0] + 1, |scratch, frequency| {
-            let real = frequency * plane_length..(frequency + 1) * plane_length;
-            let imaginary = (size[0] - frequency) * plane_length;
-            let imaginary = imaginary..imaginary + if frequency > 0 { plane_length } else { 0 };
-            // SAFETY: each task has its own frequency. All are below half the size, so no plane is in two.
+        let (sums, potential) = (&mut sums[..count], Disjoint::new(planes));
+        let (all_sums, derivatives) = (Disjoint::new(sums), gradient.map(|meshes| meshes.map(Disjoint::new)));
+        team.each_with(scratch, count, |scratch, index| {
+            let own = [Some(index), frequencies.imaginary(index, places)]
+                .map(|place| place.map_or(0..0, |place| place * plane_length..(place + 1) * plane_length));
+            // SAFETY: each task has its own frequency. There is room for the planes of all, so none is in two.
             let (sums, planes, gradient) = unsafe {
-                let planes =
-                    |mesh| [real.clone(), imaginary.clone()].map(|plane| Disjoint::part(&mesh, plane));
+                let planes = |mesh| own.clone().map(|plane| Disjoint::part(&mesh, plane));
                 (
-                    &mut all_sums.part(frequency..frequency + 1)[0],
+                    &mut all_sums.part(index..index + 1)[0],
                     planes(potential),
                     derivatives.map(|meshes| meshes.map(planes)),
                 )
             };
-            let first = frequency * modes([0, band[1], band[2]]);
+            let (frequency, first) = (frequencies.nth(index), index * plane_modes(band));
             let (influence, slope) = (&filter.influence[first..], filter.slope.map(|slope| &slope[first..]));
             (self.plane)(PlanePass {
                 lines,
@@ -147,38 +171,54 @@ impl<T: Real> Convolution<T> {
                 scratch,
             });
         });
+        Ok(filter.slope.map_or_else(ModeSums::default, |_| total(sums, frequencies.nth(0) == 0)))
+    }
 
-        for mesh in [mesh].into_iter().chain(gradient.iter_mut().flatten().map(|mesh| &mut **mesh)) {
-            along_x(mesh, scratch, Direction::Inverse);
-        }
-        Ok(filter.slope.map_or_else(ModeSums::default, |_| total(sums)))
+    fn plane_length(&self) -> usize {
+        self.mesh.size()[1] * self.mesh.size()[2]
+    }
+
+    /// The lines with their roots, the planes' sums, and the scratch.
+    fn divide<'a>(&'a self, storage: &'a mut [T]) -> ([Line<'a, T>; 3], &'a mut [PlaneSums<T>], &'a mut [T]) {
+        let (roots, rest) = storage.split_at_mut(roots_length(self.mesh));
+        let ((sums, scratch), size, roots) =
+            (rest.split_at_mut(sums_length(self.mesh)), self.mesh.size(), &*roots);
+        let lines = [0, 1, 2].map(|axis| Line {
+            roots: &roots.as_chunks().0[size[..axis].iter().sum()..][..size[axis]],
+            steps: self.steps[axis].as_slice(),
+        });
+        (lines, sums.as_chunks_mut().0, scratch)
     }
 
     fn check(
         &self,
-        mesh: &[T],
+        storage: &[T],
+        planes: &[T],
         filter: &Filter<'_, T>,
         gradient: Option<&[&mut [T]; 3]>,
     ) -> Result<(), Error> {
-        for length in gradient.into_iter().flatten().map(|mesh| mesh.len()).chain([mesh.len()]) {
-            Error::check_length("the mesh", self.mesh.points(), length)?;
+        for derivative in gradient.into_iter().flatten() {
+            Error::check_length("the mesh", planes.len(), derivative.len())?;
         }
         for (band, highest) in filter.band.into_iter().zip(self.mesh.highest_frequencies()) {
             Error::check_count("the band", band, 0, highest)?;
         }
         for values in filter.slope.into_iter().chain([filter.influence]) {
-            Error::check_length("the influence", modes(filter.band), values.len())?;
+            Error::check_length("the influence", filter.frequencies.modes(filter.band), values.len())?;
         }
-        Ok(())
+        let needed = filter.frequencies.planes(filter.band[0]) * self.plane_length();
+        Error::check_length("the planes", needed, planes.len().min(needed))?;
+        check_storage(self.mesh, gradient.is_some(), storage)
     }
 }
 
 /// Adds the planes' sums in a fixed order.
-fn total<T: Real>(planes: &[PlaneSums<T>]) -> ModeSums {
+fn total<T: Real>(planes: &[PlaneSums<T>], starts_at_zero: bool) -> ModeSums {
+    let (lone, mirrored) = planes.split_at(usize::from(starts_at_zero));
     let [energy, xx, yy, zz, xy, xz, yz] = core::array::from_fn(|term| {
-        // Each plane but the first also stands for its mirror image. All hold twice the transform.
-        let mirrored: f64 = planes[1..].iter().map(|sums| sums[term].widen()).sum();
-        (0.5 * planes[0][term].widen() + mirrored) / 4.0
+        // Each plane but that of frequency 0 also stands for its mirror image. All hold twice the transform.
+        let sum = |planes: &[PlaneSums<T>]| planes.iter().map(|sums| sums[term].widen()).sum::<f64>();
+        (0.5 * sum(lone) + sum(mirrored)) / 4.0
     });
     ModeSums { energy, moments: [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]] }
 }

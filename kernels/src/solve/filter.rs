@@ -2,7 +2,7 @@
 
 use core::array::from_fn;
 
-use kaiser_pme_core::Cell;
+use kaiser_pme_core::{Cell, Real};
 
 /// A real, even function of the frequency, which is zero outside a band.
 ///
@@ -16,18 +16,92 @@ pub struct Filter<'a, T> {
     pub influence: &'a [T],
     /// The weight of each mode in the moments. Without it, nothing is summed.
     pub slope: Option<&'a [T]>,
+    /// The planes that the values are for.
+    pub(super) frequencies: Frequencies,
 }
 
 impl<'a, T> Filter<'a, T> {
     /// A filter of the caller's own. [`Influence::filter`](crate::Influence::filter) gives Coulomb's.
     pub const fn new(band: [usize; 3], influence: &'a [T], slope: Option<&'a [T]>) -> Self {
-        Self { band, influence, slope }
+        Self { band, influence, slope, frequencies: Frequencies::ALL }
+    }
+
+    /// A filter that takes the potential to the mesh of element `[a, b]` of each charge's virial. Its values are
+    /// `scale` (δ + mₐ m_b slope / influence), where m counts in `unit`, as the slope does. It needs the slope.
+    #[doc(hidden)]
+    pub fn strained<'v>(
+        &self,
+        (cell, unit): (&Cell, f64),
+        [a, b]: [usize; 2],
+        scale: f64,
+        values: &'v mut [T],
+    ) -> Filter<'v, T>
+    where
+        T: Real,
+    {
+        let ([_, band_y, band_z], slope) = (self.band, self.slope.unwrap_or_default());
+        let (values, basis) =
+            (&mut values[..slope.len()], cell.reciprocal().map(|row| row.map(|x| unit * x)));
+        let (line, lines) = (2 * band_y + 1, 2 * band_z + 1);
+        for (row, values) in values.chunks_mut(line).enumerate() {
+            let (x, z) = (self.frequencies.nth(row / lines) as f64, (row % lines) as f64 - band_z as f64);
+            let terms = self.influence[row * line..].iter().zip(&slope[row * line..]);
+            for ((y, value), (influence, slope)) in (-(band_y as i32)..).zip(values).zip(terms) {
+                let m = |k: usize| x * basis[0][k] + f64::from(y) * basis[1][k] + z * basis[2][k];
+                let rate = if *influence > T::zero() { slope.widen() / influence.widen() } else { 0.0 };
+                *value = T::narrow(scale * (f64::from(a == b) + m(a) * m(b) * rate));
+            }
+        }
+        Filter { band: self.band, influence: values, slope: None, frequencies: self.frequencies }
     }
 }
 
-/// The values in a filter with this band.
-pub(super) const fn modes([x, y, z]: [usize; 3]) -> usize {
-    (x + 1) * (2 * y + 1) * (2 * z + 1)
+/// The x frequencies that one rank of several solves: `first`, `first + step`, and so on.
+///
+/// Their real planes fill an array from its start, and their imaginary ones from its end. Frequency 0 has none.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Frequencies {
+    first: usize,
+    step: usize,
+}
+
+impl Frequencies {
+    pub const ALL: Self = Self::new(0, 1);
+    pub const NONE: Self = Self::new(usize::MAX, 1);
+
+    pub const fn new(first: usize, step: usize) -> Self {
+        assert!(step > 0);
+        Self { first, step }
+    }
+
+    /// How many are within a band.
+    pub const fn count(self, band: usize) -> usize {
+        if self.first > band { 0 } else { (band - self.first) / self.step + 1 }
+    }
+
+    pub const fn nth(self, index: usize) -> usize {
+        self.first + index * self.step
+    }
+
+    /// The planes that those within a band take.
+    pub const fn planes(self, band: usize) -> usize {
+        2 * self.count(band) - (self.first == 0) as usize
+    }
+
+    /// Where the imaginary plane of one of them lies among so many planes.
+    pub const fn imaginary(self, index: usize, planes: usize) -> Option<usize> {
+        if self.nth(index) == 0 { None } else { Some(planes - index - (self.first > 0) as usize) }
+    }
+
+    /// The values in a filter with this band.
+    pub(super) const fn modes(self, band: [usize; 3]) -> usize {
+        self.count(band[0]) * plane_modes(band)
+    }
+}
+
+pub(super) const fn plane_modes([_, y, z]: [usize; 3]) -> usize {
+    (2 * y + 1) * (2 * z + 1)
 }
 
 /// Sums over all modes k of a mesh's transform Q̂.

@@ -8,7 +8,7 @@ use core::marker::PhantomData;
 
 use kaiser_pme_core::{Cell, Error, Mesh, Prefactor, Real, Spectrum, Split, Table, dot};
 
-use super::filter::{Filter, modes};
+use super::filter::{Filter, Frequencies, plane_modes};
 use crate::threads::{Disjoint, Team, Workers};
 
 /// The influence leaves out the modes whose multiplier is below this many epsilons.
@@ -28,8 +28,13 @@ pub struct InfluenceSize {
 impl InfluenceSize {
     /// Room for all the modes of the mesh, which serves any cell.
     pub const fn new(mesh: Mesh) -> Self {
+        Self::of_some(mesh, Frequencies::ALL)
+    }
+
+    #[doc(hidden)]
+    pub const fn of_some(mesh: Mesh, frequencies: Frequencies) -> Self {
         let [x, y, z] = mesh.highest_frequencies();
-        Self { floats: 2 * modes([x, y, z]), doubles: 2 * (x + y + z) + 3 }
+        Self { floats: 2 * frequencies.modes([x, y, z]), doubles: 2 * (x + y + z) + 3 }
     }
 }
 
@@ -38,6 +43,7 @@ impl InfluenceSize {
 pub struct Influence<T, F, D> {
     highest: [usize; 3],
     band: [usize; 3],
+    frequencies: Frequencies,
     /// The values, and from the middle on their slopes.
     floats: F,
     /// The squared prefactor of each axis, from its lowest frequency to its highest. It does not depend on the cell.
@@ -51,14 +57,29 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         mesh: Mesh,
         tables: &[Table; 3],
         prefactor: Prefactor,
+        floats: F,
+        doubles: D,
+    ) -> Result<Self, Error> {
+        Self::of_some(mesh, Frequencies::ALL, tables, prefactor, floats, doubles)
+    }
+
+    /// The same for one rank's share of the planes.
+    #[doc(hidden)]
+    pub fn of_some(
+        mesh: Mesh,
+        frequencies: Frequencies,
+        tables: &[Table; 3],
+        prefactor: Prefactor,
         mut floats: F,
         mut doubles: D,
     ) -> Result<Self, Error> {
-        let (size, highest) = (InfluenceSize::new(mesh), mesh.highest_frequencies());
+        let (size, highest) = (InfluenceSize::of_some(mesh, frequencies), mesh.highest_frequencies());
         let (values, prefactors) = (floats.as_mut(), doubles.as_mut());
         Error::check_length("the influence's floats", size.floats, values.len().min(size.floats))?;
         Error::check_length("the influence's doubles", size.doubles, prefactors.len().min(size.doubles))?;
-        (values[0], values[size.floats / 2]) = (T::zero(), T::zero());
+        if size.floats > 0 {
+            (values[0], values[size.floats / 2]) = (T::zero(), T::zero());
+        }
 
         let mut prefactors = prefactors.iter_mut();
         for axis in 0..3 {
@@ -68,14 +89,17 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                 *square = value * value;
             }
         }
-        Ok(Self { highest, band: [0; 3], floats, prefactors: doubles, float: PhantomData })
+        Ok(Self { highest, band: [0; 3], frequencies, floats, prefactors: doubles, float: PhantomData })
     }
 
     /// What a [`Transform`](crate::Transform) takes. Only `with_sums` does it find the energy and virial.
     pub fn filter(&mut self, with_sums: bool) -> Filter<'_, T> {
-        let (values, slopes) = self.floats.as_mut().split_at(modes(self.highest));
-        let modes = modes(self.band);
-        Filter::new(self.band, &values[..modes], with_sums.then(|| &slopes[..modes]))
+        let (values, slopes) = self.floats.as_mut().split_at(self.frequencies.modes(self.highest));
+        let (modes, frequencies) = (self.frequencies.modes(self.band), self.frequencies);
+        Filter {
+            frequencies,
+            ..Filter::new(self.band, &values[..modes], with_sums.then(|| &slopes[..modes]))
+        }
     }
 
     /// Recomputes all that depends on the cell and the split.
@@ -97,12 +121,13 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
             &own[highest[axis] - band[axis]..=highest[axis] + band[axis]]
         });
 
-        let ([a, b, c], plane) = (cell.reciprocal(), modes([0, band[1], band[2]]));
-        let (values, slopes) = self.floats.as_mut().split_at_mut(modes(highest));
+        let ([a, b, c], plane, frequencies) = (cell.reciprocal(), plane_modes(band), self.frequencies);
+        let (values, slopes) = self.floats.as_mut().split_at_mut(frequencies.modes(highest));
         let outputs = [Disjoint::new(values), Disjoint::new(slopes)];
-        Team::new(workers).each(band[0] + 1, |x| {
+        Team::new(workers).each(frequencies.count(band[0]), |index| {
+            let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
             // SAFETY: each task has its own plane.
-            let [values, slopes] = outputs.map(|output| unsafe { output.part(x * plane..(x + 1) * plane) });
+            let [values, slopes] = outputs.map(|output| unsafe { output.part(own.clone()) });
             let rows = values.chunks_exact_mut(along_y.len()).zip(slopes.chunks_exact_mut(along_y.len()));
             for ((z, prefactor_z), (values, slopes)) in (-(band[2] as i32)..).zip(along_z).zip(rows) {
                 let row = Row {
@@ -116,8 +141,10 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
             }
         });
         // The mean potential is the background term's business.
-        let origin = band[2] * along_y.len() + band[1];
-        (values[origin], slopes[origin]) = (T::zero(), T::zero());
+        if frequencies.nth(0) == 0 {
+            let origin = band[2] * along_y.len() + band[1];
+            (values[origin], slopes[origin]) = (T::zero(), T::zero());
+        }
     }
 }
 

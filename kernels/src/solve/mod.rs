@@ -9,7 +9,8 @@ mod line;
 mod pass;
 mod plane;
 
+pub use self::columns::Direction;
 pub(crate) use self::convolve::{Convolution, storage_length};
-pub use self::filter::{Filter, ModeSums};
+pub use self::filter::{Filter, Frequencies, ModeSums};
 pub use self::influence::{Influence, InfluenceSize, NEGLIGIBLE_MULTIPLIER};
 pub(crate) use self::line::{factors, is_fast};

@@ -78,6 +78,9 @@ impl<T: Precision> CoulombBuilder<T> {
     /// Makes the solver. It does its tuning and allocation on the first frame.
     pub fn build(self) -> Result<Coulomb<T>, Error> {
         let Self { cell, wishes, exclusions, boundary, threads, .. } = self;
+        if wishes.has_ranks() {
+            return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
+        }
         let (constant, backend) = wishes.checked_wishes()?;
         let (wishes, workers) = (wishes.precision::<T>(), threads.start()?);
         let setup =

@@ -3,17 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use kaiser_pme_kernels::{Influence, InfluenceSize, Kernels};
+use kaiser_pme_kernels::{Frequencies, Influence, InfluenceSize, Kernels};
 
 use super::Pme;
-use super::buffer::Buffer;
+use super::link::Link;
 use super::meshes::Meshes;
 use super::pool::Threads;
 use super::sites::Sites;
 use super::solver::Solver;
+use crate::buffer::Buffer;
 use crate::fft::BoxedFft;
+use crate::ranks::{Call, Group};
 use crate::units::{CoulombConstant, length_unit};
-use crate::{Backend, Cell, Derivative, Error, Fft, Precision, Settings, Workers, design};
+use crate::{
+    Backend, Cell, Decomposition, Derivative, Error, Fft, Precision, Ranks, Settings, Workers, design,
+};
 
 /// How a plan runs on this machine. [`Pme::builder`] makes one.
 #[must_use]
@@ -24,6 +28,8 @@ pub struct Builder<T> {
     backend: Backend,
     threads: Threads,
     fft: Option<BoxedFft<T>>,
+    group: Group,
+    decomposition: Option<Decomposition>,
 }
 
 impl<T: Precision> Builder<T> {
@@ -35,6 +41,8 @@ impl<T: Precision> Builder<T> {
             backend: Backend::widest(),
             threads: Threads::Own(1),
             fft: None,
+            group: Group::default(),
+            decomposition: None,
         }
     }
 
@@ -68,16 +76,60 @@ impl<T: Precision> Builder<T> {
         Self { fft: Some(BoxedFft::new(fft)), ..self }
     }
 
+    /// Shares the plan among ranks, each of which passes in and gets back only its own charges.
+    ///
+    /// All ranks then make the same calls in the same order: [`build`](Self::build) with the same cell and
+    /// settings, [`Pme::set_cell`], and each step or stage. An error on one is an error on all.
+    /// Sums and totals are those of the whole system.
+    pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
+        self.group(&Group::new(ranks))
+    }
+
+    pub(crate) fn group(self, group: &Group) -> Self {
+        Self { group: group.clone(), ..self }
+    }
+
+    /// How [`ranks`](Self::ranks) share the mesh. The default is the cheaper way. Your own FFT needs a summed mesh.
+    pub fn decomposition(self, decomposition: Decomposition) -> Self {
+        Self { decomposition: Some(decomposition), ..self }
+    }
+
     /// Makes the plan.
     pub fn build(self) -> Result<Pme<T>, Error> {
-        let Self { cell, settings, constant, backend, threads, fft } = self;
+        let (group, plan) = (self.group.clone(), self.build_own());
+        let traits = plan.as_ref().map_err(|error| *error).map(|plan| {
+            let degrees = plan.tables.each_ref().map(|table| table.degree());
+            (plan.cell, plan.settings, plan.constant, plan.decomposition(), size_of::<T>(), degrees)
+        });
+        group.compare(Call::Build, traits).and(plan)
+    }
+
+    fn build_own(self) -> Result<Pme<T>, Error> {
+        let Self { cell, settings, constant, backend, threads, fft, group, decomposition } = self;
         let constant = CoulombConstant::new(constant)?;
         let count = threads.count()?;
         let design = design::tables(&cell, &settings)?;
         let (mesh, ik) = (settings.mesh(), settings.derivative() == Derivative::Ik);
-        let InfluenceSize { floats, doubles, .. } = InfluenceSize::new(mesh);
+        let mut meshes = Meshes::new(if ik { 4 } else { 1 });
+
+        let wish = decomposition.or(fft.is_some().then_some(Decomposition::Summed));
+        let link = group
+            .ranks()
+            .is_some()
+            .then(|| Link::new(group, &settings, wish, meshes.all.len()).map(Box::new));
+        let link = link.transpose()?;
+        let is_distributed = link.as_ref().is_some_and(|link| link.is_distributed());
+        if !is_distributed {
+            meshes.resize(mesh.points())?;
+        } else if fft.is_some() {
+            return Err(Error::Unsupported { reason: "a distributed mesh cannot use the caller's FFT" });
+        }
+
+        let frequencies = link.as_ref().map_or(Frequencies::ALL, |link| link.mesh.frequencies());
+        let InfluenceSize { floats, doubles, .. } = InfluenceSize::of_some(mesh, frequencies);
         let (floats, doubles) = (Buffer::zeros(floats)?, Buffer::zeros(doubles)?);
-        let mut influence = Influence::new(mesh, &design.tables, settings.prefactor(), floats, doubles)?;
+        let mut influence =
+            Influence::of_some(mesh, frequencies, &design.tables, settings.prefactor(), floats, doubles)?;
         let workers = threads.start()?;
         influence.update_in(length_unit(&cell), &cell, &settings.split(), &*workers);
         Ok(Pme {
@@ -89,8 +141,10 @@ impl<T: Precision> Builder<T> {
             workers,
             threads: count,
             kernels: Box::new(Kernels::new(backend, mesh, &design.tables)?),
-            solver: Solver::new(backend, count, mesh, ik, fft)?,
-            meshes: Meshes::new(mesh, ik)?,
+            solver: Solver::new(backend, count, mesh, ik, is_distributed, fft)?,
+            meshes,
+            link,
+            virial_scratch: Default::default(),
             influence,
             tables: Box::new(design.tables),
             charges: Sites::new(),
@@ -108,6 +162,8 @@ impl<T: Precision> Pme<T> {
             constant: self.constant.0,
             backend: self.backend,
             fft: self.solver.callers_fft().cloned(),
+            group: self.group(),
+            decomposition: self.link.as_ref().and_then(|link| link.wish),
             ..Builder::new(self.cell, *settings).shared_workers(&self.workers)
         }
     }

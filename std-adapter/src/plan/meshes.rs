@@ -2,9 +2,9 @@
 
 use kaiser_pme_kernels::Source;
 
-use super::buffer::Buffer;
+use crate::buffer::Buffer;
 use crate::units::charge_unit;
-use crate::{Error, Mesh, Real};
+use crate::{Error, Real};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Content {
@@ -16,57 +16,58 @@ pub(super) enum Content {
 #[derive(Clone)]
 pub(super) struct Meshes<T: Real> {
     pub(super) content: Content,
-    pub(super) values: Buffer<T>,
+    /// The charge or the potential. For ik forces, the potential's three derivatives follow.
+    pub(super) all: Vec<Buffer<T>>,
     /// What a value of 1 stands for, with a Coulomb constant of 1.
     pub(super) unit: f64,
-    /// The potential's derivatives, for ik forces.
-    pub(super) gradient: Option<[Buffer<T>; 3]>,
     pub(super) gradient_unit: f64,
     /// Whether the caller has had the values since the last spread.
     pub(super) was_lent: bool,
 }
 
 impl<T: Real> Meshes<T> {
-    pub(super) fn new(mesh: Mesh, with_gradient: bool) -> Result<Self, Error> {
-        let zeros = || Buffer::zeros(mesh.points());
-        let gradient = if with_gradient { Some([zeros()?, zeros()?, zeros()?]) } else { None };
-        Ok(Self {
+    /// So many meshes, without any points yet.
+    pub(super) fn new(count: usize) -> Self {
+        Self {
             content: Content::Nothing,
-            values: zeros()?,
+            all: vec![Buffer::default(); count],
             unit: 1.0,
-            gradient,
             gradient_unit: 1.0,
             was_lent: false,
-        })
+        }
+    }
+
+    pub(super) fn resize(&mut self, points: usize) -> Result<(), Error> {
+        self.all.iter_mut().try_for_each(|mesh| mesh.resize(points))
     }
 
     /// The values in the caller's units, which are the same on every rank.
     pub(super) fn lend(&mut self) -> &mut [T] {
         self.convert_to(1.0);
         self.was_lent = true;
-        &mut self.values
+        &mut self.all[0]
     }
 
     /// Takes charge that was lent back to a unit that suits it.
     pub(super) fn take_back(&mut self) {
         if self.was_lent {
-            self.convert_to(charge_unit(self.values.iter().map(|value| value.widen())));
+            self.convert_to(charge_unit(self.all[0].iter().map(|value| value.widen())));
         }
     }
 
     fn convert_to(&mut self, unit: f64) {
         let factor = self.unit / unit;
         if factor != 1.0 {
-            self.values.iter_mut().for_each(|value| *value = T::narrow(factor * value.widen()));
+            self.all[0].iter_mut().for_each(|value| *value = T::narrow(factor * value.widen()));
         }
         self.unit = unit;
     }
 
     /// What forces are gathered from, and its unit.
     pub(super) fn force_source(&self) -> (Source<'_, T>, f64) {
-        match &self.gradient {
-            Some([x, y, z]) => (Source::Three([x, y, z]), self.gradient_unit),
-            None => (Source::Gradient(&self.values), self.unit),
+        match &self.all[..] {
+            [_, x, y, z] => (Source::Three([x, y, z]), self.gradient_unit),
+            _ => (Source::Gradient(&self.all[0]), self.unit),
         }
     }
 

@@ -1,30 +1,34 @@
 //! The plan that an engine holds, and the stages of its step.
 
-mod buffer;
 mod builder;
+mod link;
 mod meshes;
 mod pool;
 mod sites;
 mod solver;
 mod stages;
 mod sums;
+mod virials;
 
 use std::fmt;
 use std::sync::Arc;
 
 use kaiser_pme_kernels::{Influence, Kernels, Workers};
 
-use self::buffer::Buffer;
 pub use self::builder::Builder;
+use self::link::Link;
 use self::meshes::{Content, Meshes};
 pub(crate) use self::pool::Threads;
 use self::sites::Sites;
 use self::solver::Solver;
 pub use self::sums::Sums;
+use crate::buffer::Buffer;
+use crate::ranks::{Call, Group};
+use crate::terms::system::System;
 use crate::units::{CoulombConstant, length_unit};
 use crate::{
-    Backend, Cell, ChargeTotals, Charges, Correlation, Error, Estimator, ForceError, Forces, Positions,
-    Precision, Real, Settings, Table,
+    Backend, Cell, ChargeTotals, Charges, Correlation, Decomposition, Error, Estimator, ForceError, Forces,
+    Positions, Precision, Ranks, Real, Settings, Table,
 };
 
 /// The long-range part of the Coulomb sum, on a mesh of `T`.
@@ -32,7 +36,8 @@ use crate::{
 /// A step is [`spread`](Self::spread), [`solve`](Self::solve) and [`gather`](Self::gather), or
 /// [`compute`](Self::compute) for all three. Coordinates may be `f32` or `f64` whatever `T` is, and
 /// may lie outside the cell. Results are added to the caller's arrays, which an error leaves as
-/// they were. A step allocates only when it has more charges than any before it.
+/// they were. A step allocates only when it has more charges than any before it, or on
+/// [ranks](Builder::ranks), charges that take more space.
 #[derive(Clone)]
 pub struct Pme<T: Precision> {
     cell: Cell,
@@ -55,6 +60,9 @@ pub struct Pme<T: Precision> {
     probes: Sites<T>,
     /// Those of the charges on the mesh, once they were asked for or given.
     totals: Option<ChargeTotals>,
+    virial_scratch: virials::Scratch<T>,
+    /// To the other ranks. With a distributed mesh, the kernels and the meshes are those of this rank's block.
+    link: Option<Box<Link<T>>>,
 }
 
 impl<T: Precision> Pme<T> {
@@ -75,7 +83,7 @@ impl<T: Precision> Pme<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<Sums, Error> {
-        self.step(positions.into(), charges.into(), forces.into(), Self::solve_with_sums)
+        self.step(positions.into(), charges.into(), forces.into(), true)
     }
 
     /// A whole step that spends nothing on the energy and virial.
@@ -85,7 +93,7 @@ impl<T: Precision> Pme<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
-        self.step(positions.into(), charges.into(), forces.into(), Self::solve)
+        self.step(positions.into(), charges.into(), forces.into(), false).map(drop)
     }
 
     /// [`compute`](Self::compute) for forces that are a plain slice, in either float. Unlike a generic
@@ -96,7 +104,7 @@ impl<T: Precision> Pme<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: &mut [[F; 3]],
     ) -> Result<Sums, Error> {
-        self.step(positions.into(), charges.into(), forces.into(), Self::solve_with_sums)
+        self.step(positions.into(), charges.into(), forces.into(), true)
     }
 
     /// [`add_forces`](Self::add_forces) in the same way.
@@ -106,14 +114,15 @@ impl<T: Precision> Pme<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: &mut [[F; 3]],
     ) -> Result<(), Error> {
-        self.step(positions.into(), charges.into(), forces.into(), Self::solve)
+        self.step(positions.into(), charges.into(), forces.into(), false).map(drop)
     }
 
     /// Changes the cell, as a barostat does, and keeps the mesh, window and split. It does not
     /// allocate. The next stage must be a spread.
     ///
-    /// Any cell is accepted today. The `Result` leaves room for settings that restrict it.
+    /// It fails only if ranks give different cells.
     pub fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
+        self.link.as_mut().map_or(Ok(()), |link| link.compare(Call::SetCell, &cell.vectors()))?;
         self.meshes.content = Content::Nothing;
         if cell != self.cell {
             self.cell = cell;
@@ -162,18 +171,32 @@ impl<T: Precision> Pme<T> {
         self.backend
     }
 
-    fn step<S: Real, F: Real, R>(
+    /// The ranks that share the plan, if any do.
+    pub fn ranks(&self) -> Option<&dyn Ranks> {
+        self.link.as_ref().and_then(|link| link.group.ranks())
+    }
+
+    /// How they share the mesh.
+    pub fn decomposition(&self) -> Option<Decomposition> {
+        self.link.as_ref().map(|link| link.decomposition)
+    }
+
+    pub(crate) fn group(&self) -> Group {
+        self.link.as_ref().map_or_else(Group::default, |link| link.group.clone())
+    }
+
+    /// Ranks meet once for all three stages.
+    fn step<S: Real, F: Real>(
         &mut self,
         positions: Positions<'_, S>,
         charges: Charges<'_, S>,
         forces: Forces<'_, F>,
-        solve: fn(&mut Self) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        Error::check_length("the forces", positions.len(), forces.len())?;
-        self.spread(positions, charges)?;
-        let sums = solve(self)?;
-        self.gather(forces)?;
-        Ok(sums)
+        wants_sums: bool,
+    ) -> Result<Sums, Error> {
+        let wish = Error::check_length("the forces", positions.len(), forces.len()).map(|()| wants_sums);
+        let with_sums = self.spread_system(Call::Step, &System { positions, charges }, wish)?;
+        let sums = self.solve_charge(with_sums)?;
+        self.add_own_forces(forces).map(|()| sums)
     }
 }
 

@@ -2,19 +2,20 @@
 
 use kaiser_pme_kernels::{Kernels, Workspace};
 
-use super::buffer::Buffer;
+use crate::buffer::Buffer;
 use crate::limits::MAX_CHARGES;
 use crate::{Error, Precision};
 
 #[derive(Clone)]
 pub(super) struct Sites<T: Precision> {
     pub(super) workspace: Workspace<Buffer<T>, Buffer<u32>>,
-    capacity: Option<usize>,
+    /// Its floats and indices.
+    capacity: [usize; 2],
 }
 
 impl<T: Precision> Sites<T> {
     pub(super) fn new() -> Self {
-        Self { workspace: Workspace::new(Buffer::default(), Buffer::default()), capacity: None }
+        Self { workspace: Workspace::new(Buffer::default(), Buffer::default()), capacity: [0; 2] }
     }
 
     /// Makes room for `count` charges, and forgets those located if it has to allocate.
@@ -24,17 +25,18 @@ impl<T: Precision> Sites<T> {
         count: usize,
         threads: usize,
     ) -> Result<(), Error> {
-        if self.capacity.is_some_and(|capacity| count <= capacity) {
+        Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
+        let (size, old) = (kernels.workspace_size(count, threads), self.capacity);
+        if size.floats <= old[0] && size.indices <= old[1] {
             return Ok(());
         }
-        Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
-        // A count that has grown once will grow again, as on a rank whose charges come and go.
-        let capacity = if self.capacity.is_some() { count + count / 16 } else { count };
-        let size = kernels.workspace_size(capacity, threads);
+        // What has grown once will grow again, as on a rank whose charges come and go.
+        let grown = |needed: usize, old: usize| if old > 0 { old.max(needed + needed / 16) } else { needed };
+        let capacity = [grown(size.floats, old[0]), grown(size.indices, old[1])];
         // Free the old storage first, to keep the peak low.
         *self = Self::new();
-        self.workspace = Workspace::new(Buffer::zeros(size.floats)?, Buffer::zeros(size.indices)?);
-        self.capacity = Some(capacity);
+        self.workspace = Workspace::new(Buffer::zeros(capacity[0])?, Buffer::zeros(capacity[1])?);
+        self.capacity = capacity;
         Ok(())
     }
 }

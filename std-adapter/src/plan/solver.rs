@@ -4,8 +4,9 @@ use std::f64::consts::TAU;
 
 use kaiser_pme_kernels::{Filter, ModeSums, Transform, Workers, transform_is_fast, transform_size};
 
-use super::buffer::Buffer;
+use crate::buffer::Buffer;
 use crate::fft::{self, BoxedFft};
+use crate::ranks::SharedMesh;
 use crate::{Backend, Error, Mesh, Precision};
 
 #[derive(Clone)]
@@ -15,18 +16,20 @@ pub(super) enum Solver<T: Precision> {
 }
 
 impl<T: Precision> Solver<T> {
-    /// Uses the caller's FFT if there is one, and else the fused transform, unless rustfft is faster.
+    /// Uses the caller's FFT if there is one, and else the fused transform, unless rustfft is faster
+    /// and the mesh is not distributed.
     pub(super) fn new(
         backend: Backend,
         threads: usize,
         mesh: Mesh,
         gradient: bool,
+        is_distributed: bool,
         fft: Option<BoxedFft<T>>,
     ) -> Result<Self, Error> {
         let is_callers = fft.is_some();
-        let Some(fft) =
-            fft.or_else(|| if transform_is_fast(mesh) { None } else { fft::for_large_primes(mesh) })
-        else {
+        let Some(fft) = fft.or_else(|| {
+            if is_distributed || transform_is_fast(mesh) { None } else { fft::for_large_primes(mesh) }
+        }) else {
             let storage = Buffer::zeros(transform_size(mesh, threads, gradient))?;
             return Ok(Self::Fused(Box::new(Transform::new(backend, mesh, storage)?)));
         };
@@ -51,14 +54,20 @@ impl<T: Precision> Solver<T> {
         }
     }
 
-    /// Turns `mesh` into the potential, and fills `gradient` with its derivatives per mesh spacing.
+    /// Turns the first mesh into the potential, and fills any others with its derivatives per mesh spacing.
+    ///
+    /// A `distributed` mesh takes the first one's place as the source.
     pub(super) fn solve(
         &mut self,
-        mesh: &mut [T],
+        meshes: &mut [Buffer<T>],
         filter: Filter<'_, T>,
-        gradient: Option<[&mut [T]; 3]>,
+        distributed: Option<&mut SharedMesh<T>>,
         workers: &dyn Workers,
     ) -> Result<ModeSums, Error> {
+        if let (Self::Fused(transform), Some(distributed)) = (&mut *self, distributed) {
+            return distributed.convolve(transform, filter, meshes, workers);
+        }
+        let (mesh, gradient) = Buffer::with_gradient(meshes);
         match self {
             Self::Fused(transform) => transform.convolve(mesh, filter, gradient, workers),
             Self::Separate(separate) => Ok(separate.solve(mesh, filter, gradient)),

@@ -1,11 +1,16 @@
 //! The stages of a step.
 
-use kaiser_pme_kernels::{ForceUnits, ModeSums};
+use kaiser_pme_kernels::ForceUnits;
 
 use super::meshes::Content;
 use super::{Pme, Sums};
+use crate::ranks::Call;
+use crate::terms::system::System;
 use crate::units::{charge_unit, length_unit};
 use crate::{ChargeTotals, Charges, Contribution, Error, Forces, Positions, Precision, Real};
+
+const NOT_WITH_RANKS: Error =
+    Error::Unsupported { reason: "a plan that ranks share lends no mesh and takes no probes" };
 
 enum Target {
     Charges,
@@ -19,39 +24,33 @@ impl<T: Precision> Pme<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<(), Error> {
-        let (positions, charges) = (positions.into(), charges.into());
-        self.meshes.content = Content::Nothing;
-        self.charges.reserve(&self.kernels, positions.len(), self.threads)?;
-        self.kernels.locate(&mut self.charges.workspace, &self.cell, positions, charges, &*self.workers)?;
-        self.charge_unit = charge_unit(charges.iter());
-        if self.charge_unit != 1.0 {
-            self.kernels.set_scaled_charges(
-                &mut self.charges.workspace,
-                charges,
-                self.charge_unit.recip(),
-            )?;
-        }
-        self.spread_located()
+        let system = System { positions: positions.into(), charges: charges.into() };
+        self.spread_system(Call::Spread, &system, Ok(false)).map(drop)
     }
 
     /// Spreads another set of charges at the positions of the last [`spread`](Self::spread), as
     /// free-energy methods need. It saves locating them again.
     pub fn spread_charges<'a, S: Real>(&mut self, charges: impl Into<Charges<'a, S>>) -> Result<(), Error> {
-        self.meshes.require_charges("spread_charges")?;
         let charges = charges.into();
-        let unit = charge_unit(charges.iter());
-        self.kernels.set_scaled_charges(&mut self.charges.workspace, charges, unit.recip())?;
-        self.charge_unit = unit;
+        let ready = self
+            .meshes
+            .require_charges("spread_charges")
+            .and_then(|()| self.check_count("the charges", charges.len()));
+        self.meet(Call::SpreadCharges, ready.and_then(|()| charges.check()).map(|()| false))?;
+        if self.link.is_some() {
+            return self.respread_together(charges);
+        }
+        self.set_charges(charges, charge_unit(charges.iter()))?;
         self.spread_located()
     }
 
     /// The mesh, laid out as [`Mesh`](crate::Mesh) describes. It holds the charge after a spread,
-    /// which is when ranks sum theirs, and the potential after a solve, for a Coulomb constant of 1.
+    /// and the potential after a solve, for a Coulomb constant of 1. A plan with [`ranks`](Self::ranks) has none to lend.
     ///
     /// A change to the potential reaches all that is gathered from it: potentials, and analytic forces.
     /// It does not reach ik forces, whose three meshes the solve has already made.
     pub fn mesh_mut(&mut self) -> Result<&mut [T], Error> {
-        self.meshes.require_charges("mesh_mut")?;
+        self.meshes.require_charges("mesh_mut").and(self.require_alone())?;
         Ok(self.meshes.lend())
     }
 
@@ -61,62 +60,57 @@ impl<T: Precision> Pme<T> {
         if let Some(totals) = self.totals {
             return Ok(totals);
         }
-        let count = self.kernels.charges(&mut self.charges.workspace)?.len();
-        let [net, squares, charged] =
-            self.kernels.shared_charge_sums(&mut self.charges.workspace, &*self.workers)?;
-        let totals = ChargeTotals::new(count, self.charge_unit * net, self.charge_unit.powi(2) * squares)?;
-        Ok(*self.totals.insert(totals.with_charged(charged as usize)))
+        let totals = self.located_totals()?;
+        Ok(*self.totals.insert(totals))
     }
 
-    /// Replaces the totals until the next spread. Ranks that sum their meshes must sum these too,
-    /// and then each gets the whole system's [`Sums`].
+    /// Replaces the totals until the next spread. An engine that sums the meshes of its ranks itself must sum these too,
+    /// and then each rank gets the whole system's [`Sums`].
     pub fn set_totals(&mut self, totals: ChargeTotals) {
         self.totals = Some(totals);
     }
 
     /// Turns the charge on the mesh into the potential.
     pub fn solve(&mut self) -> Result<(), Error> {
-        self.solve_modes(false).map(drop)
+        self.solve_stage(false).map(drop)
     }
 
     /// Solves, and returns the energy and virial.
     pub fn solve_with_sums(&mut self) -> Result<Sums, Error> {
-        let modes = self.solve_modes(true)?;
-        let totals = self.totals()?;
-        let modes = Contribution { energy: modes.energy, virial: modes.virial(&self.cell) };
-        Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.constant.0))
+        self.solve_stage(true)
     }
 
     /// Adds the force on each charge that was spread.
     pub fn gather<'a, S: Real>(&mut self, forces: impl Into<Forces<'a, S>>) -> Result<(), Error> {
-        self.meshes.require_potential("gather")?;
-        self.gather_at(Target::Charges, forces.into())
+        let forces = forces.into();
+        let ready = self.check_gather("gather", "the forces", forces.len());
+        self.meet(Call::Gather, ready.map(|()| false))?;
+        self.add_own_forces(forces)
     }
 
     /// Adds the potential at each charge that was spread, self and background terms included, so
     /// that ½ Σ q φ is [`Sums::energy`].
     pub fn gather_potentials<S: Real>(&mut self, potentials: &mut [S]) -> Result<(), Error> {
-        self.meshes.require_potential("gather_potentials")?;
-        let background = self.background_potential()?;
-        let own = 2.0 * self.constant.0 * self.settings.split().self_coefficient() * self.charge_unit;
-        self.gather_values_at(Target::Charges, potentials)?;
-        for (potential, charge) in
-            potentials.iter_mut().zip(self.kernels.charges(&mut self.charges.workspace)?)
-        {
-            *potential += S::narrow(background + own * charge.widen());
+        let ready = self.check_gather("gather_potentials", "the potentials", potentials.len());
+        self.meet(Call::GatherPotentials, ready.map(|()| false))?;
+        match self.migrated_count() {
+            None => self.add_potentials(potentials),
+            Some(_) => self.gather_for_guests(
+                |plan, results| plan.add_potentials(results.as_flattened_mut()),
+                |index, [potential]| potentials[index] += S::narrow(potential),
+            ),
         }
-        Ok(())
     }
 
     /// After a solve, adds the long-range potential and electric field at points that carry no
-    /// charge. The charges that were spread stay located.
+    /// charge. The charges that were spread stay located. A plan with [`ranks`](Self::ranks) refuses it.
     pub fn probe<'a, S: Real>(
         &mut self,
         points: impl Into<Positions<'a, S>>,
         potentials: &mut [S],
         fields: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
-        self.meshes.require_potential("probe")?;
+        self.meshes.require_potential("probe").and(self.require_alone())?;
         let (points, fields, background) = (points.into(), fields.into(), self.background_potential()?);
         Error::check_length("the potentials", points.len(), potentials.len())?;
         Error::check_length("the fields", points.len(), fields.len())?;
@@ -127,33 +121,126 @@ impl<T: Precision> Pme<T> {
         self.gather_at(Target::Probes, fields)
     }
 
-    fn spread_located(&mut self) -> Result<(), Error> {
+    /// The system has not been checked. It says whether the sums are wanted, here or on another rank.
+    pub(super) fn spread_system<S: Real>(
+        &mut self,
+        call: Call,
+        system: &System<'_, S>,
+        wants_sums: Result<bool, Error>,
+    ) -> Result<bool, Error> {
+        if self.link.is_some() {
+            return self.spread_together(call, system, wants_sums);
+        }
+        let wants_sums = wants_sums?;
+        self.locate(system)?;
+        self.spread_located().map(|()| wants_sums)
+    }
+
+    pub(super) fn locate<S: Real>(
+        &mut self,
+        &System { positions, charges }: &System<'_, S>,
+    ) -> Result<(), Error> {
+        self.meshes.content = Content::Nothing;
+        self.charges.reserve(&self.kernels, positions.len(), self.threads)?;
+        self.kernels.locate(&mut self.charges.workspace, &self.cell, positions, charges, &*self.workers)?;
+        self.charge_unit = charge_unit(charges.iter());
+        if self.charge_unit == 1.0 { Ok(()) } else { self.set_charges(charges, self.charge_unit) }
+    }
+
+    pub(super) fn set_charges<S: Real>(&mut self, charges: Charges<'_, S>, unit: f64) -> Result<(), Error> {
+        self.kernels.set_scaled_charges(&mut self.charges.workspace, charges, unit.recip())?;
+        self.charge_unit = unit;
+        Ok(())
+    }
+
+    pub(super) fn located_totals(&mut self) -> Result<ChargeTotals, Error> {
+        let count = self.kernels.charges(&mut self.charges.workspace)?.len();
+        let [net, squares, charged] =
+            self.kernels.shared_charge_sums(&mut self.charges.workspace, &*self.workers)?;
+        let totals = ChargeTotals::new(count, self.charge_unit * net, self.charge_unit.powi(2) * squares)?;
+        Ok(totals.with_charged(charged as usize))
+    }
+
+    pub(super) fn spread_located(&mut self) -> Result<(), Error> {
         let meshes = &mut self.meshes;
         meshes.content = Content::Nothing;
-        self.kernels.spread(&mut self.charges.workspace, &mut meshes.values, &*self.workers)?;
+        self.kernels.spread(&mut self.charges.workspace, &mut meshes.all[0], &*self.workers)?;
         (meshes.content, meshes.unit, meshes.was_lent) = (Content::Charge, self.charge_unit, false);
         self.totals = None;
         Ok(())
     }
 
-    fn solve_modes(&mut self, with_sums: bool) -> Result<ModeSums, Error> {
-        let meshes = &mut self.meshes;
-        if meshes.content != Content::Charge {
-            return Err(Error::OutOfOrder { called: "solve", needs: "spread" });
-        }
+    fn solve_stage(&mut self, wants_sums: bool) -> Result<Sums, Error> {
+        let is_ready = self.meshes.content == Content::Charge;
+        let wish =
+            is_ready.then_some(wants_sums).ok_or(Error::OutOfOrder { called: "solve", needs: "spread" });
+        let with_sums = self.meet(Call::Solve, wish)?;
+        self.solve_charge(with_sums)
+    }
+
+    pub(super) fn solve_charge(&mut self, with_sums: bool) -> Result<Sums, Error> {
+        let (meshes, filter) = (&mut self.meshes, self.influence.filter(with_sums));
         meshes.take_back();
         // The caller's FFT or pool may panic half way.
         meshes.content = Content::Nothing;
-        let gradient = meshes.gradient.as_mut().map(|meshes| meshes.each_mut().map(|mesh| &mut **mesh));
-        let filter = self.influence.filter(with_sums);
-        let mut sums = self.solver.solve(&mut meshes.values, filter, gradient, &*self.workers)?;
+        let mut link = self.link.as_mut().filter(|link| link.is_distributed());
+        let distributed = link.as_mut().map(|link| &mut link.mesh);
+        let own = self.solver.solve(&mut meshes.all, filter, distributed, &*self.workers)?;
+        let mut modes = link.filter(|_| with_sums).map_or(Ok(own), |link| link.total(own))?;
 
         let (charge, length) = (meshes.unit, length_unit(&self.cell));
         (meshes.content, meshes.unit, meshes.gradient_unit) =
             (Content::Potential, charge / length, charge / length);
-        sums.energy *= charge * charge / length;
-        sums.moments.as_flattened_mut().iter_mut().for_each(|moment| *moment *= charge * charge * length);
-        Ok(sums)
+        if !with_sums {
+            return Ok(Sums::default());
+        }
+        modes.energy *= charge * charge / length;
+        modes.moments.as_flattened_mut().iter_mut().for_each(|moment| *moment *= charge * charge * length);
+        let (modes, totals) =
+            (Contribution { energy: modes.energy, virial: modes.virial(&self.cell) }, self.totals()?);
+        Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.constant.0))
+    }
+
+    pub(super) fn check_gather(
+        &mut self,
+        called: &'static str,
+        what: &'static str,
+        length: usize,
+    ) -> Result<(), Error> {
+        self.meshes.require_potential(called)?;
+        self.check_count(what, length)
+    }
+
+    /// That there is one of something for each charge that the caller spread.
+    fn check_count(&mut self, what: &'static str, length: usize) -> Result<(), Error> {
+        let located = self.kernels.charges(&mut self.charges.workspace)?.len();
+        Error::check_length(what, self.migrated_count().unwrap_or(located), length)
+    }
+
+    fn require_alone(&self) -> Result<(), Error> {
+        if self.link.is_none() { Ok(()) } else { Err(NOT_WITH_RANKS) }
+    }
+
+    pub(super) fn add_own_forces<S: Real>(&mut self, mut forces: Forces<'_, S>) -> Result<(), Error> {
+        match self.migrated_count() {
+            None => self.gather_at(Target::Charges, forces),
+            Some(_) => self.gather_for_guests(
+                |plan, results| plan.gather_at(Target::Charges, results.into()),
+                |index, force| forces.add_at(index, force.map(S::narrow)),
+            ),
+        }
+    }
+
+    fn add_potentials<S: Real>(&mut self, potentials: &mut [S]) -> Result<(), Error> {
+        let background = self.background_potential()?;
+        let own = 2.0 * self.constant.0 * self.settings.split().self_coefficient() * self.charge_unit;
+        self.gather_values_at(Target::Charges, potentials)?;
+        for (potential, charge) in
+            potentials.iter_mut().zip(self.kernels.charges(&mut self.charges.workspace)?)
+        {
+            *potential += S::narrow(background + own * charge.widen());
+        }
+        Ok(())
     }
 
     fn gather_at<S: Real>(&mut self, target: Target, forces: Forces<'_, S>) -> Result<(), Error> {
@@ -171,11 +258,11 @@ impl<T: Precision> Pme<T> {
             Target::Charges => &mut self.charges,
             Target::Probes => &mut self.probes,
         };
-        let (mesh, unit) = (&self.meshes.values, self.constant.0 * self.meshes.unit);
+        let (mesh, unit) = (&self.meshes.all[0], self.constant.0 * self.meshes.unit);
         self.kernels.gather_scaled_values(&mut sites.workspace, mesh, potentials, unit, &*self.workers)
     }
 
-    fn background_potential(&mut self) -> Result<f64, Error> {
+    pub(super) fn background_potential(&mut self) -> Result<f64, Error> {
         let coefficient = self.constant.0 * self.settings.split().net_charge_coefficient();
         Ok(2.0 * coefficient * self.totals()?.net() / self.cell.volume())
     }

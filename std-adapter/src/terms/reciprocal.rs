@@ -81,16 +81,19 @@ impl ModeSum {
                         if [h, k] == [0, 0] { 1 } else { (middle - half_width2.sqrt()).ceil() as i32 };
                     let last = first.max(-highest[2])
                         ..=((middle + half_width2.sqrt()).floor() as i32).min(highest[2]);
-                    self.rows.extend((!last.is_empty()).then_some(ModeRow { leading: [h, k], last }));
+                    if !last.is_empty() {
+                        self.rows.push(ModeRow { leading: [h, k], last });
+                    }
                 }
             }
         }
         self.influence.clear();
-        self.influence.extend(vectors(&cell, &self.rows).map(|m| {
+        // With `extend`, valgrind takes the idle half of this iterator for a value that is used unset.
+        vectors(&cell, &self.rows).for_each(|m| {
             let m2 = dot(m, m);
             let ((multiplier, slope), coulomb) = (self.split.multiplier(m2), 1.0 / (PI * cell.volume() * m2));
-            [coulomb * multiplier, coulomb * (slope - multiplier / m2)]
-        }));
+            self.influence.push([coulomb * multiplier, coulomb * (slope - multiplier / m2)]);
+        });
         self.amplitudes.resize(self.influence.len(), [0.0; 2]);
         self.phases
             .resize(highest.iter().map(|highest| 2 * *highest as usize + 1).sum(), [[0.0; MODE_BLOCK]; 2]);

@@ -2,7 +2,6 @@
 
 use super::Tuner;
 use super::bounds::spacing;
-use super::check::Sample;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 use crate::{Cell, ChargeTotals};
 
@@ -28,10 +27,9 @@ impl Tuner<'_> {
     }
 }
 
-/// The size of the force between neighbours.
-pub(super) fn neighbour_force(cell: &Cell, totals: ChargeTotals, sample: Option<&Sample>) -> f64 {
+/// The size of the force between neighbours, which a sample may show to be so close.
+pub(super) fn neighbour_force(cell: &Cell, totals: ChargeTotals, closest: Option<f64>) -> f64 {
     let mean = spacing(cell, totals.count());
-    let distance =
-        sample.map(Sample::closest_spacing).filter(|closest| SPARSE * closest < mean).unwrap_or(mean);
+    let distance = closest.filter(|closest| SPARSE * closest < mean).unwrap_or(mean);
     totals.squares() / (totals.charged().max(1) as f64 * distance.powi(2))
 }

@@ -7,7 +7,8 @@
 //!    Its `corrections` go back into the search, and `trial` takes turns between the two.
 //!
 //! `problem` fills in the defaults, `request` decides whether a tolerance is met, and `tune` speaks for it
-//! to the caller. `watch` tunes again during a run, and `whole` chooses the cutoff too.
+//! to the caller. `watch` tunes again during a run, `whole` chooses the cutoff too, and `pooled` keeps
+//! several ranks in step.
 
 mod bounds;
 mod budget;
@@ -17,6 +18,7 @@ mod cost;
 mod defaults;
 mod guess;
 mod ladder;
+mod pooled;
 mod problem;
 mod progress;
 mod request;
@@ -38,9 +40,10 @@ use self::space::Pins;
 pub use self::tuned::Tuned;
 pub use self::watch::Watch;
 pub use self::whole::Method;
+use crate::ranks::Group;
 use crate::{
     Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Positions, Precision, Prefactor,
-    Real, SplitKind, WindowKind,
+    Ranks, Real, SplitKind, WindowKind,
 };
 
 /// Chooses the cheapest settings whose RMS force error, direct and reciprocal together, meets a tolerance.
@@ -79,6 +82,7 @@ pub struct Tuner<'a, S = f64> {
     /// Whether a [`Watch`] is asking, which keeps its split and takes the closest settings there are.
     renews: bool,
     progress: Progress<'a>,
+    group: Group,
 }
 
 impl Tuner<'_> {
@@ -111,6 +115,7 @@ impl<'a, S: Real> Tuner<'a, S> {
             time_finalists: false,
             renews: false,
             progress: Progress::default(),
+            group: Group::default(),
         }
     }
 
@@ -120,6 +125,14 @@ impl<'a, S: Real> Tuner<'a, S> {
     /// If they are ordered like a crystal, the settings also suit shifted, warmed and melted frames.
     pub fn sample(self, positions: impl Into<Positions<'a, S>>) -> Self {
         Self { positions: Some(positions.into()), ..self }
+    }
+
+    /// Tunes for the charges of all these ranks. Each gives its own charges or totals, and its own part of any sample.
+    ///
+    /// All give the same cell and wishes, call [`tune`](Self::tune) together, and get the same answer. Only a few
+    /// thousand charges are ever copied to all ranks. [`time_finalists`](Self::time_finalists) has no effect.
+    pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
+        Self { group: Group::new(ranks), ..self }
     }
 
     /// The RMS force error allowed. Missing it is [`Error::Unreachable`].
@@ -210,7 +223,7 @@ impl<'a, S: Real> Tuner<'a, S> {
     }
 
     /// Also tunes the neighbouring supports, and keeps what runs fastest on this machine. The answer
-    /// may then differ from run to run, and between MPI ranks.
+    /// may then differ from run to run.
     pub fn time_finalists(self, time_finalists: bool) -> Self {
         Self { time_finalists, ..self }
     }

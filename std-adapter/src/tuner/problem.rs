@@ -38,7 +38,7 @@ impl Problem {
     }
 }
 
-impl<S: Real> Tuner<'_, S> {
+impl<'a, S: Real> Tuner<'a, S> {
     /// Checks the wishes that need no charges, and gives those that a solver needs too.
     pub(crate) fn checked_wishes(&self) -> Result<(CoulombConstant, Backend), Error> {
         let constant = CoulombConstant::new(self.constant)?;
@@ -51,12 +51,16 @@ impl<S: Real> Tuner<'_, S> {
         Ok((constant, self.backend))
     }
 
+    pub(crate) fn has_ranks(&self) -> bool {
+        self.group.ranks().is_some()
+    }
+
     pub(crate) fn pins_mesh(&self) -> bool {
         self.pins.mesh.is_some()
     }
 
     /// The same wishes for another sample.
-    pub(super) fn for_frame<'a, R: Real>(&self, cell: Cell, system: &System<'a, R>) -> Tuner<'a, R> {
+    pub(super) fn for_frame<'r, R: Real>(&self, cell: Cell, system: &System<'r, R>) -> Tuner<'r, R> {
         let Self { tolerance, constant, cutoff, pins, single, backend, time_finalists, renews, .. } = *self;
         Tuner {
             cell,
@@ -65,6 +69,7 @@ impl<S: Real> Tuner<'_, S> {
             positions: Some(system.positions),
             correlation: self.correlation.clone(),
             progress: Progress::default(),
+            group: self.group.clone(),
             tolerance,
             constant,
             cutoff,
@@ -85,11 +90,11 @@ impl<S: Real> Tuner<'_, S> {
         let sample = self
             .system()?
             .filter(|_| has_charges)
-            .map(|system| Sample::new(&cell, &system, cutoff))
+            .map(|system| Sample::new(&cell, &system, cutoff, &self.group))
             .transpose()?;
         let count = given.count().max(1);
         let totals = if has_charges { given } else { ChargeTotals::new(count, 0.0, count as f64)? };
-        let force = neighbour_force(&cell, totals, sample.as_ref());
+        let force = neighbour_force(&cell, totals, sample.as_ref().map(Sample::closest_spacing).transpose()?);
         let default = defaults::TOLERANCE * force;
         let tolerance =
             match self.tolerance.map(|tolerance| (tolerance / constant).clamp(f64::MIN_POSITIVE, f64::MAX)) {
@@ -111,7 +116,7 @@ impl<S: Real> Tuner<'_, S> {
     }
 
     /// The problem as a request for this tolerance.
-    pub(super) fn request<'a>(&self, problem: &'a Problem, pins: Pins, tolerance: f64) -> Request<'a> {
+    pub(super) fn request<'p>(&self, problem: &'p Problem, pins: Pins, tolerance: f64) -> Request<'p> {
         let Problem { cell, totals, bounds, cutoff, .. } = *problem;
         // An error as large as the forces is no answer, unless the caller has left no choice.
         let most = match self.tolerance {
@@ -125,7 +130,7 @@ impl<S: Real> Tuner<'_, S> {
         Request { cell, totals, estimator, bounds, model, sample, cutoff, tolerance, most }
     }
 
-    fn system(&self) -> Result<Option<System<'_, S>>, Error> {
+    pub(super) fn system(&self) -> Result<Option<System<'a, S>>, Error> {
         let unknown = Error::Unsupported { reason: "a sample needs the charges, not only their totals" };
         self.positions
             .map(|positions| System::new(&self.cell, positions, self.charges.ok_or(unknown)?))

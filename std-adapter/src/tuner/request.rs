@@ -95,6 +95,7 @@ impl Request<'_> {
     }
 
     pub(super) fn plan<T: Precision>(&self, settings: &Settings) -> Result<Pme<T>, Error> {
-        Pme::builder(self.cell, settings).backend(self.model.backend).build()
+        let group = self.sample.map(Sample::group).cloned().unwrap_or_default();
+        Pme::builder(self.cell, settings).backend(self.model.backend).group(&group).build()
     }
 }

@@ -24,6 +24,14 @@ impl<S: Real> Tuner<'_, S> {
         pins: [Pins; N],
         progress: &dyn Fn(f64),
     ) -> Result<[Result<Tuned, Error>; N], Error> {
+        self.pooled(|tuner| tuner.tune_in_turn(pins, progress))
+    }
+
+    fn tune_in_turn<const N: usize>(
+        &self,
+        pins: [Pins; N],
+        progress: &dyn Fn(f64),
+    ) -> Result<[Result<Tuned, Error>; N], Error> {
         progress(0.0);
         let problem = self.problem()?;
         let outcomes = array::from_fn(|index| {

@@ -90,6 +90,8 @@ impl Watch {
     ///
     /// If those rule out the tolerance, it comes as close as they allow, and [`Tuned::meets_tolerance`]
     /// is false. After an error, the plan and the watch are as they were.
+    ///
+    /// The ranks of a plan renew it together, each with its own charges.
     pub fn renew<'a, T: Precision, S: Real>(
         &mut self,
         pme: &mut Pme<T>,
@@ -100,12 +102,15 @@ impl Watch {
     }
 
     /// [`renew`](Self::renew) by estimates alone, which takes milliseconds and suits charges that fill the cell evenly.
+    /// On ranks, the totals are those of the whole system.
     pub fn renew_for_totals<T: Precision>(
         &mut self,
         pme: &mut Pme<T>,
         totals: ChargeTotals,
     ) -> Result<Tuned, Error> {
-        self.renew_with(Tuner::from_totals(pme.cell(), totals), pme)
+        // The tuner adds up those of the ranks.
+        let own = if pme.group().own() == 0 { totals } else { ChargeTotals::default() };
+        self.renew_with(Tuner::from_totals(pme.cell(), own), pme)
     }
 
     fn renew_with<T: Precision, S: Real>(
@@ -123,11 +128,13 @@ impl Watch {
             derivative: Some(settings.derivative()),
             ..Pins::default()
         };
-        let tuner = Tuner { pins, renews: true, ..tuner }.cutoff(split.cutoff()).tolerance(self.tolerance);
+        let tuner = Tuner { pins, renews: true, group: pme.group(), ..tuner }
+            .cutoff(split.cutoff())
+            .tolerance(self.tolerance);
         let tuner = tuner.coulomb_constant(pme.coulomb_constant()).precision::<T>().backend(pme.backend());
         let tuned = tuner.tune()?;
         let renewed = pme.rebuilder(&tuned).build()?;
-        *self = Self::new(&renewed, tuner.totals?, self.tolerance)?;
+        *self = Self::new(&renewed, tuner.group.totals(tuner.totals)?, self.tolerance)?;
         *pme = renewed;
         Ok(tuned)
     }

@@ -14,10 +14,12 @@ mod exclusions;
 mod fitted;
 mod materials;
 mod memory;
+mod ranks;
 mod search;
 #[cfg(feature = "serde")]
 mod stored;
 mod tuner;
 mod units;
+mod virials;
 mod watch;
 mod whole_run;

@@ -1,6 +1,7 @@
-//! How many neighbours the charges of a sample really have.
+//! How many neighbours the charges of a sample really have. It is for the whole sum, and so for one rank.
 
-use super::frame::Frame;
+use super::frame::{Frame, Site};
+use crate::Error;
 use crate::terms::neighbours::PairBuffer;
 
 /// The charges that are looked at.
@@ -8,29 +9,29 @@ const CENTRES: usize = 32;
 
 pub(in crate::tuner) struct Census<'a> {
     frame: &'a Frame,
-    centres: Vec<usize>,
+    centres: Vec<Site>,
     /// The local one.
     pub(in crate::tuner) spacing: f64,
 }
 
 impl<'a> Census<'a> {
-    pub(super) fn new(frame: &'a Frame, spacing: f64) -> Self {
-        Self { frame, centres: frame.typical_sites(CENTRES), spacing }
+    pub(super) fn new(frame: &'a Frame, spacing: f64) -> Result<Self, Error> {
+        Ok(Self { frame, centres: frame.typical_sites(CENTRES)?, spacing })
     }
 
     /// The other charges and images within this range of a typical one.
     pub(in crate::tuner) fn neighbours(&self, range: f64) -> f64 {
         let (mut buffer, mut found) = (PairBuffer::new(), 0);
-        for &site in &self.centres {
+        for site in &self.centres {
             self.frame
                 .neighbours
-                .for_each_batch(self.frame.positions[site], range, &mut buffer, |pairs| found += pairs.len());
+                .for_each_batch(site.position, range, &mut buffer, |pairs| found += pairs.len());
         }
         (found as f64 / self.centres.len() as f64 - 1.0).max(0.0)
     }
 
     /// Whether the cell is mostly empty on this scale.
     pub(in crate::tuner) fn is_lump(&self, range: f64) -> bool {
-        self.neighbours(range) > 8.0 * self.frame.cell.neighbours(range, self.frame.charges.len())
+        self.neighbours(range) > 8.0 * self.frame.cell.neighbours(range, self.frame.count())
     }
 }

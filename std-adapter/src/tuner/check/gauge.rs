@@ -75,7 +75,7 @@ impl<'a> Gauge<'a> {
         let split = splits.with_error(level)?;
         let Some(settings) = reference::converged(frame, &split, level)? else { return Ok(None) };
 
-        let probes = Probes::new(frame, effort.all_probes, effort.some_probes);
+        let probes = Probes::new(frame, effort.all_probes, effort.some_probes)?;
         let exact = Solution { fields: Vec::new(), contribution: Contribution::default() };
         let mut gauge = Self { frame, probes, effort, level, exact, known: Vec::new(), spent: 0.0 };
         let mut exact = gauge.long_range_with(&settings)?;
@@ -99,7 +99,7 @@ impl<'a> Gauge<'a> {
             let targets = Targets { split, needed, converged };
             self.known.push(targets);
         }
-        self.spent += settings.map_or(0.0, |settings| step_cost(&settings, self.frame.charges.len()));
+        self.spent += settings.map_or(0.0, |settings| step_cost(&settings, self.frame.count()));
         let found = subject.long_range(self.frame, &self.probes, shift)?;
 
         let Targets { needed, converged, .. } = &self.known[place];
@@ -121,7 +121,7 @@ impl<'a> Gauge<'a> {
 
     /// What a perfect mesh would give, if that is affordable.
     fn converged(&mut self, split: &Split) -> Result<Option<Solution>, Error> {
-        let (frame, count) = (self.frame, self.frame.charges.len());
+        let (frame, count) = (self.frame, self.frame.count());
         // For a Gaussian, that is also the exact sum less the direct part with its whole tail.
         let whole = split.beta().and_then(|beta| {
             let depth =
@@ -169,7 +169,8 @@ impl<'a> Gauge<'a> {
     }
 
     fn long_range_with(&mut self, settings: &Settings) -> Result<Solution, Error> {
-        self.spent += plan_cost(settings, self.frame.charges.len());
-        Pme::<f64>::new(self.frame.cell, settings)?.long_range(self.frame, &self.probes, 0.0)
+        self.spent += plan_cost(settings, self.frame.count());
+        let mut plan = Pme::<f64>::builder(self.frame.cell, settings).group(&self.frame.group).build()?;
+        plan.long_range(self.frame, &self.probes, 0.0)
     }
 }

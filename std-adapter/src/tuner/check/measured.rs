@@ -6,6 +6,7 @@ use super::frame::{Frame, MANY_CHARGES};
 use super::gauge::{Effort, Gauge};
 use super::reference::NO_REFERENCE;
 use super::subject::Subject;
+use crate::ranks::{Call, Group};
 use crate::terms::pairs;
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::System;
@@ -50,20 +51,24 @@ impl MeasuredError {
     ///
     /// Up to some 400,000 charges at the usual cutoff, it compares the force on each. In a larger system
     /// it compares a fixed random choice of them, which leaves the figures uncertain by some tenths of a percent.
+    ///
+    /// The ranks of a plan call it together, each with its own charges. They compare 16,000 at most.
     pub fn of<'a, T: Precision, S: Real>(
         pme: &mut Pme<T>,
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<Self, Error> {
-        let system = System::new(&pme.cell(), positions.into(), charges.into())?;
-        let (cell, totals, constant) =
-            (pme.cell(), ChargeTotals::of(system.charges)?, pme.coulomb_constant());
+        let (cell, group, constant) = (pme.cell(), pme.group(), pme.coulomb_constant());
+        let system = System::new(&cell, positions.into(), charges.into());
+        group.compare(Call::Measure, system.map(drop))?;
+        let system = system?;
+        let totals = group.totals(ChargeTotals::of(system.charges))?;
         if totals.squares() == 0.0 {
             return Ok(Self::exact());
         }
         let estimate = pme.estimated_error(totals, &Correlation::none()).scaled(constant.recip());
         let estimate = Parts { direct: estimate.direct(), reciprocal: estimate.reciprocal() };
-        Ok(Self::of_subject(pme, &cell, &system, estimate, estimate.reciprocal)?.scaled(constant))
+        Ok(Self::of_subject(pme, &cell, &system, &group, estimate, estimate.reciprocal)?.scaled(constant))
     }
 
     /// The same for modes without a mesh, and a Coulomb constant of 1.
@@ -77,7 +82,7 @@ impl MeasuredError {
             return Ok(Self::exact());
         }
         let direct = Estimator::new(*cell, totals).direct(&modes.split());
-        Self::of_subject(modes, cell, system, Parts { direct, reciprocal: 0.0 }, direct)
+        Self::of_subject(modes, cell, system, &Group::default(), Parts { direct, reciprocal: 0.0 }, direct)
     }
 
     /// What the pair kernel's float and polynomial lose, for a Coulomb constant of 1.
@@ -120,12 +125,12 @@ impl MeasuredError {
         subject: &mut dyn Subject,
         cell: &Cell,
         system: &System<'_, S>,
+        group: &Group,
         estimate: Parts,
         level: f64,
     ) -> Result<Self, Error> {
-        let frame = Frame::new(cell, system, subject.split().cutoff())?;
-        let share =
-            if frame.charges.len() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
+        let frame = Frame::new(cell, system, subject.split().cutoff(), group)?;
+        let share = if frame.count() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
         Gauge::new(&frame, share * level, Effort::THOROUGH)?
             .ok_or(NO_REFERENCE)?
             .measure(subject, 0.0, estimate)

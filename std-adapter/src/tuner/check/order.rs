@@ -7,6 +7,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::frame::Frame;
+use crate::Error;
 use crate::terms::triple::{Triple, dot};
 use crate::tuner::bounds::spacing;
 
@@ -26,33 +27,31 @@ const REACH: usize = 18;
 const LINE: usize = (REACH + 1).next_multiple_of(4);
 /// Below this index, a net charge shows the shape of the sphere.
 const LEAST_INDEX: usize = 5;
-/// A larger sphere lies in a far denser part, and says no more.
-const MOST_SITES: usize = 4000;
 
 /// The spacing at which a typical charge would have its nth neighbour where it has. It is at most the mean one.
-pub(super) fn local_spacing(frame: &Frame, nth: usize) -> f64 {
-    let (mean, nth) = (spacing(&frame.cell, frame.charges.len()), nth.min(frame.charges.len() - 1));
+pub(super) fn local_spacing(frame: &Frame, nth: usize) -> Result<f64, Error> {
+    let (mean, nth) = (spacing(&frame.cell, frame.count()), nth.min(frame.count() - 1));
     let around = |site| {
-        let found = frame.surroundings(site, SEARCH_RANGE * mean);
-        let mut squares: Vec<_> = found.iter().map(|&(separation, _)| dot(separation, separation)).collect();
-        let square = (nth < squares.len()).then(|| *squares.select_nth_unstable_by(nth, f64::total_cmp).1);
-        square
+        let square =
+            frame.surroundings(site, SEARCH_RANGE * mean)?.get(nth).map(|found| dot(found.0, found.0));
+        Ok(square
             .filter(|&square| square > 0.0)
-            .map_or(mean, |square| square.sqrt() * libm::cbrt(4.0 / 3.0 * PI / nth as f64))
+            .map_or(mean, |square| square.sqrt() * libm::cbrt(4.0 / 3.0 * PI / nth as f64)))
     };
-    let mut spacings: Vec<_> = frame.typical_sites(CENTRES).into_iter().map(around).collect();
+    let sites = frame.typical_sites(CENTRES)?;
+    let mut spacings = sites.iter().map(around).collect::<Result<Vec<_>, Error>>()?;
     spacings.sort_by(f64::total_cmp);
-    spacings.get(spacings.len() / 2).map_or(mean, |median| median.min(mean))
+    Ok(spacings.get(spacings.len() / 2).map_or(mean, |median| median.min(mean)))
 }
 
-pub(super) fn is_ordered(frame: &Frame, spacing: f64) -> bool {
+pub(super) fn is_ordered(frame: &Frame, spacing: f64) -> Result<bool, Error> {
     let radius = RADIUS * spacing;
-    frame.typical_sites(CENTRES).into_iter().any(|site| {
-        let mut sphere = frame.surroundings(site, radius);
-        sphere.sort_by(|a, b| dot(a.0, a.0).total_cmp(&dot(b.0, b.0)));
-        sphere.truncate(MOST_SITES);
-        highest_peak(&sphere, 1.0 / (RESOLUTION * radius)) > BRAGG_PEAK
-    })
+    for site in frame.typical_sites(CENTRES)? {
+        if highest_peak(&frame.surroundings(&site, radius)?, 1.0 / (RESOLUTION * radius)) > BRAGG_PEAK {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The most of |Σ q exp(2πi m·r)|² / (Σ|q|)² on half of a cubic grid of m with this step.

@@ -1,6 +1,6 @@
 //! The charges on which an error is measured, and the short-range sums at them.
 
-use super::frame::Frame;
+use super::frame::{Frame, Site};
 use super::measured::Errors;
 use crate::terms::neighbours::{LANES, Pair, PairBuffer, distances};
 use crate::terms::system::Solution;
@@ -10,12 +10,13 @@ use crate::{Contribution, Error, PairPolynomial, Split};
 
 /// Fewer would not even tell their own uncertainty.
 const LEAST_PROBES: usize = 32;
+/// Each of several ranks holds all the probes, and searches around each.
+const MOST_SHARED_PROBES: usize = 16_000;
 
 /// All charges of a frame, or a random choice of them.
 pub(in crate::tuner) struct Probes<'a> {
     frame: &'a Frame,
-    /// Each probe's site, and its weight in the mean squared force.
-    chosen: Vec<(usize, f64)>,
+    pub(super) chosen: Vec<Site>,
     /// How many random draws chose them, unless they are all the charges.
     draws: Option<usize>,
     /// The sites that a search looks at for one probe, over the cube of its range.
@@ -24,27 +25,25 @@ pub(in crate::tuner) struct Probes<'a> {
 
 impl<'a> Probes<'a> {
     /// All charges if a sum at them takes at most `all` nanoseconds, and else as many as `some` allows.
-    pub(super) fn new(frame: &'a Frame, all: f64, some: Budget) -> Self {
-        let (range, weights) = (frame.reference_cutoff, frame.weights());
+    pub(super) fn new(frame: &'a Frame, all: f64, some: Budget) -> Result<Self, Error> {
+        let (range, count) = (frame.reference_cutoff, frame.count());
         // A cluster in vacuum has far more neighbours than its mean density says, so count them.
-        let (scouts, mut looked_at) = (draw(&weights, LEAST_PROBES), 1);
-        for &(site, _) in &scouts {
-            frame.neighbours.for_each_run(frame.positions[site], range, |run, _| looked_at += run.len());
+        let (scouts, mut looked_at) = (frame.typical_sites(LEAST_PROBES)?, 0);
+        for scout in &scouts {
+            frame.neighbours.for_each_run(scout.position, range, |run, _| looked_at += run.len());
         }
-        let (looks, count) = (looked_at as f64 / scouts.len().max(1) as f64, weights.len());
-        let affordable = ((some.for_charges(count) / (PER_LOOK * looks)) as usize).max(LEAST_PROBES);
-        let draws = (PER_LOOK * looks * count as f64 > all && affordable < count).then_some(affordable);
-        let chosen = if draws.is_some() { draw(&weights, affordable) } else { weights };
-        Self { frame, chosen, draws, crowding: looks / range.powi(3) }
+        let looks = (1.0 + frame.group.prefix_and_sum(looked_at as f64)?[1]) / scouts.len().max(1) as f64;
+        let most = if frame.group.count() > 1 { MOST_SHARED_PROBES } else { usize::MAX };
+        let affordable = ((some.for_charges(count) / (PER_LOOK * looks)) as usize).clamp(LEAST_PROBES, most);
+        let are_many = PER_LOOK * looks * count as f64 > all || count > most;
+        let draws = (are_many && affordable < count).then_some(affordable);
+        let chosen = draws.map_or_else(|| frame.all_sites(), |draws| frame.typical_sites(draws))?;
+        Ok(Self { frame, chosen, draws, crowding: looks / range.powi(3) })
     }
 
     /// About how many nanoseconds [`short_range`](Self::short_range) takes.
     pub(super) fn cost(&self, range: f64) -> f64 {
         PER_LOOK * self.chosen.len() as f64 * self.crowding * range.powi(3)
-    }
-
-    pub(super) fn sites(&self) -> impl Iterator<Item = usize> {
-        self.chosen.iter().map(|&(site, _)| site)
     }
 
     /// The split's direct sum, less the bare Coulomb terms of the pairs within the frame's cutoff.
@@ -55,15 +54,18 @@ impl<'a> Probes<'a> {
         let (polynomial, frame) = (PairPolynomial::<f64>::new(split, accuracy)?, self.frame);
         let range = polynomial.range().max(frame.cutoff);
         let (mut buffer, mut contribution) = (PairBuffer::new(), Contribution::default());
-        let at = |&(site, _): &(usize, f64)| {
+        let at = |site: &Site| {
             let mut sum = SiteSum::default();
-            frame.neighbours.for_each_batch(frame.positions[site], range, &mut buffer, |batch| {
+            frame.neighbours.for_each_batch(site.position, range, &mut buffer, |batch| {
                 batch.chunks(LANES).for_each(|pairs| self.add_pairs(&polynomial, pairs, &mut sum));
             });
-            contribution += sum.virial.scaled(0.5 * frame.charges[site]);
+            contribution += sum.virial.scaled(0.5 * site.charge);
             [sum.field[0], sum.field[1], sum.field[2], sum.potential]
         };
-        Ok(Solution { fields: self.chosen.iter().map(at).collect(), contribution })
+        let mut fields: Vec<_> = self.chosen.iter().map(at).collect();
+        frame.group.sum(fields.as_flattened_mut())?;
+        frame.group.sum(contribution.virial.as_flattened_mut())?;
+        Ok(Solution { fields, contribution })
     }
 
     #[inline(always)]
@@ -95,17 +97,16 @@ impl<'a> Probes<'a> {
         let mut error = found.clone();
         error.add_scaled(-1.0, right);
         let probes = || self.chosen.iter().zip(&error.fields);
-        let squares = || probes().map(|(probe, &[x, y, z, _])| (probe.1, dot([x, y, z], [x, y, z])));
+        let squares = || probes().map(|(probe, &[x, y, z, _])| (probe.weight, dot([x, y, z], [x, y, z])));
         let mean: f64 = squares().map(|(weight, square)| weight * square).sum();
         let uncertainty = self.draws.filter(|_| mean > 0.0).map_or(0.0, |draws| {
-            let weights: f64 = self.chosen.iter().map(|probe| probe.1).sum();
+            let weights: f64 = self.chosen.iter().map(|probe| probe.weight).sum();
             let variance =
                 squares().map(|(weight, square)| weight / weights * (square * weights / mean - 1.0).powi(2));
             0.5 * (variance.sum::<f64>() / draws as f64).sqrt()
         });
 
-        let energies =
-            probes().map(|(&(site, weight), field)| 0.5 * weight / self.frame.charges[site] * field[3]);
+        let energies = probes().map(|(probe, field)| 0.5 * probe.weight / probe.charge * field[3]);
         let virial =
             self.draws.is_none().then(|| error.contribution.largest_virial() / self.chosen.len() as f64);
         (Errors { force: mean.abs().sqrt(), energy: energies.sum::<f64>().abs(), virial }, uncertainty)
@@ -118,21 +119,6 @@ struct SiteSum {
     field: Triple,
     potential: f64,
     virial: Contribution,
-}
-
-/// Draws sites in proportion to their weights, one from each equal stretch of the list.
-///
-/// The list is sorted in space, so every region has its share of the probes.
-pub(super) fn draw(sites: &[(usize, f64)], draws: usize) -> Vec<(usize, f64)> {
-    let stretch = sites.iter().map(|site| site.1).sum::<f64>() / draws as f64;
-    let mut marks = (0..draws).map(|index| stretch * (index as f64 + scramble(index))).peekable();
-    let mut passed = 0.0;
-    let hits = sites.iter().filter_map(|&(site, weight)| {
-        passed += weight;
-        let hits = std::iter::from_fn(|| marks.next_if(|&mark| mark < passed)).count();
-        (hits > 0).then_some((site, hits as f64 * stretch))
-    });
-    hits.collect()
 }
 
 /// A number in 0..1 that looks random but is the same in every run.

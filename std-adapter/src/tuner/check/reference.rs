@@ -51,7 +51,7 @@ pub(super) fn guessed(frame: &Frame, split: &Split, level: f64) -> Option<Settin
     // The guess knows no rounding, and an aim far below it would ask for a mesh that gains nothing.
     let level = level.max(0.01 * ROUNDING * guess.force(split));
     let support = if level > MODERATE.0 * guess.force(split) { MODERATE.1 } else { WIDEST };
-    let most_points = (2 * ladder::most_points(frame.charges.len())).min(MAX_MESH_POINTS);
+    let most_points = (2 * ladder::most_points(frame.count())).min(MAX_MESH_POINTS);
     let meshes = ladder::meshes(&frame.cell, support, most_points);
     let coarsest = |window| {
         let first = meshes.partition_point(|&mesh| guess.error(split, mesh, support, window) > level);

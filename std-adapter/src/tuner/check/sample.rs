@@ -4,6 +4,7 @@ use super::census::Census;
 use super::frame::{Frame, MANY_CHARGES};
 use super::order::{is_ordered, local_spacing};
 use super::probes::scramble;
+use crate::ranks::Group;
 use crate::terms::system::System;
 use crate::terms::triple::Triple;
 use crate::tuner::bounds::spacing;
@@ -31,10 +32,11 @@ impl Sample {
         cell: &Cell,
         system: &System<'_, S>,
         cutoff: f64,
+        group: &Group,
     ) -> Result<Self, Error> {
-        let given = Frame::new(cell, system, cutoff)?;
-        let (count, local) = (given.charges.len(), local_spacing(&given, NEIGHBOURS_IN_BULK));
-        if !is_ordered(&given, local) {
+        let given = Frame::new(cell, system, cutoff, group)?;
+        let (count, local) = (given.count(), local_spacing(&given, NEIGHBOURS_IN_BULK)?);
+        if !is_ordered(&given, local)? {
             return Ok(Self { frames: vec![given], disordered_share: None });
         }
         // Later frames would take too long. A large melt is as the estimate says at its local density.
@@ -53,12 +55,16 @@ impl Sample {
         Ok(())
     }
 
-    pub(in crate::tuner) fn census(&self) -> Census<'_> {
-        Census::new(&self.frames[0], local_spacing(&self.frames[0], NEIGHBOURS_IN_BULK))
+    pub(in crate::tuner) fn census(&self) -> Result<Census<'_>, Error> {
+        Census::new(&self.frames[0], local_spacing(&self.frames[0], NEIGHBOURS_IN_BULK)?)
     }
 
     pub(in crate::tuner) fn count(&self) -> usize {
-        self.frames[0].charges.len()
+        self.frames[0].count()
+    }
+
+    pub(in crate::tuner) fn group(&self) -> &Group {
+        &self.frames[0].group
     }
 
     pub(in crate::tuner) fn positions(&self) -> &[Triple] {
@@ -66,7 +72,7 @@ impl Sample {
     }
 
     /// The spacing of a charge's closest neighbours.
-    pub(in crate::tuner) fn closest_spacing(&self) -> f64 {
+    pub(in crate::tuner) fn closest_spacing(&self) -> Result<f64, Error> {
         local_spacing(&self.frames[0], NEIGHBOURS_IN_MOLECULE)
     }
 
@@ -76,11 +82,12 @@ impl Sample {
 }
 
 fn shaken(frame: &Frame, amplitude: f64, seed: usize) -> Result<Frame, Error> {
-    let first = 3 * seed * frame.positions.len();
+    let [before, _] = frame.group.prefix_and_sum(frame.charges.len() as f64)?;
+    let first = 3 * (seed * frame.count() + before as usize);
     let moved = |(site, position): (usize, &Triple)| {
         [0, 1, 2].map(|axis| position[axis] + amplitude * (2.0 * scramble(first + 3 * site + axis) - 1.0))
     };
     let positions: Vec<_> = frame.positions.iter().enumerate().map(moved).collect();
     let system = System::<f64> { positions: (&positions).into(), charges: (&frame.charges).into() };
-    Frame::new(&frame.cell, &system, frame.cutoff)
+    Frame::new(&frame.cell, &system, frame.cutoff, &frame.group)
 }

@@ -1,6 +1,6 @@
 //! What a check can measure: a plan, or the modes of a split.
 
-use super::frame::Frame;
+use super::frame::{Frame, Site};
 use super::probes::Probes;
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Solution, System};
@@ -34,16 +34,37 @@ impl<T: Precision> Subject for Pme<T> {
         self.spread(shifted.as_ref().unwrap_or(&frame.positions), &frame.charges)?;
         let sums = self.solve_with_sums()?;
 
-        let points: Vec<_> = probes.sites().map(|site| moved(frame.positions[site])).collect();
-        let (mut fields, mut potentials) = (vec![[0.0; 3]; points.len()], vec![0.0; points.len()]);
-        self.probe(&points, &mut potentials, &mut fields)?;
+        let mut fields = if self.ranks().is_none() {
+            let points: Vec<_> = probes.chosen.iter().map(|probe| moved(probe.position)).collect();
+            let (mut fields, mut potentials) = (vec![[0.0; 3]; points.len()], vec![0.0; points.len()]);
+            self.probe(&points, &mut potentials, &mut fields)?;
+            fields.into_iter().zip(potentials).map(|([x, y, z], potential)| [x, y, z, potential]).collect()
+        } else {
+            fields_on_ranks(self, frame, probes)?
+        };
         let unit = self.coulomb_constant().recip();
-        let fields = fields
-            .into_iter()
-            .zip(potentials)
-            .map(|([x, y, z], potential)| [x, y, z, potential].map(|value| unit * value));
-        Ok(Solution { fields: fields.collect(), contribution: Contribution::from(sums).scaled(unit) })
+        fields.as_flattened_mut().iter_mut().for_each(|value| *value *= unit);
+        Ok(Solution { fields, contribution: Contribution::from(sums).scaled(unit) })
     }
+}
+
+/// A plan that ranks share takes no probes, so each rank gathers for all its charges.
+fn fields_on_ranks<T: Precision>(
+    plan: &mut Pme<T>,
+    frame: &Frame,
+    probes: &Probes<'_>,
+) -> Result<Vec<[f64; 4]>, Error> {
+    let (mut forces, mut potentials) = (vec![[0.0; 3]; frame.charges.len()], vec![0.0; frame.charges.len()]);
+    plan.gather(&mut forces)?;
+    plan.gather_potentials(&mut potentials)?;
+    let own = 2.0 * plan.coulomb_constant() * Subject::split(plan).self_coefficient();
+    let at = |probe: &Site| {
+        let index = probe.own? as usize;
+        let [x, y, z] = forces[index].map(|force: f64| force / probe.charge);
+        Some([x, y, z, potentials[index] - own * probe.charge])
+    };
+    let mut fields: Vec<_> = probes.chosen.iter().map(|probe| at(probe).unwrap_or_default()).collect();
+    frame.group.sum(fields.as_flattened_mut()).map(|()| fields)
 }
 
 impl Subject for ModeSum {
@@ -59,10 +80,10 @@ impl Subject for ModeSum {
         let system = System::<f64> { positions: (&frame.positions).into(), charges: (&frame.charges).into() };
         let (contribution, own) =
             (self.solve(&system, frame.totals, 1.0).into(), 2.0 * ModeSum::split(self).self_coefficient());
-        let at = |site: usize| {
-            let [x, y, z, potential] = self.fields[site];
-            [x, y, z, potential - own * frame.charges[site]]
+        let at = |probe: &Site| {
+            let [x, y, z, potential] = self.fields[probe.own.expect("ranks share no modes") as usize];
+            [x, y, z, potential - own * probe.charge]
         };
-        Ok(Solution { fields: probes.sites().map(at).collect(), contribution })
+        Ok(Solution { fields: probes.chosen.iter().map(at).collect(), contribution })
     }
 }

@@ -72,7 +72,7 @@ pub(super) fn cheapest<S: Real>(
     pins: Pins,
     excess: f64,
 ) -> Result<Proposal, Error> {
-    let census = problem.sample.as_ref().ok_or(NO_REFERENCE)?.census();
+    let census = problem.sample.as_ref().ok_or(NO_REFERENCE)?.census()?;
     let (cell, spacing) = (problem.cell.reduced(), census.spacing);
     let mut survey = Survey { tuner, problem, census, pins, excess, best: None };
     if let Some(cutoff) = tuner.cutoff {

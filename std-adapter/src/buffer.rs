@@ -7,13 +7,13 @@ use crate::Error;
 const CACHE_LINE: usize = 64;
 
 #[derive(Default)]
-pub(super) struct Buffer<T> {
+pub(crate) struct Buffer<T> {
     values: Vec<T>,
     start: usize,
 }
 
 impl<T: Copy + Default> Buffer<T> {
-    pub(super) fn zeros(length: usize) -> Result<Self, Error> {
+    pub(crate) fn zeros(length: usize) -> Result<Self, Error> {
         let mut values = Vec::new();
         values
             .try_reserve_exact(length.saturating_add(CACHE_LINE / size_of::<T>()))
@@ -21,6 +21,24 @@ impl<T: Copy + Default> Buffer<T> {
         let mut buffer = Self::aligned(values);
         buffer.values.resize(buffer.start + length, T::default());
         Ok(buffer)
+    }
+
+    /// The values are then arbitrary. One that must grow a second time takes some room to spare.
+    pub(crate) fn resize(&mut self, length: usize) -> Result<(), Error> {
+        if length > self.values.capacity() - self.start {
+            let spare = if self.values.capacity() > CACHE_LINE { length / 8 } else { 0 };
+            // Free the old storage first, to keep the peak low.
+            *self = Self::default();
+            *self = Self::zeros(length + spare)?;
+        }
+        self.values.resize(self.start + length, T::default());
+        Ok(())
+    }
+
+    /// The first of one or four meshes, and the other three.
+    pub(crate) fn with_gradient(meshes: &mut [Self]) -> (&mut [T], Option<[&mut [T]; 3]>) {
+        let (first, rest) = meshes.split_first_mut().expect("there is a mesh");
+        (first, rest.first_chunk_mut().map(|rest| rest.each_mut().map(|mesh| &mut **mesh)))
     }
 
     /// Pads an empty vector up to its first cache line.

@@ -1,0 +1,196 @@
+//! What ranks tell each other, apart from meshes and charges.
+
+use std::fmt::{self, Debug, Write};
+use std::hash::{DefaultHasher, Hasher};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
+use super::Ranks;
+use crate::{ChargeTotals, Error};
+
+const OTHER_CALLS: Error =
+    Error::Unsupported { reason: "the ranks must make the same calls in the same order" };
+const OTHER_VALUES: Error = Error::Unsupported { reason: "the ranks must have the same cell and settings" };
+
+/// A point at which ranks meet.
+#[derive(Clone, Copy)]
+pub(crate) enum Call {
+    Build = 1,
+    SetCell,
+    Step,
+    Spread,
+    SpreadCharges,
+    Solve,
+    Gather,
+    GatherPotentials,
+    GatherVirials,
+    Tune,
+    Measure,
+    /// Within any of those.
+    Within,
+}
+
+/// What a rank says when it arrives: some values, and last its call. All have one size, so that ranks in
+/// different calls can still tell.
+pub(crate) type Notice = [f64; CALL + 1];
+const CALL: usize = 8;
+pub(super) const FAILED: Notice = [0.0; _];
+
+/// The ranks that work together. The default is one process alone.
+#[derive(Clone, Default)]
+pub(crate) struct Group {
+    ranks: Option<Arc<dyn Ranks>>,
+    /// Whether a meeting has failed, which every rank then knows. Clones share it.
+    has_failed: Arc<AtomicBool>,
+}
+
+impl Group {
+    pub(crate) fn new(ranks: impl Ranks + 'static) -> Self {
+        Self { ranks: Some(Arc::new(ranks)), ..Self::default() }
+    }
+
+    /// The same ranks, without their past failures.
+    pub(crate) fn afresh(&self) -> Self {
+        Self { ranks: self.ranks.clone(), ..Self::default() }
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.has_failed.load(Relaxed)
+    }
+
+    pub(crate) fn ranks(&self) -> Option<&dyn Ranks> {
+        self.ranks.as_deref()
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.ranks().map_or(1, Ranks::count)
+    }
+
+    pub(crate) fn own(&self) -> usize {
+        self.ranks().map_or(0, Ranks::own)
+    }
+
+    /// Leaves each rank's values in `all`, unless any rank has an error or is in another call.
+    pub(crate) fn meet_into<const N: usize>(
+        &self,
+        call: Call,
+        own: Result<[f64; N], Error>,
+        all: &mut Vec<Notice>,
+    ) -> Result<(), Error> {
+        Error::check_range("the rank's own number", self.own() as f64, 0.0, self.count() as f64 - 1.0)?;
+        let mut notice = FAILED;
+        if let Ok(values) = &own {
+            notice[CALL] = f64::from(call as u8);
+            notice[..CALL][..N].copy_from_slice(values);
+        }
+        all.clear();
+        all.resize(self.count(), notice);
+        let gathered =
+            self.ranks().map_or(Ok(()), |ranks| ranks.gather(cast_slice(&[notice]), cast_slice_mut(all)));
+        let outcome = own.and(gathered).and_then(|()| {
+            let failed = all.iter().position(|other| other[CALL] == FAILED[CALL]);
+            failed.map_or(Ok(()), |rank| Err(Error::other_rank(rank)))?;
+            if all.iter().all(|other| other[CALL] == notice[CALL]) { Ok(()) } else { Err(OTHER_CALLS) }
+        });
+        self.noted(outcome)
+    }
+
+    /// The same, and fails unless all have the same value, as far as it prints.
+    pub(crate) fn compare_into(
+        &self,
+        call: Call,
+        own: Result<impl Debug, Error>,
+        all: &mut Vec<Notice>,
+    ) -> Result<(), Error> {
+        if self.ranks.is_none() {
+            return own.map(drop);
+        }
+        self.meet_into(call, own.map(|value| [Digest::of(&value)]), all)?;
+        let is_shared = all.iter().all(|other| *other == all[0]);
+        self.noted(if is_shared { Ok(()) } else { Err(OTHER_VALUES) })
+    }
+
+    pub(crate) fn compare(&self, call: Call, own: Result<impl Debug, Error>) -> Result<(), Error> {
+        self.compare_into(call, own, &mut Vec::new())
+    }
+
+    /// Each rank's values.
+    pub(crate) fn each<const N: usize>(&self, own: Result<[f64; N], Error>) -> Result<Vec<[f64; N]>, Error> {
+        let mut all = Vec::new();
+        self.meet_into(Call::Within, own, &mut all)?;
+        Ok(all.iter().map(|notice| std::array::from_fn(|index| notice[index])).collect())
+    }
+
+    /// The sum of a value over the ranks before this one, and over all.
+    pub(crate) fn prefix_and_sum(&self, own: f64) -> Result<[f64; 2], Error> {
+        let all = self.each(Ok([own]))?;
+        Ok([self.own(), all.len()].map(|end| all.as_flattened()[..end].iter().sum()))
+    }
+
+    pub(crate) fn totals(&self, own: Result<ChargeTotals, Error>) -> Result<ChargeTotals, Error> {
+        Ok(ChargeTotals::of_parts(self.each(own.map(ChargeTotals::to_part))?))
+    }
+
+    /// [`Ranks::exchange`] for floats. The lengths are still in bytes.
+    pub(super) fn exchange<T: Pod>(
+        &self,
+        sent: &[T],
+        sent_lengths: &[usize],
+        received: &mut [T],
+        received_lengths: &[usize],
+    ) -> Result<(), Error> {
+        let ranks = self.ranks().expect("a process alone exchanges nothing");
+        self.noted(ranks.exchange(cast_slice(sent), sent_lengths, cast_slice_mut(received), received_lengths))
+    }
+
+    /// Replaces values by their sums over the ranks, which have the same bits on all.
+    pub(crate) fn sum(&self, values: &mut [f64]) -> Result<(), Error> {
+        let Some(ranks) = self.ranks().filter(|_| !values.is_empty()) else { return Ok(()) };
+        self.compare(Call::Within, Ok(values.len()))?;
+        let share = values.len().div_ceil(ranks.count());
+        let (mut all, mut terms) = (values.to_vec(), vec![0.0; share * ranks.count()]);
+        all.resize(terms.len(), 0.0);
+        let lengths = vec![share * size_of::<f64>(); ranks.count()];
+        self.exchange(&all, &lengths, &mut terms, &lengths)?;
+        let own: Vec<f64> = (0..share).map(|index| terms[index..].iter().step_by(share).sum()).collect();
+        ranks.gather(cast_slice(&own), cast_slice_mut(&mut all))?;
+        values.copy_from_slice(&all[..values.len()]);
+        Ok(())
+    }
+
+    /// The records of each rank in turn, and where this one's start.
+    pub(crate) fn join<const N: usize>(&self, own: Vec<[f64; N]>) -> Result<(Vec<[f64; N]>, usize), Error> {
+        if self.ranks.is_none() {
+            return Ok((own, 0));
+        }
+        let [first, count] = self.prefix_and_sum(own.len() as f64)?.map(|count| count as usize);
+        let mut all = vec![[0.0; N]; count];
+        all[first..][..own.len()].copy_from_slice(&own);
+        self.sum(all.as_flattened_mut())?;
+        Ok((all, first))
+    }
+
+    fn noted(&self, outcome: Result<(), Error>) -> Result<(), Error> {
+        outcome.inspect_err(|_| self.has_failed.store(true, Relaxed))
+    }
+}
+
+struct Digest(DefaultHasher);
+
+impl Digest {
+    fn of(value: &dyn Debug) -> f64 {
+        let mut digest = Self(DefaultHasher::new());
+        write!(digest, "{value:?}").expect("a hasher takes any text");
+        (digest.0.finish() >> (u64::BITS - f64::MANTISSA_DIGITS)) as f64
+    }
+}
+
+impl Write for Digest {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.write(text.as_bytes());
+        Ok(())
+    }
+}

@@ -1,0 +1,74 @@
+//! Threads that stand in for the ranks of MPI. The benchmarks use them too.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use kaiser_pme::{Error, Ranks};
+
+/// What would be a hang under MPI is a panic here, after this long.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+type Message = Vec<u8>;
+
+#[derive(Clone)]
+pub(crate) struct ThreadRank {
+    own: usize,
+    to: Arc<[Sender<Message>]>,
+    from: Arc<Mutex<Vec<Receiver<Message>>>>,
+}
+
+/// Runs `work` on each of so many ranks.
+pub(crate) fn on_ranks<R: Send>(count: usize, work: impl Fn(ThreadRank) -> R + Sync) -> Vec<R> {
+    let mut inboxes: Vec<Vec<_>> = (0..count).map(|_| Vec::new()).collect();
+    let mut connect = |inbox: usize| {
+        let (sender, receiver) = channel();
+        inboxes[inbox].push(receiver);
+        sender
+    };
+    let outboxes: Vec<Arc<[_]>> = (0..count).map(|_| (0..count).map(&mut connect).collect()).collect();
+    std::thread::scope(|scope| {
+        let ranks = outboxes.into_iter().zip(inboxes).enumerate();
+        let ranks = ranks.map(|(own, (to, from))| ThreadRank { own, to, from: Arc::new(Mutex::new(from)) });
+        let threads: Vec<_> = ranks.map(|rank| scope.spawn(|| work(rank))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+impl Ranks for ThreadRank {
+    fn count(&self) -> usize {
+        self.to.len()
+    }
+
+    fn own(&self) -> usize {
+        self.own
+    }
+
+    fn gather(&self, own: &[u8], all: &mut [u8]) -> Result<(), Error> {
+        let lengths = vec![own.len(); self.count()];
+        self.exchange(&own.repeat(self.count()), &lengths, all, &lengths)
+    }
+
+    fn exchange(
+        &self,
+        mut sent: &[u8],
+        sent_lengths: &[usize],
+        mut received: &mut [u8],
+        received_lengths: &[usize],
+    ) -> Result<(), Error> {
+        for (to, &length) in self.to.iter().zip(sent_lengths).filter(|(_, length)| **length > 0) {
+            assert_eq!(length % 4, 0);
+            to.send(sent.split_off(..length).unwrap().into()).expect("a rank has left");
+        }
+        for (from, &length) in
+            self.from.lock().unwrap().iter().zip(received_lengths).filter(|(_, length)| **length > 0)
+        {
+            received
+                .split_off_mut(..length)
+                .unwrap()
+                .copy_from_slice(&from.recv_timeout(PATIENCE).expect("a hang"));
+        }
+        assert!(sent.is_empty() && received.is_empty());
+        Ok(())
+    }
+}
