@@ -9,24 +9,33 @@ module kaiser_pme
 
     integer(c_int), parameter :: KPME_OK = 0, KPME_BAD_POINTER = 1, KPME_BAD_SIZE = 2, KPME_BAD_VALUE = 3, &
         KPME_UNREACHABLE = 4, KPME_OUT_OF_ORDER = 5, KPME_UNSUPPORTED = 6, KPME_OUT_OF_MEMORY = 7, &
-        KPME_INTERNAL_ERROR = 8
+        KPME_INTERNAL_ERROR = 8, KPME_OTHER_RANK = 9
     integer(c_int32_t), parameter :: KPME_SPLIT_GAUSSIAN = 1, KPME_SPLIT_PROLATE = 2
     integer(c_int32_t), parameter :: KPME_WINDOW_BSPLINE = 1, KPME_WINDOW_KAISER_BESSEL = 2, &
         KPME_WINDOW_BESSEL = 3, KPME_WINDOW_FITTED = 4
     integer(c_int32_t), parameter :: KPME_PREFACTOR_PPPM = 1, KPME_PREFACTOR_SPME = 2
     integer(c_int32_t), parameter :: KPME_DERIVATIVE_IK = 1, KPME_DERIVATIVE_ANALYTIC = 2
     integer(c_int32_t), parameter :: KPME_PRECISION_FLOAT = 1, KPME_PRECISION_DOUBLE = 2
+    integer(c_int32_t), parameter :: KPME_DECOMPOSITION_SUMMED = 1, KPME_DECOMPOSITION_DISTRIBUTED = 2
     integer, parameter :: KPME_MAX_TERMS = 64
 
     ! A type cannot ask for its own size, so each adds up its fields.
     integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
 
     type, bind(c) :: kpme_settings
-        integer(c_size_t) :: size = WORD + 6*8 + 10*4
+        integer(c_size_t) :: size = WORD + 7*8 + 10*4
         real(c_double) :: tolerance = 0, cutoff = 0, beta = 0, bandwidth = 0, shape = 0
         integer(c_int32_t) :: mesh(3) = 0, support = 0, split = 0, window = 0, prefactor = 0, derivative = 0
         integer(c_int32_t) :: precision = 0, threads = 0
         real(c_double) :: coulomb_constant = 0
+        integer(c_int64_t) :: decomposition = 0
+    end type
+
+    type, bind(c) :: kpme_ranks
+        integer(c_size_t) :: size = 4*WORD + 2*4
+        integer(c_int32_t) :: own = 0, count = 0
+        type(c_ptr) :: context = c_null_ptr
+        type(c_funptr) :: gather = c_null_funptr, exchange = c_null_funptr
     end type
 
     type, bind(c) :: kpme_sums
@@ -50,6 +59,20 @@ module kaiser_pme
             type(kpme_settings), intent(inout) :: chosen
         end function
 
+        integer(c_int) function kpme_tune_on_ranks(wishes, cell, count, positions, charges, ranks, chosen) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            real(c_double), intent(in) :: cell(3, 3), charges(*)
+            integer(c_size_t), value :: count
+            real(c_double), intent(in), optional :: positions(3, *)
+            type(kpme_ranks), intent(in), optional :: ranks
+            type(kpme_settings), intent(inout) :: chosen
+        end function
+
+        real(c_double) function kpme_reachable_tolerance() bind(c)
+            import
+        end function
+
         integer(c_int) function kpme_tune_for_totals(wishes, cell, totals, chosen) bind(c)
             import
             type(kpme_settings), intent(in) :: wishes
@@ -71,6 +94,22 @@ module kaiser_pme
             type(c_funptr), value :: run
             type(c_ptr), value :: context
             type(c_ptr), intent(out) :: plan
+        end function
+
+        integer(c_int) function kpme_plan_new_on_ranks(settings, cell, ranks, run, context, plan) bind(c)
+            import
+            type(kpme_settings), intent(in) :: settings
+            real(c_double), intent(in) :: cell(3, 3)
+            type(kpme_ranks), intent(in), optional :: ranks
+            type(c_funptr), value :: run
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: plan
+        end function
+
+        integer(c_int) function kpme_decomposition(plan, decomposition) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_int32_t), intent(out) :: decomposition
         end function
 
         subroutine kpme_plan_free(plan) bind(c)
@@ -181,6 +220,20 @@ module kaiser_pme
             type(c_ptr), value :: plan
             integer(c_size_t), value :: count
             real(c_float), intent(inout) :: potentials(*)
+        end function
+
+        integer(c_int) function kpme_gather_virials(plan, count, virials) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_double), intent(inout) :: virials(6, *)
+        end function
+
+        integer(c_int) function kpme_gather_virials_float(plan, count, virials) bind(c)
+            import
+            type(c_ptr), value :: plan
+            integer(c_size_t), value :: count
+            real(c_float), intent(inout) :: virials(6, *)
         end function
 
         integer(c_int) function kpme_pair(plan, count, distances, potentials, forces) bind(c)

@@ -13,6 +13,7 @@ mod pairs;
 mod plan;
 mod pointers;
 mod pool;
+mod ranks;
 mod settings;
 mod slab;
 mod status;
@@ -21,5 +22,6 @@ mod sums;
 mod watch;
 
 pub use {
-    coulomb::*, pairs::*, plan::*, pool::*, settings::*, slab::*, status::*, step::*, sums::*, watch::*,
+    coulomb::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, status::*, step::*, sums::*,
+    watch::*,
 };

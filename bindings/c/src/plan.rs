@@ -2,11 +2,12 @@
 
 use std::ffi::c_void;
 
-use kaiser_pme::{Cell, Correlation, Pme, Precision, Split};
+use kaiser_pme::{Builder, Cell, Correlation, Pme, Precision, Ranks, Split};
 
 use crate::pointers;
 use crate::pool::{KpmeRun, Pool};
-use crate::settings::KpmeSettings;
+use crate::ranks::{Host, KpmeRanks, arguments};
+use crate::settings::{KpmeSettings, decomposition_code, set};
 use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::read_totals;
 
@@ -31,6 +32,17 @@ macro_rules! with_pme {
 pub(crate) use with_pme;
 
 impl KpmePlan {
+    /// The plan behind a handle, and the other [`arguments`] of a call that its ranks make together.
+    pub(crate) unsafe fn with<'a, T>(
+        plan: *mut Self,
+        read: impl FnOnce() -> Result<T>,
+    ) -> Result<(&'a mut Self, T)> {
+        // SAFETY: the crate's contract.
+        let plan = unsafe { pointers::value_mut("plan", plan) }?;
+        let ranks: Option<&dyn Ranks> = with_pme!(&*plan, pme => pme.ranks());
+        arguments(ranks, read).map(|values| (plan, values))
+    }
+
     pub(crate) fn cell(&self) -> Cell {
         with_pme!(self, pme => pme.cell())
     }
@@ -67,26 +79,63 @@ pub unsafe extern "C" fn kpme_plan_new_on_pool(
     plan: *mut *mut KpmePlan,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
+    unsafe { kpme_plan_new_on_ranks(settings, cell, std::ptr::null(), run, context, plan) }
+}
+
+/// Makes a plan that `ranks` share, each with its own charges, which may be none and may lie anywhere.
+/// `run` and `context` are as for `kpme_plan_new_on_pool`. If `ranks` is NULL, this is that call.
+///
+/// All ranks make this call with the same settings and cell. Then they make the same calls in the same
+/// order: `kpme_set_cell`, each step or stage, and renewals. An error on one rank is an error on all.
+/// Sums and totals are those of the whole system.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_plan_new_on_ranks(
+    settings: *const KpmeSettings,
+    cell: *const f64,
+    ranks: *const KpmeRanks,
+    run: KpmeRun,
+    context: *mut c_void,
+    plan: *mut *mut KpmePlan,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let (given, cell) = (pointers::read_growable("settings", settings)?, pointers::cell(cell)?);
-        let handle = pointers::output("plan", plan)?;
-        let threads = given.threads()?;
-        let pool = run.map(|run| Pool { run, context, threads });
-        handle.write(Box::into_raw(Box::new(if given.is_float()? {
-            KpmePlan::Float(build(cell, &given, pool)?)
+        let host = Host::read(ranks)?;
+        let (given, cell, is_float, pool, handle) = arguments(host.as_ref(), || {
+            let (given, cell) = (pointers::read_growable("settings", settings)?, pointers::cell(cell)?);
+            let (handle, threads) = (pointers::output("plan", plan)?, given.threads()?);
+            Ok((given, cell, given.is_float()?, run.map(|run| Pool { run, context, threads }), handle))
+        })?;
+        handle.write(Box::into_raw(Box::new(if is_float {
+            KpmePlan::Float(build(cell, &given, pool, host)?)
         } else {
-            KpmePlan::Double(build(cell, &given, pool)?)
+            KpmePlan::Double(build(cell, &given, pool, host)?)
         })));
         Ok(())
     })
 }
 
-fn build<T: Precision>(cell: Cell, given: &KpmeSettings, pool: Option<Pool>) -> Result<Pme<T>> {
-    let builder = Pme::builder(cell, &given.to_settings()?).coulomb_constant(given.coulomb_constant());
-    Ok(match pool {
-        Some(pool) => builder.workers(pool).build(),
-        None => builder.threads(given.threads()?).build(),
-    }?)
+fn build<T: Precision>(
+    cell: Cell,
+    given: &KpmeSettings,
+    pool: Option<Pool>,
+    host: Option<Host>,
+) -> Result<Pme<T>> {
+    let builder = arguments(host.as_ref(), || {
+        let builder = Pme::builder(cell, &given.to_settings()?).coulomb_constant(given.coulomb_constant());
+        Ok(set(builder.threads(given.threads()?), given.decomposition()?, Builder::decomposition))
+    })?;
+    Ok(set(set(builder, pool, Builder::workers), host, Builder::ranks).build()?)
+}
+
+/// Sets `decomposition` to the `KPME_DECOMPOSITION_*` in use, or to 0 for a plan without ranks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_decomposition(plan: *const KpmePlan, decomposition: *mut i32) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let used = with_pme!(pointers::value("plan", plan)?, pme => pme.decomposition());
+        pointers::output("decomposition", decomposition)?.write(used.map_or(0, decomposition_code));
+        Ok(())
+    })
 }
 
 /// Frees a plan. NULL is allowed.
@@ -101,7 +150,8 @@ pub unsafe extern "C" fn kpme_plan_free(plan: *mut KpmePlan) {
 pub unsafe extern "C" fn kpme_set_cell(plan: *mut KpmePlan, cell: *const f64) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        Ok(with_pme!(pointers::value_mut("plan", plan)?, pme => pme.set_cell(pointers::cell(cell)?))?)
+        let (plan, cell) = KpmePlan::with(plan, || pointers::cell(cell))?;
+        Ok(with_pme!(plan, pme => pme.set_cell(cell))?)
     })
 }
 

@@ -86,12 +86,18 @@ pub(crate) unsafe fn system<'a, S>(
 ) -> Result<System<'a, S>> {
     // SAFETY: positions and forces are `count` triples, and charges `count` values.
     unsafe {
-        Ok(System {
-            positions: array("positions", positions.cast(), count)?,
-            charges: array("charges", charges, count)?,
-            forces: array_mut("forces", forces.cast(), count)?,
-        })
+        let (positions, charges) = sample(count, positions, charges)?;
+        Ok(System { positions, charges, forces: array_mut("forces", forces.cast(), count)? })
     }
+}
+
+pub(crate) unsafe fn sample<'a, S>(
+    count: usize,
+    positions: *const S,
+    charges: *const S,
+) -> Result<(&'a [[S; 3]], &'a [S])> {
+    // SAFETY: as above.
+    unsafe { Ok((array("positions", positions.cast(), count)?, array("charges", charges, count)?)) }
 }
 
 pub(crate) struct System<'a, S> {

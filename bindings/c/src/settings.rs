@@ -1,8 +1,11 @@
 //! Settings, and the tuner that chooses them.
 
-use kaiser_pme::{Derivative, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind};
+use kaiser_pme::{
+    Decomposition, Derivative, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind,
+};
 
 use crate::pointers::{self, Growable, GrowableOutput};
+use crate::ranks::{Host, KpmeRanks, arguments};
 use crate::status::{Failure, KpmeStatus, Result, guard};
 use crate::sums::read_totals;
 
@@ -30,6 +33,10 @@ pub const KPME_DERIVATIVE_ANALYTIC: i32 = 2;
 pub const KPME_PRECISION_FLOAT: i32 = 1;
 /// `precision`: a mesh of doubles. The default.
 pub const KPME_PRECISION_DOUBLE: i32 = 2;
+/// `decomposition`: every rank holds and solves the whole mesh.
+pub const KPME_DECOMPOSITION_SUMMED: i32 = 1;
+/// `decomposition`: each rank holds and solves a part.
+pub const KPME_DECOMPOSITION_DISTRIBUTED: i32 = 2;
 
 /// What defines a plan. A field that is zero is left to the tuner, or else takes its default.
 #[repr(C)]
@@ -66,9 +73,11 @@ pub struct KpmeSettings {
     pub threads: i32,
     /// The factor of q q / r in the tolerance and in all results. Default: 1.
     pub coulomb_constant: f64,
+    /// One of `KPME_DECOMPOSITION_*`, for a plan on ranks. Default: the cheaper one.
+    pub decomposition: i64,
 }
 
-// SAFETY: a size, floats, and an even number of 32-bit integers.
+// SAFETY: 64-bit fields, and an even number of 32-bit integers.
 unsafe impl Growable for KpmeSettings {
     const FIRST_SIZE: usize = std::mem::offset_of!(Self, threads) + size_of::<i32>();
 }
@@ -95,10 +104,22 @@ const DERIVATIVES: Codes<Derivative> = Codes(
 );
 const IS_FLOAT: Codes<bool> =
     Codes("precision", &[(KPME_PRECISION_FLOAT, true), (KPME_PRECISION_DOUBLE, false)]);
+const DECOMPOSITIONS: Codes<Decomposition> = Codes(
+    "decomposition",
+    &[
+        (KPME_DECOMPOSITION_SUMMED, Decomposition::Summed),
+        (KPME_DECOMPOSITION_DISTRIBUTED, Decomposition::Distributed),
+    ],
+);
+
+pub(crate) fn decomposition_code(decomposition: Decomposition) -> i32 {
+    DECOMPOSITIONS.encode(decomposition)
+}
 
 impl<T: Copy + PartialEq> Codes<T> {
-    fn decode(&self, code: i32) -> Result<Option<T>> {
-        match self.1.iter().find(|entry| entry.0 == code) {
+    fn decode(&self, code: impl Into<i64>) -> Result<Option<T>> {
+        let code = code.into();
+        match self.1.iter().find(|entry| i64::from(entry.0) == code) {
             None if code != 0 => Err(bad_value(format!(
                 "{} is {code}, which is none of KPME_{}_*",
                 self.0,
@@ -126,7 +147,7 @@ fn count(name: &str, value: i32) -> Result<usize> {
 }
 
 /// Calls a builder's setter if there is a value for it.
-fn set<B, T>(builder: B, value: Option<T>, setter: impl FnOnce(B, T) -> B) -> B {
+pub(crate) fn set<B, T>(builder: B, value: Option<T>, setter: impl FnOnce(B, T) -> B) -> B {
     match value {
         Some(value) => setter(builder, value),
         None => builder,
@@ -144,6 +165,10 @@ impl KpmeSettings {
 
     pub(crate) fn coulomb_constant(&self) -> f64 {
         given(self.coulomb_constant).unwrap_or(1.0)
+    }
+
+    pub(crate) fn decomposition(&self) -> Result<Option<Decomposition>> {
+        DECOMPOSITIONS.decode(self.decomposition)
     }
 
     fn mesh(&self) -> Result<[usize; 3]> {
@@ -190,8 +215,8 @@ impl KpmeSettings {
         Ok(set(tuner, DERIVATIVES.decode(self.derivative)?, Tuner::derivative))
     }
 
+    /// The tuner has its pins, and the precision has been checked.
     fn tuned(self, tuner: Tuner<'_>) -> Result<Self> {
-        let tuner = self.pin(tuner)?;
         let tuned = if self.is_float()? { tuner.precision::<f32>().tune() } else { tuner.tune() }?;
         Ok(self.with(&tuned, self.is_float()?))
     }
@@ -241,15 +266,35 @@ pub unsafe extern "C" fn kpme_tune(
     charges: *const f64,
     chosen: *mut KpmeSettings,
 ) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    unsafe { kpme_tune_on_ranks(wishes, cell, count, positions, charges, std::ptr::null(), chosen) }
+}
+
+/// `kpme_tune` on all `ranks` together, each with its own charges. All get the same settings, and no rank
+/// gets all the charges. If `ranks` is NULL, this is `kpme_tune`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_tune_on_ranks(
+    wishes: *const KpmeSettings,
+    cell: *const f64,
+    count: usize,
+    positions: *const f64,
+    charges: *const f64,
+    ranks: *const KpmeRanks,
+    chosen: *mut KpmeSettings,
+) -> KpmeStatus {
     // SAFETY: the crate's contract. The wishes are a copy by the time that the choice is written.
     guard(|| unsafe {
-        let (wishes, chosen) =
-            (pointers::read_growable("wishes", wishes)?, GrowableOutput::new("chosen", chosen)?);
-        let mut tuner = Tuner::new(pointers::cell(cell)?, pointers::array("charges", charges, count)?);
-        if !positions.is_null() {
-            tuner = tuner.sample(pointers::array("positions", positions.cast::<[f64; 3]>(), count)?);
-        }
-        wishes.tuned(tuner).map(|settings| chosen.fill(settings))
+        let host = Host::read(ranks)?;
+        let (wishes, tuner, chosen) = arguments(host.as_ref(), || {
+            let (wishes, chosen) =
+                (pointers::read_growable("wishes", wishes)?, GrowableOutput::new("chosen", chosen)?);
+            let mut tuner = Tuner::new(pointers::cell(cell)?, pointers::array("charges", charges, count)?);
+            if !positions.is_null() {
+                tuner = tuner.sample(pointers::array("positions", positions.cast::<[f64; 3]>(), count)?);
+            }
+            Ok((wishes, wishes.is_float().and(wishes.pin(tuner))?, chosen))
+        })?;
+        wishes.tuned(set(tuner, host, Tuner::ranks)).map(|settings| chosen.fill(settings))
     })
 }
 
@@ -267,6 +312,6 @@ pub unsafe extern "C" fn kpme_tune_for_totals(
         let (wishes, chosen) =
             (pointers::read_growable("wishes", wishes)?, GrowableOutput::new("chosen", chosen)?);
         let tuner = Tuner::from_totals(pointers::cell(cell)?, read_totals(totals)?);
-        wishes.tuned(tuner).map(|settings| chosen.fill(settings))
+        wishes.tuned(wishes.pin(tuner)?).map(|settings| chosen.fill(settings))
     })
 }

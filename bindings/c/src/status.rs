@@ -28,6 +28,8 @@ pub enum KpmeStatus {
     KpmeOutOfMemory = 7,
     /// The library has a fault. Free the plan, and please report the message.
     KpmeInternalError = 8,
+    /// The call failed on another rank of the plan, whose own message says why.
+    KpmeOtherRank = 9,
 }
 
 pub(crate) struct Failure(pub(crate) KpmeStatus, pub(crate) String);
@@ -38,7 +40,11 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let status = match error {
             Error::Length { .. } => KpmeStatus::KpmeBadSize,
-            Error::Unreachable { .. } => KpmeStatus::KpmeUnreachable,
+            Error::Unreachable { best, .. } => {
+                REACHABLE.set(best);
+                KpmeStatus::KpmeUnreachable
+            }
+            Error::OtherRank { .. } => KpmeStatus::KpmeOtherRank,
             Error::OutOfOrder { .. } => KpmeStatus::KpmeOutOfOrder,
             Error::Unsupported { .. } => KpmeStatus::KpmeUnsupported,
             Error::OutOfMemory { .. } => KpmeStatus::KpmeOutOfMemory,
@@ -53,6 +59,7 @@ const MESSAGE_BYTES: usize = 512;
 thread_local! {
     // A fixed array needs no destructor, and a pointer to it stays valid as long as its thread.
     static MESSAGE: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
+    static REACHABLE: Cell<f64> = const { Cell::new(0.0) };
 }
 
 /// Runs a call, and turns its failure or its panic into a status and a message.
@@ -72,6 +79,12 @@ pub(crate) fn guard(call: impl FnOnce() -> Result) -> KpmeStatus {
 #[unsafe(no_mangle)]
 pub extern "C" fn kpme_last_error() -> *const c_char {
     MESSAGE.with(|message| message.as_ptr().cast_const().cast())
+}
+
+/// After `KPME_UNREACHABLE` on this thread: the least tolerance that the same call can meet.
+#[unsafe(no_mangle)]
+pub extern "C" fn kpme_reachable_tolerance() -> f64 {
+    REACHABLE.get()
 }
 
 /// The version of the library, such as "0.1.0".

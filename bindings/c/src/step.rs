@@ -18,7 +18,7 @@ pub unsafe extern "C" fn kpme_compute(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe { compute(plan, pointers::system(count, positions, charges, forces)?, sums) })
+    guard(|| unsafe { compute(plan, || pointers::system(count, positions, charges, forces), sums) })
 }
 
 /// `kpme_compute` on arrays of floats.
@@ -32,7 +32,7 @@ pub unsafe extern "C" fn kpme_compute_float(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe { compute(plan, pointers::system(count, positions, charges, forces)?, sums) })
+    guard(|| unsafe { compute(plan, || pointers::system(count, positions, charges, forces), sums) })
 }
 
 /// The first stage: clears the mesh and spreads these charges on it. There may be none.
@@ -59,7 +59,8 @@ pub unsafe extern "C" fn kpme_spread_float(
     guard(|| unsafe { spread(plan, count, positions, charges) })
 }
 
-/// After spreading: the mesh of a plan with `KPME_PRECISION_DOUBLE`, to be summed across ranks in place.
+/// After spreading: the mesh of a plan with `KPME_PRECISION_DOUBLE`, for an engine that sums those of its
+/// ranks itself. A plan on ranks lends none.
 ///
 /// It is dense, with the last axis fastest. The pointer is valid until the next call on this plan.
 #[unsafe(no_mangle)]
@@ -120,8 +121,8 @@ pub unsafe extern "C" fn kpme_set_totals(plan: *mut KpmePlan, totals: *const f64
 pub unsafe extern "C" fn kpme_solve(plan: *mut KpmePlan, sums: *mut KpmeSums) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let plan = pointers::value_mut("plan", plan)?;
-        match GrowableOutput::optional("sums", sums)? {
+        let (plan, sums) = KpmePlan::with(plan, || GrowableOutput::optional("sums", sums))?;
+        match sums {
             Some(sums) => sums.fill(with_pme!(plan, pme => pme.solve_with_sums())?.into()),
             None => with_pme!(plan, pme => pme.solve())?,
         }
@@ -169,10 +170,37 @@ pub unsafe extern "C" fn kpme_gather_potentials_float(
     guard(|| unsafe { gather_potentials(plan, count, potentials) })
 }
 
-unsafe fn compute<S: Real>(plan: *mut KpmePlan, system: System<'_, S>, sums: *mut KpmeSums) -> Result {
+/// After solving: adds the virial of each charge that this plan spread, as 6 values: xx, yy, zz, xy, xz, yz.
+/// They add up to the virial of the sums. It takes about six steps' time.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_gather_virials(
+    plan: *mut KpmePlan,
+    count: usize,
+    virials: *mut f64,
+) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    let (plan, sums) =
-        unsafe { (pointers::value_mut("plan", plan)?, GrowableOutput::optional("sums", sums)?) };
+    guard(|| unsafe { gather_virials(plan, count, virials) })
+}
+
+/// `kpme_gather_virials` on an array of floats.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_gather_virials_float(
+    plan: *mut KpmePlan,
+    count: usize,
+    virials: *mut f32,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe { gather_virials(plan, count, virials) })
+}
+
+unsafe fn compute<'a, S: Real>(
+    plan: *mut KpmePlan,
+    system: impl FnOnce() -> Result<System<'a, S>>,
+    sums: *mut KpmeSums,
+) -> Result {
+    // SAFETY: the crate's contract.
+    let (plan, (system, sums)) =
+        unsafe { KpmePlan::with(plan, || Ok((system()?, GrowableOutput::optional("sums", sums)?))) }?;
     let System { positions, charges, forces } = system;
     match sums {
         Some(sums) => sums.fill(with_pme!(plan, pme => pme.compute(positions, charges, forces))?.into()),
@@ -188,11 +216,9 @@ unsafe fn spread<S: Real>(
     charges: *const S,
 ) -> Result {
     // SAFETY: the crate's contract.
-    unsafe {
-        let positions = pointers::array("positions", positions.cast::<[S; 3]>(), count)?;
-        let charges = pointers::array("charges", charges, count)?;
-        Ok(with_pme!(pointers::value_mut("plan", plan)?, pme => pme.spread(positions, charges))?)
-    }
+    let (plan, (positions, charges)) =
+        unsafe { KpmePlan::with(plan, || pointers::sample(count, positions, charges)) }?;
+    Ok(with_pme!(plan, pme => pme.spread(positions, charges))?)
 }
 
 unsafe fn expose_mesh<T: Precision>(pme: &mut Pme<T>, values: *mut *mut T, count: *mut usize) -> Result {
@@ -210,16 +236,21 @@ fn other_precision(remedy: &str) -> Failure {
 
 unsafe fn gather<S: Real>(plan: *mut KpmePlan, count: usize, forces: *mut S) -> Result {
     // SAFETY: the crate's contract.
-    unsafe {
-        let forces = pointers::array_mut("forces", forces.cast::<[S; 3]>(), count)?;
-        Ok(with_pme!(pointers::value_mut("plan", plan)?, pme => pme.gather(forces))?)
-    }
+    let (plan, forces) =
+        unsafe { KpmePlan::with(plan, || pointers::array_mut("forces", forces.cast::<[S; 3]>(), count)) }?;
+    Ok(with_pme!(plan, pme => pme.gather(forces))?)
 }
 
 unsafe fn gather_potentials<S: Real>(plan: *mut KpmePlan, count: usize, potentials: *mut S) -> Result {
     // SAFETY: the crate's contract.
-    unsafe {
-        let potentials = pointers::array_mut("potentials", potentials, count)?;
-        Ok(with_pme!(pointers::value_mut("plan", plan)?, pme => pme.gather_potentials(potentials))?)
-    }
+    let (plan, potentials) =
+        unsafe { KpmePlan::with(plan, || pointers::array_mut("potentials", potentials, count)) }?;
+    Ok(with_pme!(plan, pme => pme.gather_potentials(potentials))?)
+}
+
+unsafe fn gather_virials<S: Real>(plan: *mut KpmePlan, count: usize, virials: *mut S) -> Result {
+    // SAFETY: the crate's contract.
+    let (plan, virials) =
+        unsafe { KpmePlan::with(plan, || pointers::array_mut("virials", virials.cast::<[S; 6]>(), count)) }?;
+    Ok(with_pme!(plan, pme => pme.gather_virials(virials))?)
 }

@@ -59,7 +59,7 @@ pub unsafe extern "C" fn kpme_watch_holds(
 /// and so does the pair function. Pointers from `kpme_mesh` become invalid.
 ///
 /// If the split rules out the tolerance, it comes as close as it can. `chosen` may be NULL. Otherwise it
-/// gets the new settings, with a tolerance of 0 if that is not met, and with `threads` as 0.
+/// gets the new settings, with a tolerance of 0 if that is not met, and with `threads` and `decomposition` as 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_watch_renew(
     watch: *mut KpmeWatch,
@@ -71,10 +71,14 @@ pub unsafe extern "C" fn kpme_watch_renew(
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let (watch, plan) = (pointers::value_mut("watch", watch)?, pointers::value_mut("plan", plan)?);
-        let positions = pointers::array("positions", positions.cast::<[f64; 3]>(), count)?;
-        let (charges, chosen) =
-            (pointers::array("charges", charges, count)?, GrowableOutput::optional("chosen", chosen)?);
+        let (plan, (watch, (positions, charges), chosen)) = KpmePlan::with(plan, || {
+            let watch = pointers::value_mut("watch", watch)?;
+            Ok((
+                watch,
+                pointers::sample(count, positions, charges)?,
+                GrowableOutput::optional("chosen", chosen)?,
+            ))
+        })?;
         let tuned = with_pme!(&mut *plan, pme => watch.0.renew(pme, positions, charges))?;
         describe(plan, &tuned, chosen);
         Ok(())
@@ -91,8 +95,13 @@ pub unsafe extern "C" fn kpme_watch_renew_for_totals(
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let (watch, plan) = (pointers::value_mut("watch", watch)?, pointers::value_mut("plan", plan)?);
-        let (totals, chosen) = (read_totals(totals)?, GrowableOutput::optional("chosen", chosen)?);
+        let (plan, (watch, totals, chosen)) = KpmePlan::with(plan, || {
+            Ok((
+                pointers::value_mut("watch", watch)?,
+                read_totals(totals)?,
+                GrowableOutput::optional("chosen", chosen)?,
+            ))
+        })?;
         let tuned = with_pme!(&mut *plan, pme => watch.0.renew_for_totals(pme, totals))?;
         describe(plan, &tuned, chosen);
         Ok(())

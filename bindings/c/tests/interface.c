@@ -1,16 +1,8 @@
 // Every function of the interface, called from C: its numbers, and what it refuses.
 
-#include <kaiser_pme.h>
-#include <math.h>
-#include <pthread.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
+#include "expect.h"
 
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
-#define OK(call) EXPECT((call) == KPME_OK)
-#define NEAR(value, expected, tolerance) EXPECT(fabs((value) - (expected)) <= (tolerance))
-#define REFUSED(call, status, words) EXPECT((call) == (status) && strstr(kpme_last_error(), words))
+#include <pthread.h>
 
 enum { COUNT = 3 };
 static const double CELL[9] = {4, 0, 0, 1, 4, 0, 0, -1, 5};
@@ -19,13 +11,6 @@ static const double CHARGES[COUNT] = {1, -0.5, 0.25};
 
 // The error of the plans below is less than 1e-6. Floats hold as much, and doubles far more.
 static const double METHOD = 1e-5, ROUNDING = 1e-13;
-
-static void expect(int holds, const char *condition, int line) {
-    if (!holds) {
-        fprintf(stderr, "interface.c:%d: %s\nlast error: %s\n", line, condition, kpme_last_error());
-        exit(EXIT_FAILURE);
-    }
-}
 
 static KpmeSettings gaussian(void) {
     return (KpmeSettings){.size = sizeof(KpmeSettings),
@@ -385,6 +370,28 @@ static void the_solver_obeys_pins_on_the_engines_threads(void) {
     kpme_plan_free(plan);
 }
 
+static void the_virials_of_the_charges_add_up(void) {
+    KpmePlan *plan = plan_for(gaussian());
+    KpmeSums sums = {.size = sizeof sums};
+    double virials[COUNT][6] = {{0}};
+    float narrow[COUNT][6] = {{0}};
+    REFUSED(kpme_gather_virials(plan, COUNT, *virials), KPME_OUT_OF_ORDER, "solve");
+    OK(kpme_compute(plan, COUNT, POSITIONS, CHARGES, (double[3 * COUNT]){0}, &sums));
+    OK(kpme_gather_virials(plan, COUNT, *virials));
+    OK(kpme_gather_virials_float(plan, COUNT, *narrow));
+    NEAR(virials[0][4] + virials[1][4] + virials[2][4], sums.virial[0][2], ROUNDING);
+    NEAR(narrow[2][1], virials[2][1], METHOD);
+    kpme_plan_free(plan);
+}
+
+static void a_refusal_names_a_tolerance_that_can_be_met(void) {
+    KpmeSettings wishes = {.size = sizeof wishes, .cutoff = 2, .beta = 1, .tolerance = 1e-9};
+    REFUSED(kpme_tune(&wishes, CELL, COUNT, NULL, CHARGES, &wishes), KPME_UNREACHABLE, "direct part");
+    wishes.tolerance = kpme_reachable_tolerance();
+    EXPECT(wishes.tolerance > 1e-9);
+    OK(kpme_tune(&wishes, CELL, COUNT, NULL, CHARGES, &wishes));
+}
+
 static void a_caller_built_for_a_later_release_is_served(void) {
     struct {
         KpmeSettings known;
@@ -417,6 +424,8 @@ int main(void) {
     a_watch_renews_the_mesh_and_keeps_the_split();
     bad_settings_are_refused();
     bad_calls_leave_the_buffers_alone();
+    the_virials_of_the_charges_add_up();
+    a_refusal_names_a_tolerance_that_can_be_met();
     a_caller_built_for_a_later_release_is_served();
     printf("kaiser-pme %s: the interface holds\n", kpme_version());
 }

@@ -1,0 +1,59 @@
+// What the C interface adds to a plan on ranks: bad arguments on one rank fail on all. It needs two or more.
+
+#include "expect.h"
+
+#include <kaiser_pme_mpi.h>
+
+static const double CELL[9] = {4, 0, 0, 1, 4, 0, 0, -1, 5};
+
+int main(int argc, char **argv) {
+    int rank, ranks;
+    MPI_Init(&argc, &argv);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+#define BLAMED(call, status, words)                                                                          \
+    REFUSED(call, rank == 1 ? status : KPME_OTHER_RANK, rank == 1 ? words : "failed on rank 1")
+#define LOST(pointer) (rank == 1 ? NULL : pointer)
+
+    const double position[3] = {0.1, 0.9 * rank, 0.3}, charge = 1, totals[3] = {ranks, ranks, ranks};
+    double force[3] = {0}, potential = 0, virial[6] = {0}, found[3];
+    KpmeSettings settings = {.size = sizeof settings, .decomposition = KPME_DECOMPOSITION_DISTRIBUTED};
+    KpmeSums sums = {.size = sizeof sums}, unsized = {.size = rank == 1 ? 0 : sizeof sums};
+    KpmePlan *plan;
+    KpmeWatch *watch;
+    int32_t decomposition;
+    BLAMED(kpme_mpi_tune(&settings, CELL, 1, position, LOST(&charge), MPI_COMM_WORLD, &settings),
+           KPME_BAD_POINTER, "charges");
+    OK(kpme_mpi_tune(&settings, CELL, 1, position, &charge, MPI_COMM_WORLD, &settings));
+    KpmeSettings odd = settings;
+    odd.decomposition = rank == 1 ? 9 : odd.decomposition;
+    BLAMED(kpme_mpi_plan_new(&odd, CELL, MPI_COMM_WORLD, &plan), KPME_BAD_VALUE, "decomposition");
+    OK(kpme_mpi_plan_new(&settings, CELL, MPI_COMM_WORLD, &plan));
+    OK(kpme_decomposition(plan, &decomposition));
+    EXPECT(decomposition == KPME_DECOMPOSITION_DISTRIBUTED);
+    OK(kpme_watch_new(plan, totals, settings.tolerance, &watch));
+
+    BLAMED(kpme_watch_renew(watch, plan, 1, LOST(position), &charge, NULL), KPME_BAD_POINTER, "positions");
+    BLAMED(kpme_watch_renew_for_totals(LOST(watch), plan, totals, NULL), KPME_BAD_POINTER, "watch");
+    BLAMED(kpme_set_cell(plan, LOST(CELL)), KPME_BAD_POINTER, "cell");
+    BLAMED(kpme_compute(plan, 1, position, &charge, LOST(force), NULL), KPME_BAD_POINTER, "forces");
+    BLAMED(kpme_compute(plan, 1, position, &charge, force, &unsized), KPME_BAD_SIZE, "sums");
+    BLAMED(kpme_spread(plan, 1, LOST(position), &charge), KPME_BAD_POINTER, "positions");
+    OK(kpme_spread(plan, 1, position, &charge));
+    BLAMED(kpme_solve(plan, &unsized), KPME_BAD_SIZE, "sums");
+    OK(kpme_solve(plan, &sums));
+    BLAMED(kpme_gather(plan, 1, LOST(force)), KPME_BAD_POINTER, "forces");
+    BLAMED(kpme_gather_potentials(plan, 1, LOST(&potential)), KPME_BAD_POINTER, "potentials");
+    BLAMED(kpme_gather_virials(plan, 1, LOST(virial)), KPME_BAD_POINTER, "virials");
+    EXPECT(force[1] == 0 && potential == 0 && virial[0] == 0);
+
+    OK(kpme_totals(plan, found));
+    EXPECT(memcmp(found, totals, sizeof totals) == 0);
+    OK(kpme_gather_virials(plan, 1, virial));
+    MPI_Allreduce(MPI_IN_PLACE, virial, 6, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    NEAR(virial[1], sums.virial[1][1], 1e-12);
+    NEAR(virial[5], sums.virial[1][2], 1e-12);
+    kpme_watch_free(watch);
+    kpme_plan_free(plan);
+    MPI_Finalize();
+}
