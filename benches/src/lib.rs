@@ -63,6 +63,15 @@ impl<T: Real> Water<T> {
         Self { cell, positions, charges, forces, steps: 0 }
     }
 
+    /// The charges at the indices that `keep` picks.
+    #[must_use]
+    pub fn part(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let kept = (0..self.charges.len()).filter(|&index| keep(index));
+        let (positions, charges): (Vec<_>, Vec<_>) =
+            kept.map(|index| (self.positions[index], self.charges[index])).unzip();
+        Self { forces: vec![[T::zero(); 3]; charges.len()], positions, charges, ..*self }
+    }
+
     /// The same charges in a random order, by Fisher and Yates with Knuth's generator.
     #[must_use]
     pub fn shuffled(mut self) -> Self {

@@ -3,8 +3,8 @@
 usage: benchmark.py PROGRAM
 
 Ours takes the tuner's settings. PPPM gets the fastest order, differentiation, mesh and G vector that a
-search finds within the same limit. Times are the Kspace row of the log, in ns per atom and step,
-and the least of several runs, since other load only adds to them.
+search finds within the same limit. Times are the Kspace row of the log and the whole step, in ns per
+atom and step. Each is the least of several runs, since other load only adds to them.
 """
 
 import re
@@ -15,7 +15,7 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from harness import COULOMB, EWALD, HERE, Snapshot, Solver, run, snapshot, water
+from harness import COULOMB, HERE, Program, Rivals, Snapshot, Solver, run, snapshot, water, with_msm_pairs
 
 CUTOFF = 10.0
 ERRORS = (1e-2, 1e-3)
@@ -23,6 +23,7 @@ ERRORS = (1e-2, 1e-3)
 MESHES = (12, 15, 16, 18, 20, 24, 25, 27, 30, 32, 36, 40, 45, 48, 50, 54, 60, 64, 72, 80)
 """The sizes that PPPM accepts: products of 2, 3 and 5."""
 ROUNDS = 5
+STOCK = Program("lmp")
 
 
 def write_data(path: Path) -> None:
@@ -45,8 +46,8 @@ def write_data(path: Path) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
-def kspace_time(solver: Solver, system: str, steps: int) -> float:
-    """During dynamics, so that the pair forces leave the caches as they would be."""
+def times(solver: Solver, system: str, steps: int) -> list[float]:
+    """Of Kspace and of the whole step. They are taken during dynamics, so that the pair forces leave the caches as they would be."""
     # Without `timer sync`, waiting for the slowest rank's pair forces would count as Kspace time.
     commands = f"""timer sync
         velocity all create 300 1729
@@ -55,14 +56,15 @@ def kspace_time(solver: Solver, system: str, steps: int) -> float:
         timestep 2.0
         run {steps}"""
     log = run(solver, system, commands)
-    seconds = float(re.findall(r"^Kspace *\| *(\S+)", log, re.MULTILINE)[0])
-    return 1e9 * seconds / steps / int(re.findall(r"steps with (\d+) atoms", log)[0])
+    rows = (r"^Kspace *\| *(\S+)", r"^Loop time of (\S+)")
+    atoms = int(re.findall(r"steps with (\d+) atoms", log)[0])
+    return [1e9 * float(re.findall(row, log, re.MULTILINE)[0]) / steps / atoms for row in rows]
 
 
 def fastest_pppm(system: str, exact: Snapshot, error: float, g_vector: float) -> Solver:
     def pppm(order: int, differentiation: str, g: float, mesh: int) -> Solver:
         options = f"gewald {g:.4f} mesh {mesh} {mesh} {mesh} order {order} diff {differentiation}"
-        return Solver("lmp", "kspace_style pppm 1e-4").modified(options)
+        return Solver(STOCK, "kspace_style pppm 1e-4").modified(options)
 
     def coarsest(order: int, differentiation: str, g: float) -> list[Solver]:
         solvers = [pppm(order, differentiation, g, mesh) for mesh in MESHES]
@@ -72,40 +74,49 @@ def fastest_pppm(system: str, exact: Snapshot, error: float, g_vector: float) ->
     # A larger G vector leaves more of the error to the mesh, which may then be coarser.
     searches = product((4, 5, 6, 7), ("ik", "ad"), (g_vector, 1.03 * g_vector))
     finalists = [solver for search in searches for solver in coarsest(*search)]
-    return min(finalists, key=lambda solver: min(kspace_time(solver, system, 20) for _ in range(3)))
+    return min(finalists, key=lambda solver: min(times(solver, system, 20)[0] for _ in range(3)))
 
 
 def describe(result: Snapshot, solver: Solver) -> str:
     differentiation = "ad" if "diff ad" in solver.commands or "= ad" in result.log else "ik"
-    mesh, g_vector = result.setting("grid").split()[0], float(result.setting("G vector"))
-    return f"{g_vector:.3f}, {mesh}, {result.setting('stencil order')}, {differentiation}"
+    split = float(result.setting("bandwidth" if "coul/msm" in solver.commands else "G vector"))
+    mesh = result.setting("grid").split()[0]
+    return f"{split:.3g}, {mesh}, {result.setting('stencil order')}, {differentiation}"
 
 
-def main(program: str) -> None:
+def main(program: Program) -> None:
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "water.data"
         write_data(data)
         system = water(data, CUTOFF)
-        exact = snapshot(EWALD, system)
-        print("| Solver | G, mesh, order, diff | Force error | 1 rank | 2 ranks |\n|---|---|---|---|---|")
+        exact = snapshot(Rivals(program, STOCK).ewald(), system)
+        print(
+            "| Solver | Split, mesh, order, diff | Force error | Kspace | Step | Kspace, 2 ranks | Step, 2 ranks |"
+        )
+        print("|---|---|--:|--:|--:|--:|--:|")
         for error in ERRORS:
             double = Solver(program, f"kspace_style kaiser {error / COULOMB}")
             single = replace(double, commands=f"{double.commands} precision single")
             g_vector = float(snapshot(double, system).setting("G vector"))
             pppm = fastest_pppm(system, exact, error, g_vector)
-            solvers = {"PPPM": pppm, "kaiser-pme": double, "kaiser-pme, single": single}
+            prolate = replace(double, commands=f"{with_msm_pairs(CUTOFF)}\n{double.commands}")
+            solvers = {"PPPM": pppm, "Gaussian": double, "Gaussian, single": single, "Prolate": prolate}
 
             # The solvers take turns, so that a change in the machine's load falls on all alike.
-            times: dict[tuple[str, int], list[float]] = {key: [] for key in product(solvers, (1, 2))}
-            for _, (name, ranks) in product(range(ROUNDS), times):
-                times[name, ranks].append(kspace_time(replace(solvers[name], ranks=ranks), system, 20))
+            seen: dict[tuple[str, int], list[list[float]]] = {key: [] for key in product(solvers, (1, 2))}
+            for _, (name, ranks) in product(range(ROUNDS), seen):
+                seen[name, ranks].append(times(replace(solvers[name], ranks=ranks), system, 20))
             for name, solver in solvers.items():
                 result = snapshot(solver, system)
-                best = " | ".join(f"{min(times[name, ranks]):.0f}" for ranks in (1, 2))
+                best = " | ".join(
+                    f"{min(run[part] for run in seen[name, ranks]):.0f}"
+                    for ranks in (1, 2)
+                    for part in (0, 1)
+                )
                 print(f"| {name} | {describe(result, solver)} | {result.force_error(exact):.1e} | {best} |")
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    main(str(Path(sys.argv[1]).resolve()))
+    main(Program(str(Path(sys.argv[1]).resolve())))

@@ -1,8 +1,10 @@
 """Runs LAMMPS and reads what it prints. Units are those of `units real`: Å, fs, kcal/mol, atm."""
 
 import math
+import os
 import re
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,19 +12,46 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 COULOMB = 332.06371
 """Also the force between unit charges 1 Å apart, the unit of LAMMPS's relative accuracy."""
+ATMOSPHERES = 68568.415
+"""Per kcal/mol/Å³."""
 PRESSURES = ("pxx", "pyy", "pzz", "pxy", "pxz", "pyz")
+SALT = "include salt.lmp"
+ON_THIS_MACHINE = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
+"""Keeps MPICH off the network."""
+PATIENCE = 300
+"""The seconds after which a run counts as a hang."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """A LAMMPS, and the command that starts it on the number of ranks that follows."""
+
+    path: str
+    mpirun: tuple[str, ...] = (str(HERE.parent / "local-mpirun"),)
+    plugins: str = ""
 
 
 @dataclass(frozen=True)
 class Solver:
     """A program, and the commands that set up its long-range solver."""
 
-    program: str
+    program: Program
     commands: str
     ranks: int = 1
 
     def modified(self, options: str) -> "Solver":
         return replace(self, commands=f"{self.commands}\nkspace_modify {options}")
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """One LAMMPS with kaiser-pme and without."""
+
+    ours: Program
+    stock: Program
+
+    def ewald(self) -> Solver:
+        return Solver(self.stock, "kspace_style ewald 1e-10")
 
 
 @dataclass(frozen=True)
@@ -32,18 +61,29 @@ class Snapshot:
     log: str
     thermo: dict[str, float]
     forces: list[list[float]]
+    others: list[list[float]]
+    """Any further columns, for each atom."""
 
     def force_error(self, reference: "Snapshot") -> float:
-        """The RMS difference of the forces."""
-        pairs = zip(self.forces, reference.forces, strict=True)
-        return math.sqrt(sum(math.dist(*pair) ** 2 for pair in pairs) / len(self.forces))
+        return rms_difference(self.forces, reference.forces)
 
     def setting(self, name: str) -> str:
         """A value that the solver printed as it started."""
         return str(re.findall(rf"{name}[^=\n]*= (.*)", self.log)[0]).strip()
 
 
-EWALD = Solver("lmp", "kspace_style ewald 1e-10")
+def rms_difference(rows: list[list[float]], others: list[list[float]]) -> float:
+    return math.sqrt(sum(math.dist(*pair) ** 2 for pair in zip(rows, others, strict=True)) / len(rows))
+
+
+def is_ours(log: str) -> bool:
+    return re.search(r"^kaiser-pme \S+ initialization", log, re.MULTILINE) is not None
+
+
+def expect(holds: bool, report: str) -> None:
+    print(report, "" if holds else " <-- FAILED", flush=True)
+    if not holds:
+        sys.exit(1)
 
 
 def water(data: Path, cutoff: float) -> str:
@@ -57,14 +97,32 @@ def water(data: Path, cutoff: float) -> str:
     """
 
 
-def run(solver: Solver, system: str, commands: str = "") -> str:
-    """Runs a script, and returns what it printed."""
+def with_msm_pairs(cutoff: float) -> str:
+    """The commands that give that water the pair style which selects the prolate split."""
+    return f"pair_style lj/cut/coul/msm {cutoff}\npair_coeff 1 1 0.1521 3.1507\npair_coeff 2 2 0.0 1.0"
+
+
+def attempt(solver: Solver, system: str, commands: str = "") -> subprocess.CompletedProcess[str]:
     with tempfile.NamedTemporaryFile("w", suffix=".lmp") as script:
         script.write(f"{system}\n{solver.commands}\n{commands}\n")
         script.flush()
-        launch = [str(HERE.parent / "local-mpirun"), str(solver.ranks), solver.program]
-        arguments = ["-in", script.name, "-log", "none", "-nocite"]
-        done = subprocess.run(launch + arguments, cwd=HERE, capture_output=True, text=True, check=False)
+        program = solver.program
+        launch = [*program.mpirun, str(solver.ranks), program.path]
+        return subprocess.run(
+            [*launch, "-in", script.name, "-log", "none", "-nocite"],
+            cwd=HERE,
+            env=os.environ | ON_THIS_MACHINE | {"LAMMPS_PLUGIN_PATH": program.plugins},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
+            check=False,
+        )
+
+
+def run(solver: Solver, system: str, commands: str = "") -> str:
+    """Runs a script, and returns what it printed."""
+    done = attempt(solver, system, commands)
     if done.returncode != 0:
         raise RuntimeError(f"{solver} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
     return done.stdout
@@ -77,19 +135,25 @@ def thermo(log: str) -> dict[str, list[float]]:
     return {name.lower(): [row[index] for row in table] for index, name in enumerate(names.split())}
 
 
-def snapshot(solver: Solver, system: str, steps: int = 0) -> Snapshot:
-    """The energy, the pressure tensor and the forces of a system after some steps."""
+def snapshot(
+    solver: Solver, system: str, steps: int = 0, before: str = "", sums: str = "", columns: str = ""
+) -> Snapshot:
+    """The energy, the pressure tensor and the forces of a system after some steps.
+
+    The commands `before` follow those of the solver. They may define more `sums` and `columns` to show.
+    """
     with tempfile.NamedTemporaryFile("r") as dump:
-        commands = f"""
+        commands = f"""{before}
             compute each all pe/atom
             compute summed all reduce sum c_each
-            thermo_style custom step pe c_summed vol {" ".join(PRESSURES)}
+            thermo_style custom step pe c_summed vol {" ".join(PRESSURES)} {sums}
             thermo_modify format float %.15g
-            dump forces all custom 1 {dump.name} fx fy fz
+            dump forces all custom 1 {dump.name} fx fy fz {columns}
             dump_modify forces sort id format float %.15g
             run {steps}
         """
         log = run(solver, system, commands)
-        rows = dump.read().split("ITEM: ATOMS")[-1].splitlines()[1:]
+        lines = dump.read().split("ITEM: ATOMS")[-1].splitlines()[1:]
+    rows = [[float(word) for word in line.split()] for line in lines]
     values = {name: column[-1] for name, column in thermo(log).items()}
-    return Snapshot(log, values, [[float(word) for word in row.split()] for row in rows])
+    return Snapshot(log, values, [row[:3] for row in rows], [row[3:] for row in rows])

@@ -1,8 +1,10 @@
-// kaiser-pme as a long-range solver of LAMMPS. Every rank holds the whole mesh.
+// kaiser-pme as a long-range solver of LAMMPS.
 
 #pragma once
 
-#include <kaiser_pme.h>
+#include "sites.h"
+
+#include <kaiser_pme_mpi.h>
 #include <kspace.h>
 
 #include <array>
@@ -12,38 +14,80 @@
 
 class KSpaceKaiser final : public LAMMPS_NS::KSpace {
 public:
-    explicit KSpaceKaiser(LAMMPS_NS::LAMMPS *owner);
+    // The names of `kspace_style` that select it. The variants of PPPM differ from it only in speed.
+    static constexpr const char *NAMES[] = {"kaiser",       "pppm",       "pppm/omp",      "pppm/cg",
+                                            "pppm/cg/omp",  "pppm/tip4p", "pppm/tip4p/omp", "pppm/stagger"};
 
-    // kspace_style kaiser ACCURACY [precision single|double] [sample yes|no]
+    static KSpace *create(LAMMPS_NS::LAMMPS *owner) { return new KSpaceKaiser(owner); }
+
     void settings(int count, char **arguments) override;
     // Before each run.
     void init() override;
     // Whenever the box has changed.
     void setup() override;
     void compute(int energy_flags, int virial_flags) override;
+    void compute_group_group(int first_group, int second_group, int common_only) override;
 
 private:
+    // A value of `order` and `differentiation_flag` that kspace_modify never sets.
+    static constexpr int UNSET = -1;
+    // Values of `slabflag`.
+    static constexpr int SLAB = 1, SLAB_WITHOUT_Z_FORCE = 2;
+
+    // What a sum is to give besides the forces.
+    struct Wanted {
+        bool sums, potentials, virials;
+    };
+    enum class Split { CHOOSE, KEEP };
+
+    explicit KSpaceKaiser(LAMMPS_NS::LAMMPS *owner);
+
+    // kspace_kaiser.cpp: the script's commands.
     void refuse_what_is_unsupported();
-    KpmeSettings wishes() const;
-    void tune();
-    void log_choice() const;
-
-    void scale_charges(double coulomb_constant);
-    void sum_across_ranks();
-    void correct_for_slab();
-    void tally(const KpmeSums &sums);
-
     std::array<double, 9> cell() const;
     void check(KpmeStatus status) const;
+    void warn(const std::string &message) const;
     [[noreturn]] void refuse(const std::string &reason) const;
 
+    // tuning.cpp: the settings, at the start of a run and during it.
+    void read_pins();
+    bool is_fixed() const;
+    void tune(Split split, const double *positions);
+    void make_plan();
+    void log_choice() const;
+    void follow(bool is_before_step);
+    bool needs_another_split() const;
+    double crowding() const;
+    void fall_short(const std::string &how);
+
+    // pair_split.cpp: what the pair style must know.
+    void announce_split();
+    void renew_pair_style();
+
+    // step.cpp: the sum.
+    KpmeSums evaluate(const double *charges, double *forces, Wanted wanted);
+    void add_slab(const double *charges, double *forces, Wanted wanted, KpmeSums &sums);
+
+    // groups.cpp: the sum between two groups.
+    double lost_to_compute(const std::vector<double> &first, const std::vector<double> &second) const;
+
     std::unique_ptr<KpmePlan, decltype(&kpme_plan_free)> plan{nullptr, kpme_plan_free};
-    int precision = KPME_PRECISION_DOUBLE;
+    std::unique_ptr<KpmeWatch, decltype(&kpme_watch_free)> watch{nullptr, kpme_watch_free};
+    Sites sites;
+
+    int precision = KPME_PRECISION_DOUBLE, decomposition = 0;
     // Whether the tuner measures the error on the atoms as they stand, or estimates it for uniform charges.
     bool use_sample = true;
-    KpmeSettings chosen{};
-    // The charges times the root of the Coulomb constant, which puts all results in the units of LAMMPS.
-    std::vector<double> charges;
-    // Empty unless the per-atom energy is wanted.
-    std::vector<double> potentials;
+    // What the script has fixed, and what is in use.
+    KpmeSettings wishes{}, chosen{};
+    // The MSM pair styles take `order` for the degree of their polynomial, so the script's is kept here.
+    int pinned_order = UNSET, announced_order = UNSET;
+
+    // The number of atoms, and the sums of their charges and of the squares.
+    std::array<double, 3> totals{};
+    double crowding_of_split = 0, first_g_ewald = 0;
+    bool is_running = false, has_fallen_short = false;
+
+    // For each site. They are empty unless they are needed.
+    std::vector<double> site_forces, potentials, virials;
 };

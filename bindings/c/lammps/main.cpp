@@ -8,12 +8,20 @@
 #include <lammps.h>
 #include <mpi.h>
 
+#include <cstdlib>
+
+// Newer releases throw on an error, once they have printed it. Older ones exit.
+#if __has_include(<exceptions.h>)
+#include <exceptions.h>
+#define THROWS
+#endif
+
 using namespace LAMMPS_NS;
 
 // `kspace_style` looks its styles up in a table, so LAMMPS itself needs no rebuilding.
 static void register_style(LAMMPS &lammps) {
-    for (const char *name : {"kaiser", "pppm"})
-        (*lammps.force->kspace_map)[name] = [](LAMMPS *owner) -> KSpace * { return new KSpaceKaiser(owner); };
+    for (const char *name : KSpaceKaiser::NAMES)
+        (*lammps.force->kspace_map)[name] = KSpaceKaiser::create;
 }
 
 // The `clear` command makes a new table and then calls this function. The dynamic linker prefers our
@@ -23,13 +31,27 @@ void LAMMPS::post_create() {
     register_style(*this);
 }
 
+static void run(int argc, char **argv) {
+    LAMMPS lammps(argc, argv, MPI_COMM_WORLD);
+    // A library linked with -Bsymbolic calls its own post_create, so do not rely on ours here.
+    register_style(lammps);
+    lammps.input->file();
+}
+
 int main(int argc, char **argv) {
     MPI_Init(&argc, &argv);
-    {
-        LAMMPS lammps(argc, argv, MPI_COMM_WORLD);
-        // A library linked with -Bsymbolic calls its own post_create, so do not rely on ours here.
-        register_style(lammps);
-        lammps.input->file();
+    int status = EXIT_SUCCESS;
+#ifdef THROWS
+    try {
+        run(argc, argv);
+    } catch (const LAMMPSAbortException &failure) {
+        MPI_Abort(failure.get_universe(), EXIT_FAILURE);
+    } catch (const LAMMPSException &) {
+        status = EXIT_FAILURE;
     }
+#else
+    run(argc, argv);
+#endif
     MPI_Finalize();
+    return status;
 }

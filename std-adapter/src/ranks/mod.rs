@@ -68,10 +68,11 @@ pub enum Decomposition {
     Distributed,
 }
 
-/// The nanoseconds of an exchange that has little to carry, and more for each rank.
-const EXCHANGE: [f64; 2] = [4000.0, 500.0];
+/// The nanoseconds of an exchange that has little to carry, packing included, and more for each rank. These
+/// prices fit `cargo bench -p kaiser-pme-benches --bench ranks`.
+const EXCHANGE: [f64; 2] = [12_000.0, 500.0];
 /// What a rank saves on each mesh point that others solve, and what it pays on each that it solves itself.
-const SAVED_PER_POINT: f64 = 4.0;
+const SAVED_PER_POINT: f64 = 7.0;
 const PAID_PER_POINT: f64 = 3.0;
 
 impl Decomposition {

@@ -8,7 +8,7 @@ mod tuning;
 
 use kaiser_pme::{Decomposition, Pme, Precision, Settings};
 
-use self::threads::ThreadRank;
+use self::threads::{ThreadRank, bricks};
 use crate::common::System;
 
 const DECOMPOSITIONS: [Decomposition; 2] = [Decomposition::Summed, Decomposition::Distributed];
@@ -37,10 +37,8 @@ const DIVISIONS: [Division; 5] = [
 impl Division {
     /// The indices of a rank's charges.
     fn indices(self, system: &System, ranks: usize, own: usize) -> Vec<usize> {
-        let brick = |index: usize, ranks: usize| {
-            let place = system.cell.fractional(system.positions[index]).map(|x| (x + 0.1).rem_euclid(1.0));
-            let cuts = bricks(ranks);
-            (0..3).fold(0, |rank, axis| rank * cuts[axis] + (place[axis] * cuts[axis] as f64) as usize)
+        let brick = |index: usize, ranks| {
+            bricks(ranks, system.cell.fractional(system.positions[index]).map(|x| x + 0.1))
         };
         let owner = |index: usize| match self {
             Self::BricksWithStrays if index.is_multiple_of(100) => index / 100 % ranks,
@@ -60,16 +58,6 @@ impl Division {
             charges: picked(&system.charges, &indices),
         }
     }
-}
-
-/// The cuts along each axis.
-fn bricks(mut ranks: usize) -> [usize; 3] {
-    let mut cuts = [1; 3];
-    while let Some(factor) = (2..=ranks).find(|factor| ranks.is_multiple_of(*factor)) {
-        *cuts.iter_mut().min().unwrap() *= factor;
-        ranks /= factor;
-    }
-    cuts
 }
 
 fn picked<T: Copy>(values: &[T], indices: &[usize]) -> Vec<T> {

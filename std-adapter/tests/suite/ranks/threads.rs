@@ -35,6 +35,17 @@ pub(crate) fn on_ranks<R: Send>(count: usize, work: impl Fn(ThreadRank) -> R + S
     })
 }
 
+/// The rank that owns a place in the cell, when that is cut into bricks as an engine does.
+pub(crate) fn bricks(mut ranks: usize, fractional: [f64; 3]) -> usize {
+    let mut cuts = [1; 3];
+    while let Some(factor) = (2..=ranks).find(|factor| ranks.is_multiple_of(*factor)) {
+        *cuts.iter_mut().min().unwrap() *= factor;
+        ranks /= factor;
+    }
+    let brick = |axis: usize| (fractional[axis].rem_euclid(1.0) * cuts[axis] as f64) as usize % cuts[axis];
+    (0..3).fold(0, |rank, axis| rank * cuts[axis] + brick(axis))
+}
+
 impl Ranks for ThreadRank {
     fn count(&self) -> usize {
         self.to.len()
