@@ -12,6 +12,7 @@ from harness import (
     Solver,
     expect,
     is_ours,
+    salt_pairs,
     snapshot,
     with_msm_pairs,
 )
@@ -105,7 +106,6 @@ def check_changes(rivals: Rivals) -> None:
         variable minus equal -v_plus
         fix plus cations adapt 1 atom charge v_plus
         fix minus anions adapt 1 atom charge v_minus"""
-    msm = "pair_style lj/cut/coul/msm 8.0\npair_coeff * * 0.1 2.8\npair_modify table 0"
     # An Ewald sum does not follow, so it gets the last frame in a run of its own.
     again = "run 7 post no\nkspace_style ewald 1e-10"
     for name, change, pairs in (
@@ -113,7 +113,7 @@ def check_changes(rivals: Rivals) -> None:
         ("growing by half along x", grown(12, "x"), ""),
         ("shrinking by a fifth", grown(-4.8, "xyz"), ""),
         ("charged from 0.01", charging, ""),
-        ("charged from 0.01, prolate", charging, msm),
+        ("charged from 0.01, prolate", charging, salt_pairs("msm")),
     ):
         system, solver = f"{SALT}\n{ramp}\n{change}", f"kspace_style pppm {ACCURACY}"
         ours = snapshot(Solver(rivals.ours, solver, 2), f"{system}\n{pairs}", steps=7)
@@ -122,6 +122,15 @@ def check_changes(rivals: Rivals) -> None:
         spacing = (exact.thermo["volume"] / 512) ** (1 / 3) * math.sqrt(512) / 3
         compare(name, ours, exact, (), LATER * ACCURACY, spacing)
         assert "tuned again" in ours.log and "misses the accuracy" not in ours.log
+
+    # The last step changes the shape and the density at once.
+    sudden = """variable out equal 12*(step>0)
+        variable in equal -7*(step>0)
+        fix change all deform 1 x variable v_out v_rate y variable v_in v_rate z variable v_in v_rate remap x"""
+    system = f"{SALT}\n{ramp}\n{sudden}"
+    ours = snapshot(Solver(rivals.ours, f"kspace_style pppm {ACCURACY}"), system, steps=2)
+    exact = snapshot(Solver(rivals.stock, f"kspace_style pppm {ACCURACY}\n{again}"), system)
+    expect(ours.force_error(exact) <= LATER * ACCURACY * COULOMB, "the mesh follows a jump on the same step")
 
     for pins in ("mesh 12 12 12 order 5", "mesh 12 12 12 order 5 gewald 0.35"):
         solver_with_pins = Solver(rivals.ours, "kspace_style pppm 1e-3").modified(pins)

@@ -1,6 +1,7 @@
 """What scripts ask of PPPM besides forces, against the answers of stock LAMMPS."""
 
 import math
+import re
 
 from accuracy import SLAB, TRICLINIC
 from harness import (
@@ -15,6 +16,7 @@ from harness import (
     is_ours,
     rms_difference,
     run,
+    salt_pairs,
     snapshot,
 )
 
@@ -97,6 +99,9 @@ def check_pins(rivals: Rivals) -> None:
     ours = snapshot(pinned, SALT)
     found = [ours.setting(name) for name in ("G vector", "grid", "stencil order", "differentiation")]
     expect(found == ["0.35", "20 18 15", "6", "ik"], f"kspace_modify is obeyed: {found}")
+    log = run(pinned, SALT, "\nrun 0\n".join([salt_pairs("long"), salt_pairs("msm"), salt_pairs("long"), ""]))
+    found = re.findall(r"(?:G vector.*|stencil order) = (.*)", log)
+    expect(found == ["0.35", "6", "6", "0.35", "6"], f"it outlasts an MSM pair style: {found}")
 
     exact = snapshot(rivals.ewald(), SALT)
     for accuracy, pins in ((1e-3, "mesh 4 4 4 order 5"), (1e-3, "order 2"), (0, "gewald 0.35 mesh 24 24 24")):

@@ -97,6 +97,11 @@ def water(data: Path, cutoff: float) -> str:
     """
 
 
+def salt_pairs(kind: str) -> str:
+    """The commands that give the salt the `long` or the `msm` pair style."""
+    return f"pair_style lj/cut/coul/{kind} 8.0\npair_coeff * * 0.1 2.8\npair_modify table 0"
+
+
 def with_msm_pairs(cutoff: float) -> str:
     """The commands that give that water the pair style which selects the prolate split."""
     return f"pair_style lj/cut/coul/msm {cutoff}\npair_coeff 1 1 0.1521 3.1507\npair_coeff 2 2 0.0 1.0"

@@ -18,6 +18,7 @@ KSpaceKaiser::KSpaceKaiser(LAMMPS *owner) : KSpace(owner), sites(owner) {
     pppmflag = group_group_enable = 1;
     order = differentiation_flag = UNSET;
     scale = 1;
+    g_ewald = 0;
 }
 
 void KSpaceKaiser::settings(int count, char **arguments) {

@@ -56,6 +56,7 @@ private:
     void make_plan();
     void log_choice() const;
     void follow(bool is_before_step);
+    bool is_partitioned() const;
     bool needs_another_split() const;
     double crowding() const;
     void fall_short(const std::string &how);
@@ -80,8 +81,9 @@ private:
     bool use_sample = true;
     // What the script has fixed, and what is in use.
     KpmeSettings wishes{}, chosen{};
-    // The MSM pair styles take `order` for the degree of their polynomial, so the script's is kept here.
+    // The pair styles read `order` and `g_ewald`, so we overwrite them. The script's are kept here.
     int pinned_order = UNSET, announced_order = UNSET;
+    double pinned_g_ewald = 0, announced_g_ewald = 0;
 
     // The number of atoms, and the sums of their charges and of the squares.
     std::array<double, 3> totals{};

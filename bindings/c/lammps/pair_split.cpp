@@ -38,6 +38,8 @@ std::vector<double> gamma_of(const KpmePairPolynomial &fit) {
 void KSpaceKaiser::announce_split() {
     if (!msmflag) {
         g_ewald = chosen.beta;
+        // A script may pin the very value that we chose, so any value counts as its own.
+        announced_g_ewald = 0;
         order = announced_order = pinned_order;
         return;
     }
@@ -57,7 +59,7 @@ void KSpaceKaiser::announce_split() {
         dgcons[degree][power - 1] = 2 * power * powers[power];
     order = announced_order = 2 * degree + 1;
     // Only compute group/group reads it, and we undo what it does with it.
-    g_ewald = 1 / chosen.cutoff;
+    g_ewald = announced_g_ewald = 1 / chosen.cutoff;
 }
 
 // Makes the pair style read the split again during a run, and fill its tables.

@@ -7,6 +7,7 @@
 #include <domain.h>
 #include <force.h>
 #include <pair.h>
+#include <universe.h>
 #include <update.h>
 
 #include <algorithm>
@@ -18,7 +19,7 @@ using namespace LAMMPS_NS;
 namespace {
 
 constexpr int LEAST_SUPPORT = 3, MOST_SUPPORT = 12, ORDER_OF_PPPM = 5;
-// The split's own error grows with the crowding, and no mesh can mend that. A watch allows a little more.
+// The split's own error grows with the crowding, and no mesh can mend that.
 constexpr double MOST_CROWDING = 1.05;
 
 } // namespace
@@ -40,10 +41,12 @@ void KSpaceKaiser::read_pins() {
     wishes.coulomb_constant = qqrd2e;
     wishes.decomposition = decomposition;
     wishes.split = msmflag ? KPME_SPLIT_PROLATE : KPME_SPLIT_GAUSSIAN;
+    if (g_ewald != announced_g_ewald)
+        pinned_g_ewald = g_ewald;
     if (gewaldflag && msmflag)
         warn("ignores gewald, since an MSM pair style has the prolate split");
     else if (gewaldflag)
-        wishes.beta = g_ewald;
+        wishes.beta = pinned_g_ewald;
     if (differentiation_flag != UNSET)
         wishes.derivative = differentiation_flag ? KPME_DERIVATIVE_ANALYTIC : KPME_DERIVATIVE_IK;
 
@@ -76,13 +79,24 @@ void KSpaceKaiser::tune(Split split, const double *positions) {
         const double *sample = use_sample ? positions : nullptr;
         return kpme_mpi_tune(&asked, cell().data(), atom->nlocal, sample, atom->q, world, &asked);
     };
-    KpmeStatus status = is_fixed() ? KPME_OK : attempt();
-    if (status == KPME_UNREACHABLE && (is_running || asked.beta != 0 || asked.mesh[0] || asked.support)) {
-        fall_short(kpme_last_error());
+    const auto close_as_possible = [&] {
+        const KpmeStatus status = is_fixed() ? KPME_OK : attempt();
+        const bool has_pins = asked.beta != 0 || asked.bandwidth != 0 || asked.mesh[0] || asked.support;
+        if (status != KPME_UNREACHABLE || !(is_running || has_pins))
+            return status;
+        if (split == Split::CHOOSE || !needs_another_split())
+            fall_short(kpme_last_error());
         asked.tolerance = kpme_reachable_tolerance();
-        status = attempt();
+        return attempt();
+    };
+    check(close_as_possible());
+    // One partition does the pairs and the other the mesh, and each has tuned for itself.
+    if (split == Split::CHOOSE && is_partitioned()) {
+        double shared[2] = {asked.beta, asked.bandwidth};
+        MPI_Bcast(shared, 2, MPI_DOUBLE, 0, universe->uworld);
+        asked = wishes, asked.beta = shared[0], asked.bandwidth = shared[1];
+        check(close_as_possible());
     }
-    check(status);
     chosen = asked;
     make_plan();
     if (split == Split::CHOOSE) {
@@ -135,16 +149,19 @@ void KSpaceKaiser::log_choice() const {
 // The pair style has done its part of a step before we do ours. So the mesh can follow before our part, but
 // the split only after it.
 void KSpaceKaiser::follow(bool is_before_step) {
-    int32_t holds;
-    check(kpme_watch_holds(watch.get(), plan.get(), totals.data(), &holds));
-    if (holds)
-        return;
-    if (!needs_another_split()) {
-        tune(Split::KEEP, sites.positions());
-    } else if (!is_before_step) {
+    const bool split_is_due = needs_another_split();
+    if (split_is_due && !is_before_step) {
         tune(Split::CHOOSE, sites.positions());
         renew_pair_style();
+        return;
     }
+    // Without any charge, a watch looks at the edges alone.
+    const double none[3] = {};
+    int32_t holds;
+    check(kpme_watch_holds(watch.get(), plan.get(), split_is_due ? none : totals.data(), &holds));
+    if (holds)
+        return;
+    tune(Split::KEEP, sites.positions());
     double estimate = 0;
     if (is_fixed() && accuracy > 0)
         check(kpme_estimated_error(plan.get(), totals.data(), &estimate));
@@ -152,9 +169,13 @@ void KSpaceKaiser::follow(bool is_before_step) {
         fall_short("its estimated error is now " + std::to_string(estimate / accuracy) + " times the accuracy");
 }
 
+bool KSpaceKaiser::is_partitioned() const {
+    return utils::strmatch(update->integrate_style, "^verlet/split");
+}
+
 bool KSpaceKaiser::needs_another_split() const {
     // These keep copies of the split that we cannot reach: on another partition, or on a device.
-    const bool is_out_of_reach = utils::strmatch(update->integrate_style, "^verlet/split") || lmp->kokkos ||
+    const bool is_out_of_reach = is_partitioned() || lmp->kokkos ||
                                  utils::strmatch(force->pair_style, "/gpu$") ||
                                  utils::strmatch(force->pair_style, "/intel$");
     return wishes.beta == 0 && !is_out_of_reach && crowding() > MOST_CROWDING * crowding_of_split;

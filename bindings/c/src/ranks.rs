@@ -105,6 +105,7 @@ impl Ranks for Host {
     }
 
     fn gather(&self, own: &[u8], all: &mut [u8]) -> std::result::Result<(), Error> {
+        assert_eq!(all.len(), own.len() * self.count());
         // SAFETY: the engine vouches for its function, and `all` has room for each rank's words.
         outcome(self.given.gather.map(|gather| unsafe {
             gather(self.given.context, own.as_ptr().cast(), all.as_mut_ptr().cast(), words(own.len()))
@@ -118,6 +119,10 @@ impl Ranks for Host {
         received: &mut [u8],
         received_lengths: &[usize],
     ) -> std::result::Result<(), Error> {
+        let has_pieces = |bytes: &[u8], lengths: &[usize]| {
+            (lengths.len(), lengths.iter().sum()) == (self.count(), bytes.len())
+        };
+        assert!(has_pieces(sent, sent_lengths) && has_pieces(received, received_lengths));
         let mut arrays = self.words.lock().unwrap_or_else(PoisonError::into_inner);
         for ([counts, offsets], lengths) in
             arrays.as_chunks_mut().0.iter_mut().zip([sent_lengths, received_lengths])

@@ -209,7 +209,10 @@ impl Default for Correlation {
 
 impl fmt::Debug for Correlation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Correlation").field("species", &self.species.len()).finish_non_exhaustive()
+        f.debug_struct("Correlation")
+            .field("species", &self.species.len())
+            .field("moments", &self.moments)
+            .finish_non_exhaustive()
     }
 }
 

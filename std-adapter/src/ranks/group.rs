@@ -28,8 +28,10 @@ pub(crate) enum Call {
     GatherPotentials,
     GatherVirials,
     Tune,
+    Tuned,
     Measure,
-    /// Within any of those.
+    /// These two lie within any of those.
+    Sum,
     Within,
 }
 
@@ -149,7 +151,7 @@ impl Group {
     /// Replaces values by their sums over the ranks, which have the same bits on all.
     pub(crate) fn sum(&self, values: &mut [f64]) -> Result<(), Error> {
         let Some(ranks) = self.ranks().filter(|_| !values.is_empty()) else { return Ok(()) };
-        self.compare(Call::Within, Ok(values.len()))?;
+        self.compare(Call::Sum, Ok(values.len()))?;
         let share = values.len().div_ceil(ranks.count());
         let (mut all, mut terms) = (values.to_vec(), vec![0.0; share * ranks.count()]);
         all.resize(terms.len(), 0.0);

@@ -17,7 +17,17 @@ impl<'a, S: Real> Tuner<'a, S> {
             return tune(self);
         }
         let group = self.group.afresh();
-        let wishes = (self.cell, self.tolerance, self.constant, self.cutoff, self.pins, self.single, N);
+        let wishes = (
+            self.cell,
+            self.tolerance,
+            self.constant,
+            self.cutoff,
+            self.pins,
+            self.single,
+            &self.correlation,
+            self.renews,
+            N,
+        );
         group
             .compare(Call::Tune, self.totals.and(self.checked_wishes()).and(self.system()).map(|_| wishes))?;
 
@@ -46,7 +56,7 @@ impl<'a, S: Real> Tuner<'a, S> {
         if !group.has_failed() {
             let choices =
                 outcomes.as_ref().map(|all| all.each_ref().map(|one| one.map(|tuned| tuned.settings).ok()));
-            group.compare(Call::Within, choices.map_err(|error| *error))?;
+            group.compare(Call::Tuned, choices.map_err(|error| *error))?;
         }
         outcomes
     }

@@ -1,6 +1,6 @@
 //! An error on one rank is an error on all, and the plan stays usable.
 
-use kaiser_pme::{Cell, Coulomb, Error, Pme, Ranks, Settings, Split, Tuner};
+use kaiser_pme::{Cell, Correlation, Coulomb, Error, Pme, Ranks, Settings, Split, Tuner};
 
 use super::threads::on_ranks;
 use super::{DECOMPOSITIONS, Division, shared_plan};
@@ -107,6 +107,8 @@ fn ranks_that_differ_are_refused() {
             rank.own(),
             "the charges",
         );
+        let correlation = if is_bad { Correlation::tip3p() } else { Correlation::none() };
+        refused(tuner().correlation(correlation).tune().map(drop), "same cell and settings");
         refused(tuner().tolerance(1e-30).tune().map(drop), "cannot be met");
         refused(
             Coulomb::<f64>::builder(system.cell).tuning(|tuner| tuner.ranks(rank.clone())).build().map(drop),
