@@ -45,7 +45,8 @@ impl<T: Precision> Pme<T> {
     }
 
     /// The mesh, laid out as [`Mesh`](crate::Mesh) describes. It holds the charge after a spread,
-    /// and the potential after a solve, for a Coulomb constant of 1. A plan with [`ranks`](Self::ranks) has none to lend.
+    /// when an engine may sum those of its ranks, and the potential after a solve, for a Coulomb constant
+    /// of 1. A plan that has [`ranks`](Self::ranks) of its own lends none.
     ///
     /// A change to the potential reaches all that is gathered from it: potentials, and analytic forces.
     /// It does not reach ik forces, whose three meshes the solve has already made.
