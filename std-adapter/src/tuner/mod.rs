@@ -129,8 +129,8 @@ impl<'a, S: Real> Tuner<'a, S> {
 
     /// Tunes for the charges of all these ranks. Each gives its own charges or totals, and its own part of any sample.
     ///
-    /// All give the same cell and wishes, call [`tune`](Self::tune) together, and get the same answer. Only a few
-    /// thousand charges are ever copied to all ranks. [`time_finalists`](Self::time_finalists) has no effect.
+    /// All give the same cell and wishes, call [`tune`](Self::tune) together, and get the same answer. Only the
+    /// charges that it looks at are copied to all ranks. [`time_finalists`](Self::time_finalists) has no effect.
     pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
         Self { group: Group::new(ranks), ..self }
     }
