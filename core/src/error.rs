@@ -81,12 +81,20 @@ pub enum Error {
         /// The first rank that failed, from 0.
         rank: usize,
     },
+    /// The caller asked for the work to stop.
+    #[non_exhaustive]
+    Interrupted {},
 }
 
 impl Error {
     #[doc(hidden)]
     pub const fn other_rank(rank: usize) -> Self {
         Self::OtherRank { rank }
+    }
+
+    #[doc(hidden)]
+    pub const fn interrupted() -> Self {
+        Self::Interrupted {}
     }
 
     /// Passes `value` through if it lies in `min..=max`, which NaN never does.
@@ -171,6 +179,7 @@ impl fmt::Display for Error {
             Self::Unsupported { reason } => f.write_str(reason),
             Self::OutOfMemory { bytes } => write!(f, "could not allocate {bytes} bytes"),
             Self::OtherRank { rank } => write!(f, "the call failed on rank {rank}"),
+            Self::Interrupted {} => f.write_str("the call was interrupted"),
         }
     }
 }

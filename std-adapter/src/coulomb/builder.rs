@@ -4,7 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::{Coulomb, Setup};
+use super::Coulomb;
+use super::setup::Setup;
 use crate::plan::Threads;
 use crate::{Backend, Boundary, Cell, ChargeTotals, Error, Exclusions, Precision, Tuner, Workers};
 
@@ -15,6 +16,8 @@ pub struct CoulombBuilder<T> {
     wishes: Tuner<'static>,
     exclusions: Exclusions,
     boundary: Option<Boundary>,
+    chooses_gap: bool,
+    frames: usize,
     threads: Threads,
     float: PhantomData<T>,
 }
@@ -26,6 +29,8 @@ impl<T: Precision> CoulombBuilder<T> {
             wishes: Tuner::from_totals(cell, ChargeTotals::default()),
             exclusions: Exclusions::default(),
             boundary: None,
+            chooses_gap: false,
+            frames: usize::MAX,
             threads: Threads::Own(1),
             float: PhantomData,
         }
@@ -50,6 +55,18 @@ impl<T: Precision> CoulombBuilder<T> {
     /// A boundary in place of the conductor.
     pub fn boundary(self, boundary: Boundary) -> Self {
         Self { boundary: Some(boundary), ..self }
+    }
+
+    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
+    /// the sum in two dimensions. The cell's vector across the slab then has no effect.
+    pub fn choose_gap(self, chooses_gap: bool) -> Self {
+        Self { chooses_gap, ..self }
+    }
+
+    /// How many like frames to expect, which is otherwise any number. If tuning would not pay for itself
+    /// over so few, the solver takes a slower method that needs none, since it suits any positions.
+    pub fn expected_frames(self, frames: usize) -> Self {
+        Self { frames, ..self }
     }
 
     /// Uses this instruction set instead of the widest.
@@ -77,14 +94,27 @@ impl<T: Precision> CoulombBuilder<T> {
 
     /// Makes the solver. It does its tuning and allocation on the first frame.
     pub fn build(self) -> Result<Coulomb<T>, Error> {
-        let Self { cell, wishes, exclusions, boundary, threads, .. } = self;
+        let Self { cell, wishes, exclusions, boundary, chooses_gap, frames, threads, .. } = self;
+        Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
         if wishes.has_ranks() {
             return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
         }
         let (constant, backend) = wishes.checked_wishes()?;
         let (wishes, workers) = (wishes.precision::<T>(), threads.start()?);
-        let setup =
-            Setup { cell, reduced: cell.reduced(), wishes, constant, backend, exclusions, boundary, workers };
+        let setup = Setup {
+            cell,
+            working: cell,
+            reduced: cell.reduced(),
+            height: None,
+            wishes,
+            constant,
+            backend,
+            exclusions,
+            boundary,
+            chooses_gap,
+            frames,
+            workers,
+        };
         Ok(Coulomb { setup: Box::new(setup), engine: None })
     }
 }

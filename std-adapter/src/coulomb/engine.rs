@@ -2,13 +2,15 @@
 
 use kaiser_pme_kernels::PairFunction;
 
+use super::setup::Setup;
 use super::upkeep::{MOST_SKIN, Upkeep, first_list_length, longer_list_length};
-use super::{CoulombSums, Setup, Wanted};
+use super::{CoulombSums, Wanted};
 use crate::terms::pairs::{self, Pairs};
 use crate::terms::reciprocal::ModeSum;
-use crate::terms::system::System;
+use crate::terms::system::{Outputs, System};
 use crate::{
-    Cell, ChargeTotals, Contribution, Error, MeasuredError, Method, Pme, Precision, Real, Sums, Watch,
+    Cell, ChargeTotals, Contribution, DirectSum, Error, Forces, MeasuredError, Method, Pme, Positions,
+    Precision, Real, Sums, Watch,
 };
 
 /// A part of a step. One may come more than once.
@@ -42,8 +44,8 @@ impl<T: Precision> Engine<T> {
     /// Tunes on a system that has been checked and has a charge.
     pub(super) fn new<S: Real>(setup: &Setup, system: &System<'_, S>) -> Result<Self, Error> {
         let totals = ChargeTotals::of(system.charges)?;
-        let method = setup.wishes.tune_whole::<T, S>(setup.basis(), system, &setup.exclusions)?;
         let cell = setup.basis();
+        let method = setup.wishes.tune_whole::<T, S>(cell, system, &setup.exclusions, setup.frames)?;
         let (long_range, watch) = match method.settings() {
             Some(settings) => {
                 let builder =
@@ -85,7 +87,7 @@ impl<T: Precision> Engine<T> {
         self.reserve(setup, count)?;
         let (_, pairs) = self.pairs.as_mut().expect("they have just been reserved");
         let outcome = pairs.compute(
-            &setup.cell,
+            &setup.working,
             &self.function,
             system.positions,
             system.charges,
@@ -98,7 +100,7 @@ impl<T: Precision> Engine<T> {
         let long_range = match &mut self.long_range {
             LongRange::Mesh(pme) if wanted.sums || found.searched => pme.solve_with_sums()?,
             LongRange::Mesh(pme) => pme.solve().map(|()| Sums::default())?,
-            LongRange::Modes(modes) => modes.solve(system, totals, constant),
+            LongRange::Modes(modes) => modes.solve(system, totals, constant, workers),
         };
         (wanted.after)(Stage::Solve);
         if found.searched
@@ -119,7 +121,7 @@ impl<T: Precision> Engine<T> {
                     .transpose()?;
             }
             LongRange::Modes(modes) => {
-                wanted.outputs(count, setup.constant)?.add_fields(system, &modes.fields)
+                wanted.outputs(count, setup.constant)?.add_fields(system.charges.iter(), &modes.fields)
             }
         }
         (wanted.after)(Stage::Gather);
@@ -158,6 +160,27 @@ impl<T: Precision> Engine<T> {
         Ok(long_range.with_independent(pairs.scaled(setup.constant.0)))
     }
 
+    /// Adds all but the boundary's term at checked points, for the frame of the last step.
+    pub(super) fn probe<S: Real>(
+        &mut self,
+        setup: &Setup,
+        system: &System<'_, S>,
+        points: Positions<'_, S>,
+        potentials: &mut [S],
+        mut fields: Forces<'_, S>,
+    ) -> Result<(), Error> {
+        let direct = DirectSum::new(self.cell, self.method.split())?.coulomb_constant(setup.constant.0)?;
+        match &mut self.long_range {
+            LongRange::Mesh(pme) => pme.probe(points, potentials, fields.reborrow())?,
+            LongRange::Modes(modes) => {
+                modes.probe(points, &*setup.workers);
+                Outputs::new(points.len(), fields.reborrow(), Some(potentials), setup.constant)?
+                    .add_fields(std::iter::repeat(1.0), &modes.fields);
+            }
+        }
+        direct.probe(system.positions, system.charges, points, potentials, fields.reborrow())
+    }
+
     /// Checks the system, and spreads it if there is a mesh.
     fn start<S: Real>(&mut self, setup: &Setup, system: &System<'_, S>) -> Result<ChargeTotals, Error> {
         let cell = setup.basis();
@@ -179,7 +202,12 @@ impl<T: Precision> Engine<T> {
             setup.exclusions.check(count)?;
             self.pairs = None;
             self.pairs = Some((count, pairs::allocate(setup.backend, count, setup.exclusions.corrected())?));
-            self.keep_list(first_list_length(count, self.method.pairs_per_charge));
+            let is_reused = setup.frames > 1;
+            self.keep_list(if is_reused {
+                first_list_length(count, self.method.pairs_per_charge)
+            } else {
+                0
+            });
         }
         Ok(())
     }
@@ -191,12 +219,5 @@ impl<T: Precision> Engine<T> {
         self.list_length = list.len();
         let skin = if list.is_empty() { 0.0 } else { MOST_SKIN };
         pairs.keep_list(list, skin).expect("the skin is in range");
-    }
-}
-
-impl Setup {
-    /// The basis of the mesh: the caller's if that has pinned one, and else the most compact.
-    fn basis(&self) -> Cell {
-        if self.wishes.pins_mesh() { self.cell } else { self.reduced }
     }
 }

@@ -2,21 +2,23 @@
 
 mod builder;
 mod engine;
+mod gap;
+mod setup;
 mod sums;
 mod upkeep;
 
 use std::fmt;
-use std::sync::Arc;
 
 pub use self::builder::CoulombBuilder;
 use self::engine::Engine;
 pub use self::engine::Stage;
+use self::setup::Setup;
 pub use self::sums::CoulombSums;
 use crate::terms::system::{Outputs, System};
 use crate::units::CoulombConstant;
 use crate::{
     Backend, Boundary, Cell, ChargeTotals, Charges, Contribution, Error, Exclusions, Forces, MeasuredError,
-    Method, Positions, Precision, Real, Tuner, Workers,
+    Method, Positions, Precision, Real,
 };
 
 /// The whole periodic Coulomb sum to a tolerance, with pairs and mesh in `T`.
@@ -42,19 +44,6 @@ pub struct Coulomb<T: Precision> {
     engine: Option<Box<Engine<T>>>,
 }
 
-/// All that the caller has said.
-struct Setup {
-    cell: Cell,
-    reduced: Cell,
-    /// A tuner without charges, which holds the tolerance and the pins.
-    wishes: Tuner<'static>,
-    constant: CoulombConstant,
-    backend: Backend,
-    exclusions: Exclusions,
-    boundary: Option<Boundary>,
-    workers: Arc<dyn Workers + Send>,
-}
-
 /// What a step is to give.
 struct Wanted<'a, F> {
     forces: Forces<'a, F>,
@@ -68,7 +57,7 @@ struct Wanted<'a, F> {
 impl<T: Precision> Coulomb<T> {
     /// A solver on the calling thread, whose RMS force error is at most `tolerance`.
     ///
-    /// As for a [`Tuner`], that bounds the energy and the virial too.
+    /// As for a [`Tuner`](crate::Tuner), that bounds the energy and the virial too.
     pub fn new(cell: Cell, tolerance: f64) -> Result<Self, Error> {
         Self::builder(cell).tolerance(tolerance).build()
     }
@@ -131,16 +120,14 @@ impl<T: Precision> Coulomb<T> {
         after: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
         let system = System { positions: positions.into(), charges: charges.into() };
-        self.step(
-            &system,
-            Wanted { forces: forces.into(), potentials: None, sums: false, keeps_method: true, after },
-        )
-        .map(drop)
+        let wanted =
+            Wanted { forces: forces.into(), potentials: None, sums: false, keeps_method: true, after };
+        self.step(&system, no_points(), wanted).map(drop)
     }
 
     /// Changes the cell for the frames that follow, as a barostat does.
     pub fn set_cell(&mut self, cell: Cell) {
-        (self.setup.cell, self.setup.reduced) = (cell, cell.reduced());
+        self.setup.cell = cell;
     }
 
     /// Replaces the excluded and scaled pairs for the frames that follow.
@@ -178,8 +165,39 @@ impl<T: Precision> Coulomb<T> {
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<MeasuredError, Error> {
         let system = System { positions: positions.into(), charges: charges.into() };
-        self.add_forces(system.positions, system.charges, &mut vec![[S::zero(); 3]; system.len()])?;
+        self.visit(&system, no_points())?;
         self.engine.as_mut().map_or(Ok(MeasuredError::exact()), |engine| engine.measure(&self.setup, &system))
+    }
+
+    /// Adds the potential and the electric field of a frame at points that carry no charge. The solver
+    /// first takes a step on that frame.
+    ///
+    /// Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
+    pub fn probe<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        charges: impl Into<Charges<'a, S>>,
+        points: impl Into<Positions<'a, S>>,
+        potentials: &mut [S],
+        fields: impl Into<Forces<'a, S>>,
+    ) -> Result<(), Error> {
+        let system = System { positions: positions.into(), charges: charges.into() };
+        let (points, mut fields) = (points.into(), fields.into());
+        Error::check_length("the potentials", points.len(), potentials.len())?;
+        Error::check_length("the fields", points.len(), fields.len())?;
+        points.check(&self.setup.cell)?;
+        self.visit(&system, points)?;
+
+        let (setup, is_charged) = (&*self.setup, !ChargeTotals::of(system.charges)?.is_negligible());
+        let Some(engine) = self.engine.as_mut().filter(|_| is_charged) else { return Ok(()) };
+        points.check(&setup.working)?;
+        engine.probe(setup, &system, points, potentials, fields.reborrow())?;
+        if let Some(boundary) = &setup.boundary {
+            let outputs =
+                &mut Outputs::new(points.len(), fields.reborrow(), Some(potentials), setup.constant)?;
+            boundary.add_at(setup.working, &system, points.iter().map(|point| (point, 1.0)), outputs);
+        }
+        Ok(())
     }
 
     fn run<S: Real, F: Real>(
@@ -192,12 +210,37 @@ impl<T: Precision> Coulomb<T> {
     ) -> Result<CoulombSums, Error> {
         self.step(
             &System { positions, charges },
+            no_points(),
             Wanted { forces: forces.reborrow(), potentials, sums, keeps_method: false, after: &mut |_| {} },
         )
     }
 
-    /// The system has not been checked, since the kernels do that faster.
+    /// A step whose forces nobody wants.
+    fn visit<S: Real>(&mut self, system: &System<'_, S>, points: Positions<'_, S>) -> Result<(), Error> {
+        let (mut forces, after) = (vec![[S::zero(); 3]; system.len()], &mut |_| {});
+        let wanted = Wanted {
+            forces: (&mut forces).into(),
+            potentials: None,
+            sums: false,
+            keeps_method: false,
+            after,
+        };
+        self.step(system, points, wanted).map(drop)
+    }
+
+    /// The system has not been checked, since the kernels do that faster. The result must hold at `points` too.
     fn step<S: Real, F: Real>(
+        &mut self,
+        system: &System<'_, S>,
+        points: Positions<'_, S>,
+        wanted: Wanted<'_, F>,
+    ) -> Result<CoulombSums, Error> {
+        let (before, cell) = ((self.setup.working, self.setup.height), self.setup.cell_for(system, points)?);
+        self.setup.work_in(cell);
+        self.step_in_cell(system, wanted).inspect_err(|_| self.setup.work_in(before))
+    }
+
+    fn step_in_cell<S: Real, F: Real>(
         &mut self,
         system: &System<'_, S>,
         mut wanted: Wanted<'_, F>,
@@ -210,7 +253,7 @@ impl<T: Precision> Coulomb<T> {
         let mut sums = match by_old.flatten() {
             Some(sums) => sums,
             None => {
-                let system = &System::new(&setup.cell, system.positions, system.charges)?;
+                let system = &System::new(&setup.working, system.positions, system.charges)?;
                 setup.exclusions.check(system.len())?;
                 if ChargeTotals::of(system.charges)?.is_negligible() {
                     return Ok(CoulombSums::default());
@@ -226,10 +269,14 @@ impl<T: Precision> Coulomb<T> {
         if let Some(boundary) = &setup.boundary {
             let outputs = &mut wanted.outputs(system.len(), setup.constant)?;
             sums.boundary =
-                Contribution::scaled(boundary.add_to(setup.cell, system, outputs)?, setup.constant.0);
+                Contribution::scaled(boundary.add_to(setup.working, system, outputs)?, setup.constant.0);
         }
         Ok(sums)
     }
+}
+
+fn no_points<'a, S: Real>() -> Positions<'a, S> {
+    <&[[S; 3]]>::default().into()
 }
 
 impl<F: Real> Wanted<'_, F> {

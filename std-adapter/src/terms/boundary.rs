@@ -119,12 +119,27 @@ impl Boundary {
 
     compute_calls!(|self, cell: Cell| cell);
 
+    pub(crate) fn slab_axis(&self) -> Option<usize> {
+        if let Shape::Slab { axis } = self.shape { Some(axis) } else { None }
+    }
+
     pub(crate) fn add_to<S: Real>(
         &self,
         cell: Cell,
         system: &System<'_, S>,
         outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
+        Ok(self.add_at(cell, system, system.sites(), outputs))
+    }
+
+    /// Adds the force and potential that the system's term has at these sites.
+    pub(crate) fn add_at<S: Real>(
+        &self,
+        cell: Cell,
+        system: &System<'_, S>,
+        sites: impl Iterator<Item = (Triple, f64)>,
+        outputs: &mut Outputs<'_, impl Real>,
+    ) -> Contribution {
         // An origin among the charges keeps the digits of a system that lies far away.
         let origin = system.positions.get(0).filter(|_| self.moments.is_none()).unwrap_or_default();
         let Moments { net, dipole, second } = self.moments.unwrap_or_else(|| Moments::about(origin, system));
@@ -140,7 +155,7 @@ impl Boundary {
         let spread: f64 = (0..3).map(|row| project(second[row])[row]).sum();
         let along = project(dipole);
 
-        for (index, (position, charge)) in system.sites().enumerate() {
+        for (index, (position, charge)) in sites.enumerate() {
             let r = project(sub(position, origin));
             let potential = 2.0 * dot(r, along) - spread - net * dot(r, r) - 2.0 * background;
             outputs.add(index, scale(2.0 * k * charge, sub(scale(net, r), along)), k * potential);
@@ -155,6 +170,6 @@ impl Boundary {
             contribution.add_outer(-2.0 * k, dipole);
             contribution += Contribution { energy: 0.0, virial: second.map(|row| scale(2.0 * k * net, row)) };
         }
-        Ok(contribution)
+        contribution
     }
 }

@@ -1,5 +1,7 @@
 //! The plain Ewald sum, converged to rounding: the reference for everything else.
 
+use kaiser_pme_kernels::Serial;
+
 use super::reciprocal::ModeSum;
 use super::system::{Outputs, System, compute_calls};
 use super::triple::Triple;
@@ -76,8 +78,8 @@ impl Ewald {
     fn modes<S: Real>(&self, split: Split, system: &System<'_, S>) -> Result<Tally, Error> {
         let (mut modes, mut tally) =
             (ModeSum::new(Backend::widest(), &self.cell, split)?, Tally::new(system.len()));
-        tally.contribution = modes.solve(system, ChargeTotals::of(system.charges)?, 1.0).into();
-        tally.outputs(1.0)?.add_fields(system, &modes.fields);
+        tally.contribution = modes.solve(system, ChargeTotals::of(system.charges)?, 1.0, &Serial).into();
+        tally.outputs(1.0)?.add_fields(system.charges.iter(), &modes.fields);
         Ok(tally)
     }
 

@@ -1,19 +1,24 @@
 //! The reciprocal part of a split, summed mode by mode without a mesh.
 
 use std::f64::consts::PI;
+use std::sync::{Mutex, PoisonError};
 
 use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
 
 use super::Contribution;
 use super::system::System;
 use super::triple::{Triple, add, dot, scale};
-use crate::{Backend, Cell, ChargeTotals, Error, Real, Split, Sums};
+use crate::{Backend, Cell, ChargeTotals, Error, Positions, Real, Split, Sums, Workers};
 
 /// Modes whose multiplier is below this are left out.
 const NEGLIGIBLE: f64 = 1e-16;
 /// Limits that keep the modes, and the phases of one block, to about a gigabyte.
 const MAX_MODES: f64 = (1 << 25) as f64;
 const MAX_FREQUENCY: f64 = (1 << 17) as f64;
+/// A thread takes at least so many modes of a charge, or some tens of microseconds.
+const LEAST_TASK: usize = 1 << 15;
+/// Each thread makes its own phases, so it takes at least so many modes for each of them.
+const MODES_PER_PHASE: usize = 8;
 
 /// The converged reciprocal part of one split, with the self and background terms.
 pub(crate) struct ModeSum {
@@ -27,8 +32,11 @@ pub(crate) struct ModeSum {
     /// The energy of each pair over |S|², and its slope in m².
     influence: Vec<[f64; 2]>,
     amplitudes: Vec<[f64; 2]>,
+    /// Scratch for each thread.
     phases: Vec<Phases>,
-    /// The field and then the potential at each charge of the last solve.
+    /// The potential of the last solve's background.
+    background: f64,
+    /// The field and then the potential at each charge of the last solve, or at each point of a later probe.
     pub(crate) fields: Vec<[f64; 4]>,
 }
 
@@ -44,6 +52,7 @@ impl ModeSum {
             influence,
             amplitudes,
             phases,
+            background: 0.0,
             fields,
         };
         sum.set_cell(cell)?;
@@ -95,8 +104,6 @@ impl ModeSum {
             self.influence.push([coulomb * multiplier, coulomb * (slope - multiplier / m2)]);
         });
         self.amplitudes.resize(self.influence.len(), [0.0; 2]);
-        self.phases
-            .resize(highest.iter().map(|highest| 2 * *highest as usize + 1).sum(), [[0.0; MODE_BLOCK]; 2]);
         Ok(())
     }
 
@@ -106,52 +113,103 @@ impl ModeSum {
         system: &System<'_, S>,
         totals: ChargeTotals,
         constant: f64,
+        workers: &dyn Workers,
     ) -> Sums {
-        let Self { backend, split, cell, highest, ref rows, .. } = *self;
-        let load = |first: usize| {
-            let (mut turns, mut charges) = ([[0.0; MODE_BLOCK]; 3], [0.0; MODE_BLOCK]);
-            for (lane, index) in (first..system.len()).take(MODE_BLOCK).enumerate() {
-                let (position, charge) = system.site(index);
-                ([turns[0][lane], turns[1][lane], turns[2][lane]], charges[lane]) =
-                    (cell.fractional(position), charge);
-            }
-            (turns, charges)
-        };
-        self.amplitudes.fill([0.0; 2]);
-        for (turns, charges) in (0..system.len()).step_by(MODE_BLOCK).map(load) {
-            let block = ModeBlock { rows, highest, turns: &turns, phases: &mut self.phases };
-            block.add_structure(backend, &charges, &mut self.amplitudes);
-        }
-
+        self.find_structure(system, workers);
         let mut modes = Contribution::default();
         for ((m, &[influence, slope]), amplitude) in
-            vectors(&cell, rows).zip(&self.influence).zip(&mut self.amplitudes)
+            vectors(&self.cell, &self.rows).zip(&self.influence).zip(&mut self.amplitudes)
         {
             let power = amplitude[0] * amplitude[0] + amplitude[1] * amplitude[1];
             modes.add_per_volume(power * influence);
             modes.add_outer(2.0 * power * slope, m);
             *amplitude = amplitude.map(|part| 2.0 * influence * part);
         }
-
-        let background = split.net_charge_coefficient() * totals.net() / cell.volume();
-        self.fields.resize(system.len(), [0.0; 4]);
-        for (fields, (turns, charges)) in
-            self.fields.chunks_mut(MODE_BLOCK).zip((0..).step_by(MODE_BLOCK).map(load))
-        {
-            let block = ModeBlock { rows, highest, turns: &turns, phases: &mut self.phases };
-            let [a, b, c, potentials] = block.fields(backend, &self.amplitudes);
-            for (lane, field) in fields.iter_mut().enumerate() {
-                let [x, y, z] = scale(2.0 * PI, vector(&cell, [a[lane], b[lane], c[lane]]));
-                *field = [
-                    x,
-                    y,
-                    z,
-                    potentials[lane] + 2.0 * (split.self_coefficient() * charges[lane] + background),
-                ];
-            }
-        }
-        Sums::new(modes, &cell, &split, totals, constant)
+        self.background = 2.0 * self.split.net_charge_coefficient() * totals.net() / self.cell.volume();
+        self.probe(system.positions, workers);
+        let own = 2.0 * self.split.self_coefficient();
+        self.fields
+            .iter_mut()
+            .zip(system.charges.iter())
+            .for_each(|(field, charge)| field[3] += own * charge);
+        Sums::new(modes, &self.cell, &self.split, totals, constant)
     }
+
+    /// Fills in the fields of the last solve at points that have been checked.
+    pub(crate) fn probe<S: Real>(&mut self, points: Positions<'_, S>, workers: &dyn Workers) {
+        let (threads, scratch) = self.reserve(points.len(), workers);
+        let Self { backend, cell, highest, background, ref rows, ref amplitudes, .. } = *self;
+        self.fields.resize(points.len(), [0.0; 4]);
+        let length = points.len().div_ceil(threads).max(1).next_multiple_of(MODE_BLOCK);
+        let tasks =
+            self.fields.chunks_mut(length).zip((0..).step_by(length)).zip(self.phases.chunks_mut(scratch));
+        share(workers, threads, tasks, |((fields, start), phases)| {
+            for (fields, first) in fields.chunks_mut(MODE_BLOCK).zip((start..).step_by(MODE_BLOCK)) {
+                let block = ModeBlock { rows, highest, turns: &turns(&cell, points, first), phases };
+                let [a, b, c, potentials] = block.fields(backend, amplitudes);
+                for (lane, field) in fields.iter_mut().enumerate() {
+                    let [x, y, z] = scale(2.0 * PI, vector(&cell, [a[lane], b[lane], c[lane]]));
+                    *field = [x, y, z, potentials[lane] + background];
+                }
+            }
+        });
+    }
+
+    /// Each mode is summed by one thread, in the order of the charges, so no bit depends on the threads.
+    fn find_structure<S: Real>(&mut self, system: &System<'_, S>, workers: &dyn Workers) {
+        let (threads, scratch) = self.reserve(system.len(), workers);
+        let Self { backend, cell, highest, ref rows, .. } = *self;
+        self.amplitudes.fill([0.0; 2]);
+        let mut rest = &mut self.amplitudes[..];
+        let strips = rows.chunks(rows.len().div_ceil(threads).max(1)).map(move |rows| {
+            let modes = rows.iter().map(|row| row.last.clone().count()).sum();
+            (rows, rest.split_off_mut(..modes).expect("each mode has an amplitude"))
+        });
+        share(
+            workers,
+            threads,
+            strips.zip(self.phases.chunks_mut(scratch)),
+            |((rows, structure), phases)| {
+                for first in (0..system.len()).step_by(MODE_BLOCK) {
+                    let charges = std::array::from_fn(|lane| system.charges.get(first + lane).unwrap_or(0.0));
+                    let block =
+                        ModeBlock { rows, highest, turns: &turns(&cell, system.positions, first), phases };
+                    block.add_structure(backend, &charges, structure);
+                }
+            },
+        );
+    }
+
+    /// How many threads so many points keep busy, and the length of the scratch that each now has.
+    fn reserve(&mut self, points: usize, workers: &dyn Workers) -> (usize, usize) {
+        let (modes, scratch) =
+            (self.influence.len(), self.highest.iter().map(|&h| 2 * h as usize + 1).sum::<usize>());
+        let busy = (modes.saturating_mul(points) / LEAST_TASK).min(modes / (MODES_PER_PHASE * scratch));
+        let threads = busy.min(workers.count()).max(1);
+        self.phases.resize(threads * scratch, [[0.0; MODE_BLOCK]; 2]);
+        (threads, scratch)
+    }
+}
+
+/// Does each task once, whatever the pool does.
+fn share<I: Iterator + Send>(workers: &dyn Workers, threads: usize, tasks: I, work: impl Fn(I::Item) + Sync) {
+    let tasks = Mutex::new(tasks);
+    let drain =
+        || std::iter::from_fn(|| tasks.lock().unwrap_or_else(PoisonError::into_inner).next()).for_each(&work);
+    if threads > 1 {
+        workers.run(&drain);
+    }
+    drain();
+}
+
+/// The fractional coordinates of the block of points from `first` on.
+fn turns<S: Real>(cell: &Cell, points: Positions<'_, S>, first: usize) -> [[f64; MODE_BLOCK]; 3] {
+    let mut turns = [[0.0; MODE_BLOCK]; 3];
+    for lane in 0..MODE_BLOCK {
+        let point = points.get(first + lane).unwrap_or_default();
+        [turns[0][lane], turns[1][lane], turns[2][lane]] = cell.fractional(point);
+    }
+    turns
 }
 
 fn reach(split: &Split) -> f64 {

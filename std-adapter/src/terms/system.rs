@@ -74,8 +74,8 @@ impl<'a, S: Real> Outputs<'a, S> {
     }
 
     /// Adds a field and a potential for each charge.
-    pub(crate) fn add_fields(&mut self, system: &System<'_, impl Real>, fields: &[[f64; 4]]) {
-        for (index, (charge, &[x, y, z, potential])) in system.charges.iter().zip(fields).enumerate() {
+    pub(crate) fn add_fields(&mut self, charges: impl Iterator<Item = f64>, fields: &[[f64; 4]]) {
+        for (index, (charge, &[x, y, z, potential])) in charges.zip(fields).enumerate() {
             self.add(index, scale(charge, [x, y, z]), potential);
         }
     }

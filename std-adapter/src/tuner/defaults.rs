@@ -8,7 +8,7 @@ use crate::{Cell, ChargeTotals};
 /// In mean spacings. It is 1 nm in water, as in most force fields.
 const CUTOFF: f64 = 4.6;
 /// As a share of the force between neighbours.
-pub(super) const TOLERANCE: f64 = 1e-4;
+const TOLERANCE: f64 = 1e-4;
 /// Where the mean spacing is this many times that of neighbours, the cell is mostly empty.
 const SPARSE: f64 = 5.0;
 
@@ -24,6 +24,20 @@ impl Tuner<'_> {
     /// If a sample shows that the cell is mostly empty, the tuner takes the real distance of neighbours instead.
     pub fn default_tolerance(cell: Cell, totals: ChargeTotals) -> f64 {
         TOLERANCE * neighbour_force(&cell, totals, None)
+    }
+}
+
+impl<S> Tuner<'_, S> {
+    /// The default tolerance, where neighbours exert this force.
+    pub(super) fn unasked_tolerance(&self, cell: &Cell, totals: ChargeTotals, force: f64) -> f64 {
+        let relative = self.relative_tolerance.map(|share| share * neighbour_force(cell, totals, None));
+        relative.unwrap_or(TOLERANCE * force)
+    }
+
+    /// The tolerance for a Coulomb constant of 1, or less if a sample would loosen it.
+    pub(crate) fn least_tolerance(&self, cell: &Cell, totals: ChargeTotals) -> f64 {
+        let given = self.tolerance.map(|tolerance| tolerance / self.constant);
+        given.unwrap_or_else(|| self.unasked_tolerance(cell, totals, neighbour_force(cell, totals, None)))
     }
 }
 

@@ -35,7 +35,7 @@ use std::fmt;
 
 pub use self::check::MeasuredError;
 pub use self::cost::{CostModel, CostTerm};
-use self::progress::Progress;
+use self::progress::{Interrupt, Progress};
 use self::space::Pins;
 pub use self::tuned::Tuned;
 pub use self::watch::Watch;
@@ -72,6 +72,8 @@ pub struct Tuner<'a, S = f64> {
     charges: Option<Charges<'a, S>>,
     positions: Option<Positions<'a, S>>,
     tolerance: Option<f64>,
+    /// The share of q²/a² that takes the place of the default tolerance.
+    relative_tolerance: Option<f64>,
     constant: f64,
     cutoff: Option<f64>,
     pins: Pins,
@@ -82,6 +84,7 @@ pub struct Tuner<'a, S = f64> {
     /// Whether a [`Watch`] is asking, which keeps its split and takes the closest settings there are.
     renews: bool,
     progress: Progress<'a>,
+    interrupt: Interrupt,
     group: Group,
 }
 
@@ -106,6 +109,7 @@ impl<'a, S: Real> Tuner<'a, S> {
             charges,
             positions: None,
             tolerance: None,
+            relative_tolerance: None,
             constant: 1.0,
             cutoff: None,
             pins: Pins::default(),
@@ -115,6 +119,7 @@ impl<'a, S: Real> Tuner<'a, S> {
             time_finalists: false,
             renews: false,
             progress: Progress::default(),
+            interrupt: Interrupt::default(),
             group: Group::default(),
         }
     }
@@ -142,6 +147,11 @@ impl<'a, S: Real> Tuner<'a, S> {
     /// large as the forces is refused even then, unless both the split and the mesh are pinned.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Makes the default tolerance this share of q² (N/V)^(2/3), the force between neighbours at the mean spacing.
+    pub fn relative_tolerance(self, share: f64) -> Self {
+        Self { relative_tolerance: Some(share), ..self }
     }
 
     /// The factor of q q / r in the tolerance and in all errors, which is otherwise 1. Give the
@@ -234,6 +244,12 @@ impl<'a, S: Real> Tuner<'a, S> {
     /// that moves to another, use [`tune_with_progress`](Self::tune_with_progress) there.
     pub fn progress(self, progress: impl Fn(f64) + 'a) -> Self {
         Self { progress: Progress::new(progress), ..self }
+    }
+
+    /// Asks `stop` before each estimate and each measurement, on the thread that tunes. If it says yes,
+    /// tuning ends with [`Error::Interrupted`]. With [`ranks`](Self::ranks) it is never asked.
+    pub fn interrupt(self, stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { interrupt: Interrupt::new(stop), ..self }
     }
 
     /// The cheapest settings that meet the tolerance.

@@ -2,6 +2,7 @@
 //!
 //! Every rank runs the whole tuner, and all take the same turns, since they see the same totals and measurements.
 
+use super::progress::Interrupt;
 use super::{Tuned, Tuner};
 use crate::ranks::Call;
 use crate::terms::system::System;
@@ -19,7 +20,7 @@ impl<'a, S: Real> Tuner<'a, S> {
         let group = self.group.afresh();
         let wishes = (
             self.cell,
-            self.tolerance,
+            [self.tolerance, self.relative_tolerance],
             self.constant,
             self.cutoff,
             self.pins,
@@ -50,6 +51,7 @@ impl<'a, S: Real> Tuner<'a, S> {
             positions: Some(system.positions).filter(|_| any(1)),
             backend,
             time_finalists: false,
+            interrupt: Interrupt::default(),
             group: group.clone(),
             ..self.for_frame(self.cell, &system)
         });

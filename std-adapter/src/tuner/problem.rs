@@ -4,8 +4,8 @@ use super::Tuner;
 use super::bounds::Bounds;
 use super::check::Sample;
 use super::cost::CostModel;
-use super::defaults::{self, neighbour_force};
-use super::progress::Progress;
+use super::defaults::neighbour_force;
+use super::progress::{Interrupt, Progress};
 use super::request::Request;
 use super::space::Pins;
 use crate::limits::{MAX_LENGTH, MIN_LENGTH};
@@ -29,6 +29,7 @@ pub(super) struct Problem {
     /// Between neighbours.
     pub(super) force: f64,
     pub(super) tolerance: f64,
+    pub(super) interrupt: Interrupt,
 }
 
 impl Problem {
@@ -47,6 +48,9 @@ impl<'a, S: Real> Tuner<'a, S> {
         }
         if let Some(tolerance) = self.tolerance {
             Error::check_range("the tolerance", tolerance, f64::MIN_POSITIVE, f64::MAX)?;
+        }
+        if let Some(share) = self.relative_tolerance {
+            Error::check_range("the relative tolerance", share, f64::EPSILON, 1.0)?;
         }
         Ok((constant, self.backend))
     }
@@ -69,6 +73,8 @@ impl<'a, S: Real> Tuner<'a, S> {
             positions: Some(system.positions),
             correlation: self.correlation.clone(),
             progress: Progress::default(),
+            interrupt: self.interrupt.clone(),
+            relative_tolerance: self.relative_tolerance,
             group: self.group.clone(),
             tolerance,
             constant,
@@ -95,15 +101,25 @@ impl<'a, S: Real> Tuner<'a, S> {
         let count = given.count().max(1);
         let totals = if has_charges { given } else { ChargeTotals::new(count, 0.0, count as f64)? };
         let force = neighbour_force(&cell, totals, sample.as_ref().map(Sample::closest_spacing).transpose()?);
-        let default = defaults::TOLERANCE * force;
+        let default = self.unasked_tolerance(&cell, totals, force);
         let tolerance =
             match self.tolerance.map(|tolerance| (tolerance / constant).clamp(f64::MIN_POSITIVE, f64::MAX)) {
                 None => default,
                 Some(tolerance) if has_charges => tolerance,
-                Some(tolerance) => tolerance.clamp(FINEST_FOR_UNIT_CHARGES * force, default),
+                Some(tolerance) => tolerance.max(FINEST_FOR_UNIT_CHARGES * force).min(default),
             };
         let bounds = Bounds::new(&cell, totals, self.renews);
-        Ok(Problem { cell, totals, has_charges, sample, bounds, cutoff, force, tolerance })
+        Ok(Problem {
+            cell,
+            totals,
+            has_charges,
+            sample,
+            bounds,
+            cutoff,
+            force,
+            tolerance,
+            interrupt: self.interrupt.clone(),
+        })
     }
 
     /// Whether the caller has left no choice that matters to the error, and asks for no tolerance.
@@ -127,7 +143,8 @@ impl<'a, S: Real> Tuner<'a, S> {
         let estimator = Estimator::new(cell, totals).correlation(self.correlation.clone());
         let estimator = if self.single { estimator.precision::<f32>() } else { estimator };
         let (model, sample) = (self.cost_model(totals.count()), problem.sample.as_ref());
-        Request { cell, totals, estimator, bounds, model, sample, cutoff, tolerance, most }
+        let interrupt = &problem.interrupt;
+        Request { cell, totals, estimator, bounds, model, sample, cutoff, tolerance, most, interrupt }
     }
 
     pub(super) fn system(&self) -> Result<Option<System<'a, S>>, Error> {

@@ -9,6 +9,7 @@ use super::budget::IK_FACTOR;
 use super::check::Sample;
 use super::cost::CostModel;
 use super::ladder;
+use super::progress::Interrupt;
 use super::search::Candidate;
 use super::space::Pins;
 use super::trial::{Choice, Trial};
@@ -30,6 +31,7 @@ pub(super) struct Request<'a> {
     pub(super) tolerance: f64,
     /// The error beyond which settings are no answer. It is no less than the tolerance.
     pub(super) most: f64,
+    pub(super) interrupt: &'a Interrupt,
 }
 
 /// The settings to use, or those with the least error if even that is too much.

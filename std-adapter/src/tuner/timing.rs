@@ -44,8 +44,14 @@ pub(super) fn fastest(
     for (index, step) in OTHER_SUPPORTS.into_iter().enumerate() {
         progress(index as f64 / OTHER_SUPPORTS.len() as f64);
         let support = modelled.candidate.settings.support().saturating_add_signed(step);
-        if (MIN_SUPPORT..=MAX_SUPPORT).contains(&support)
-            && let Ok(Answer::Met(rival)) = request.answer(Pins { support: Some(support), ..pins }, &|_| {})
+        if !(MIN_SUPPORT..=MAX_SUPPORT).contains(&support) {
+            continue;
+        }
+        let answer = request.answer(Pins { support: Some(support), ..pins }, &|_| {});
+        if let Err(error @ Error::Interrupted { .. }) = answer {
+            return Err(error);
+        }
+        if let Ok(Answer::Met(rival)) = answer
             && rival.judged <= request.tolerance
             && rival.candidate.cost < HOPELESS * modelled.candidate.cost
         {

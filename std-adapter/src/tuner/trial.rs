@@ -54,7 +54,7 @@ pub(super) struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub(super) fn new(request: &'a Request<'a>, pins: Pins) -> Result<Self, Error> {
-        let check = request.sample.map(|sample| Check::new(sample, request.bounds));
+        let check = request.sample.map(|sample| Check::new(sample, request.bounds, request.interrupt));
         Ok(Self { request, search: Search::new(request, pins)?, check, measured: Vec::new() })
     }
 

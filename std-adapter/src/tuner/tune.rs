@@ -1,7 +1,5 @@
 //! From what the caller gave to a request, and from its answer back to the caller's units.
 
-use std::array;
-
 use super::check::NO_REFERENCE;
 use super::request::{Answer, Request};
 use super::space::Pins;
@@ -34,7 +32,7 @@ impl<S: Real> Tuner<'_, S> {
     ) -> Result<[Result<Tuned, Error>; N], Error> {
         progress(0.0);
         let problem = self.problem()?;
-        let outcomes = array::from_fn(|index| {
+        let tune = |index: usize| {
             let is_blind = problem.has_charges && problem.sample.is_none();
             if is_blind && !self.is_fixed(pins[index]) && is_too_skewed(&self.cell) {
                 return Err(TOO_SKEWED);
@@ -43,7 +41,14 @@ impl<S: Real> Tuner<'_, S> {
             let tuned =
                 self.fulfil(&request, pins[index], &|done| progress((index as f64 + done) / N as f64))?;
             Ok(if problem.has_charges { tuned } else { self.without_charges(tuned) })
-        });
+        };
+        let mut outcomes = [Err(Error::interrupted()); N];
+        for (index, outcome) in outcomes.iter_mut().enumerate() {
+            *outcome = match tune(index) {
+                Err(error @ Error::Interrupted { .. }) => return Err(error),
+                outcome => outcome,
+            };
+        }
         progress(1.0);
         Ok(outcomes)
     }

@@ -2,10 +2,11 @@
 
 use std::f64::consts::PI;
 
-use kaiser_pme::{Boundary, Cell, Moments};
+use kaiser_pme::{Boundary, Cell, Coulomb, Moments};
 use libm::{erf, erfc};
 
 use crate::common::{Answer, System, lattice, length, skewed_cell};
+use crate::coulomb::solve;
 
 fn term(system: &System, boundary: Boundary) -> Answer {
     let System { cell, positions, charges } = system;
@@ -50,6 +51,30 @@ fn slab_term_gives_the_two_dimensional_sum() {
         let found = (system.exact() + term(&system, Boundary::slab(2).unwrap())).energy;
         // Across a gap of 6 the other slabs are at 1e-15, so only rounding is left.
         assert!((found - planar_energy(&system)).abs() < 1e-11, "{found} for {}", planar_energy(&system));
+    }
+}
+
+#[test]
+fn a_solver_chooses_a_gap_that_meets_its_tolerance() {
+    // The given cell is thinner than the slab, and leans.
+    let cell = Cell::new([[1.0, 0.0, 0.0], [0.3, 1.1, 0.0], [0.4, -0.2, 0.3]]).unwrap();
+    for (count, tolerance, frames) in [(10, 1e-3, 1), (2, 1e-6, 1), (7, 1e-9, usize::MAX), (1, 1e-9, 1)] {
+        let builder = Coulomb::<f64>::builder(cell).tolerance(tolerance).expected_frames(frames);
+        let mut solver = builder.boundary(Boundary::slab(2).unwrap()).choose_gap(true).build().unwrap();
+        for thickness in [1.0, 0.0, 6.0] {
+            let mut system = System::random(cell, count, 7);
+            system
+                .positions
+                .iter_mut()
+                .for_each(|position| position[2] = position[2] / 0.3 * thickness - 9.0);
+            let found = solve(&mut solver, &system).energy;
+            system.cell = Cell::new([cell.vectors()[0], cell.vectors()[1], [0.0, 0.0, 1.0]]).unwrap();
+            // The spacing is above this, whatever the gap.
+            let allowed = tolerance * count as f64 * (1.1 / count as f64).cbrt();
+            let error = (found - planar_energy(&system)).abs();
+            assert!(error < allowed, "{error} for {count} charges in {thickness}");
+            assert_eq!(solver.cell(), cell);
+        }
     }
 }
 

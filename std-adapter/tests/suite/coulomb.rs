@@ -14,7 +14,7 @@ use crate::tuner::force_scale;
 /// What a tolerance allows on frames other than the one that was tuned on.
 const LATER: f64 = 1.25;
 
-fn solve<T: Precision>(solver: &mut Coulomb<T>, system: &System) -> Answer {
+pub(crate) fn solve<T: Precision>(solver: &mut Coulomb<T>, system: &System) -> Answer {
     solver.set_cell(system.cell);
     system.answer(|f, p| {
         solver.compute_with_potentials(&system.positions, &system.charges, f, p).unwrap().into()
@@ -22,7 +22,7 @@ fn solve<T: Precision>(solver: &mut Coulomb<T>, system: &System) -> Answer {
 }
 
 /// The errors of the forces, the energy and the virial, each as a share of what the tolerance allows.
-fn shares(system: &System, found: &Answer, exact: &Answer, tolerance: f64) -> [f64; 3] {
+pub(crate) fn shares(system: &System, found: &Answer, exact: &Answer, tolerance: f64) -> [f64; 3] {
     let count = system.totals().charged() as f64;
     let allowed = tolerance * count * (system.cell.volume() / count).cbrt();
     let elements = found.virial.as_flattened().iter().zip(exact.virial.as_flattened());
@@ -35,7 +35,7 @@ fn shares(system: &System, found: &Answer, exact: &Answer, tolerance: f64) -> [f
 }
 
 #[track_caller]
-fn assert_within(shares: [f64; 3], most: f64) {
+pub(crate) fn assert_within(shares: [f64; 3], most: f64) {
     assert!(shares.iter().all(|&share| share <= most), "{shares:?}");
 }
 

@@ -11,9 +11,12 @@ mod ergonomics;
 mod estimates;
 mod ewald;
 mod exclusions;
+mod few_frames;
 mod fitted;
+mod interrupt;
 mod materials;
 mod memory;
+mod probes;
 mod ranks;
 mod search;
 #[cfg(feature = "serde")]

@@ -25,6 +25,7 @@ use self::subject::Subject;
 
 use super::bounds::{Bounds, ESTIMATE_MARGIN, Parts};
 use super::budget::{plan_cost, step_cost};
+use super::progress::Interrupt;
 use crate::{Error, Settings, Split};
 
 /// What a measurement must leave to the tolerance, for the reference's error and the next step's positions.
@@ -78,6 +79,7 @@ impl Look {
 pub(super) struct Check<'a> {
     sample: &'a Sample,
     bounds: Bounds,
+    interrupt: &'a Interrupt,
     /// One for each frame of the sample, once it is needed.
     gauges: Vec<Option<Gauge<'a>>>,
     /// Modelled nanoseconds, which unlike a clock are the same in every run.
@@ -85,8 +87,8 @@ pub(super) struct Check<'a> {
 }
 
 impl<'a> Check<'a> {
-    pub(super) fn new(sample: &'a Sample, bounds: Bounds) -> Self {
-        Self { sample, bounds, gauges: sample.frames.iter().map(|_| None).collect(), spent: 0.0 }
+    pub(super) fn new(sample: &'a Sample, bounds: Bounds, interrupt: &'a Interrupt) -> Self {
+        Self { sample, bounds, interrupt, gauges: sample.frames.iter().map(|_| None).collect(), spent: 0.0 }
     }
 
     /// About what a check of these settings adds to the time spent, at the least.
@@ -155,6 +157,7 @@ impl<'a> Check<'a> {
         estimate: Parts,
         Look { frame, shift }: Look,
     ) -> Result<Option<MeasuredError>, Error> {
+        self.interrupt.check()?;
         let share =
             if self.sample.count() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
         let level = share * estimate.reciprocal.max(NEGLIGIBLE * estimate.total());
@@ -163,6 +166,7 @@ impl<'a> Check<'a> {
             *slot = Gauge::new(&self.sample.frames[frame], level, Effort::TUNING)?;
         }
         let Some(gauge) = slot else { return Ok(None) };
+        self.interrupt.check()?;
         let error = gauge.measure(subject, shift, estimate)?;
         self.spent += std::mem::take(&mut gauge.spent);
         Ok(Some(error))

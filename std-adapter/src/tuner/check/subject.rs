@@ -1,5 +1,7 @@
 //! What a check can measure: a plan, or the modes of a split.
 
+use kaiser_pme_kernels::Serial;
+
 use super::frame::{Frame, Site};
 use super::probes::Probes;
 use crate::terms::reciprocal::ModeSum;
@@ -78,8 +80,10 @@ impl Subject for ModeSum {
 
     fn long_range(&mut self, frame: &Frame, probes: &Probes<'_>, _: f64) -> Result<Solution, Error> {
         let system = System::<f64> { positions: (&frame.positions).into(), charges: (&frame.charges).into() };
-        let (contribution, own) =
-            (self.solve(&system, frame.totals, 1.0).into(), 2.0 * ModeSum::split(self).self_coefficient());
+        let (contribution, own) = (
+            self.solve(&system, frame.totals, 1.0, &Serial).into(),
+            2.0 * ModeSum::split(self).self_coefficient(),
+        );
         let at = |probe: &Site| {
             let [x, y, z, potential] = self.fields[probe.own.expect("ranks share no modes") as usize];
             [x, y, z, potential - own * probe.charge]

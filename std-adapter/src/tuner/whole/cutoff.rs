@@ -8,7 +8,7 @@ use crate::tuner::cost::total;
 use crate::tuner::problem::Problem;
 use crate::tuner::search::Search;
 use crate::tuner::space::Pins;
-use crate::{Error, Real, Split};
+use crate::{Cell, Error, Real, Split};
 
 /// In local spacings. The best cutoff for water is near this at the loosest tolerances in use.
 const FIRST_CUTOFF: f64 = 2.2;
@@ -65,6 +65,13 @@ struct Survey<'a, S> {
     best: Option<Proposal>,
 }
 
+/// For a reduced cell.
+pub(super) fn longest(cell: &Cell) -> f64 {
+    let edge = cell.lengths().into_iter().fold(0.0, f64::max);
+    // A barostat and a skin need room below the limit.
+    (MOST_EDGES * edge).min(0.5 * MAX_CUTOFF_CELLS * cell.least_height()).min(MAX_LENGTH)
+}
+
 /// If nothing is expected to meet the tolerance, it is a mesh at the usual cutoff, so that the search says why.
 pub(super) fn cheapest<S: Real>(
     tuner: &Tuner<'_, S>,
@@ -81,9 +88,7 @@ pub(super) fn cheapest<S: Real>(
         return survey.best.map_or_else(|| survey.fallback(cutoff), Ok);
     }
 
-    let longest = cell.lengths().into_iter().fold(0.0, f64::max);
-    // A barostat and a skin need room below the limit.
-    let most = (MOST_EDGES * longest).min(0.5 * MAX_CUTOFF_CELLS * cell.least_height()).min(MAX_LENGTH);
+    let most = longest(&cell);
     let allowed = |cutoff: f64| cutoff.max(LEAST_CUTOFF * spacing).min(most).max(MIN_LENGTH);
     let mut cutoff = allowed(FIRST_CUTOFF * spacing);
     while survey.consider(cutoff)? && cutoff < most {

@@ -4,10 +4,13 @@
 //! 2. `cutoff` finds the one with the least cost by estimates, with a mesh or with plain `modes`.
 //! 3. The pair kernel's rounding is measured there, and taken from the tolerance.
 //! 4. The search and the check tune for the rest, as they do for an engine.
+//!
+//! For a few frames, `worst_case` takes the place of all that.
 
 mod cutoff;
 mod method;
 mod modes;
+mod worst_case;
 
 use kaiser_pme_kernels::PairFunction;
 
@@ -20,7 +23,7 @@ use super::space::Pins;
 use super::tune::rounded_up;
 use super::{MeasuredError, Tuner};
 use crate::terms::system::System;
-use crate::{Cell, Derivative, Error, Exclusions, PairPolynomial, Precision, Real, SplitKind};
+use crate::{Cell, Derivative, Error, Exclusions, PairPolynomial, Precision, Real, Split, SplitKind};
 
 /// The share of the tolerance that is left to the pair function's polynomial.
 const POLYNOMIAL_SHARE: f64 = 0.03;
@@ -39,13 +42,18 @@ const AFTER_REFUSAL: f64 = 30.0;
 const ATTEMPTS: usize = 3;
 
 impl Tuner<'_> {
-    /// The cheapest whole sum with these wishes, on a system that has been checked and has a charge.
+    /// The cheapest whole sum of so many frames, like a system that has been checked and has a charge.
     pub(crate) fn tune_whole<T: Precision, S: Real>(
         &self,
         cell: Cell,
         system: &System<'_, S>,
         exclusions: &Exclusions,
+        frames: usize,
     ) -> Result<Method, Error> {
+        let blind = Tuner { positions: None, ..self.for_frame(cell, system) };
+        if let Some(method) = blind.for_worst_case::<T>(system, exclusions, frames) {
+            return Ok(method);
+        }
         let tuner = self.for_frame(cell, system);
         let mut problem = tuner.problem()?;
         let pins = whole_pins(self.pins);
@@ -58,10 +66,9 @@ impl Tuner<'_> {
             }
             tried.push(proposal.route_and_cutoff());
             problem.set_cutoff(proposal.split.cutoff())?;
-            let function = PairFunction::<T>::coulomb(&PairPolynomial::new(&proposal.split, 0.0)?)?;
-            let rounding =
-                MeasuredError::of_pairs(self.backend, &cell, &proposal.split, &function, system, exclusions)?;
-            let rest = tuner.rest_of_tolerance::<T>(&problem, rounding.total)?;
+            problem.interrupt.check()?;
+            let rounding = tuner.pair_rounding::<T>(&proposal.split, system, exclusions)?;
+            let rest = tuner.rest_of_tolerance::<T>(&problem, rounding)?;
             match tuner.realise(&problem, pins, &proposal, rest) {
                 Ok((method, found)) => {
                     best =
@@ -91,6 +98,16 @@ struct Shares {
 }
 
 impl<S: Real> Tuner<'_, S> {
+    fn pair_rounding<T: Precision>(
+        &self,
+        split: &Split,
+        system: &System<'_, S>,
+        exclusions: &Exclusions,
+    ) -> Result<Errors, Error> {
+        let function = PairFunction::<T>::coulomb(&PairPolynomial::new(split, 0.0)?)?;
+        Ok(MeasuredError::of_pairs(self.backend, &self.cell, split, &function, system, exclusions)?.total)
+    }
+
     fn rest_of_tolerance<T: Real>(&self, problem: &Problem, measured: Errors) -> Result<Shares, Error> {
         let rounding =
             (ROUNDING_MARGIN * measured.force).max(LEAST_ROUNDING * T::epsilon().widen() * problem.force);

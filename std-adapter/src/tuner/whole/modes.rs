@@ -25,7 +25,7 @@ pub(super) fn cost(request: &Request<'_>, split: &Split) -> Result<f64, Error> {
 
 /// The bluntest split that was measured to meet the tolerance, and the error that it is held to have.
 pub(super) fn tune(request: &Request<'_>, pins: Pins) -> Result<(Split, ForceError), Error> {
-    let mut check = Check::new(request.sample.ok_or(NO_REFERENCE)?, request.bounds);
+    let mut check = Check::new(request.sample.ok_or(NO_REFERENCE)?, request.bounds, request.interrupt);
     let (splits, mut aim) = (splits(request, pins)?, AIM * request.tolerance);
     let mut tried: Vec<(Split, f64)> = Vec::new();
     for _ in 0..TRIES {
