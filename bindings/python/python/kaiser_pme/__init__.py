@@ -1,0 +1,36 @@
+"""Fast periodic Coulomb sums, to a tolerance.
+
+>>> import kaiser_pme
+>>> cell = [[2, 0, 0], [0, 2, 0], [0, 0, 2]]
+>>> result = kaiser_pme.coulomb([[0, 0, 0], [1, 1, 1]], [1, -1], cell)
+>>> round(result.energy * 3**0.5, 5)  # the Madelung constant of caesium chloride
+-1.76267
+
+`coulomb` sums one frame, `Coulomb` the frames of a run, and `coulomb_batch` many unrelated structures.
+An engine with its own pair loop takes `tune` and `Pme`. `kaiser_pme.ase` has a calculator for ASE.
+"""
+
+from ._native import __version__
+from ._options import Dipole, Slab
+from ._plan import Pme, tune
+from ._results import MeasuredError, Method, Probe, Result, Tuned
+from ._settings import Settings, Split
+from ._solver import Coulomb, coulomb, coulomb_batch
+
+__all__ = [
+    "Coulomb",
+    "Dipole",
+    "MeasuredError",
+    "Method",
+    "Pme",
+    "Probe",
+    "Result",
+    "Settings",
+    "Slab",
+    "Split",
+    "Tuned",
+    "__version__",
+    "coulomb",
+    "coulomb_batch",
+    "tune",
+]

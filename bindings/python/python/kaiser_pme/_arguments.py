@@ -1,0 +1,107 @@
+"""From what callers pass to what the extension module takes. The library checks the values."""
+
+import operator
+import sys
+from typing import Literal, SupportsIndex, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Cell: TypeAlias = list[list[float]]
+Frame: TypeAlias = tuple[Floats, Floats, Cell]
+Precision: TypeAlias = Literal["f32", "f64"]
+
+
+def floats(values: ArrayLike, name: str) -> Floats:
+    """A contiguous copy, which no other thread can change while the GIL is released."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            # NumPy would turn None into NaN, and would parse strings.
+            return np.array([_number(value) for value in array.flat]).reshape(array.shape)
+        if array.dtype.kind not in "fiu":
+            raise TypeError(f"found the type {array.dtype}")
+        return np.array(array, dtype=np.float64, order="C")
+    except TypeError as error:
+        raise TypeError(f"{name} must be real: {error}") from None
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name} cannot be read as floats: {error}") from None
+
+
+def _number(value: object) -> float:
+    if not hasattr(value, "__float__") or isinstance(value, str | bytes):
+        raise TypeError(f"found {value!r}")
+    return float(value)
+
+
+def shaped(values: ArrayLike, name: str, *shape: int | None) -> Floats:
+    """The same, of this shape. None is any length."""
+    array = floats(values, name)
+    if array.shape == (0,) and shape == (None, 3):
+        return array.reshape(0, 3)
+    if array.ndim != len(shape) or any(want not in (None, has) for want, has in zip(shape, array.shape)):
+        raise ValueError(f"the shape of {name} is {array.shape}, but must be {shape}".replace("None", "N"))
+    return array
+
+
+def cell(vectors: ArrayLike) -> Cell:
+    rows: Cell = shaped(vectors, "the cell", 3, 3).tolist()
+    return rows
+
+
+def frame(positions: ArrayLike, charges: ArrayLike, vectors: Cell) -> Frame:
+    return shaped(positions, "the positions", None, 3), shaped(charges, "the charges", None), vectors
+
+
+def real(value: float, name: str) -> float:
+    return float(shaped(value, name))
+
+
+def optional_real(value: float | None, name: str) -> float | None:
+    return None if value is None else real(value, name)
+
+
+def count(value: SupportsIndex, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex):
+        raise TypeError(f"{name} is {value!r}, but must be an integer")
+    if not 0 <= operator.index(value) <= sys.maxsize:
+        raise ValueError(f"{name} is {value}, which is out of range")
+    return operator.index(value)
+
+
+def optional_count(value: SupportsIndex | None, name: str) -> int | None:
+    return None if value is None else count(value, name)
+
+
+def mesh(sizes: ArrayLike) -> tuple[int, int, int]:
+    shaped(sizes, "the mesh", 3)
+    first, second, third = (count(size, "a size of the mesh") for size in np.asarray(sizes).tolist())
+    return first, second, third
+
+
+def is_single(precision: Precision) -> bool:
+    if not isinstance(precision, str) or precision not in ("f32", "f64"):
+        raise ValueError(f"the precision is {precision!r}, but must be 'f32' or 'f64'")
+    return precision == "f32"
+
+
+def scaled_pairs(exclusions: ArrayLike | None, scales: ArrayLike) -> tuple[NDArray[np.uintp], Floats]:
+    """Pairs of indices, and a scale for each."""
+    pairs = np.asarray([] if exclusions is None else exclusions)
+    if pairs.size == 0:
+        pairs = np.empty((0, 2), dtype=np.uintp)
+    if pairs.dtype.kind not in "iu":
+        raise TypeError(f"the exclusions must be pairs of integers, but have the type {pairs.dtype}")
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"the shape of the exclusions is {pairs.shape}, but must be (N, 2)")
+    if (pairs < 0).any():
+        raise ValueError(f"the exclusions hold the index {pairs.min()}, but none may be negative")
+    shares = floats(scales, "the scales")
+    shares = np.full(len(pairs), shares) if shares.ndim == 0 else shaped(shares, "the scales", len(pairs))
+    return np.array(pairs, dtype=np.uintp, order="C"), shares
+
+
+def plain(value: object) -> object:
+    """An array as nested lists, and anything else as it is."""
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,123 @@
+"""The reciprocal part alone, for an engine with its own pair loop."""
+
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from . import _arguments as arguments
+from . import _native, _stored
+from ._arguments import Precision
+from ._results import Result, Tuned
+from ._settings import Derivative, Settings, Window, settings_from
+from ._stepper import Stepper
+
+
+def tune(
+    cell: ArrayLike,
+    charges: ArrayLike,
+    *,
+    sample: ArrayLike | None = None,
+    tolerance: float | None = None,
+    cutoff: float | None = None,
+    coulomb_constant: float = 1.0,
+    precision: Precision = "f64",
+    split: Literal["gaussian", "prolate"] | None = None,
+    beta: float | None = None,
+    bandwidth: float | None = None,
+    mesh: tuple[int, int, int] | None = None,
+    support: int | None = None,
+    window: Window | None = None,
+    derivative: Derivative | None = None,
+    conserve_energy: bool = False,
+) -> Tuned:
+    """The cheapest settings for a `Pme` whose force error, with that of the direct part, meets a tolerance.
+
+    Args:
+        cell: Of shape (3, 3), with a vector in each row.
+        charges: Of shape (N,).
+        sample: Typical positions, on which the error is measured. Without them, the charges are
+            taken to fill the cell evenly.
+        tolerance: As for `Coulomb`.
+        cutoff: That of your pair loop. The default is 4.6 (V/N)^(1/3), which is 1 nm in water.
+        coulomb_constant: Give the plan the same.
+        precision: Give the plan the same.
+        split: It is otherwise Gaussian. The prolate needs a far coarser mesh.
+        beta, bandwidth, mesh, support, window, derivative: Those that are given are obeyed.
+        conserve_energy: Allows only forces that are the gradient of a smooth energy.
+    """
+    wishes = {
+        "tolerance": arguments.optional_real(tolerance, "the tolerance"),
+        "cutoff": arguments.optional_real(cutoff, "the cutoff"),
+        "coulomb_constant": arguments.real(coulomb_constant, "the Coulomb constant"),
+        "single": arguments.is_single(precision),
+        "split": split,
+        "beta": arguments.optional_real(beta, "beta"),
+        "bandwidth": arguments.optional_real(bandwidth, "the bandwidth"),
+        "mesh": None if mesh is None else arguments.mesh(mesh),
+        "support": arguments.optional_count(support, "the support"),
+        "window": window,
+        "derivative": derivative,
+        "conserve_energy": bool(conserve_energy),
+    }
+    positions = None if sample is None else arguments.shaped(sample, "the sample", None, 3)
+    fields = _native.tune(
+        arguments.cell(cell), arguments.shaped(charges, "the charges", None), positions, wishes
+    )
+    return Tuned(settings_from(fields.pop("settings")), **fields)
+
+
+@_stored.public
+class Pme(Stepper):
+    """The long-range part of the Coulomb sum: the reciprocal, self and background terms.
+
+    Your pair loop adds `settings.split.pair` within the cutoff. The options are as for `Coulomb`.
+    A pickle or a copy gives the same bits as the original.
+    """
+
+    def __init__(
+        self,
+        cell: ArrayLike,
+        settings: Settings | Tuned,
+        *,
+        coulomb_constant: float = 1.0,
+        threads: int = 1,
+        precision: Precision = "f64",
+    ) -> None:
+        super().__init__(cell)
+        if not isinstance(settings, Settings | Tuned):
+            raise TypeError(f"the settings are {settings!r}, but must be Settings or what tune returns")
+        self._settings = settings.settings if isinstance(settings, Tuned) else settings
+        constant = arguments.real(coulomb_constant, "the Coulomb constant")
+        count = arguments.count(threads, "the number of threads")
+        self._plan = _native.Plan(self._cell, self._settings, constant, count, arguments.is_single(precision))
+        # The windows are designed for the first cell, so a copy starts there too.
+        self._options = {
+            "cell": self._cell,
+            "coulomb_constant": constant,
+            "threads": count,
+            "precision": precision,
+        }
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that it was made with."""
+        return self._settings
+
+    def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
+        """The long-range energy, forces, potentials and virial of a frame.
+
+        A `cell` stays for later frames. The mesh stays too, so the error grows quickly with the cell.
+        """
+        return Result(*self._step(self._plan.compute, positions, charges, cell))
+
+    def __repr__(self) -> str:
+        return f"<Pme in the cell {self._cell}, with {self._settings}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _stored.state(settings=self._settings, last_cell=self._cell, **self._options)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        fields = _stored.fields(stored)
+        last_cell = fields.pop("last_cell")
+        Pme.__init__(self, **fields)
+        self._cell = last_cell

@@ -1,0 +1,70 @@
+"""What calls return. All arrays are of float64, and are the caller's to keep."""
+
+from dataclasses import dataclass
+
+from ._arguments import Floats
+from ._settings import Settings, Split
+from ._stored import Record, public
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Result(Record):
+    """The sum for one frame."""
+
+    energy: float
+    forces: Floats
+    """Of shape (N, 3)."""
+    potentials: Floats
+    """At each charge, without its own 1/r. Half of `charges @ potentials` is the energy."""
+    virial: Floats
+    """The sum of r ⊗ F, of shape (3, 3). The stress is minus this over the volume."""
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Probe(Record):
+    """The potential and the electric field at points that carry no charge."""
+
+    potentials: Floats
+    fields: Floats
+    """Of shape (M, 3)."""
+
+
+@public
+@dataclass(frozen=True)
+class Method(Record):
+    """What a solver has chosen."""
+
+    split: Split
+    settings: Settings | None
+    """Those of the mesh. None if the modes are summed one by one, as suits few charges or few frames."""
+    tolerance: float
+    error: float
+    """The RMS force error that it is held to have. Only a default tolerance can be below it, in f32."""
+
+
+@public
+@dataclass(frozen=True)
+class MeasuredError(Record):
+    """The error on one frame, against a converged sum."""
+
+    force: float
+    """The RMS over the atoms that have a charge."""
+    energy: float
+    """Per charge."""
+    virial: float | None
+    """Of the worst element, per charge. None where the charges are too many to compare all."""
+
+
+@public
+@dataclass(frozen=True)
+class Tuned(Record):
+    """The answer of `tune`."""
+
+    settings: Settings
+    tolerance: float
+    error: float
+    """The RMS force error that the settings are held to have, with that of the direct part."""
+    meets_tolerance: bool
+    """False only if no tolerance was given, and the pins or the precision rule out the default one."""

@@ -1,0 +1,66 @@
+//! NumPy's arrays on the way in and out.
+
+use kaiser_pme::{Contribution, Error};
+use numpy::ndarray::Array2;
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+pub(crate) type Vector = [f64; 3];
+pub(crate) type Scalars<'py> = PyReadonlyArray1<'py, f64>;
+pub(crate) type Vectors<'py> = PyReadonlyArray2<'py, f64>;
+
+pub(crate) fn rows<'a>(vectors: &'a Vectors<'_>) -> PyResult<&'a [Vector]> {
+    Ok(vectors.as_slice()?.as_chunks().0)
+}
+
+/// Positions, charges and the vectors of the cell.
+#[derive(FromPyObject)]
+pub(crate) struct FrameArrays<'py>(Vectors<'py>, Scalars<'py>, [Vector; 3]);
+
+/// The same, for use without the GIL.
+#[derive(Clone, Copy)]
+pub(crate) struct Frame<'a> {
+    pub(crate) positions: &'a [Vector],
+    pub(crate) charges: &'a [f64],
+    pub(crate) cell: [Vector; 3],
+}
+
+impl FrameArrays<'_> {
+    pub(crate) fn frame(&self) -> PyResult<Frame<'_>> {
+        Ok(Frame { positions: rows(&self.0)?, charges: self.1.as_slice()?, cell: self.2 })
+    }
+}
+
+/// A force or field, and a potential, at each of some points.
+pub(crate) struct Fields {
+    pub(crate) vectors: Vec<Vector>,
+    pub(crate) potentials: Vec<f64>,
+}
+
+impl Fields {
+    /// Lets `add` fill them in from zero.
+    pub(crate) fn from<R>(
+        count: usize,
+        add: impl FnOnce(&mut [Vector], &mut [f64]) -> Result<R, Error>,
+    ) -> Result<(Self, R), Error> {
+        let mut fields = Self { vectors: vec![[0.0; 3]; count], potentials: vec![0.0; count] };
+        let outcome = add(&mut fields.vectors, &mut fields.potentials)?;
+        Ok((fields, outcome))
+    }
+
+    /// The arguments of Python's `Probe`.
+    pub(crate) fn into_probe(self, py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
+        Ok((self.potentials.into_pyarray(py), matrix(py, self.vectors)).into_pyobject(py)?.into_any())
+    }
+
+    /// The arguments of Python's `Result`.
+    pub(crate) fn into_result(self, py: Python<'_>, sums: Contribution) -> PyResult<Bound<'_, PyAny>> {
+        let (forces, virial) = (matrix(py, self.vectors), matrix(py, sums.virial().to_vec()));
+        Ok((sums.energy(), forces, self.potentials.into_pyarray(py), virial).into_pyobject(py)?.into_any())
+    }
+}
+
+/// NumPy takes over the memory.
+fn matrix(py: Python<'_>, rows: Vec<Vector>) -> Bound<'_, PyArray2<f64>> {
+    Array2::from(rows).into_pyarray(py)
+}

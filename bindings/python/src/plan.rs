@@ -1,0 +1,54 @@
+//! The reciprocal part.
+
+use kaiser_pme::{Cell, Error, Pme, Precision, Settings};
+use pyo3::prelude::*;
+
+use crate::arrays::{Fields, Frame, FrameArrays, Vector};
+use crate::calls::{Held, detached};
+use crate::settings::SettingsFields;
+use crate::{Either, either};
+
+#[pyclass(module = "kaiser_pme._native")]
+pub(crate) struct Plan(Held<Either<Pme<f32>, Pme<f64>>>);
+
+#[pymethods]
+impl Plan {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        cell: [Vector; 3],
+        settings: SettingsFields,
+        constant: f64,
+        threads: usize,
+        single: bool,
+    ) -> PyResult<Self> {
+        let settings = settings.settings()?;
+        let plan = detached(py, || match single {
+            true => build(cell, &settings, constant, threads).map(Either::Single),
+            false => build(cell, &settings, constant, threads).map(Either::Double),
+        })?;
+        Ok(Self(Held::new(plan)))
+    }
+
+    fn compute<'py>(&mut self, py: Python<'py>, frame: FrameArrays<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let (plan, Frame { positions, charges, cell }) = (self.0.get(), frame.frame()?);
+        let step = |forces: &mut [Vector], potentials: &mut [f64]| {
+            either!(plan, plan => {
+                plan.set_cell(Cell::new(cell)?)?;
+                let sums = plan.compute(positions, charges, forces)?;
+                plan.gather_potentials(potentials).map(|()| sums.into())
+            })
+        };
+        let (fields, sums) = detached(py, || Fields::from(positions.len(), step))?;
+        fields.into_result(py, sums)
+    }
+}
+
+fn build<T: Precision>(
+    cell: [Vector; 3],
+    settings: &Settings,
+    constant: f64,
+    threads: usize,
+) -> Result<Pme<T>, Error> {
+    Pme::builder(Cell::new(cell)?, settings).coulomb_constant(constant).threads(threads).build()
+}

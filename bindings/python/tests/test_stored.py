@@ -1,0 +1,67 @@
+"""Pickles and copies. Add a stored pickle when the format grows, and never edit an old one."""
+
+import copy
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ase import Atoms
+
+from kaiser_pme import Coulomb, Dipole, Pme, Settings, Slab, Split, Tuned
+from kaiser_pme.ase import CoulombCalculator
+from systems import assert_same, ions
+
+SYSTEM = ions(12)
+SETTINGS = Settings(Split(3.0, beta=1.0), (16, 18, 20), 6, window="kaiser-bessel", shape=2.0, derivative="ik")
+
+
+def steppers():
+    options = {"coulomb_constant": 14.4, "threads": 2, "precision": "f32"}
+    pairs = {"exclusions": [[0, 1], [2, 5]], "scales": [0.0, 0.5]}
+    cell = [[6.0, 0.0, 0.0], [1.5, 6.5, 0.0], [-1.0, 1.5, 5.0]]
+    plan = Pme(cell, Settings(Split(3.0, bandwidth=10.0), (12, 12, 12), 5), **options)
+    plan.compute(SYSTEM.positions, SYSTEM.charges, cell=1.01 * np.array(cell))
+    return [
+        Coulomb(cell, 0.01, boundary=Slab(1), **options, **pairs),
+        Coulomb(cell, boundary=Dipole(3.0), expected_frames=1),
+        plan,
+    ]
+
+
+def others():
+    return [Tuned(SETTINGS, 1e-3, 9e-4, True), CoulombCalculator(1e-5, exclusions=[[0, 1]], scales=0.5)]
+
+
+def assert_alike(first, second):
+    assert_same(*(one.compute(SYSTEM.positions, SYSTEM.charges) for one in (first, second)))
+
+
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_gives_the_same_and_goes_its_own_way(clone):
+    for original in steppers():
+        result, cell = original.compute(SYSTEM.positions, SYSTEM.charges), original.cell
+        assert_same(clone(result), result)
+        other = clone(original)
+        assert_same(other.compute(SYSTEM.positions, SYSTEM.charges), result)
+        other.compute(*ions(30))
+        np.testing.assert_array_equal(original.cell, cell)
+
+
+def test_the_pickles_of_version_1_open():
+    *stored, tuned, calculator = pickle.loads((Path(__file__).parent / "version_1.pickle").read_bytes())
+    for old, new in zip(stored, steppers(), strict=True):
+        assert_alike(old, new)
+    assert tuned == others()[0]
+    atoms = Atoms("H12", SYSTEM.positions, charges=SYSTEM.charges, cell=SYSTEM.cell, pbc=True)
+    assert calculator.get_potential_energy(atoms) == others()[1].get_potential_energy(atoms)
+
+
+def test_a_later_version_is_refused():
+    for one in steppers() + others():
+        with pytest.raises(ValueError, match="version 2, and this release reads 1"):
+            one.__setstate__(one.__getstate__() | {"version": 2})
+
+
+def test_settings_survive_json():
+    assert Settings.from_json(SETTINGS.to_json()) == SETTINGS
