@@ -28,5 +28,9 @@ pub const MIN_LENGTH: f64 = 1e-15;
 pub const MAX_LENGTH: f64 = 1e15;
 /// The longest cutoff of a direct sum, in units of the cell's smallest height once it is reduced.
 pub const MAX_CUTOFF_CELLS: f64 = 100.0;
+/// The largest C₆, which keeps an atom's weight in any channel below the largest charge.
+pub const MAX_C6: f64 = 1e19;
+/// The most types in a mixing rule.
+pub const MAX_TYPES: usize = 1024;
 /// The most threads in a plan.
 pub const MAX_THREADS: usize = 1024;

@@ -1,23 +1,18 @@
 //! The pair function of a split as polynomials, for an engine's inner loop.
 //!
-//! Method: the smooth part of either split is an entire function of r². Its force is expanded in
+//! Method: the smooth part of any split is an entire function of r². Its force is expanded in
 //! Chebyshev polynomials and cut off at the accuracy asked for. The potential is the integral of
 //! that, so the two conserve energy at any accuracy.
 
-use core::f64::consts::PI;
-
+use crate::chebyshev::{self, TERMS as MAX_TERMS};
 use crate::table::horner;
-use crate::{Error, Real, Split};
+use crate::{Error, Interaction, Real, Split};
 
-/// Enough for either split at the rounding of `f64`.
-const MAX_TERMS: usize = 48;
-/// From this βr on, the Gaussian's direct part is lost in the rounding of 1/r.
-const GAUSSIAN_END: f64 = 6.2;
-
-/// The direct part of a split as 1/r less a polynomial in r². It has no branch and calls nothing.
+/// The direct part of a split as the bare interaction less a polynomial in r². It has no branch and calls nothing.
 ///
 /// With `t = scale * r² - 1`, the potential is `1/r - Σ potential[k] tᵏ`, and the force over r is
-/// `1/r³ - Σ force[k] tᵏ`. An engine with its own SIMD types can copy the coefficients.
+/// `1/r³ - Σ force[k] tᵏ`. For dispersion, −1/r⁶ and −6/r⁸ take the place of the first terms.
+/// An engine with its own SIMD types can copy the coefficients.
 ///
 /// ```
 /// # use kaiser_pme_core::{PairPolynomial, Split};
@@ -36,6 +31,7 @@ pub struct PairPolynomial<T> {
     terms: usize,
     scale: T,
     range: f64,
+    interaction: Interaction,
 }
 
 impl<T: Real> PairPolynomial<T> {
@@ -43,29 +39,31 @@ impl<T: Real> PairPolynomial<T> {
     pub const MAX_POTENTIAL_TERMS: usize = MAX_TERMS + 1;
 
     /// The polynomials of the lowest degree whose force is within `accuracy` / range² of the exact
-    /// one, and whose potential is within `accuracy` / range.
+    /// one, and whose potential is within `accuracy` / range. For dispersion, the powers are 7 and 6.
     ///
     /// Rounding adds about the precision of `T` times the larger of 1/r and the smooth part, and
     /// likewise for the force. An accuracy of zero asks for all that `T` can hold.
     pub fn new(split: &Split, accuracy: f64) -> Result<Self, Error> {
         Error::check_range("the accuracy", accuracy, 0.0, 1.0)?;
-        let range = split.beta().map_or(split.cutoff(), |beta| split.cutoff().min(GAUSSIAN_END / beta));
-        let (volume, peak) = (range * range * range, split.smooth(0.0).1);
-        for force in [peak, 1.0 / volume] {
+        let interaction = split.interaction();
+        let range =
+            split.beta().map_or(split.cutoff(), |beta| split.cutoff().min(interaction.gaussian_end() / beta));
+        let (per_force, peak) = (interaction.raise(range) * range * range, split.smooth(0.0).1.abs());
+        for force in [peak, 1.0 / per_force] {
             let (least, most) = (T::min_positive_value() / T::epsilon(), T::max_value() * T::epsilon());
             Error::check_range("the pair force over r", force, least.widen(), most.widen())?;
         }
 
-        let series = chebyshev_series(|t| split.smooth(range * libm::sqrt(0.5 * (1.0 + t))).1);
+        let series = chebyshev::series(|t| split.smooth(range * libm::sqrt(0.5 * (1.0 + t))).1);
         // Terms below the rounding of the samples are noise, however many there are.
         let noise = peak * (0.25 * T::epsilon().widen()).max(2.0 * f64::EPSILON);
         let mut dropped = 0.0;
-        let last = series.iter().rposition(|term| {
+        let last = series[..split.force_terms().unwrap_or(MAX_TERMS)].iter().rposition(|term| {
             dropped += if term.abs() > noise { term.abs() } else { 0.0 };
-            dropped > accuracy / volume
+            dropped > accuracy / per_force
         });
         let terms = last.unwrap_or(0) + 1;
-        let force = powers_from_chebyshev(&series[..terms]);
+        let force = chebyshev::powers(&series[..terms]);
 
         // The force over r is −2 d/d(r²) of the potential, which is made exact at the end of the range.
         let scale = 2.0 / (range * range);
@@ -75,13 +73,18 @@ impl<T: Real> PairPolynomial<T> {
         }
         potential[0] = split.smooth(range).0 - horner(&potential, 1.0).0;
         let (potential, force) = (potential.map(T::narrow), force.map(T::narrow));
-        Ok(Self { potential, force, terms, scale: T::narrow(scale), range })
+        Ok(Self { potential, force, terms, scale: T::narrow(scale), range, interaction })
     }
 
     /// The distance up to which the polynomials hold. It is the cutoff, unless β is so large that the
     /// direct part vanishes sooner.
     pub fn range(&self) -> f64 {
         self.range
+    }
+
+    /// What is split.
+    pub fn interaction(&self) -> Interaction {
+        self.interaction
     }
 
     /// The factor in `t = scale * r² - 1`, which is 2 / range².
@@ -107,9 +110,9 @@ impl<T: Real> PairPolynomial<T> {
         let (mut potential, mut force) = self.smooth(r2);
         let end = T::narrow(self.range * self.range);
         for i in 0..N {
-            let inverse_cube = inverse_r[i] * inverse_r[i] * inverse_r[i];
-            potential[i] = if r2[i] >= end { T::zero() } else { inverse_r[i] - potential[i] };
-            force[i] = if r2[i] >= end { T::zero() } else { inverse_cube - force[i] };
+            let bare = self.interaction.bare(inverse_r[i]);
+            potential[i] = if r2[i] >= end { T::zero() } else { bare.0 - potential[i] };
+            force[i] = if r2[i] >= end { T::zero() } else { bare.1 - force[i] };
         }
         (potential, force)
     }
@@ -133,32 +136,4 @@ fn horner_lanes<T: Real, const N: usize>(coefficients: &[T], t: &[T; N]) -> [T; 
         }
     }
     sums
-}
-
-/// The Chebyshev series that interpolates `function` on −1..1.
-fn chebyshev_series(function: impl Fn(f64) -> f64) -> [f64; MAX_TERMS] {
-    // Every angle is a multiple of one step, and reducing it first keeps the cosines exact.
-    const TURN: usize = 4 * MAX_TERMS;
-    let cosines: [f64; TURN] =
-        core::array::from_fn(|step| libm::cos(2.0 * PI * step.min(TURN - step) as f64 / TURN as f64));
-    let samples: [f64; MAX_TERMS] = core::array::from_fn(|node| function(cosines[2 * node + 1]));
-    core::array::from_fn(|k| {
-        let sum: f64 = (0..MAX_TERMS).map(|node| samples[node] * cosines[k * (2 * node + 1) % TURN]).sum();
-        sum * if k == 0 { 1.0 } else { 2.0 } / MAX_TERMS as f64
-    })
-}
-
-/// The same polynomial in powers of t. For these smooth parts, the sum of powers does not cancel
-/// to below the rounding of its peak.
-fn powers_from_chebyshev(series: &[f64]) -> [f64; MAX_TERMS] {
-    // Clenshaw's recurrence, on polynomials in place of numbers.
-    let (mut current, mut previous) = ([0.0; MAX_TERMS], [0.0; MAX_TERMS]);
-    for (k, &term) in series.iter().enumerate().rev() {
-        let factor = if k == 0 { 1.0 } else { 2.0 };
-        let next = core::array::from_fn(|power| {
-            (if power == 0 { term } else { factor * current[power - 1] }) - previous[power]
-        });
-        (current, previous) = (next, current);
-    }
-    current
 }

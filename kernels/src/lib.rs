@@ -48,7 +48,7 @@ pub use backend::Backend;
 pub use dispatch::Precision;
 pub use kernels::Kernels;
 pub use layout::{Workspace, WorkspaceSize};
-pub use pairs::{PairFunction, PairOutcome, PairStorage, PairSum, PairSums, ScaledPairs};
+pub use pairs::{PairFunction, PairOutcome, PairStorage, PairSum, PairSums, ScaledPairs, TypeTable};
 #[cfg(target_arch = "x86_64")]
 pub use simd::{Avx2, Avx512};
 pub use simd::{InstructionSet, Portable, Scalar};

@@ -32,6 +32,7 @@
 //!
 //! | For | See |
 //! |---|---|
+//! | The r⁻⁶ sum | [`Dispersion`], [`Mixing`], [`Tuner::interaction`] |
 //! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
 //! | Threads, back end and FFT | [`Builder`] |
 //! | Several MPI ranks | [`Ranks`], [`Builder::ranks`], [`Tuner::ranks`] |
@@ -47,13 +48,14 @@
 
 mod aliasing;
 mod buffer;
-mod coulomb;
 mod design;
 mod estimate;
 mod fft;
+mod mixing;
 mod plan;
 mod ranks;
 mod settings;
+mod solver;
 #[cfg(feature = "serde")]
 mod stored;
 mod terms;
@@ -62,25 +64,26 @@ mod tuner;
 mod units;
 
 pub use aliasing::Correlation;
-pub use coulomb::{Coulomb, CoulombBuilder, CoulombSums};
 pub use estimate::{Estimator, ForceError};
 pub use fft::Fft;
 #[cfg(feature = "rustfft")]
 pub use fft::RustFft;
 pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Prefactor, Real, Table, limits};
-pub use kaiser_pme_core::{PairPolynomial, Split, SplitKind};
+pub use kaiser_pme_core::{Interaction, PairPolynomial, Split, SplitKind};
 pub use kaiser_pme_core::{Spectrum, Window};
 pub use kaiser_pme_kernels::{Backend, Precision, Workers};
+pub use mixing::{Channel, Channels, Mixing};
 pub use plan::{Builder, Pme, Sums};
 pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};
+pub use solver::{Coefficients, Coulomb, Dispersion, SolverBuilder, SolverSums};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
 pub use tuner::{MeasuredError, Method, Tuned, Tuner, Watch};
 // For the benchmarks. They are no part of the stable interface.
 #[doc(hidden)]
 pub use {
-    coulomb::Stage,
+    solver::Stage,
     tuner::{CostModel, CostTerm},
 };
 
@@ -95,6 +98,10 @@ mod manual {
     struct Embedding;
     #[doc = include_str!("../../docs/tuning.md")]
     struct Tuning;
+    #[doc = include_str!("../../docs/estimates.md")]
+    struct Estimates;
     #[doc = include_str!("../../docs/corrections.md")]
     struct Corrections;
+    #[doc = include_str!("../../docs/dispersion.md")]
+    struct Dispersion;
 }

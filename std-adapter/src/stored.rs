@@ -1,12 +1,13 @@
 //! The stored form of [`Settings`], apart from the type so that either can change alone.
 //!
 //! What one release writes, every later one reads. A change of form takes a new version, and a
-//! migration from each older one.
+//! migration from each older one. A new split only takes a new name, which older releases refuse.
 
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Derivative, Error, Prefactor, Settings, Split, WindowKind};
+use crate::Interaction::{Coulomb, Dispersion};
+use crate::{Derivative, Error, Prefactor, Settings, Split, SplitKind, WindowKind};
 
 const VERSION: u32 = 1;
 
@@ -27,8 +28,20 @@ struct Stored {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum StoredSplit {
-    Gaussian { beta: f64 },
-    Prolate { bandwidth: f64 },
+    Gaussian {
+        beta: f64,
+    },
+    Prolate {
+        bandwidth: f64,
+    },
+    #[serde(rename = "dispersion-gaussian")]
+    DispersionGaussian {
+        beta: f64,
+    },
+    #[serde(rename = "dispersion-fitted")]
+    DispersionFitted {
+        bandwidth: f64,
+    },
 }
 
 const WINDOWS: [(WindowKind, &str); 4] = [
@@ -54,10 +67,16 @@ fn value<T: Copy>(names: &[(T, &str)], name: &str) -> Result<T, String> {
 impl Stored {
     fn new(settings: &Settings) -> Option<Self> {
         let split = settings.split();
-        let gaussian = split.beta().map(|beta| StoredSplit::Gaussian { beta });
+        let stored = match (split.interaction(), split.kind(), split.parameter()) {
+            (Coulomb, SplitKind::Gaussian, beta) => StoredSplit::Gaussian { beta },
+            (Coulomb, SplitKind::Prolate, bandwidth) => StoredSplit::Prolate { bandwidth },
+            (Dispersion, SplitKind::Gaussian, beta) => StoredSplit::DispersionGaussian { beta },
+            (Dispersion, SplitKind::Fitted, bandwidth) => StoredSplit::DispersionFitted { bandwidth },
+            _ => return None,
+        };
         Some(Self {
             version: VERSION,
-            split: gaussian.or(split.bandwidth().map(|bandwidth| StoredSplit::Prolate { bandwidth }))?,
+            split: stored,
             cutoff: split.cutoff(),
             mesh: settings.mesh().size(),
             support: settings.support(),
@@ -75,11 +94,13 @@ impl Stored {
                 self.version
             ));
         }
-        let split = match self.split {
-            StoredSplit::Gaussian { beta } => Split::gaussian(beta, self.cutoff),
-            StoredSplit::Prolate { bandwidth } => Split::prolate(bandwidth, self.cutoff),
+        let (interaction, kind, parameter) = match self.split {
+            StoredSplit::Gaussian { beta } => (Coulomb, SplitKind::Gaussian, beta),
+            StoredSplit::Prolate { bandwidth } => (Coulomb, SplitKind::Prolate, bandwidth),
+            StoredSplit::DispersionGaussian { beta } => (Dispersion, SplitKind::Gaussian, beta),
+            StoredSplit::DispersionFitted { bandwidth } => (Dispersion, SplitKind::Fitted, bandwidth),
         };
-        let settings = split
+        let settings = Split::new(interaction, kind, parameter, self.cutoff)
             .and_then(|split| Settings::new(split, self.mesh, self.support))
             .map_err(|error: Error| error.to_string())?
             .with_window(value(&WINDOWS, &self.window)?)

@@ -18,12 +18,14 @@ use super::function::{PairFunction, PerPair, Values};
 use super::list::{Batch, COUNT_BITS};
 use super::sites::{Units, square};
 use super::tasks::Report;
+use super::types::{TypeTable, UNIT};
 use super::{BATCH, CHUNK, sort};
 use crate::simd::{Aligned, PLACE_BYTES, PairLanes};
 
 /// What all tasks of a step share.
 pub(super) struct Step<'a, T> {
     pub(super) function: &'a PairFunction<T>,
+    pub(super) table: Option<TypeTable<'a>>,
     pub(super) with_sums: bool,
     /// Reduced.
     pub(super) cell: &'a Cell,
@@ -75,6 +77,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 function.apply::<V, false, true>(isa, &mut self.values, count);
             } else {
                 function.apply::<V, false, false>(isa, &mut self.values, count);
+            }
+            if let Some(table) = &self.step.table {
+                self.weigh_by_type(table, batch);
             }
             if self.step.with_sums {
                 self.spread::<V, true>(isa, batch)
@@ -139,15 +144,28 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         }
     }
 
+    #[inline(never)]
+    fn weigh_by_type(&mut self, table: &TypeTable<'_>, batch: Batch<'_>) {
+        for (chunk, &head) in (0..BATCH).zip(batch.heads) {
+            let own = self.step.sites[batch.base as usize + (head as usize >> COUNT_BITS)][3];
+            for pair in chunk * CHUNK..(chunk + 1) * CHUNK {
+                let other = core::mem::replace(&mut self.pairs.0[3][pair], T::narrow(UNIT));
+                let entry = T::narrow(table.entry(self.step.units.charge, [own, other]));
+                self.values.forces[pair] *= entry;
+                self.values.potentials[pair] *= entry;
+            }
+        }
+    }
+
     /// Adds each pair to both of its charges.
     #[inline(always)]
     unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, batch: Batch<'_>) {
         let (zero, sites, results) = (V::zero(isa), self.step.sites.as_ptr(), self.results);
-        let mut sums = [zero; 7];
+        let (mut sums, for_all) = ([zero; 7], self.step.table.map(|_| T::narrow(UNIT)));
         for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
             let own = batch.base as usize + (head as usize >> COUNT_BITS);
             // SAFETY: the caller vouches for the slots.
-            let charge = V::splat(isa, unsafe { (*sites.add(own))[3] });
+            let charge = V::splat(isa, for_all.unwrap_or(unsafe { (*sites.add(own))[3] }));
             let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let (place, mut pair, mut terms) = (chunk * CHUNK + lane, [zero; 4], [zero; 4]);

@@ -19,6 +19,8 @@ pub(super) type PerPair<T> = [T; BATCH * CHUNK];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PairFunction<T> {
     power: Power,
+    /// It is −1 for an attraction.
+    sign: f64,
     range: f64,
     /// Both are for a range of 1.
     potential: [T; MAX_TERMS],
@@ -81,12 +83,15 @@ impl<T: Real> PairFunction<T> {
             // The force over r is −2 d/d(r²), and t grows twice as fast as r².
             force[k.saturating_sub(1)] = T::narrow(-4.0 * k as f64 * unit * coefficient);
         }
-        Ok(Self { power, range, potential, force, terms })
+        Ok(Self { power, sign: 1.0, range, potential, force, terms })
     }
 
-    /// The direct part of a split of 1/r.
-    pub fn coulomb(polynomial: &PairPolynomial<f64>) -> Result<Self, Error> {
-        Self::new(1, polynomial.range(), polynomial.potential_coefficients())
+    /// The direct part of a split.
+    pub fn of(polynomial: &PairPolynomial<f64>) -> Result<Self, Error> {
+        let (interaction, given) = (polynomial.interaction(), polynomial.potential_coefficients());
+        let (sign, mut coefficients) = (interaction.bare(1.0).0, [0.0; MAX_TERMS]);
+        coefficients.iter_mut().zip(given).for_each(|(coefficient, given)| *coefficient = sign * given);
+        Ok(Self { sign, ..Self::new(interaction.power(), polynomial.range(), &coefficients[..given.len()])? })
     }
 
     /// The distance from which the function is zero.
@@ -96,7 +101,12 @@ impl<T: Real> PairFunction<T> {
 
     /// What a potential of 1 stands for in [`Values`].
     pub(super) fn potential_unit(&self) -> f64 {
-        libm::pow(self.range, -f64::from(self.power as u8))
+        self.sign * libm::pow(self.range, -f64::from(self.power as u8))
+    }
+
+    /// The least distance, in units of the range, whose force is sure to fit the float.
+    pub(super) fn closest(&self) -> f64 {
+        if self.power == Power::Sixth && size_of::<T>() == size_of::<f32>() { 1e-3 } else { 0.0 }
     }
 
     /// Fills in the forces of the first `count` pairs, and perhaps their potentials. Shares count only if `SCALED`.

@@ -28,6 +28,7 @@ mod sort;
 mod storage;
 mod sum;
 mod tasks;
+mod types;
 
 pub use self::function::PairFunction;
 pub use self::grid::Grid;
@@ -35,6 +36,7 @@ pub(crate) use self::routines::PairRoutines;
 pub use self::scaled::ScaledPairs;
 pub use self::storage::PairStorage;
 pub use self::sum::{PairOutcome, PairSum, PairSums};
+pub use self::types::TypeTable;
 
 /// The pairs of a chunk. They have one charge in common.
 const CHUNK: usize = 8;

@@ -10,6 +10,7 @@ use super::function::Values;
 use super::search::Sorted;
 use super::storage::Arrays;
 use super::tasks::Report;
+use super::types::UNIT;
 use super::{BATCH, CHUNK, MARGIN, Triple, sort};
 use crate::locate::Input;
 use crate::simd::PairLanes;
@@ -173,7 +174,10 @@ impl Partners<'_> {
             step.function.apply::<V, true, true>(isa, &mut values, count);
 
             for (pair, &(slot, [x, y, z], other)) in pairs[..count].iter().enumerate() {
-                let charge = step.sites[slot][3].widen();
+                let own = step.sites[slot][3].widen();
+                let by_type =
+                    step.table.map(|table| (UNIT, UNIT * table.entry(step.units.charge, [own, other])));
+                let (charge, other) = by_type.unwrap_or((own, other));
                 let (force, potential) =
                     (charge * other * values.forces[pair].widen(), other * values.potentials[pair].widen());
                 let terms = [force * x, force * y, force * z, potential];

@@ -15,6 +15,7 @@ use super::sites::{Extremes, Filling, Units};
 use super::sort::Layout;
 use super::storage::{PairStorage, Sizes};
 use super::tasks::{Report, Tasks};
+use super::types::{TypeTable, UNIT};
 use super::{MARGIN, Triple, skin};
 use crate::backend::Backend;
 use crate::dispatch::Precision;
@@ -37,7 +38,7 @@ const UNSTRAINED: [Triple; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.
 /// use kaiser_pme_kernels::{Backend, PairFunction, PairSum, ScaledPairs, Serial};
 ///
 /// let split = Split::prolate(8.0, 1.0)?;
-/// let function = PairFunction::<f32>::coulomb(&PairPolynomial::new(&split, 1e-6)?)?;
+/// let function = PairFunction::<f32>::of(&PairPolynomial::new(&split, 1e-6)?)?;
 /// let mut storage = [0; 256];
 /// let mut sum = PairSum::new(Backend::widest(), 2, ScaledPairs::default(), &mut storage[..])?;
 ///
@@ -157,7 +158,21 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        let (positions, charges) = (positions.into(), charges.into());
+        self.compute_by_type(cell, (function, None), positions.into(), charges.into(), with_sums, workers)
+    }
+
+    /// The same, where a table may give the coefficient of each pair, and the charges are then its labels.
+    /// An atom's potential is then twice its energy.
+    #[doc(hidden)]
+    pub fn compute_by_type<R: Real>(
+        &mut self,
+        cell: &Cell,
+        (function, table): (&PairFunction<T>, Option<TypeTable<'_>>),
+        positions: Positions<'_, R>,
+        charges: Charges<'_, R>,
+        with_sums: bool,
+        workers: &dyn Workers,
+    ) -> Result<PairOutcome<'_, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
         Error::check_length("the charges", self.sizes.count, charges.len())?;
         let check = || positions.check(cell).and(charges.check());
@@ -166,6 +181,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let frame = Frame {
             cell: &reduced,
             function,
+            table,
             input: &Input::new(positions, Some(charges)),
             team: Team::new(workers),
         };
@@ -240,16 +256,25 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         filled: Filled,
         with_sums: bool,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        let (Frame { cell, function, input, team }, Filled { layout, units, extremes, age }) =
+        let (Frame { cell, function, table, input, team }, Filled { layout, units, extremes, age }) =
             (*frame, filled);
         // Should the pool panic, no list is left half made.
         self.kept = None;
         let (count, arrays) = (self.sizes.count, self.sizes.arrays::<T>(&mut self.storage));
         let resolution = if size_of::<T>() == size_of::<f32>() { 2.0 * units.length } else { 0.0 };
-        let same_point = cell.coincidence(extremes.coordinate).max(resolution) / function.range();
+        let same_point = (cell.coincidence(extremes.coordinate).max(resolution) / function.range())
+            .max(function.closest());
         let same_point = T::narrow((same_point * same_point).min(1.0));
-        let step =
-            Step { function, with_sums, cell, units, same_point, keys: arrays.keys, sites: arrays.sites };
+        let step = Step {
+            function,
+            table,
+            with_sums,
+            cell,
+            units,
+            same_point,
+            keys: arrays.keys,
+            sites: arrays.sites,
+        };
         let partners = (self.sizes.partners > 0).then(|| Partners {
             firsts: arrays.first_partners,
             indices: arrays.partners,
@@ -293,11 +318,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let searches = &arrays.reports[..tasks.len()];
         let longest_skipped = searches.iter().map(|report| report.longest_skipped).fold(0.0, f64::max);
         self.kept = Some(Kept { layout, age, longest_skipped });
-        let potential_unit = units.charge * function.potential_unit();
-        let force_unit = units.charge * potential_unit * step.square_scale() / units.length;
+        let (own, other) =
+            table.map_or((units.charge, units.charge), |table| (1.0 / UNIT, table.largest / UNIT));
+        let potential_unit = other * function.potential_unit();
+        let force_unit = own * potential_unit * step.square_scale() / units.length;
         let (energy, virial) = totals(arrays.reports)?;
         let sums = PairSums {
-            energy: units.charge * potential_unit * energy,
+            energy: own * potential_unit * energy,
             virial: virial.map(|row| row.map(|element| force_unit * units.length * element)),
             searched: age == 1,
             search_range: layout.range,
@@ -321,6 +348,7 @@ struct Frame<'a, T> {
     /// Reduced.
     cell: &'a Cell,
     function: &'a PairFunction<T>,
+    table: Option<TypeTable<'a>>,
     input: &'a Input<'a>,
     team: Team<'a>,
 }

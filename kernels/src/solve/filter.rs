@@ -21,7 +21,7 @@ pub struct Filter<'a, T> {
 }
 
 impl<'a, T> Filter<'a, T> {
-    /// A filter of the caller's own. [`Influence::filter`](crate::Influence::filter) gives Coulomb's.
+    /// A filter of the caller's own. [`Influence::filter`](crate::Influence::filter) gives a split's.
     pub const fn new(band: [usize; 3], influence: &'a [T], slope: Option<&'a [T]>) -> Self {
         Self { band, influence, slope, frequencies: Frequencies::ALL }
     }
@@ -48,7 +48,7 @@ impl<'a, T> Filter<'a, T> {
             let terms = self.influence[row * line..].iter().zip(&slope[row * line..]);
             for ((y, value), (influence, slope)) in (-(band_y as i32)..).zip(values).zip(terms) {
                 let m = |k: usize| x * basis[0][k] + f64::from(y) * basis[1][k] + z * basis[2][k];
-                let rate = if *influence > T::zero() { slope.widen() / influence.widen() } else { 0.0 };
+                let rate = if *influence != T::zero() { slope.widen() / influence.widen() } else { 0.0 };
                 *value = T::narrow(scale * (f64::from(a == b) + m(a) * m(b) * rate));
             }
         }

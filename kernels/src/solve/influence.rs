@@ -1,12 +1,11 @@
 //! The influence function: what each mode of the charge mesh is multiplied by to give the potential.
 //!
-//! It is G(m) = s(m²) B(m)² / (πV m²), where s is the split's multiplier and B the product of the
-//! three axes' prefactors. The virial also needs its slope, 2 dG/d(m²) at fixed B.
+//! It is G(m) = ĝ(m²) B(m)² / V, where ĝ is the Fourier transform of the split's smooth part and B the product
+//! of the three axes' prefactors. The virial also needs its slope, 2 dG/d(m²) at fixed B.
 
-use core::f64::consts::PI;
 use core::marker::PhantomData;
 
-use kaiser_pme_core::{Cell, Error, Mesh, Prefactor, Real, Spectrum, Split, Table, dot};
+use kaiser_pme_core::{Cell, Error, Kernel, Mesh, Prefactor, Real, Spectrum, Split, Table, dot};
 
 use super::filter::{Filter, Frequencies, plane_modes};
 use crate::threads::{Disjoint, Team, Workers};
@@ -38,7 +37,7 @@ impl InfluenceSize {
     }
 }
 
-/// The Coulomb influence function of one mesh and window, in the storage `F` and `D`.
+/// The influence function of one mesh and window, in the storage `F` and `D`.
 #[derive(Clone, Debug)]
 pub struct Influence<T, F, D> {
     highest: [usize; 3],
@@ -124,6 +123,7 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         let ([a, b, c], plane, frequencies) = (cell.reciprocal(), plane_modes(band), self.frequencies);
         let (values, slopes) = self.floats.as_mut().split_at_mut(frequencies.modes(highest));
         let outputs = [Disjoint::new(values), Disjoint::new(slopes)];
+        let (kernel, per_potential) = (split.kernel(), split.interaction().raise(unit));
         Team::new(workers).each(frequencies.count(band[0]), |index| {
             let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
             // SAFETY: each task has its own plane.
@@ -133,7 +133,9 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                 let row = Row {
                     middle: step(a.map(|a| a * x as f64), f64::from(z), c),
                     step: b,
-                    factor: unit * along_x[band[0] + x] * prefactor_z / (PI * cell.volume()),
+                    kernel,
+                    factor: per_potential * along_x[band[0] + x] * prefactor_z
+                        / (kernel.divisor * cell.volume()),
                     slope_factor: 2.0 / (unit * unit),
                     prefactors: along_y,
                 };
@@ -154,6 +156,7 @@ struct Row<'a> {
     /// The mode whose y frequency is 0, and the step to the next.
     middle: [f64; 3],
     step: [f64; 3],
+    kernel: Kernel,
     factor: f64,
     slope_factor: f64,
     prefactors: &'a [f64],
@@ -195,12 +198,10 @@ impl Row<'_> {
             );
             for j in 0..count {
                 let from_foot = (y + f64::from(j as i32)) - nearest;
-                let inverse = (dot(foot, foot) + step2 * from_foot * from_foot).recip();
-                let factor = self.factor * prefactors[j] * inverse;
-                (values[j], slopes[j]) = (
-                    T::narrow(factor * s[j]),
-                    T::narrow(self.slope_factor * factor * (ds[j] - s[j] * inverse)),
-                );
+                let (pole, fall) = self.kernel.pole(dot(foot, foot) + step2 * from_foot * from_foot);
+                let factor = self.factor * prefactors[j] * pole;
+                (values[j], slopes[j]) =
+                    (T::narrow(factor * s[j]), T::narrow(self.slope_factor * factor * (ds[j] - s[j] * fall)));
             }
         }
     }

@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, Vector3};
 
 use super::Correlation;
 use super::quadrature::{Node, graded_sum};
-use crate::{Cell, Mesh, Split};
+use crate::{Cell, Interaction, Mesh, Split};
 
 /// Modes whose multiplier is below this are lost in rounding.
 const NEGLIGIBLE: f64 = 1e-16;
@@ -24,6 +24,8 @@ const NODES_ON_MESH: usize = 15;
 const NODES_OFF_MESH: usize = 5;
 /// A skewed basis draws the terms into ridges, which take up to this many times the nodes.
 const MOST_REFINEMENT: f64 = 3.0;
+/// The atoms in a cube of the cutoff, for a liquid with a usual one. A plan does not know the real number.
+const LIQUID_DENSITY: f64 = 30.0;
 
 /// Sums over the modes of frequency ±ξ along one axis, whose K a* is written b.
 ///
@@ -77,7 +79,8 @@ impl Modes {
         let mut planes = [0, 1, 2].map(|axis| DMatrix::zeros(held[(axis + 1) % 3], held[(axis + 2) % 3]));
         let (mut bare, mut off_mesh) = (vec![0.0; held.iter().product()], 0.0);
         let octants = octants(&reciprocal);
-        let per_kernel = 1.0 / (2.0 * PI * cell.volume());
+        let (form, interfaces) = (split.kernel(), interface_power(cell, split));
+        let per_kernel = 1.0 / (2.0 * form.divisor * cell.volume());
         let mut add = |index: [usize; 3], signs: [f64; 3], m: Vector3<f64>, weight: f64| {
             let (m2, on_mesh) = (m.norm_squared(), (0..3).all(|axis| index[axis] < held[axis]));
             let reach = if on_mesh { on_reach } else { off_reach };
@@ -85,9 +88,13 @@ impl Modes {
                 return;
             }
             let multiplier = split.multiplier(m2).0;
-            let kernel = per_kernel * multiplier / m2;
+            let kernel = per_kernel * multiplier * form.pole(m2).0;
             let potential = weight * (4.0 * PI * kernel).powi(2);
-            let (field, screening) = (potential * m2, structure(m2));
+            let (field, mut screening) = (potential * m2, structure(m2));
+            if let [n, 0, 0] | [0, n, 0] | [0, 0, n] = index {
+                let axis = index.iter().position(|&own| own == n).unwrap_or(0);
+                screening += interfaces / rules[axis][n].at.powi(2);
+            }
             if !on_mesh {
                 off_mesh += field * screening;
                 return;
@@ -135,6 +142,15 @@ impl Modes {
         let own = &self.axes[axis];
         let same = |other: &Vec<Frequency>| other.len() == own.len() && other.iter().zip(own).all(alike);
         self.axes[..axis].iter().position(same).unwrap_or(axis)
+    }
+}
+
+/// Weights of one sign do not screen each other. Where they fill half of a cell, the nth mode across their faces has
+/// a structure factor of 2N/(πn)² on average. This is its factor of 1/n², shared out among the three axes.
+fn interface_power(cell: &Cell, split: &Split) -> f64 {
+    match split.interaction() {
+        Interaction::Coulomb => 0.0,
+        _ => 2.0 / (3.0 * PI * PI) * LIQUID_DENSITY * cell.volume() / split.cutoff().powi(3),
     }
 }
 

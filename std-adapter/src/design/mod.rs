@@ -59,7 +59,7 @@ struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     fn new(modes: &'a Modes, cell: &Cell, settings: &'a Settings) -> Self {
-        let smoothing = -0.5 / settings.split().self_coefficient();
+        let smoothing = settings.split().width();
         Self {
             modes,
             settings,

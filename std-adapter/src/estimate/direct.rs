@@ -11,18 +11,18 @@ const ANGLES: usize = 64;
 /// The squared force error per unit of q²Q²/V.
 pub(super) fn squared_error(split: &Split, correlation: &Correlation) -> f64 {
     let cutoff = split.cutoff();
-    match (split.beta(), split.bandwidth()) {
-        (Some(beta), _) => {
+    match split.beta() {
+        Some(beta) => {
             // What is left out jumps at the cutoff and decays at this rate, so its spectrum is a
             // Lorentzian: m = rate × tan θ / 2π, with θ uniform.
             let rate = 2.0 * beta * beta * cutoff + 1.0 / cutoff;
             beyond_cutoff(split, beta) * screening(correlation, |angle| rate * libm::tan(angle) / TAU)
         }
-        (None, bandwidth) => {
+        None => {
             // Past the band's edge, at ω = 1, the square of the multiplier has the envelope
             // 1/(ω √(ω² − 1)): m = edge / cos θ, with θ uniform.
             let edge = split.reach(0.0);
-            beyond_band(split, bandwidth.unwrap_or(1.0))
+            split.fitted_error().unwrap_or_else(|| beyond_band(split))
                 * screening(correlation, |angle| edge / libm::cos(angle))
         }
     }
@@ -43,8 +43,8 @@ fn beyond_cutoff(split: &Split, beta: f64) -> f64 {
 ///
 /// The identity dλ/dc = 2λψ(1)²/c, for the share λ of ψ that is within the band, gives the
 /// integral over ω as ψ(1)² (1 + 1/(4c))/(2c), up to a relative 1/c².
-fn beyond_band(split: &Split, bandwidth: f64) -> f64 {
-    let edge = split.reach(0.0);
+fn beyond_band(split: &Split) -> f64 {
+    let (bandwidth, edge) = (split.parameter(), split.reach(0.0));
     let last = split.multiplier(edge * edge * (1.0 - 1e-15)).0;
     16.0 * PI * edge * last * last * (1.0 + 0.25 / bandwidth) / (2.0 * bandwidth)
 }

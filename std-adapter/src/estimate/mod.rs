@@ -8,7 +8,15 @@ mod direct;
 use nalgebra::DVectorView;
 
 use crate::aliasing::{Modes, Waves, rounding};
-use crate::{Cell, ChargeTotals, Correlation, Error, Mesh, Prefactor, Real, Settings, Split, Table, design};
+use crate::{
+    Cell, ChargeTotals, Correlation, Error, Interaction, Mesh, Prefactor, Real, Settings, Split, Table,
+    design,
+};
+
+/// Dispersion is summed for the sake of interfaces. So its estimates allow for a film that fills only a third of the cell.
+pub(crate) fn crowding(split: &Split) -> f64 {
+    if split.interaction() == Interaction::Coulomb { 1.0 } else { 3.0 }
+}
 
 /// An estimate of the RMS error in the force on a charge, and the independent parts that make it up.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,7 +34,7 @@ impl ForceError {
     }
 
     /// The error of the split, whatever the mesh: the Gaussian's pairs beyond the cutoff, or the
-    /// prolate's modes beyond its band.
+    /// others' modes beyond their band.
     pub fn direct(&self) -> f64 {
         self.direct
     }
@@ -68,6 +76,9 @@ impl ForceError {
 }
 
 /// Estimates force errors for charges that fill a cell evenly, with a Coulomb constant of 1.
+///
+/// For dispersion, the atoms may also form a film that fills a third of the cell. An even liquid then has about half
+/// of the estimate.
 ///
 /// ```
 /// # use kaiser_pme::{Cell, ChargeTotals, Correlation, Estimator, Settings, Split};
@@ -118,7 +129,7 @@ impl Estimator {
 
     /// The direct part of the error, which needs no mesh.
     pub(crate) fn direct(&self, split: &Split) -> f64 {
-        self.scale() * (direct::squared_error(split, &self.correlation) / self.cell.volume()).sqrt()
+        self.scale(split) * (direct::squared_error(split, &self.correlation) / self.cell.volume()).sqrt()
     }
 
     /// Does the part of the work that all supports, windows and derivatives share.
@@ -128,9 +139,9 @@ impl Estimator {
         Survey { estimator: self, plain: modes(&Correlation::none()), correlated }
     }
 
-    /// √(q²Q²).
-    fn scale(&self) -> f64 {
-        self.totals.squares() / (self.totals.charged().max(1) as f64).sqrt()
+    /// √(q²Q²), and the root of the density that is allowed for, over the mean one.
+    fn scale(&self, split: &Split) -> f64 {
+        self.totals.squares() / (self.totals.charged().max(1) as f64 / crowding(split)).sqrt()
     }
 
     fn weigh(&self, modes: &Modes, settings: &Settings, tables: &[Table; 3]) -> ForceError {
@@ -148,8 +159,8 @@ impl Estimator {
             alias += 2.0 * (0..3).map(across).sum::<f64>();
         }
         let rounding = rounding::squared_error(modes, settings, tables, errors.each_ref(), self.epsilon);
-        let [alias, off_mesh, rounding] =
-            [alias, modes.off_mesh, rounding].map(|squared| self.scale() * squared.abs().sqrt());
+        let [alias, off_mesh, rounding] = [alias, modes.off_mesh, rounding]
+            .map(|squared| self.scale(&settings.split()) * squared.abs().sqrt());
         ForceError { direct: self.direct(&settings.split()), alias, off_mesh, rounding }
     }
 }

@@ -136,6 +136,7 @@ impl<T: Precision> Builder<T> {
             cell,
             design_cell: cell,
             constant,
+            sign: 1.0,
             settings: design.shape.map_or(settings, |shape| settings.with_shape(shape)),
             backend,
             workers,

@@ -31,7 +31,7 @@ use crate::{
     Positions, Precision, Ranks, Real, Settings, Table,
 };
 
-/// The long-range part of the Coulomb sum, on a mesh of `T`.
+/// The long-range part of the Coulomb sum, or of [another](crate::Interaction) that its split is for, on a mesh of `T`.
 ///
 /// A step is [`spread`](Self::spread), [`solve`](Self::solve) and [`gather`](Self::gather), or
 /// [`compute`](Self::compute) for all three. Coordinates may be `f32` or `f64` whatever `T` is, and
@@ -43,6 +43,8 @@ pub struct Pme<T: Precision> {
     cell: Cell,
     design_cell: Cell,
     constant: CoulombConstant,
+    /// Of all results.
+    sign: f64,
     settings: Settings,
     tables: Box<[Table; 3]>,
     backend: Backend,
@@ -179,6 +181,11 @@ impl<T: Precision> Pme<T> {
     /// How they share the mesh.
     pub fn decomposition(&self) -> Option<Decomposition> {
         self.link.as_ref().map(|link| link.decomposition)
+    }
+
+    /// What its results are, over those for a constant of 1.
+    pub(crate) fn factor(&self) -> f64 {
+        self.sign * self.constant.0
     }
 
     pub(crate) fn group(&self) -> Group {

@@ -44,6 +44,11 @@ impl<T: Precision> Pme<T> {
         self.spread_located()
     }
 
+    /// Makes all later results change sign, or keep it, as each [`Channel`](crate::Channel) of a mixing rule needs.
+    pub fn set_negative(&mut self, is_negative: bool) {
+        self.sign = if is_negative { -1.0 } else { 1.0 };
+    }
+
     /// The mesh, laid out as [`Mesh`](crate::Mesh) describes. It holds the charge after a spread,
     /// when an engine may sum those of its ranks, and the potential after a solve, for a Coulomb constant
     /// of 1. A plan that has [`ranks`](Self::ranks) of its own lends none.
@@ -190,16 +195,20 @@ impl<T: Precision> Pme<T> {
         let mut modes = link.filter(|_| with_sums).map_or(Ok(own), |link| link.total(own))?;
 
         let (charge, length) = (meshes.unit, length_unit(&self.cell));
-        (meshes.content, meshes.unit, meshes.gradient_unit) =
-            (Content::Potential, charge / length, charge / length);
+        let potential = charge / self.settings.split().interaction().raise(length);
+        (meshes.content, meshes.unit, meshes.gradient_unit) = (Content::Potential, potential, potential);
         if !with_sums {
             return Ok(Sums::default());
         }
-        modes.energy *= charge * charge / length;
-        modes.moments.as_flattened_mut().iter_mut().for_each(|moment| *moment *= charge * charge * length);
+        modes.energy *= charge * potential;
+        modes
+            .moments
+            .as_flattened_mut()
+            .iter_mut()
+            .for_each(|moment| *moment *= charge * potential * length * length);
         let (modes, totals) =
             (Contribution { energy: modes.energy, virial: modes.virial(&self.cell) }, self.totals()?);
-        Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.constant.0))
+        Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.sign * self.constant.0))
     }
 
     pub(super) fn check_gather(
@@ -234,7 +243,8 @@ impl<T: Precision> Pme<T> {
 
     fn add_potentials<S: Real>(&mut self, potentials: &mut [S]) -> Result<(), Error> {
         let background = self.background_potential()?;
-        let own = 2.0 * self.constant.0 * self.settings.split().self_coefficient() * self.charge_unit;
+        let own =
+            2.0 * self.sign * self.constant.0 * self.settings.split().self_coefficient() * self.charge_unit;
         self.gather_values_at(Target::Charges, potentials)?;
         for (potential, charge) in
             potentials.iter_mut().zip(self.kernels.charges(&mut self.charges.workspace)?)
@@ -250,7 +260,7 @@ impl<T: Precision> Pme<T> {
             Target::Probes => (&mut self.probes, 1.0),
         };
         let ((source, potential), length) = (self.meshes.force_source(), length_unit(&self.cell));
-        let units = ForceUnits { length, force: self.constant.0 * charge * potential / length };
+        let units = ForceUnits { length, force: self.sign * self.constant.0 * charge * potential / length };
         self.kernels.gather_forces(&mut sites.workspace, source, forces, units, &*self.workers)
     }
 
@@ -259,12 +269,12 @@ impl<T: Precision> Pme<T> {
             Target::Charges => &mut self.charges,
             Target::Probes => &mut self.probes,
         };
-        let (mesh, unit) = (&self.meshes.all[0], self.constant.0 * self.meshes.unit);
+        let (mesh, unit) = (&self.meshes.all[0], self.sign * self.constant.0 * self.meshes.unit);
         self.kernels.gather_scaled_values(&mut sites.workspace, mesh, potentials, unit, &*self.workers)
     }
 
     pub(super) fn background_potential(&mut self) -> Result<f64, Error> {
-        let coefficient = self.constant.0 * self.settings.split().net_charge_coefficient();
+        let coefficient = self.sign * self.constant.0 * self.settings.split().net_charge_coefficient();
         Ok(2.0 * coefficient * self.totals()?.net() / self.cell.volume())
     }
 }

@@ -32,6 +32,15 @@ impl Sums {
         }
     }
 
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            reciprocal: self.reciprocal + other.reciprocal,
+            self_energy: self.self_energy + other.self_energy,
+            background: self.background + other.background,
+            virial: (Contribution::from(self) + other).virial,
+        }
+    }
+
     /// The reciprocal, self and background energies together.
     pub fn energy(&self) -> f64 {
         self.reciprocal + self.self_energy + self.background
@@ -48,7 +57,7 @@ impl Sums {
     }
 
     /// The energy with the uniform background that neutralises a net charge. It includes the mean
-    /// of what that charge loses beyond the cutoff.
+    /// of what that charge loses beyond the cutoff. For dispersion, it is the energy of the mean density.
     pub fn background(&self) -> f64 {
         self.background
     }

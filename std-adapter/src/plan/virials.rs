@@ -59,7 +59,7 @@ impl<T: Precision> Pme<T> {
         shared.iter_mut().for_each(|shared| columns.copy_from_slice(shared.first_columns()));
         // A transform there and back multiplies by the number of points.
         let scale = (self.settings.mesh().points() as f64).recip();
-        let (workspace, unit) = (&mut self.charges.workspace, self.constant.0 * self.meshes.unit);
+        let (workspace, unit) = (&mut self.charges.workspace, self.sign * self.constant.0 * self.meshes.unit);
 
         for (element, [a, b]) in ELEMENTS.into_iter().enumerate() {
             let filter = self.influence.filter(true).strained(

@@ -107,10 +107,8 @@ impl<'a> DirectSum<'a> {
     ) -> Result<Contribution, Error> {
         self.exclusions.map(|exclusions| exclusions.check(system.len())).transpose()?;
         let skipped = self.exclusions.map(Exclusions::skipped).unwrap_or_default();
-        let (mut sum, function) = (
-            pairs::allocate(Backend::widest(), system.len(), skipped)?,
-            PairFunction::coulomb(&self.polynomial)?,
-        );
+        let (mut sum, function) =
+            (pairs::allocate(Backend::widest(), system.len(), skipped)?, PairFunction::of(&self.polynomial)?);
         let outcome = sum.compute(&self.cell, &function, system.positions, system.charges, true, &Serial)?;
         outputs.add_pairs(&outcome)?;
         Ok(pairs::contribution(outcome.sums()))

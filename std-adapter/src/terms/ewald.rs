@@ -8,10 +8,12 @@ use super::triple::Triple;
 use super::{Contribution, DirectSum};
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 use crate::units::CoulombConstant;
-use crate::{Backend, Cell, ChargeTotals, Error, Real, Split};
+use crate::{Backend, Cell, ChargeTotals, Error, Interaction, Real, Split, SplitKind};
 
 /// β times the cutoff at which the direct part has fallen to the rounding of `f64`.
-const CONVERGED: f64 = 6.0;
+const fn converged_depth(interaction: Interaction) -> f64 {
+    interaction.gaussian_end() - 0.2
+}
 
 /// A converged Ewald sum with a conducting boundary, and a background that cancels any net charge.
 ///
@@ -28,6 +30,7 @@ const CONVERGED: f64 = 6.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ewald {
     cell: Cell,
+    interaction: Interaction,
     only_reciprocal: Option<Split>,
     constant: CoulombConstant,
 }
@@ -35,13 +38,18 @@ pub struct Ewald {
 impl Ewald {
     /// The whole Coulomb sum.
     pub fn new(cell: Cell) -> Self {
-        Self { cell, only_reciprocal: None, constant: Default::default() }
+        Self::of(Interaction::Coulomb, cell)
+    }
+
+    /// The whole sum of any interaction.
+    pub fn of(interaction: Interaction, cell: Cell) -> Self {
+        Self { cell, interaction, only_reciprocal: None, constant: Default::default() }
     }
 
     /// The reciprocal part of `split` alone, with the self and background terms: what a mesh with that
     /// split converges to.
     pub fn reciprocal(cell: Cell, split: Split) -> Self {
-        Self { only_reciprocal: Some(split), ..Self::new(cell) }
+        Self { only_reciprocal: Some(split), ..Self::of(split.interaction(), cell) }
     }
 
     compute_calls!(|self| self.cell);
@@ -54,7 +62,7 @@ impl Ewald {
         let cheapest = self.cheapest_cutoff(system.len());
         let tally = match self.only_reciprocal {
             None => self.total(cheapest, system)?,
-            Some(split) => match split.beta().map(|beta| CONVERGED / beta) {
+            Some(split) => match split.beta().map(|beta| converged_depth(self.interaction) / beta) {
                 // A sharp Gaussian has very many modes, and few pairs to take from the total instead.
                 Some(cutoff) if (MIN_LENGTH..0.6 * cheapest).contains(&cutoff) => self
                     .total_less_direct(cheapest, cutoff, &split, system)
@@ -92,13 +100,13 @@ impl Ewald {
         tally: &mut Tally,
     ) -> Result<(), Error> {
         let direct =
-            DirectSum::new(self.cell, converged(cutoff)?)?.add_to(system, &mut tally.outputs(sign)?)?;
+            DirectSum::new(self.cell, self.converged(cutoff)?)?.add_to(system, &mut tally.outputs(sign)?)?;
         tally.contribution += direct.scaled(sign);
         Ok(())
     }
 
     fn total<S: Real>(&self, cutoff: f64, system: &System<'_, S>) -> Result<Tally, Error> {
-        let mut tally = self.modes(converged(cutoff)?, system)?;
+        let mut tally = self.modes(self.converged(cutoff)?, system)?;
         self.add_direct(1.0, cutoff, system, &mut tally)?;
         Ok(tally)
     }
@@ -120,10 +128,10 @@ impl Ewald {
         tally.contribution.add_per_volume(tail * net);
         Ok(tally)
     }
-}
 
-fn converged(cutoff: f64) -> Result<Split, Error> {
-    Split::gaussian(CONVERGED / cutoff, cutoff)
+    fn converged(&self, cutoff: f64) -> Result<Split, Error> {
+        Split::new(self.interaction, SplitKind::Gaussian, converged_depth(self.interaction) / cutoff, cutoff)
+    }
 }
 
 /// The terms so far, in double precision.

@@ -20,7 +20,7 @@ const MAX_SCALE: f64 = 1e3;
 /// The mesh cannot leave a pair out. So the direct sum skips it, be that the engine's own loop or
 /// [`DirectSum::exclusions`](crate::DirectSum::exclusions), and [`compute`](Self::compute) adds
 /// qᵢqⱼ (scale/r − smooth(r)). The pair's nearest image is then left with scale · qᵢqⱼ/r, and its other
-/// images interact in full. Charges may coincide where the scale is zero.
+/// images interact in full. Charges may coincide where the scale is zero. For dispersion, read −1/r⁶ for 1/r.
 ///
 /// ```
 /// # use kaiser_pme::{Cell, Exclusions, Split};
@@ -141,7 +141,8 @@ impl Exclusions {
             let r = r2.sqrt();
             let (mut potential, mut force) = split.smooth(r);
             if share != 0.0 && r2 > coincidence {
-                (potential, force) = (potential - share / r, force - share / (r * r2));
+                let bare = split.interaction().bare(r.recip());
+                (potential, force) = (potential - share * bare.0, force - share * bare.1);
             }
             let pull = q_first * q_second * force;
             outputs.add(first, scale(-pull, separation), -q_second * potential);

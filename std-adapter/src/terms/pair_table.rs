@@ -1,13 +1,13 @@
 //! The pair function of a split as a table, for engines that interpolate.
 
-use crate::{Error, PairPolynomial, Real, Split};
+use crate::{Error, Interaction, PairPolynomial, Real, Split};
 
 /// Below this accuracy, rounding in the differences between knots takes over.
 const MIN_ACCURACY: f64 = 1e-9;
 /// More than either split needs at that accuracy.
 const MAX_ROWS: usize = 1 << 18;
 
-/// The direct part of a split as 1/r less a cubic spline in r².
+/// The direct part of a split as the bare interaction less a cubic spline in r².
 ///
 /// Row `i` holds the smooth potential as a cubic in `e = r² / spacing - i`, lowest power first. The
 /// force is its exact derivative, and is continuous. For a table in an engine's own format, sample
@@ -17,27 +17,30 @@ pub struct PairTable<T> {
     rows: Vec<[T; 4]>,
     rows_per_r2: T,
     range: f64,
+    interaction: Interaction,
 }
 
 impl<T: Real> PairTable<T> {
     /// A table whose force is within `accuracy` / range² of the exact one, apart from the rounding of
-    /// `T`. The accuracy is from 1e-9 to 1.
+    /// `T`. The accuracy is from 1e-9 to 1. For dispersion, the power is 7.
     pub fn new(split: &Split, accuracy: f64) -> Result<Self, Error> {
         Error::check_range("the accuracy", accuracy, MIN_ACCURACY, 1.0)?;
         let range = PairPolynomial::<T>::new(split, accuracy)?.range();
-        let mut count = 8;
+        let (interaction, mut count) = (split.interaction(), 8);
         loop {
             let spacing = range * range / count as f64;
             let rows: Vec<_> = (0..count).map(|row| hermite(split, range, row, spacing)).collect();
             // The slope of a Hermite cubic errs most at these two points of its interval.
             let error = |row: usize, e: f64| {
                 let r = ((row as f64 + e) * spacing).sqrt();
-                r * (-2.0 * cubic(rows[row], e).1 / spacing - split.smooth(r).1).abs() * range * range
+                r * (-2.0 * cubic(rows[row], e).1 / spacing - split.smooth(r).1).abs()
+                    * interaction.raise(range)
+                    * range
             };
             let worst = (0..count).map(|row| error(row, 0.2113).max(error(row, 0.7887))).fold(0.0, f64::max);
             if worst < 0.9 * accuracy {
                 let rows = rows.into_iter().map(|row| row.map(T::narrow)).collect();
-                return Ok(Self { rows, rows_per_r2: T::narrow(1.0 / spacing), range });
+                return Ok(Self { rows, rows_per_r2: T::narrow(1.0 / spacing), range, interaction });
             }
             count += count / 2;
             if count > MAX_ROWS {
@@ -72,7 +75,8 @@ impl<T: Real> PairTable<T> {
         let index = place.widen() as u32;
         let Some(&row) = self.rows.get(index as usize) else { return (T::zero(), T::zero()) };
         let (smooth, slope) = cubic(row, place - T::narrow(f64::from(index)));
-        (inverse_r - smooth, inverse_r * inverse_r * inverse_r + (slope + slope) * self.rows_per_r2)
+        let bare = self.interaction.bare(inverse_r);
+        (bare.0 - smooth, bare.1 + (slope + slope) * self.rows_per_r2)
     }
 }
 

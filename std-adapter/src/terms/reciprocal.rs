@@ -97,11 +97,13 @@ impl ModeSum {
             }
         }
         self.influence.clear();
+        let kernel = self.split.kernel();
         // With `extend`, valgrind takes the idle half of this iterator for a value that is used unset.
         vectors(&cell, &self.rows).for_each(|m| {
             let m2 = dot(m, m);
-            let ((multiplier, slope), coulomb) = (self.split.multiplier(m2), 1.0 / (PI * cell.volume() * m2));
-            self.influence.push([coulomb * multiplier, coulomb * (slope - multiplier / m2)]);
+            let ((multiplier, slope), (pole, fall)) = (self.split.multiplier(m2), kernel.pole(m2));
+            let factor = pole / (kernel.divisor * cell.volume());
+            self.influence.push([factor * multiplier, factor * (slope - multiplier * fall)]);
         });
         self.amplitudes.resize(self.influence.len(), [0.0; 2]);
         Ok(())

@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::check::{Errors, MeasuredError};
+use crate::estimate::crowding;
 use crate::{Cell, ChargeTotals, Split};
 
 /// What an estimate alone must leave to the tolerance: its own error on charges that fill the cell.
@@ -61,7 +62,11 @@ impl Bounds {
         if self.split_is_kept {
             return force;
         }
-        self.equivalent(Errors { force, energy: 0.0, virial: None }, self.cutoff_virial(split))
+        // A plan adds the tail's mean for an even density, and a film has more.
+        let tail = self.net_density * (split.net_charge_coefficient() - split.background_coefficient()).abs();
+        let energy = (crowding(split) - 1.0) * tail;
+        let virial = energy + crowding(split) * self.cutoff_virial(split);
+        self.equivalent(Errors { force, energy, virial: Some(virial) }, 0.0)
     }
 
     /// A measured error, whole and by parts.
@@ -84,6 +89,6 @@ impl Bounds {
     /// The virial per charge of the pairs that cross the cutoff under strain. With a net charge their
     /// mean is not zero. The Gaussian's pair function jumps there, and no smooth term can stand in for that.
     fn cutoff_virial(&self, split: &Split) -> f64 {
-        2.0 * PI / 3.0 * self.net_density * split.cutoff().powi(3) * split.pair(split.cutoff()).0
+        2.0 * PI / 3.0 * self.net_density * split.cutoff().powi(3) * split.pair(split.cutoff()).0.abs()
     }
 }

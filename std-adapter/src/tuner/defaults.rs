@@ -3,7 +3,7 @@
 use super::Tuner;
 use super::bounds::spacing;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
-use crate::{Cell, ChargeTotals};
+use crate::{Cell, ChargeTotals, Interaction};
 
 /// In mean spacings. It is 1 nm in water, as in most force fields.
 const CUTOFF: f64 = 4.6;
@@ -23,27 +23,37 @@ impl Tuner<'_> {
     ///
     /// If a sample shows that the cell is mostly empty, the tuner takes the real distance of neighbours instead.
     pub fn default_tolerance(cell: Cell, totals: ChargeTotals) -> f64 {
-        TOLERANCE * neighbour_force(&cell, totals, None)
+        TOLERANCE * neighbour_force(Interaction::Coulomb, &cell, totals, None)
     }
 }
 
 impl<S> Tuner<'_, S> {
     /// The default tolerance, where neighbours exert this force.
     pub(super) fn unasked_tolerance(&self, cell: &Cell, totals: ChargeTotals, force: f64) -> f64 {
-        let relative = self.relative_tolerance.map(|share| share * neighbour_force(cell, totals, None));
+        let relative = self
+            .relative_tolerance
+            .map(|share| share * neighbour_force(self.pins.interaction, cell, totals, None));
         relative.unwrap_or(TOLERANCE * force)
     }
 
     /// The tolerance for a Coulomb constant of 1, or less if a sample would loosen it.
     pub(crate) fn least_tolerance(&self, cell: &Cell, totals: ChargeTotals) -> f64 {
         let given = self.tolerance.map(|tolerance| tolerance / self.constant);
-        given.unwrap_or_else(|| self.unasked_tolerance(cell, totals, neighbour_force(cell, totals, None)))
+        given.unwrap_or_else(|| {
+            self.unasked_tolerance(cell, totals, neighbour_force(self.pins.interaction, cell, totals, None))
+        })
     }
 }
 
 /// The size of the force between neighbours, which a sample may show to be so close.
-pub(super) fn neighbour_force(cell: &Cell, totals: ChargeTotals, closest: Option<f64>) -> f64 {
+pub(super) fn neighbour_force(
+    interaction: Interaction,
+    cell: &Cell,
+    totals: ChargeTotals,
+    closest: Option<f64>,
+) -> f64 {
     let mean = spacing(cell, totals.count());
     let distance = closest.filter(|closest| SPARSE * closest < mean).unwrap_or(mean);
-    totals.squares() / (totals.charged().max(1) as f64 * distance.powi(2))
+    f64::from(interaction.power()) * totals.squares()
+        / (totals.charged().max(1) as f64 * (interaction.raise(distance) * distance))
 }

@@ -33,7 +33,8 @@ impl Guess {
 
     /// The size of the reciprocal force itself.
     pub(super) fn force(&self, split: &Split) -> f64 {
-        self.scale * (-2.0 * split.self_coefficient()).sqrt()
+        let (interaction, width) = (split.interaction(), split.width());
+        self.scale * (f64::from(interaction.power()) * width).sqrt() / interaction.raise(width)
     }
 
     pub(super) fn error(&self, split: &Split, mesh: [usize; 3], support: usize, window: WindowKind) -> f64 {
@@ -42,7 +43,7 @@ impl Guess {
             let depth = depth(split, 0.5 * mesh[axis] as f64 / self.lengths[axis]);
             let y = gain * depth / support as f64;
             let alias = support as f64 * if y < 1.0 { y } else { 1.0 + 0.75 * log(y) };
-            // A mesh that holds the whole prolate band misses no modes.
+            // A mesh that holds the whole band misses no modes.
             let complete = split.bandwidth().is_some_and(|bandwidth| depth >= bandwidth);
             exp(-2.0 * alias) + if complete { 0.0 } else { exp(-2.0 * (depth + OFF_MESH_GAIN)) }
         });
@@ -50,7 +51,7 @@ impl Guess {
     }
 }
 
-/// Minus the logarithm of the multiplier at |m|, continued past the edge of a prolate band.
+/// Minus the logarithm of the multiplier at |m|, continued past the edge of a band.
 fn depth(split: &Split, m: f64) -> f64 {
     let Some(bandwidth) = split.bandwidth() else {
         return split.beta().map_or(0.0, |beta| (PI * m / beta).powi(2));

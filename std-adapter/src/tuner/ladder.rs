@@ -3,15 +3,22 @@
 use std::ops::RangeInclusive;
 
 use crate::limits::{MAX_MESH_LINE, MAX_MESH_POINTS};
-use crate::{Cell, Error, Split, SplitKind};
+use crate::{Cell, Error, Interaction, Split, SplitKind};
 
 /// The largest mesh has this many points for each charge, or the second figure in all.
 const POINTS_PER_CHARGE: usize = 256;
 const POINTS_FOR_ANY: usize = 1 << 25;
-/// β times the cutoff, and the bandwidth, from where the error is of the order of the force to where
+
+/// β times the cutoff, or the bandwidth, from where the error is of the order of the force to where
 /// it is lost in rounding.
-const GAUSSIAN_RANGE: RangeInclusive<f64> = 1.0..=6.2;
-const PROLATE_RANGE: RangeInclusive<f64> = 2.0..=Split::MAX_BANDWIDTH;
+fn range(interaction: Interaction, kind: SplitKind) -> RangeInclusive<f64> {
+    match kind {
+        SplitKind::Gaussian => 1.0..=interaction.gaussian_end(),
+        SplitKind::Fitted => 2.0..=32.0,
+        _ => 2.0..=Split::MAX_BANDWIDTH,
+    }
+}
+
 /// The logarithm of the error is smooth enough to interpolate between so many.
 const KNOTS: u8 = 17;
 /// Steps in that logarithm. They let nearly equal requests share a split, and with it their measurements.
@@ -57,6 +64,7 @@ pub(super) fn meshes(cell: &Cell, support: usize, most_points: usize) -> Vec<[us
 /// The splits of one kind and cutoff, by their estimated direct error.
 #[derive(Clone)]
 pub(super) struct Splits {
+    interaction: Interaction,
     kind: SplitKind,
     cutoff: f64,
     /// β or the bandwidth, rising, with the logarithm of its error.
@@ -64,11 +72,16 @@ pub(super) struct Splits {
 }
 
 impl Splits {
-    pub(super) fn new(kind: SplitKind, cutoff: f64, error: impl Fn(&Split) -> f64) -> Result<Self, Error> {
+    pub(super) fn new(
+        interaction: Interaction,
+        kind: SplitKind,
+        cutoff: f64,
+        error: impl Fn(&Split) -> f64,
+    ) -> Result<Self, Error> {
         let (range, unit) =
-            if kind == SplitKind::Prolate { (PROLATE_RANGE, 1.0) } else { (GAUSSIAN_RANGE, cutoff) };
+            (range(interaction, kind), if kind == SplitKind::Gaussian { cutoff } else { 1.0 });
         let (least, most) = (range.start() / unit, range.end() / unit);
-        let mut splits = Self { kind, cutoff, knots: Vec::new() };
+        let mut splits = Self { interaction, kind, cutoff, knots: Vec::new() };
         for knot in 0..KNOTS {
             let parameter = least + (most - least) * f64::from(knot) / f64::from(KNOTS - 1);
             let error = error(&splits.split(parameter)?).max(f64::MIN_POSITIVE);
@@ -93,9 +106,6 @@ impl Splits {
     }
 
     fn split(&self, parameter: f64) -> Result<Split, Error> {
-        match self.kind {
-            SplitKind::Prolate => Split::prolate(parameter, self.cutoff),
-            _ => Split::gaussian(parameter, self.cutoff),
-        }
+        Split::new(self.interaction, self.kind, parameter, self.cutoff)
     }
 }

@@ -42,8 +42,8 @@ pub use self::watch::Watch;
 pub use self::whole::Method;
 use crate::ranks::Group;
 use crate::{
-    Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Positions, Precision, Prefactor,
-    Ranks, Real, SplitKind, WindowKind,
+    Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Interaction, Positions, Precision,
+    Prefactor, Ranks, Real, SplitKind, WindowKind,
 };
 
 /// Chooses the cheapest settings whose RMS force error, direct and reciprocal together, meets a tolerance.
@@ -149,7 +149,7 @@ impl<'a, S: Real> Tuner<'a, S> {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// Makes the default tolerance this share of q² (N/V)^(2/3), the force between neighbours at the mean spacing.
+    /// Makes the default tolerance this share of the force between neighbours at the mean spacing a: q²/a², or 6 w²/a⁷.
     pub fn relative_tolerance(self, share: f64) -> Self {
         Self { relative_tolerance: Some(share), ..self }
     }
@@ -165,6 +165,12 @@ impl<'a, S: Real> Tuner<'a, S> {
         Self { cutoff: Some(cutoff), ..self }
     }
 
+    /// What is summed, if not Coulomb's interaction. The charges are then its weights, and the default
+    /// tolerance is 1e-4 of its force between neighbours.
+    pub fn interaction(self, interaction: Interaction) -> Self {
+        Self { pins: Pins { interaction, ..self.pins }, ..self }
+    }
+
     /// The kind of split, which is otherwise Gaussian.
     pub fn split_kind(self, kind: SplitKind) -> Self {
         Self { pins: Pins { split_kind: Some(kind), ..self.pins }, ..self }
@@ -175,7 +181,7 @@ impl<'a, S: Real> Tuner<'a, S> {
         Self { pins: Pins { beta: Some(beta), ..self.pins }, ..self }
     }
 
-    /// Pins a prolate split with this bandwidth.
+    /// Pins a prolate split with this bandwidth, or for dispersion a fitted one.
     pub fn bandwidth(self, bandwidth: f64) -> Self {
         Self { pins: Pins { bandwidth: Some(bandwidth), ..self.pins }, ..self }
     }
@@ -289,7 +295,3 @@ impl<S> fmt::Debug for Tuner<'_, S> {
             .finish_non_exhaustive()
     }
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/tuning.md")]
-struct Manual;

@@ -100,7 +100,12 @@ impl<'a, S: Real> Tuner<'a, S> {
             .transpose()?;
         let count = given.count().max(1);
         let totals = if has_charges { given } else { ChargeTotals::new(count, 0.0, count as f64)? };
-        let force = neighbour_force(&cell, totals, sample.as_ref().map(Sample::closest_spacing).transpose()?);
+        let force = neighbour_force(
+            self.pins.interaction,
+            &cell,
+            totals,
+            sample.as_ref().map(Sample::closest_spacing).transpose()?,
+        );
         let default = self.unasked_tolerance(&cell, totals, force);
         let tolerance =
             match self.tolerance.map(|tolerance| (tolerance / constant).clamp(f64::MIN_POSITIVE, f64::MAX)) {

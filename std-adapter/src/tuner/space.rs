@@ -2,10 +2,11 @@
 
 use super::ladder;
 use crate::limits::{MAX_SHAPE, MAX_SUPPORT, MIN_SHAPE, MIN_SUPPORT};
-use crate::{Cell, Derivative, Error, Mesh, Prefactor, Settings, Split, SplitKind, WindowKind};
+use crate::{Cell, Derivative, Error, Interaction, Mesh, Prefactor, Settings, Split, SplitKind, WindowKind};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Pins {
+    pub(super) interaction: Interaction,
     pub(super) split_kind: Option<SplitKind>,
     pub(super) beta: Option<f64>,
     pub(super) bandwidth: Option<f64>,
@@ -59,16 +60,19 @@ impl Pins {
 
     /// The split, if its parameter is pinned.
     pub(super) fn split(&self, cutoff: f64) -> Result<Option<Split>, Error> {
-        match (self.beta, self.bandwidth, self.split_kind) {
-            (None, None, _) => Ok(None),
-            (Some(beta), None, None | Some(SplitKind::Gaussian)) => Split::gaussian(beta, cutoff).map(Some),
-            (None, Some(bandwidth), None | Some(SplitKind::Prolate)) => {
-                Split::prolate(bandwidth, cutoff).map(Some)
+        let (kind, parameter) = match (self.beta, self.bandwidth, self.split_kind) {
+            (None, None, _) => return Ok(None),
+            (Some(beta), None, None | Some(SplitKind::Gaussian)) => (SplitKind::Gaussian, beta),
+            (None, Some(bandwidth), kind) if kind != Some(SplitKind::Gaussian) => {
+                (kind.unwrap_or(self.interaction.compact_split()), bandwidth)
             }
-            _ => Err(Error::Unsupported {
-                reason: "beta belongs to the Gaussian split and the bandwidth to the prolate one",
-            }),
-        }
+            _ => {
+                let reason =
+                    "beta belongs to the Gaussian split and the bandwidth to the prolate or fitted one";
+                return Err(Error::Unsupported { reason });
+            }
+        };
+        Split::new(self.interaction, kind, parameter, cutoff).map(Some)
     }
 
     /// The families left open. There is at least one.

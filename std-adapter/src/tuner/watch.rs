@@ -120,6 +120,7 @@ impl Watch {
     ) -> Result<Tuned, Error> {
         let (settings, split) = (pme.settings(), pme.settings().split());
         let pins = Pins {
+            interaction: split.interaction(),
             beta: split.beta(),
             bandwidth: split.bandwidth(),
             mesh: pme.has_callers_fft().then(|| settings.mesh().size()),
@@ -133,7 +134,8 @@ impl Watch {
             .tolerance(self.tolerance);
         let tuner = tuner.coulomb_constant(pme.coulomb_constant()).precision::<T>().backend(pme.backend());
         let tuned = tuner.tune()?;
-        let renewed = pme.rebuilder(&tuned).build()?;
+        let mut renewed = pme.rebuilder(&tuned).build()?;
+        renewed.set_negative(pme.factor() < 0.0);
         *self = Self::new(&renewed, tuner.group.totals(tuner.totals)?, self.tolerance)?;
         *pme = renewed;
         Ok(tuned)

@@ -1,6 +1,6 @@
 //! The method that a solver takes where tuning would not pay.
 
-use kaiser_pme::{Cell, Coulomb, CoulombBuilder, Precision};
+use kaiser_pme::{Cell, Coulomb, Precision, SolverBuilder};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -9,7 +9,7 @@ use crate::coulomb::{assert_within, shares, solve};
 use crate::materials;
 use crate::tuner::force_scale;
 
-fn for_one_frame<T: Precision>(system: &System, relative: f64) -> CoulombBuilder<T> {
+fn for_one_frame<T: Precision>(system: &System, relative: f64) -> SolverBuilder<Coulomb<T>> {
     Coulomb::builder(system.cell).tuning(|tuner| tuner.relative_tolerance(relative)).expected_frames(1)
 }
 
@@ -79,7 +79,7 @@ fn threads_change_no_bit() {
 #[test]
 fn many_frames_or_a_pin_are_tuned_for() {
     let system = System::random(skewed_cell(), 2000, 5);
-    let has_mesh = |builder: CoulombBuilder<f64>| {
+    let has_mesh = |builder: SolverBuilder<Coulomb<f64>>| {
         let mut solver = builder.build().unwrap();
         solve(&mut solver, &system);
         solver.method().unwrap().settings().is_some()

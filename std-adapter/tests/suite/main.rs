@@ -6,6 +6,7 @@ mod boundary;
 mod common;
 mod coulomb;
 mod direct;
+mod dispersion;
 mod engine;
 mod ergonomics;
 mod estimates;

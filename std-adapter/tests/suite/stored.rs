@@ -1,6 +1,6 @@
 //! Settings through serde.
 
-use kaiser_pme::{Derivative, Prefactor, Settings, Split, WindowKind};
+use kaiser_pme::{Derivative, Interaction, Prefactor, Settings, Split, SplitKind, WindowKind};
 
 /// Written by the first release. It must open in every later one.
 const VERSION_1: &str = r#"{"version":1,"split":{"prolate":{"bandwidth":12.5}},"cutoff":0.9,"mesh":[20,21,24],
@@ -14,6 +14,19 @@ fn version_1_opens() {
         .with_prefactor(Prefactor::Spme)
         .with_derivative(Derivative::Ik);
     assert_eq!(serde_json::from_str::<Settings>(VERSION_1).unwrap(), expected);
+}
+
+#[test]
+fn the_splits_of_dispersion_open() {
+    for (stored, kind) in [
+        (r#""dispersion-gaussian":{"beta""#, SplitKind::Gaussian),
+        (r#""dispersion-fitted":{"bandwidth""#, SplitKind::Fitted),
+    ] {
+        let settings: Settings =
+            serde_json::from_str(&VERSION_1.replace(r#""prolate":{"bandwidth""#, stored)).unwrap();
+        assert_eq!(settings.split(), Split::new(Interaction::Dispersion, kind, 12.5, 0.9).unwrap());
+        assert!(serde_json::to_string(&settings).unwrap().contains(stored));
+    }
 }
 
 #[test]

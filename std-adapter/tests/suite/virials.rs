@@ -1,6 +1,6 @@
 //! The virial of each charge, against the slope of its energy in a plain Ewald sum.
 
-use kaiser_pme::{Derivative, Ewald, Pme, Precision, Settings, Split};
+use kaiser_pme::{Derivative, Ewald, Interaction, Pme, Precision, Settings, Split, SplitKind};
 
 use crate::common::{System, skewed_cell};
 
@@ -34,7 +34,9 @@ fn assert_slopes<T: Precision>(settings: &Settings, tolerance: f64) {
 
 #[test]
 fn each_virial_is_the_slope_of_that_charges_energy() {
-    for split in [Split::gaussian(2.5, 1.0), Split::prolate(12.0, 1.0)].map(Result::unwrap) {
+    // So long a cutoff keeps its virials as small as the others'.
+    let dispersion = Split::new(Interaction::Dispersion, SplitKind::Fitted, 12.0, 1.9);
+    for split in [Split::gaussian(2.5, 1.0), Split::prolate(12.0, 1.0), dispersion].map(Result::unwrap) {
         // The second mesh has a large prime, and so another FFT.
         for (mesh, derivative) in [([32, 36, 40], Derivative::Analytic), ([34, 36, 40], Derivative::Ik)] {
             let settings = Settings::new(split, mesh, 10).unwrap().with_derivative(derivative);

@@ -1,6 +1,6 @@
 //! Compares plans with the exact sum, on one frame.
 //!
-//! The exact sum is a prolate split on a mesh whose estimated error is hundreds of times smaller than
+//! The exact sum is a compact split on a mesh whose estimated error is hundreds of times smaller than
 //! the plan's. Meshes see every charge, but pair sums run only at the probes.
 
 use super::frame::Frame;
@@ -13,7 +13,7 @@ use crate::tuner::bounds::Parts;
 use crate::tuner::budget::{Budget, plan_cost, step_cost};
 use crate::tuner::guess::Guess;
 use crate::tuner::ladder::Splits;
-use crate::{Contribution, Error, Estimator, Pme, Settings, Split, SplitKind};
+use crate::{Contribution, Error, Estimator, Interaction, Pme, Settings, Split, SplitKind};
 
 /// The errors of some thousands of pairs must add up to less than the level, so each gets this share.
 const PAIR_SHARE: f64 = 0.01;
@@ -59,7 +59,7 @@ pub(super) struct Gauge<'a> {
     effort: Effort,
     /// The estimated error of the reference.
     pub(super) level: f64,
-    /// Without the bare Coulomb terms of the pairs within the cutoff.
+    /// Without the bare terms of the pairs within the cutoff.
     exact: Solution,
     known: Vec<Targets>,
     /// Modelled nanoseconds.
@@ -68,10 +68,17 @@ pub(super) struct Gauge<'a> {
 
 impl<'a> Gauge<'a> {
     /// There is none if the reference takes too large a mesh.
-    pub(super) fn new(frame: &'a Frame, level: f64, effort: Effort) -> Result<Option<Self>, Error> {
+    pub(super) fn new(
+        frame: &'a Frame,
+        interaction: Interaction,
+        level: f64,
+        effort: Effort,
+    ) -> Result<Option<Self>, Error> {
         let estimator = Estimator::new(frame.cell, frame.totals);
         let splits =
-            Splits::new(SplitKind::Prolate, frame.reference_cutoff, |split| estimator.direct(split))?;
+            Splits::new(interaction, interaction.compact_split(), frame.reference_cutoff, |split| {
+                estimator.direct(split)
+            })?;
         let split = splits.with_error(level)?;
         let Some(settings) = reference::converged(frame, &split, level)? else { return Ok(None) };
 
@@ -126,7 +133,13 @@ impl<'a> Gauge<'a> {
         let whole = split.beta().and_then(|beta| {
             let depth =
                 libm::log((Guess::new(&frame.cell, frame.totals).force(split) / self.level).max(1.0)) + 1.0;
-            Split::gaussian(beta, split.cutoff().max(depth.sqrt() / beta)).ok()
+            Split::new(
+                split.interaction(),
+                SplitKind::Gaussian,
+                beta,
+                split.cutoff().max(depth.sqrt() / beta),
+            )
+            .ok()
         });
         let by_pairs = whole.map_or(f64::MAX, |whole| self.probes.cost(whole.cutoff()));
         let by_mesh =
@@ -164,7 +177,8 @@ impl<'a> Gauge<'a> {
     fn short_range(&mut self, split: &Split) -> Result<Solution, Error> {
         self.spent += self.probes.cost(split.cutoff());
         let totals = self.frame.totals;
-        let force_at_cutoff = totals.squares() / (totals.count() as f64 * split.cutoff().powi(2));
+        let force_at_cutoff = totals.squares()
+            / (totals.count() as f64 * (split.interaction().raise(split.cutoff()) * split.cutoff()));
         self.probes.short_range(split, (PAIR_SHARE * self.level / force_at_cutoff).min(WORST_PAIR_ACCURACY))
     }
 

@@ -104,7 +104,7 @@ impl MeasuredError {
         let (mut error, size) = (pairs::contribution(outcome.sums()), sum_of_squares(&forces));
         drop(tested);
 
-        let function = PairFunction::coulomb(&PairPolynomial::new(split, 0.0)?)?;
+        let function = PairFunction::of(&PairPolynomial::new(split, 0.0)?)?;
         let mut exact = pairs::allocate::<f64>(backend, system.len(), exclusions.corrected())?;
         let outcome = exact.compute(cell, &function, positions, charges, true, &Serial)?;
         outcome.add_forces(-1.0, &mut forces, &Serial)?;
@@ -131,7 +131,7 @@ impl MeasuredError {
     ) -> Result<Self, Error> {
         let frame = Frame::new(cell, system, subject.split().cutoff(), group)?;
         let share = if frame.count() > MANY_CHARGES { REFERENCE_SHARE_FOR_MANY } else { REFERENCE_SHARE };
-        Gauge::new(&frame, share * level, Effort::THOROUGH)?
+        Gauge::new(&frame, subject.split().interaction(), share * level, Effort::THOROUGH)?
             .ok_or(NO_REFERENCE)?
             .measure(subject, 0.0, estimate)
     }

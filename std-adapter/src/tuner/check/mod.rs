@@ -163,7 +163,8 @@ impl<'a> Check<'a> {
         let level = share * estimate.reciprocal.max(NEGLIGIBLE * estimate.total());
         let slot = &mut self.gauges[frame];
         if slot.as_ref().is_none_or(|gauge| gauge.level > REFERENCE_SLACK * level) {
-            *slot = Gauge::new(&self.sample.frames[frame], level, Effort::TUNING)?;
+            *slot =
+                Gauge::new(&self.sample.frames[frame], subject.split().interaction(), level, Effort::TUNING)?;
         }
         let Some(gauge) = slot else { return Ok(None) };
         self.interrupt.check()?;

@@ -46,7 +46,7 @@ impl<'a> Probes<'a> {
         PER_LOOK * self.chosen.len() as f64 * self.crowding * range.powi(3)
     }
 
-    /// The split's direct sum, less the bare Coulomb terms of the pairs within the frame's cutoff.
+    /// The split's direct sum, less the bare terms of the pairs within the frame's cutoff.
     ///
     /// Those cancel from every comparison. Without them, close and coincident pairs do no harm. A
     /// charge pairs with itself too, which makes the self term.
@@ -74,9 +74,9 @@ impl<'a> Probes<'a> {
         let (r2, inverse_r) = distances(pairs, 0.0);
         let (mut potentials, mut forces) = polynomial.smooth(r2);
         for i in 0..LANES {
-            let coulomb = (inverse_r[i], inverse_r[i] * inverse_r[i] * inverse_r[i]);
-            let smooth = if r2[i] < range2 { (potentials[i], forces[i]) } else { coulomb };
-            let kept = if r2[i] < bare2 { (0.0, 0.0) } else { coulomb };
+            let bare = polynomial.interaction().bare(inverse_r[i]);
+            let smooth = if r2[i] < range2 { (potentials[i], forces[i]) } else { bare };
+            let kept = if r2[i] < bare2 { (0.0, 0.0) } else { bare };
             (potentials[i], forces[i]) = (kept.0 - smooth.0, kept.1 - smooth.1);
         }
         for (i, pair) in pairs.iter().enumerate() {

@@ -44,7 +44,7 @@ impl<T: Precision> Subject for Pme<T> {
         } else {
             fields_on_ranks(self, frame, probes)?
         };
-        let unit = self.coulomb_constant().recip();
+        let unit = self.factor().recip();
         fields.as_flattened_mut().iter_mut().for_each(|value| *value *= unit);
         Ok(Solution { fields, contribution: Contribution::from(sums).scaled(unit) })
     }
@@ -59,7 +59,7 @@ fn fields_on_ranks<T: Precision>(
     let (mut forces, mut potentials) = (vec![[0.0; 3]; frame.charges.len()], vec![0.0; frame.charges.len()]);
     plan.gather(&mut forces)?;
     plan.gather_potentials(&mut potentials)?;
-    let own = 2.0 * plan.coulomb_constant() * Subject::split(plan).self_coefficient();
+    let own = 2.0 * plan.factor() * Subject::split(plan).self_coefficient();
     let at = |probe: &Site| {
         let index = probe.own? as usize;
         let [x, y, z] = forces[index].map(|force: f64| force / probe.charge);

@@ -162,9 +162,13 @@ impl<S: Real> Survey<'_, S> {
         let (neighbours, even) = (self.census.neighbours(cutoff), cell.neighbours(cutoff, totals.charged()));
         let density = Some(neighbours / even).filter(|&density| density > CROWDED).unwrap_or(1.0);
         let pairs = 0.5 * density * cell.neighbours(cutoff, totals.count());
-        // The error of a prolate split falls as e^(−bandwidth).
+        let interaction = self.pins.interaction;
+        // The error of a compact split falls as e^(−bandwidth).
         let bandwidth = libm::log(force / tolerance).clamp(2.0, Split::MAX_BANDWIDTH);
-        let split = self.pins.split(cutoff)?.map_or_else(|| Split::prolate(bandwidth, cutoff), Ok)?;
+        let split = self
+            .pins
+            .split(cutoff)?
+            .map_or_else(|| Split::new(interaction, interaction.compact_split(), bandwidth, cutoff), Ok)?;
         let pair_cost = total(&self.tuner.cost_model(totals.count()).pair_terms(pairs, bandwidth));
         Ok(Proposal {
             route: Route::Mesh,

@@ -4,7 +4,7 @@ use kaiser_pme_kernels::PairFunction;
 
 use crate::{Error, ForceError, PairPolynomial, Real, Settings, Split};
 
-/// How a [`Coulomb`](crate::Coulomb) sums, and what is known of the error and the cost.
+/// How a [`Coulomb`](crate::Coulomb) or a [`Dispersion`](crate::Dispersion) sums, and what is known of the error and the cost.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Method {
     pub(super) split: Split,
@@ -15,6 +15,8 @@ pub struct Method {
     /// Of the pair function's polynomial.
     pub(super) accuracy: f64,
     pub(crate) pairs_per_charge: f64,
+    /// Of the atoms around a typical one. It is infinite if the method suits any positions.
+    pub(crate) density: f64,
     /// The error that it is held to have, over the one that random charges would have.
     pub(crate) excess: f64,
 }
@@ -52,7 +54,7 @@ impl Method {
     }
 
     pub(crate) fn pair_function<T: Real>(&self) -> Result<PairFunction<T>, Error> {
-        PairFunction::coulomb(&PairPolynomial::new(&self.split, self.accuracy)?)
+        PairFunction::of(&PairPolynomial::new(&self.split, self.accuracy)?)
     }
 
     pub(super) fn is_better_than(&self, other: &Self) -> bool {

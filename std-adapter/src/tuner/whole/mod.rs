@@ -23,7 +23,7 @@ use super::space::Pins;
 use super::tune::rounded_up;
 use super::{MeasuredError, Tuner};
 use crate::terms::system::System;
-use crate::{Cell, Derivative, Error, Exclusions, PairPolynomial, Precision, Real, Split, SplitKind};
+use crate::{Cell, Derivative, Error, Exclusions, PairPolynomial, Precision, Real, Split};
 
 /// The share of the tolerance that is left to the pair function's polynomial.
 const POLYNOMIAL_SHARE: f64 = 0.03;
@@ -104,7 +104,7 @@ impl<S: Real> Tuner<'_, S> {
         system: &System<'_, S>,
         exclusions: &Exclusions,
     ) -> Result<Errors, Error> {
-        let function = PairFunction::<T>::coulomb(&PairPolynomial::new(split, 0.0)?)?;
+        let function = PairFunction::<T>::of(&PairPolynomial::new(split, 0.0)?)?;
         Ok(MeasuredError::of_pairs(self.backend, &self.cell, split, &function, system, exclusions)?.total)
     }
 
@@ -167,17 +167,18 @@ impl<S: Real> Tuner<'_, S> {
             tolerance,
             run_error,
             cost: cost + proposal.pair_cost,
-            accuracy: accuracy(problem, split.cutoff(), 2.0 * proposal.pairs),
+            accuracy: accuracy(problem, &split, 2.0 * proposal.pairs),
             pairs_per_charge: proposal.pairs,
+            density: proposal.crowding.powi(2) * problem.totals.charged() as f64 / problem.cell.volume(),
             excess,
         };
         Ok((method, excess))
     }
 }
 
-/// The prolate split and forces that conserve energy, unless the pins say otherwise.
+/// The compact split and forces that conserve energy, unless the pins say otherwise.
 fn whole_pins(pins: Pins) -> Pins {
-    let split_kind = pins.split_kind.or(pins.beta.is_none().then_some(SplitKind::Prolate));
+    let split_kind = pins.split_kind.or(pins.beta.is_none().then_some(pins.interaction.compact_split()));
     Pins {
         split_kind,
         derivative: pins.derivative.or((!pins.may_jump()).then_some(Derivative::Analytic)),
@@ -189,10 +190,11 @@ fn whole_pins(pins: Pins) -> Pins {
 ///
 /// Their force errors add in squares. Those of the energy and virial might add in step, but the error of a
 /// Chebyshev series changes sign so often that under a fiftieth of that is left.
-fn accuracy(problem: &Problem, cutoff: f64, neighbours: f64) -> f64 {
+fn accuracy(problem: &Problem, split: &Split, neighbours: f64) -> f64 {
+    let (cutoff, per_potential) = (split.cutoff(), split.interaction().raise(split.cutoff()));
     let (totals, neighbours) = (problem.totals, neighbours.max(1.0));
     let allowed = POLYNOMIAL_SHARE * problem.tolerance * totals.charged() as f64 / totals.squares();
-    let for_forces = 3.0 * allowed * cutoff * cutoff / neighbours.sqrt();
-    let for_sums = 50.0 * allowed * spacing(&problem.cell, totals.charged()) * cutoff / neighbours;
+    let for_forces = 3.0 * allowed * per_potential * cutoff / neighbours.sqrt();
+    let for_sums = 50.0 * allowed * spacing(&problem.cell, totals.charged()) * per_potential / neighbours;
     for_forces.min(for_sums).min(1e-3)
 }

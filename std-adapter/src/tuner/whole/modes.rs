@@ -16,7 +16,9 @@ const GOOD_ENOUGH: f64 = 0.5;
 const TRIES: usize = 8;
 
 pub(super) fn splits(request: &Request<'_>, pins: Pins) -> Result<Splits, Error> {
-    Splits::new(pins.split_kind.unwrap_or_default(), request.cutoff, |split| request.direct_error(split))
+    Splits::new(pins.interaction, pins.split_kind.unwrap_or_default(), request.cutoff, |split| {
+        request.direct_error(split)
+    })
 }
 
 pub(super) fn cost(request: &Request<'_>, split: &Split) -> Result<f64, Error> {

@@ -1,13 +1,10 @@
 //! A method that needs no check, since it meets the tolerance wherever the charges are.
 //!
-//! It sums the modes one by one, so its only error is the prolate split's. The direct force jumps at the
-//! cutoff, by J = 2√2 c exp(−c) / cutoff² for a bandwidth c, and the band cannot follow that jump. So a
-//! pair's force is off by less than J, and by far less beyond the cutoff. If all pairs err in step, a
-//! charge's force is off by J |q| Σ|q|, and again for each image of the cell within the cutoff.
+//! It sums the modes one by one, so its only error is that of a compact split, which is off by less than some J
+//! in a pair's force, and by far less beyond the cutoff. If all pairs err in step, a charge's force is off by
+//! J |q| Σ|q|, and again for each image of the cell within the cutoff.
 //!
 //! That bound is some hundred times the usual error. It costs a fifth more bandwidth, and so a third more time.
-
-use std::f64::consts::SQRT_2;
 
 use super::{Method, POLYNOMIAL_SHARE, cutoff};
 use crate::terms::system::System;
@@ -16,13 +13,13 @@ use crate::tuner::bounds::spacing;
 use crate::tuner::check::Errors;
 use crate::tuner::cost::total;
 use crate::tuner::problem::Problem;
-use crate::{Error, Exclusions, ForceError, Precision, Real, Split, SplitKind};
+use crate::{Error, Exclusions, ForceError, Interaction, Precision, Real, Split};
 
 /// Tuning takes about so many nanoseconds times the root of the number of charges.
 const TUNING: f64 = 8e6;
 /// In mean spacings. The balance of pairs and modes is taken from their costs there.
 const FIRST_CUTOFF: f64 = 3.0;
-/// The formula for the jump holds from here on.
+/// The formulas for J hold from here on.
 const LEAST_BANDWIDTH: f64 = 6.0;
 /// Below this share of the force between neighbours, rounding counts in `f64` too, and must be measured.
 const FINEST: f64 = 1e-12;
@@ -35,12 +32,20 @@ impl<S: Real> Tuner<'_, S> {
         exclusions: &Exclusions,
         frames: usize,
     ) -> Option<Method> {
-        let is_open = self.pins.leave_mesh_open() && self.pins.split_kind != Some(SplitKind::Gaussian);
+        let interaction = self.pins.interaction;
+        let is_open = self.pins.leave_mesh_open()
+            && self.pins.split_kind.is_none_or(|kind| kind == interaction.compact_split());
         let problem =
             self.problem().ok().filter(|problem| is_open && problem.tolerance >= FINEST * problem.force)?;
         let cutoff = self.cutoff.map_or_else(|| self.balanced_cutoff(&problem), Ok).ok()?;
         problem.cell.check_cutoff(cutoff, problem.totals.count()).ok()?;
-        let mut split = sharp_enough(&problem, cutoff, (1.0 - POLYNOMIAL_SHARE) * problem.tolerance).ok()?;
+        let mut split = sharp_enough(
+            self.pins.interaction,
+            &problem,
+            cutoff,
+            (1.0 - POLYNOMIAL_SHARE) * problem.tolerance,
+        )
+        .ok()?;
         let cost =
             self.costs(&problem, &split).ok()?.iter().map(|&(fixed, varying)| fixed + varying).sum::<f64>();
         if cost * frames as f64 > TUNING * (problem.totals.count() as f64).sqrt() {
@@ -54,7 +59,7 @@ impl<S: Real> Tuner<'_, S> {
         };
         let shares = self.rest_of_tolerance::<T>(&problem, measured).ok()?;
         if self.single {
-            split = sharp_enough(&problem, cutoff, shares.rest).ok()?;
+            split = sharp_enough(self.pins.interaction, &problem, cutoff, shares.rest).ok()?;
         }
         let error = ForceError::default().with_direct(shares.rest).with_more_rounding(shares.rounding);
         Some(Method {
@@ -63,9 +68,10 @@ impl<S: Real> Tuner<'_, S> {
             tolerance: self.tolerance.unwrap_or(self.constant * problem.tolerance),
             run_error: error.scaled(self.constant),
             cost,
-            // The polynomial's errors change sign many times, but the jump's leave it half of the bound anyway.
-            accuracy: 0.25 * unit_jump(split.bandwidth()?),
+            // The polynomial's errors change sign many times, so they hardly add up.
+            accuracy: (0.25 * PairError::of(interaction).at(split.parameter())).min(1.0),
             pairs_per_charge: 0.5 * problem.cell.neighbours(cutoff, problem.totals.count()),
+            density: f64::INFINITY,
             excess: 1.0,
         })
     }
@@ -75,7 +81,7 @@ impl<S: Real> Tuner<'_, S> {
         let longest = cutoff::longest(&problem.cell);
         let first = (FIRST_CUTOFF * spacing(&problem.cell, problem.totals.count())).min(longest);
         let [(_, pairs), (_, modes)] =
-            self.costs(problem, &sharp_enough(problem, first, problem.tolerance)?)?;
+            self.costs(problem, &sharp_enough(self.pins.interaction, problem, first, problem.tolerance)?)?;
         Ok((first * libm::pow(modes / pairs, 1.0 / 6.0)).min(longest))
     }
 
@@ -90,23 +96,48 @@ impl<S: Real> Tuner<'_, S> {
 }
 
 /// The split whose bound is this error.
-fn sharp_enough(problem: &Problem, cutoff: f64, error: f64) -> Result<Split, Error> {
+fn sharp_enough(
+    interaction: Interaction,
+    problem: &Problem,
+    cutoff: f64,
+    error: f64,
+) -> Result<Split, Error> {
     // The RMS charge times Σ|q| is at most Σq².
     let in_step = problem.totals.squares() * (1.0 + problem.cell.neighbours(cutoff, 1));
-    let jump = error * cutoff * cutoff / in_step;
+    let (allowed, pair) = (error * interaction.raise(cutoff) * cutoff / in_step, PairError::of(interaction));
     // From above, each of Newton's steps on the logarithm stays above.
-    let step = |c: f64| (c + libm::log(unit_jump(c) / jump) / (1.0 - 1.0 / c)).max(LEAST_BANDWIDTH);
-    Split::prolate(step(step(Split::MAX_BANDWIDTH)), cutoff)
+    let step = |c: f64| (c + libm::log(pair.at(c) / allowed) / (pair.rate - 1.0 / c)).max(LEAST_BANDWIDTH);
+    let bandwidth = Error::check_range("the bandwidth", step(step(pair.most)), 0.0, pair.most)?;
+    Split::new(interaction, interaction.compact_split(), bandwidth, cutoff)
 }
 
-/// The jump for a cutoff of 1. It is the limit for large bandwidths, and lies a little above the real one.
-fn unit_jump(bandwidth: f64) -> f64 {
-    2.0 * SQRT_2 * bandwidth * libm::exp(-bandwidth)
+/// J for a cutoff of 1, as factor × c × exp(−rate × c), up to the most bandwidth c.
+struct PairError {
+    factor: f64,
+    rate: f64,
+    most: f64,
+}
+
+impl PairError {
+    fn of(interaction: Interaction) -> Self {
+        match interaction {
+            // The jump of the prolate's force at the cutoff, for large bandwidths. The band cannot follow it.
+            Interaction::Coulomb => Self { factor: 8_f64.sqrt(), rate: 1.0, most: Split::MAX_BANDWIDTH },
+            // The fitted split's RMS error is below exp(6 − 0.83 c) until rounding sets in. The waves that it lacks
+            // meet at the centre, with about c/8 times that.
+            _ => Self { factor: 100.0, rate: 0.83, most: 30.0 },
+        }
+    }
+
+    fn at(&self, bandwidth: f64) -> f64 {
+        self.factor * bandwidth * libm::exp(-self.rate * bandwidth)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::SplitKind;
 
     #[test]
     fn the_formula_lies_just_above_the_jump_of_the_force() {
@@ -114,7 +145,20 @@ mod tests {
         for bandwidth in [LEAST_BANDWIDTH, 10.0, 15.0, 20.0] {
             let real = Split::prolate(bandwidth, 1.0).unwrap().pair(1.0_f64.next_down()).1;
             // The next term of the expansion is of the order of 1/c.
-            assert!((1.0 - 1.0 / bandwidth..1.0).contains(&(real / unit_jump(bandwidth))), "{bandwidth}");
+            let share = real / PairError::of(Interaction::Coulomb).at(bandwidth);
+            assert!((1.0 - 1.0 / bandwidth..1.0).contains(&share), "{bandwidth}");
+        }
+    }
+
+    #[test]
+    fn the_formula_lies_above_the_error_of_the_fitted_split() {
+        let pair = PairError::of(Interaction::Dispersion);
+        for bandwidth in (0..=48).map(|step| LEAST_BANDWIDTH + 0.5 * f64::from(step)) {
+            let split = Split::new(Interaction::Dispersion, SplitKind::Fitted, bandwidth, 1.0).unwrap();
+            assert!(
+                0.2 * bandwidth * split.fitted_error().unwrap().sqrt() < pair.at(bandwidth),
+                "{bandwidth}"
+            );
         }
     }
 }

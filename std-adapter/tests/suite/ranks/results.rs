@@ -1,6 +1,9 @@
 //! Ranks give the results of a plan alone.
 
-use kaiser_pme::{Cell, Decomposition, Derivative, Pme, Precision, Ranks, Settings, Split, WindowKind};
+use kaiser_pme::{
+    Cell, Decomposition, Derivative, Interaction, Pme, Precision, Ranks, Settings, Split, SplitKind,
+    WindowKind,
+};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
@@ -126,7 +129,7 @@ proptest! {
         support in 3..=7_usize,
         (is_ik, is_single, is_skewed, is_summed) in (any::<bool>(), any::<bool>(), any::<bool>(), prop::bool::weighted(0.2)),
         // With the smallest β, the band is narrower than the mesh.
-        split in select(vec![Split::gaussian(1.0, 1.0), Split::gaussian(3.0, 1.0), Split::prolate(9.0, 1.0)]),
+        split in select(vec![Split::gaussian(1.0, 1.0), Split::gaussian(3.0, 1.0), Split::prolate(9.0, 1.0), Split::new(Interaction::Dispersion, SplitKind::Fitted, 9.0, 1.0)]),
         divisions in [select(&DIVISIONS[..]), select(&DIVISIONS[..])],
         count in prop_oneof![2..40_usize, 500..3000_usize],
         seed: u64,

@@ -13,7 +13,7 @@
 //! Error: below 1e-14 for bandwidths up to [`MAX_BANDWIDTH`].
 
 /// Here ψ(1) is 1e-16, so a greater bandwidth gains nothing in `f64`.
-pub(crate) const MAX_BANDWIDTH: f64 = 40.0;
+pub(super) const MAX_BANDWIDTH: f64 = 40.0;
 
 /// Enough terms for the greatest bandwidth.
 const MAX_TERMS: usize = 52;
@@ -23,13 +23,13 @@ const ROWS: usize = MAX_TERMS + 8;
 const CHAINS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Prolate {
+pub(super) struct Prolate {
     series: [f64; MAX_TERMS],
     terms: usize,
 }
 
 impl Prolate {
-    pub(crate) fn new(bandwidth: f64) -> Self {
+    pub(super) fn new(bandwidth: f64) -> Self {
         let c2 = bandwidth * bandwidth;
         let shift = c2 - lowest_eigenvalue(c2);
 
@@ -56,7 +56,7 @@ impl Prolate {
 
     /// ψ and dψ/dy at y = 1 − x².
     #[inline]
-    pub(crate) fn value_and_slope(&self, y: f64) -> (f64, f64) {
+    pub(super) fn value_and_slope(&self, y: f64) -> (f64, f64) {
         let y2 = y * y;
         let (y3, y4) = (y2 * y, y2 * y2);
         let (mut p, mut d) = ([0.0; CHAINS], [0.0; CHAINS]);
@@ -69,7 +69,7 @@ impl Prolate {
     }
 
     /// The mean of ψ over 0..x, and its derivative in y = 1 − x².
-    pub(crate) fn mean_and_slope(&self, y: f64) -> (f64, f64) {
+    pub(super) fn mean_and_slope(&self, y: f64) -> (f64, f64) {
         // (x · mean)′ = ψ gives the mean's own series, from the highest term down.
         let (mut term, mut value, mut slope) = (0.0, 0.0, 0.0);
         for k in (0..self.terms).rev() {
@@ -81,7 +81,7 @@ impl Prolate {
     }
 
     /// ∫₀¹ x²ψ dx.
-    pub(crate) fn second_moment(&self) -> f64 {
+    pub(super) fn second_moment(&self) -> f64 {
         let (mut sum, mut integral_of_power) = (0.0, 1.0);
         for (k, term) in self.series[..self.terms].iter().enumerate() {
             let next_odd = (2 * k + 3) as f64;

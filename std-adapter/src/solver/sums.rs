@@ -4,13 +4,13 @@ use crate::{Contribution, Sums};
 
 /// The total energy and virial of a frame, and their parts.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct CoulombSums {
+pub struct SolverSums {
     pub(super) direct: Contribution,
     pub(super) long_range: Sums,
     pub(super) boundary: Contribution,
 }
 
-impl CoulombSums {
+impl SolverSums {
     /// The whole energy.
     pub fn energy(&self) -> f64 {
         Contribution::from(*self).energy()
@@ -37,8 +37,8 @@ impl CoulombSums {
     }
 }
 
-impl From<CoulombSums> for Contribution {
-    fn from(sums: CoulombSums) -> Self {
+impl From<SolverSums> for Contribution {
+    fn from(sums: SolverSums) -> Self {
         sums.direct + sums.long_range + sums.boundary
     }
 }

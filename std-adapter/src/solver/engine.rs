@@ -2,15 +2,14 @@
 
 use kaiser_pme_kernels::PairFunction;
 
+use super::long_range::LongRange;
 use super::setup::Setup;
 use super::upkeep::{MOST_SKIN, Upkeep, first_list_length, longer_list_length};
-use super::{CoulombSums, Wanted};
+use super::{SolverSums, Wanted};
 use crate::terms::pairs::{self, Pairs};
-use crate::terms::reciprocal::ModeSum;
-use crate::terms::system::{Outputs, System};
+use crate::terms::system::System;
 use crate::{
-    Cell, ChargeTotals, Contribution, DirectSum, Error, Forces, MeasuredError, Method, Pme, Positions,
-    Precision, Real, Sums, Watch,
+    ChargeTotals, Contribution, DirectSum, Error, Forces, MeasuredError, Method, Positions, Precision, Real,
 };
 
 /// A part of a step. One may come more than once.
@@ -30,37 +29,18 @@ pub(super) struct Engine<T: Precision> {
     pairs: Option<(usize, Pairs<T>)>,
     list_length: usize,
     long_range: LongRange<T>,
-    /// That of the long range.
-    cell: Cell,
     upkeep: Upkeep,
-}
-
-enum LongRange<T: Precision> {
-    Mesh(Box<Pme<T>>),
-    Modes(Box<ModeSum>),
 }
 
 impl<T: Precision> Engine<T> {
     /// Tunes on a system that has been checked and has a charge.
     pub(super) fn new<S: Real>(setup: &Setup, system: &System<'_, S>) -> Result<Self, Error> {
         let totals = ChargeTotals::of(system.charges)?;
-        let cell = setup.basis();
-        let method = setup.wishes.tune_whole::<T, S>(cell, system, &setup.exclusions, setup.frames)?;
-        let (long_range, watch) = match method.settings() {
-            Some(settings) => {
-                let builder =
-                    Pme::builder(cell, settings).coulomb_constant(setup.constant.0).backend(setup.backend);
-                let pme = builder.shared_workers(&setup.workers).build()?;
-                let watch = Watch::new(&pme, totals, method.tolerance())?;
-                (LongRange::Mesh(Box::new(pme)), watch)
-            }
-            None => {
-                let modes = ModeSum::new(setup.backend, &cell, method.split())?;
-                (LongRange::Modes(Box::new(modes)), Watch::without_mesh(&cell, totals, method.tolerance()))
-            }
-        };
+        let method =
+            setup.wishes.tune_whole::<T, S>(setup.basis(), system, &setup.exclusions, setup.frames)?;
+        let (long_range, watch) = LongRange::new(setup, &method, totals)?;
         let (function, upkeep) = (method.pair_function()?, Upkeep::new(watch, totals, &method));
-        Ok(Self { method, function, pairs: None, list_length: 0, long_range, cell, upkeep })
+        Ok(Self { method, function, pairs: None, list_length: 0, long_range, upkeep })
     }
 
     pub(super) fn forget_pairs(&mut self) {
@@ -72,37 +52,41 @@ impl<T: Precision> Engine<T> {
         &mut self,
         setup: &Setup,
         system: &System<'_, S>,
-        wanted: &mut Wanted<'_, F>,
-    ) -> Result<Option<CoulombSums>, Error> {
+        wanted: &mut Wanted<'_, S, F>,
+    ) -> Result<Option<SolverSums>, Error> {
         let (count, workers, constant) = (system.len(), &*setup.workers, setup.constant.0);
         if !self.upkeep.suits_cell(&setup.basis()) {
             return Ok(None);
         }
-        let totals = self.start(setup, system)?;
-        (wanted.after)(Stage::Spread);
-        if !wanted.keeps_method && !self.upkeep.suits(&self.cell, totals) {
+        let totals = self.long_range.start(setup.basis(), system)?;
+        wanted.has_done(Stage::Spread);
+        if !wanted.keeps_method && !self.upkeep.suits(&setup.basis(), totals) {
             return Ok(None);
         }
 
         self.reserve(setup, count)?;
         let (_, pairs) = self.pairs.as_mut().expect("they have just been reserved");
-        let outcome = pairs.compute(
+        let (function, charges) = match &wanted.mixed {
+            Some(mixed) => ((&self.function, Some(mixed.table)), mixed.labels.into()),
+            None => ((&self.function, None), system.charges),
+        };
+        let outcome = pairs.compute_by_type(
             &setup.working,
-            &self.function,
+            function,
             system.positions,
-            system.charges,
+            charges,
             wanted.sums,
             workers,
         )?;
         let found = outcome.sums();
-        (wanted.after)(Stage::Direct);
+        wanted.has_done(Stage::Direct);
 
-        let long_range = match &mut self.long_range {
-            LongRange::Mesh(pme) if wanted.sums || found.searched => pme.solve_with_sums()?,
-            LongRange::Mesh(pme) => pme.solve().map(|()| Sums::default())?,
-            LongRange::Modes(modes) => modes.solve(system, totals, constant, workers),
+        let with_sums = wanted.sums || found.searched;
+        let mut long_range = match &mut wanted.mixed {
+            Some(mixed) => mixed.solve(0, &mut self.long_range, setup, system, with_sums)?,
+            None => self.long_range.solve(setup, system, totals, 1.0, with_sums)?,
         };
-        (wanted.after)(Stage::Solve);
+        wanted.has_done(Stage::Solve);
         if found.searched
             && !self.upkeep.suits_order(self.function.range(), count, &found, &long_range)
             && !wanted.keeps_method
@@ -111,20 +95,25 @@ impl<T: Precision> Engine<T> {
         }
 
         // Nothing fails from here on.
-        match &mut self.long_range {
-            LongRange::Mesh(pme) => {
-                pme.gather(wanted.forces.reborrow())?;
-                wanted
-                    .potentials
-                    .as_deref_mut()
-                    .map(|potentials| pme.gather_potentials(potentials))
-                    .transpose()?;
-            }
-            LongRange::Modes(modes) => {
-                wanted.outputs(count, setup.constant)?.add_fields(system.charges.iter(), &modes.fields)
+        let Wanted { forces, potentials, .. } = wanted;
+        match &mut wanted.mixed {
+            None => self.long_range.gather(system.charges, forces.reborrow(), potentials.as_deref_mut())?,
+            Some(mixed) => {
+                for channel in 0..mixed.channels_for(&self.method, constant) {
+                    if channel > 0 {
+                        long_range = long_range.plus(mixed.solve(
+                            channel,
+                            &mut self.long_range,
+                            setup,
+                            system,
+                            with_sums,
+                        )?);
+                    }
+                    mixed.gather(&mut self.long_range, forces.reborrow(), potentials.as_deref_mut())?;
+                }
             }
         }
-        (wanted.after)(Stage::Gather);
+        wanted.has_done(Stage::Gather);
         outcome.add_forces(constant, wanted.forces.reborrow(), workers)?;
         if let Some(potentials) = &mut wanted.potentials {
             outcome.add_potentials(constant, potentials, workers)?;
@@ -132,9 +121,9 @@ impl<T: Precision> Engine<T> {
         if self.list_length > 0 && found.list_length > self.list_length as u64 {
             self.keep_list(longer_list_length(count, found.list_length));
         }
-        (wanted.after)(Stage::Direct);
+        wanted.has_done(Stage::Direct);
         let direct = pairs::contribution(found).scaled(constant);
-        Ok(Some(CoulombSums { direct, long_range, boundary: Contribution::default() }))
+        Ok(Some(SolverSums { direct, long_range, boundary: Contribution::default() }))
     }
 
     /// For the frame of the last step.
@@ -143,15 +132,10 @@ impl<T: Precision> Engine<T> {
         setup: &Setup,
         system: &System<'_, S>,
     ) -> Result<MeasuredError, Error> {
-        let long_range = match &mut self.long_range {
-            LongRange::Mesh(pme) => MeasuredError::of(pme, system.positions, system.charges)?,
-            LongRange::Modes(modes) => {
-                MeasuredError::of_modes(modes, &self.cell, system)?.scaled(setup.constant.0)
-            }
-        };
+        let long_range = self.long_range.measure(system)?;
         let pairs = MeasuredError::of_pairs(
             setup.backend,
-            &self.cell,
+            &setup.basis(),
             &self.method.split(),
             &self.function,
             system,
@@ -169,32 +153,10 @@ impl<T: Precision> Engine<T> {
         potentials: &mut [S],
         mut fields: Forces<'_, S>,
     ) -> Result<(), Error> {
-        let direct = DirectSum::new(self.cell, self.method.split())?.coulomb_constant(setup.constant.0)?;
-        match &mut self.long_range {
-            LongRange::Mesh(pme) => pme.probe(points, potentials, fields.reborrow())?,
-            LongRange::Modes(modes) => {
-                modes.probe(points, &*setup.workers);
-                Outputs::new(points.len(), fields.reborrow(), Some(potentials), setup.constant)?
-                    .add_fields(std::iter::repeat(1.0), &modes.fields);
-            }
-        }
+        let direct =
+            DirectSum::new(setup.basis(), self.method.split())?.coulomb_constant(setup.constant.0)?;
+        self.long_range.probe(setup, points, potentials, fields.reborrow())?;
         direct.probe(system.positions, system.charges, points, potentials, fields.reborrow())
-    }
-
-    /// Checks the system, and spreads it if there is a mesh.
-    fn start<S: Real>(&mut self, setup: &Setup, system: &System<'_, S>) -> Result<ChargeTotals, Error> {
-        let cell = setup.basis();
-        if self.cell != cell {
-            match &mut self.long_range {
-                LongRange::Mesh(pme) => pme.set_cell(cell)?,
-                LongRange::Modes(modes) => modes.set_cell(&cell)?,
-            }
-            self.cell = cell;
-        }
-        match &mut self.long_range {
-            LongRange::Mesh(pme) => pme.spread(system.positions, system.charges).and_then(|()| pme.totals()),
-            LongRange::Modes(_) => ChargeTotals::of(system.charges),
-        }
     }
 
     fn reserve(&mut self, setup: &Setup, count: usize) -> Result<(), Error> {

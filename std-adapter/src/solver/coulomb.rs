@@ -1,24 +1,12 @@
 //! The whole Coulomb sum in one call.
 
-mod builder;
-mod engine;
-mod gap;
-mod setup;
-mod sums;
-mod upkeep;
-
 use std::fmt;
 
-pub use self::builder::CoulombBuilder;
-use self::engine::Engine;
-pub use self::engine::Stage;
-use self::setup::Setup;
-pub use self::sums::CoulombSums;
+use super::{Solver, SolverBuilder, SolverSums, Stage, Wanted, no_points};
 use crate::terms::system::{Outputs, System};
-use crate::units::CoulombConstant;
 use crate::{
-    Backend, Boundary, Cell, ChargeTotals, Charges, Contribution, Error, Exclusions, Forces, MeasuredError,
-    Method, Positions, Precision, Real,
+    Backend, Boundary, Cell, ChargeTotals, Charges, Error, Exclusions, Forces, MeasuredError, Method,
+    Positions, Precision, Real,
 };
 
 /// The whole periodic Coulomb sum to a tolerance, with pairs and mesh in `T`.
@@ -38,21 +26,7 @@ use crate::{
 /// assert!((sums.energy() * 3_f64.sqrt() + 1.762674773).abs() < 1e-7);
 /// # Ok::<(), kaiser_pme::Error>(())
 /// ```
-pub struct Coulomb<T: Precision> {
-    setup: Box<Setup>,
-    /// Absent until a frame has a charge.
-    engine: Option<Box<Engine<T>>>,
-}
-
-/// What a step is to give.
-struct Wanted<'a, F> {
-    forces: Forces<'a, F>,
-    potentials: Option<&'a mut [F]>,
-    sums: bool,
-    /// Whether the method is to stay, whatever the order among the charges.
-    keeps_method: bool,
-    after: &'a mut dyn FnMut(Stage),
-}
+pub struct Coulomb<T: Precision>(pub(super) Solver<T>);
 
 impl<T: Precision> Coulomb<T> {
     /// A solver on the calling thread, whose RMS force error is at most `tolerance`.
@@ -63,8 +37,8 @@ impl<T: Precision> Coulomb<T> {
     }
 
     /// A solver with a choice of units, exclusions, boundary and threads.
-    pub fn builder(cell: Cell) -> CoulombBuilder<T> {
-        CoulombBuilder::new(cell)
+    pub fn builder(cell: Cell) -> SolverBuilder<Self> {
+        SolverBuilder::new(cell)
     }
 
     /// Adds to `forces`, and returns the energy and virial.
@@ -73,7 +47,7 @@ impl<T: Precision> Coulomb<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
-    ) -> Result<CoulombSums, Error> {
+    ) -> Result<SolverSums, Error> {
         self.run(positions.into(), charges.into(), forces.into(), None, true)
     }
 
@@ -84,7 +58,7 @@ impl<T: Precision> Coulomb<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
         forces: &mut [[F; 3]],
-    ) -> Result<CoulombSums, Error> {
+    ) -> Result<SolverSums, Error> {
         self.run(positions.into(), charges.into(), forces.into(), None, true)
     }
 
@@ -95,7 +69,7 @@ impl<T: Precision> Coulomb<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
         potentials: &mut [S],
-    ) -> Result<CoulombSums, Error> {
+    ) -> Result<SolverSums, Error> {
         self.run(positions.into(), charges.into(), forces.into(), Some(potentials), true)
     }
 
@@ -120,40 +94,38 @@ impl<T: Precision> Coulomb<T> {
         after: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
         let system = System { positions: positions.into(), charges: charges.into() };
-        let wanted =
-            Wanted { forces: forces.into(), potentials: None, sums: false, keeps_method: true, after };
-        self.step(&system, no_points(), wanted).map(drop)
+        let wanted = Wanted { keeps_method: true, after: Some(after), ..Wanted::forces(forces.into()) };
+        self.0.step(&system, no_points(), wanted).map(drop)
     }
 
     /// Changes the cell for the frames that follow, as a barostat does.
     pub fn set_cell(&mut self, cell: Cell) {
-        self.setup.cell = cell;
+        self.0.setup.cell = cell;
     }
 
     /// Replaces the excluded and scaled pairs for the frames that follow.
     pub fn set_exclusions(&mut self, exclusions: Exclusions) {
-        self.setup.exclusions = exclusions;
-        self.engine.iter_mut().for_each(|engine| engine.forget_pairs());
+        self.0.set_exclusions(exclusions);
     }
 
     /// Replaces the boundary for the frames that follow. `None` is a conductor.
     pub fn set_boundary(&mut self, boundary: Option<Boundary>) {
-        self.setup.boundary = boundary;
+        self.0.setup.boundary = boundary;
     }
 
     /// The cell.
     pub fn cell(&self) -> Cell {
-        self.setup.cell
+        self.0.setup.cell
     }
 
     /// The instruction set in use.
     pub fn backend(&self) -> Backend {
-        self.setup.backend
+        self.0.setup.backend
     }
 
     /// What the solver has chosen, once a frame has had a charge.
     pub fn method(&self) -> Option<&Method> {
-        self.engine.as_ref().map(|engine| &engine.method)
+        self.0.method()
     }
 
     /// Measures the error on a frame against a converged sum, as [`MeasuredError::of`] does for a plan.
@@ -164,9 +136,7 @@ impl<T: Precision> Coulomb<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<MeasuredError, Error> {
-        let system = System { positions: positions.into(), charges: charges.into() };
-        self.visit(&system, no_points())?;
-        self.engine.as_mut().map_or(Ok(MeasuredError::exact()), |engine| engine.measure(&self.setup, &system))
+        self.0.measure(&System { positions: positions.into(), charges: charges.into() })
     }
 
     /// Adds the potential and the electric field of a frame at points that carry no charge. The solver
@@ -185,11 +155,11 @@ impl<T: Precision> Coulomb<T> {
         let (points, mut fields) = (points.into(), fields.into());
         Error::check_length("the potentials", points.len(), potentials.len())?;
         Error::check_length("the fields", points.len(), fields.len())?;
-        points.check(&self.setup.cell)?;
-        self.visit(&system, points)?;
+        points.check(&self.0.setup.cell)?;
+        self.0.visit(&system, points)?;
 
-        let (setup, is_charged) = (&*self.setup, !ChargeTotals::of(system.charges)?.is_negligible());
-        let Some(engine) = self.engine.as_mut().filter(|_| is_charged) else { return Ok(()) };
+        let (setup, is_charged) = (&*self.0.setup, !ChargeTotals::of(system.charges)?.is_negligible());
+        let Some(engine) = self.0.engine.as_mut().filter(|_| is_charged) else { return Ok(()) };
         points.check(&setup.working)?;
         engine.probe(setup, &system, points, potentials, fields.reborrow())?;
         if let Some(boundary) = &setup.boundary {
@@ -207,81 +177,12 @@ impl<T: Precision> Coulomb<T> {
         mut forces: Forces<'_, F>,
         potentials: Option<&mut [F]>,
         sums: bool,
-    ) -> Result<CoulombSums, Error> {
-        self.step(
+    ) -> Result<SolverSums, Error> {
+        self.0.step(
             &System { positions, charges },
             no_points(),
-            Wanted { forces: forces.reborrow(), potentials, sums, keeps_method: false, after: &mut |_| {} },
+            Wanted { potentials, sums, ..Wanted::forces(forces.reborrow()) },
         )
-    }
-
-    /// A step whose forces nobody wants.
-    fn visit<S: Real>(&mut self, system: &System<'_, S>, points: Positions<'_, S>) -> Result<(), Error> {
-        let (mut forces, after) = (vec![[S::zero(); 3]; system.len()], &mut |_| {});
-        let wanted = Wanted {
-            forces: (&mut forces).into(),
-            potentials: None,
-            sums: false,
-            keeps_method: false,
-            after,
-        };
-        self.step(system, points, wanted).map(drop)
-    }
-
-    /// The system has not been checked, since the kernels do that faster. The result must hold at `points` too.
-    fn step<S: Real, F: Real>(
-        &mut self,
-        system: &System<'_, S>,
-        points: Positions<'_, S>,
-        wanted: Wanted<'_, F>,
-    ) -> Result<CoulombSums, Error> {
-        let (before, cell) = ((self.setup.working, self.setup.height), self.setup.cell_for(system, points)?);
-        self.setup.work_in(cell);
-        self.step_in_cell(system, wanted).inspect_err(|_| self.setup.work_in(before))
-    }
-
-    fn step_in_cell<S: Real, F: Real>(
-        &mut self,
-        system: &System<'_, S>,
-        mut wanted: Wanted<'_, F>,
-    ) -> Result<CoulombSums, Error> {
-        let setup = &*self.setup;
-        Error::check_length("the charges", system.len(), system.charges.len())?;
-        wanted.outputs(system.len(), setup.constant)?;
-        let by_old =
-            self.engine.as_mut().map(|engine| engine.step(setup, system, &mut wanted)).transpose()?;
-        let mut sums = match by_old.flatten() {
-            Some(sums) => sums,
-            None => {
-                let system = &System::new(&setup.working, system.positions, system.charges)?;
-                setup.exclusions.check(system.len())?;
-                if ChargeTotals::of(system.charges)?.is_negligible() {
-                    return Ok(CoulombSums::default());
-                }
-                // The old engine stays until the new one has done its first step.
-                let mut engine = Box::new(Engine::new(setup, system)?);
-                wanted.keeps_method = true;
-                let sums = engine.step(setup, system, &mut wanted)?;
-                self.engine = Some(engine);
-                sums.expect("a new engine takes its frame")
-            }
-        };
-        if let Some(boundary) = &setup.boundary {
-            let outputs = &mut wanted.outputs(system.len(), setup.constant)?;
-            sums.boundary =
-                Contribution::scaled(boundary.add_to(setup.working, system, outputs)?, setup.constant.0);
-        }
-        Ok(sums)
-    }
-}
-
-fn no_points<'a, S: Real>() -> Positions<'a, S> {
-    <&[[S; 3]]>::default().into()
-}
-
-impl<F: Real> Wanted<'_, F> {
-    fn outputs(&mut self, count: usize, constant: CoulombConstant) -> Result<Outputs<'_, F>, Error> {
-        Outputs::new(count, self.forces.reborrow(), self.potentials.as_deref_mut(), constant)
     }
 }
 

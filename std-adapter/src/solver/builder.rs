@@ -4,14 +4,16 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::Coulomb;
 use super::setup::Setup;
+use super::{Coulomb, Dispersion, Solver};
 use crate::plan::Threads;
-use crate::{Backend, Boundary, Cell, ChargeTotals, Error, Exclusions, Precision, Tuner, Workers};
+use crate::{
+    Backend, Boundary, Cell, ChargeTotals, Error, Exclusions, Interaction, Precision, Tuner, Workers,
+};
 
-/// The options of a solver. [`Coulomb::builder`] makes one.
+/// The options of the solver `S`. [`Coulomb::builder`] and [`Dispersion::builder`] make one.
 #[must_use]
-pub struct CoulombBuilder<T> {
+pub struct SolverBuilder<S> {
     cell: Cell,
     wishes: Tuner<'static>,
     exclusions: Exclusions,
@@ -19,10 +21,10 @@ pub struct CoulombBuilder<T> {
     chooses_gap: bool,
     frames: usize,
     threads: Threads,
-    float: PhantomData<T>,
+    solver: PhantomData<fn() -> S>,
 }
 
-impl<T: Precision> CoulombBuilder<T> {
+impl<S> SolverBuilder<S> {
     pub(super) fn new(cell: Cell) -> Self {
         Self {
             cell,
@@ -32,7 +34,7 @@ impl<T: Precision> CoulombBuilder<T> {
             chooses_gap: false,
             frames: usize::MAX,
             threads: Threads::Own(1),
-            float: PhantomData,
+            solver: PhantomData,
         }
     }
 
@@ -41,26 +43,9 @@ impl<T: Precision> CoulombBuilder<T> {
         self.tuning(|tuner| tuner.tolerance(tolerance))
     }
 
-    /// The factor of q q / r in the tolerance and in all results. The default is 1. It takes the place of
-    /// any that the exclusions or the boundary have.
-    pub fn coulomb_constant(self, constant: f64) -> Self {
-        self.tuning(|tuner| tuner.coulomb_constant(constant))
-    }
-
     /// Pairs whose nearest image is left out or scaled.
     pub fn exclusions(self, exclusions: Exclusions) -> Self {
         Self { exclusions, ..self }
-    }
-
-    /// A boundary in place of the conductor.
-    pub fn boundary(self, boundary: Boundary) -> Self {
-        Self { boundary: Some(boundary), ..self }
-    }
-
-    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
-    /// the sum in two dimensions. The cell's vector across the slab then has no effect.
-    pub fn choose_gap(self, chooses_gap: bool) -> Self {
-        Self { chooses_gap, ..self }
     }
 
     /// How many like frames to expect, which is otherwise any number. If tuning would not pay for itself
@@ -85,22 +70,22 @@ impl<T: Precision> CoulombBuilder<T> {
     }
 
     /// Pins settings, as in `.tuning(|tuner| tuner.cutoff(1.0).support(5))`. What is not pinned is
-    /// chosen for the least time, with the prolate split and forces that conserve energy.
+    /// chosen for the least time, with the prolate or fitted split and forces that conserve energy.
     ///
-    /// The frames take the place of the tuner's cell, charges and sample, and `T` that of its precision.
+    /// The frames take the place of the tuner's cell, charges and sample, and the solver that of its
+    /// precision and interaction.
     pub fn tuning(self, set: impl FnOnce(Tuner<'static>) -> Tuner<'static>) -> Self {
         Self { wishes: set(self.wishes), ..self }
     }
 
-    /// Makes the solver. It does its tuning and allocation on the first frame.
-    pub fn build(self) -> Result<Coulomb<T>, Error> {
+    fn solver<T: Precision>(self, interaction: Interaction) -> Result<Solver<T>, Error> {
         let Self { cell, wishes, exclusions, boundary, chooses_gap, frames, threads, .. } = self;
         Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
         if wishes.has_ranks() {
             return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
         }
         let (constant, backend) = wishes.checked_wishes()?;
-        let (wishes, workers) = (wishes.precision::<T>(), threads.start()?);
+        let (wishes, workers) = (wishes.precision::<T>().interaction(interaction), threads.start()?);
         let setup = Setup {
             cell,
             working: cell,
@@ -115,12 +100,43 @@ impl<T: Precision> CoulombBuilder<T> {
             frames,
             workers,
         };
-        Ok(Coulomb { setup: Box::new(setup), engine: None })
+        Ok(Solver { setup: Box::new(setup), engine: None })
     }
 }
 
-impl<T> fmt::Debug for CoulombBuilder<T> {
+impl<T: Precision> SolverBuilder<Coulomb<T>> {
+    /// The factor of q q / r in the tolerance and in all results. The default is 1. It takes the place of
+    /// any that the exclusions or the boundary have.
+    pub fn coulomb_constant(self, constant: f64) -> Self {
+        self.tuning(|tuner| tuner.coulomb_constant(constant))
+    }
+
+    /// A boundary in place of the conductor.
+    pub fn boundary(self, boundary: Boundary) -> Self {
+        Self { boundary: Some(boundary), ..self }
+    }
+
+    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
+    /// the sum in two dimensions. The cell's vector across the slab then has no effect.
+    pub fn choose_gap(self, chooses_gap: bool) -> Self {
+        Self { chooses_gap, ..self }
+    }
+
+    /// Makes the solver. It does its tuning and allocation on the first frame.
+    pub fn build(self) -> Result<Coulomb<T>, Error> {
+        self.solver(Interaction::Coulomb).map(Coulomb)
+    }
+}
+
+impl<T: Precision> SolverBuilder<Dispersion<T>> {
+    /// Makes the solver. It does its tuning and allocation on the first frame.
+    pub fn build(self) -> Result<Dispersion<T>, Error> {
+        self.solver(Interaction::Dispersion).map(Dispersion::with)
+    }
+}
+
+impl<S> fmt::Debug for SolverBuilder<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("CoulombBuilder").field("wishes", &self.wishes).finish_non_exhaustive()
+        f.debug_struct("SolverBuilder").field("wishes", &self.wishes).finish_non_exhaustive()
     }
 }

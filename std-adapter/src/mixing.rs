@@ -1,0 +1,176 @@
+//! Mixing rules that are no product of two weights.
+
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, SymmetricEigen};
+
+use crate::limits::{MAX_C6, MAX_LENGTH, MAX_TYPES};
+use crate::{Coefficients, Error, Split};
+
+/// Two entries that differ by less than this share differ by the rounding of their formula.
+const SYMMETRY: f64 = 1e-12;
+/// The share of a tolerance that is left to the channels which are dropped.
+const DROPPED_SHARE: f64 = 0.1;
+
+/// The C₆ of each pair of types, in −C₆/r⁶.
+///
+/// ```
+/// # use kaiser_pme::Mixing;
+/// let mixing = Mixing::lorentz_berthelot(&[0.32, 0.35], &[0.65, 0.28])?;
+/// let channels = mixing.channels(&[100, 20])?;
+/// let sum: f64 = channels.all().iter().map(|one| one.sign() * one.weights()[0] * one.weights()[1]).sum();
+/// assert!((sum / mixing.matrix()[1] - 1.0).abs() < 1e-14);
+/// # Ok::<(), kaiser_pme::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mixing {
+    types: usize,
+    /// Clones share it.
+    matrix: Arc<[f64]>,
+}
+
+/// A mixing rule in one system, as a sum of terms that a plan takes in turn.
+///
+/// Tune the plan on the [`envelope`](Self::envelope). Then spread, solve and gather each of the
+/// [`needed`](Self::needed) channels. The pair loop takes the rule's own C₆ with the split's pair function.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Channels {
+    all: Vec<Channel>,
+    envelope: Vec<f64>,
+    /// Those that interact at all.
+    atoms: f64,
+}
+
+/// One term of a mixing rule, which is a product of weights with a sign.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Channel {
+    /// Σw² over all atoms, with the sign.
+    eigenvalue: f64,
+    weights: Vec<f64>,
+}
+
+impl Mixing {
+    /// The rule with this symmetric matrix, row by row. No entry may be negative.
+    pub fn new(types: usize, matrix: &[f64]) -> Result<Self, Error> {
+        Error::check_count("the number of types", types, 1, MAX_TYPES)?;
+        Error::check_length("the matrix of C6", types * types, matrix.len())?;
+        for (index, &entry) in matrix.iter().enumerate() {
+            Error::check_range("the C6 in the matrix", entry, 0.0, MAX_C6).map_err(|e| e.at(index))?;
+        }
+        let symmetric = matrix.iter().enumerate().map(|(index, &entry)| {
+            let mirrored = matrix[index % types * types + index / types];
+            if (entry - mirrored).abs() > SYMMETRY * entry {
+                let what = "the matrix of C6 is not symmetric: its entry";
+                Error::check_range(what, entry, mirrored, mirrored).map_err(|e| e.at(index))?;
+            }
+            Ok(0.5 * (entry + mirrored))
+        });
+        Ok(Self { types, matrix: symmetric.collect::<Result<_, Error>>()? })
+    }
+
+    /// C₆ = 4 ε σ⁶, with the arithmetic mean of each pair's σ and the geometric mean of their ε.
+    pub fn lorentz_berthelot(sigmas: &[f64], epsilons: &[f64]) -> Result<Self, Error> {
+        let types = Error::check_count("the number of types", sigmas.len(), 1, MAX_TYPES)?;
+        Error::check_length("the epsilons", types, epsilons.len())?;
+        for (index, (&sigma, &epsilon)) in sigmas.iter().zip(epsilons).enumerate() {
+            Error::check_range("sigma", sigma, 0.0, MAX_LENGTH).map_err(|e| e.at(index))?;
+            Error::check_range("epsilon", epsilon, 0.0, 1e100).map_err(|e| e.at(index))?;
+        }
+        let entry = |a: usize, b: usize| {
+            4.0 * (epsilons[a] * epsilons[b]).sqrt() * (0.5 * (sigmas[a] + sigmas[b])).powi(6)
+        };
+        Self::new(
+            types,
+            &(0..types * types).map(|index| entry(index / types, index % types)).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The number of types.
+    pub fn types(&self) -> usize {
+        self.types
+    }
+
+    /// The entries, row by row.
+    pub fn matrix(&self) -> &[f64] {
+        &self.matrix
+    }
+
+    /// The coefficients of atoms with these types, from 0, as a [`Dispersion`](crate::Dispersion) takes them.
+    pub fn by_type<'a, S>(&'a self, types: &'a [u32]) -> Coefficients<'a, S> {
+        Coefficients::by_type(self, types)
+    }
+
+    /// The rule as a sum of channels, in a system with so many atoms of each type. A type without atoms gets no weight.
+    pub fn channels(&self, counts: &[usize]) -> Result<Channels, Error> {
+        Error::check_length("the counts of the types", self.types, counts.len())?;
+        let (roots, largest) =
+            (counts.iter().map(|&count| (count as f64).sqrt()), self.matrix.iter().copied());
+        let (roots, unit): (Vec<_>, _) = (roots.collect(), largest.fold(f64::MIN_POSITIVE, f64::max));
+        // The eigenvectors of this matrix are those of the one with a row for each atom.
+        let entry = |a: usize, b: usize| roots[a] * roots[b] * (self.matrix[a * self.types + b] / unit);
+        let eigen = SymmetricEigen::new(DMatrix::from_fn(self.types, self.types, entry));
+        let noise = 4.0 * f64::EPSILON * (self.types as f64).sqrt() * eigen.eigenvalues.amax();
+
+        let terms = eigen.eigenvalues.iter().zip(eigen.eigenvectors.column_iter());
+        let channel = |(&value, vector): (&f64, nalgebra::DVectorView<'_, f64>)| {
+            let size = (unit * value.abs()).sqrt();
+            let is_idle = |kind: usize| counts[kind] == 0 || self.is_inert(kind);
+            let weight = |kind| if is_idle(kind) { 0.0 } else { size * vector[kind] / roots[kind] };
+            Channel { eigenvalue: unit * value, weights: (0..self.types).map(weight).collect() }
+        };
+        let mut all: Vec<_> = terms.filter(|(value, _)| value.abs() > noise).map(channel).collect();
+        all.sort_by(|a, b| b.eigenvalue.abs().total_cmp(&a.eigenvalue.abs()));
+
+        // Errors follow the square of the weights, so larger ones set a share of the tolerance aside.
+        let kept = if all.len() > 1 { 1.0 - DROPPED_SHARE } else { 1.0 };
+        let squares = |kind: usize| all.iter().map(|channel| channel.weights[kind].powi(2)).sum::<f64>();
+        let envelope = (0..self.types).map(|kind| (squares(kind) / kept).sqrt()).collect();
+        let atoms =
+            (0..self.types).filter(|&kind| !self.is_inert(kind)).map(|kind| counts[kind] as f64).sum();
+        Ok(Channels { all, envelope, atoms })
+    }
+
+    /// Whether the type interacts with none.
+    pub(crate) fn is_inert(&self, kind: usize) -> bool {
+        self.matrix[kind * self.types..][..self.types].iter().all(|&entry| entry == 0.0)
+    }
+}
+
+impl Channels {
+    /// All that are not lost in rounding. The strongest comes first, and no other sum of as many comes closer to the rule.
+    pub fn all(&self) -> &[Channel] {
+        &self.all
+    }
+
+    /// A weight for each type. No C₆ is greater than the product of two of them, so neither is any error.
+    pub fn envelope(&self) -> &[f64] {
+        &self.envelope
+    }
+
+    /// The fewest channels that meet a tolerance, even if the types lie apart, so that all pairs err in step.
+    ///
+    /// The density is that of the atoms where they are densest.
+    pub fn needed(&self, split: &Split, density: f64, tolerance: f64) -> &[Channel] {
+        // An atom's energy with all others in the smooth part, for unit weights, over the length that makes it a force.
+        let force =
+            density * split.background_coefficient().abs() / libm::cbrt(density).recip().min(split.width());
+        let (allowed, mut dropped) = (DROPPED_SHARE * tolerance * self.atoms / force, 0.0);
+        let last = self.all.iter().rposition(|channel| {
+            dropped += channel.eigenvalue.abs();
+            dropped > allowed || allowed.is_nan()
+        });
+        &self.all[..self.all.len().min(1 + last.unwrap_or(0))]
+    }
+}
+
+impl Channel {
+    /// The weight of each type.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// It is 1 or −1. See [`Pme::set_negative`](crate::Pme::set_negative).
+    pub fn sign(&self) -> f64 {
+        self.eigenvalue.signum()
+    }
+}
