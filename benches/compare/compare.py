@@ -5,6 +5,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import dispersion
 import gromacs
 import peers
 import whole
@@ -91,10 +92,18 @@ def whole_rows(water: Water, rounds: int, all_peers: bool) -> list[Row]:
     return rows + race("pairs alone, cutoff 1", whole.pair_entries(water), rounds)
 
 
+def dispersion_rows(water: Water, rounds: int, _all_peers: bool) -> list[Row]:
+    return [
+        row
+        for name, copies in dispersion.CASES
+        for row in race(name, dispersion.entries(water, copies), rounds)
+    ]
+
+
 def main() -> None:
-    parts = {"whole": whole_rows, "reciprocal": reciprocal_rows}
+    parts = {"whole": whole_rows, "reciprocal": reciprocal_rows, "dispersion": dispersion_rows}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, help="time only the whole sum or the reciprocal step")
+    parser.add_argument("--only", choices=parts, help="time only one of these")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each program takes")
     parser.add_argument("--quick", action="store_true", help="GROMACS only, and write no docs")
     arguments = parser.parse_args()

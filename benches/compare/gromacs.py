@@ -13,6 +13,7 @@ from water import COULOMB, CUTOFF, EDGE, Array, Entry, Plan, Water
 
 PAIR_ROWS = ("Force", "Neighbor search", "NB X/F buffer ops.")
 MESH_ROWS = ("PME mesh",)
+MDRUN = "mdrun -ntmpi 1 -ntomp 1 -notunepme -noconfout"
 
 # TIP3P, after Jorgensen et al., J. Chem. Phys. 79, 926 (1983).
 TOPOLOGY = """\
@@ -48,11 +49,13 @@ def gmx(folder: Path, arguments: str) -> str:
     return result.stdout
 
 
-def write_positions(path: Path, positions: Array, edge: float) -> None:
+def write_positions(
+    path: Path, positions: Array, edge: float, names: tuple[str, ...] = ("OW", "HW1", "HW2")
+) -> None:
     """The GROMOS format, because it keeps nine decimals."""
-    names = ("OW", "HW1", "HW2")
+    size = len(names)
     atoms = "".join(
-        f"{index // 3 % 99999 + 1:5} SOL   {names[index % 3]:5}{index + 1:7}{x:15.9f}{y:15.9f}{z:15.9f}\n"
+        f"{index // size % 99999 + 1:5} SOL   {names[index % size]:5}{index + 1:7}{x:15.9f}{y:15.9f}{z:15.9f}\n"
         for index, (x, y, z) in enumerate(positions)
     )
     path.write_text(f"TITLE\nwater\nEND\nPOSITION\n{atoms}END\nBOX\n{f'{edge:15.9f}' * 3}\nEND\n")
@@ -91,39 +94,51 @@ def timed(
         }
         options |= {"rcoulomb": plan.cutoff, "rvdw": plan.cutoff}
         options |= {f"fourier-n{axis}": points for axis, points in zip("xyz", plan.mesh, strict=True)}
-        (folder / f"{name}.mdp").write_text("".join(f"{key} = {value}\n" for key, value in options.items()))
         (folder / f"{name}.top").write_text(TOPOLOGY.format(epsilon=epsilon, molecules=len(positions) // 3))
-        gmx(folder, f"grompp -f {name}.mdp -p {name}.top -c conf.g96 -o {name}.tpr -maxwarn 2")
+        prepare(folder, name, f"{name}.top", options)
 
-    mdrun = "mdrun -ntmpi 1 -ntomp 1 -notunepme -noconfout"
     # Without Lennard-Jones terms, the forces are Coulomb's alone.
     run(
         "forces",
         0.0,
         {"nsteps": 0, "continuation": "yes", "nstfout": 1, "rlist": 1.05, "verlet-buffer-tolerance": -1},
     )
-    gmx(folder, f"{mdrun} -deffnm forces")
-    dump = re.findall(r"f\[ *\d+\]=\{(.*)\}", gmx(folder, "dump -f forces.trr"))
-    forces = np.array([row.split(",") for row in dump], dtype=np.float64) / COULOMB
-    error = water.error(forces + np.tile(water.bonded(), (copies**3, 1)))
+    error = water.error(forces(folder) / COULOMB + np.tile(water.bonded(), (copies**3, 1)))
 
     # The second half is timed. For the pairs it holds whole lives of a list.
     steps = 120 if copies == 1 else 12 if rows == MESH_ROWS else 40
     start = {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1}
     run("md", epsilon, {**start, **dynamics})
+    return Entry(name(), plan.describe(), error, lambda: time(folder, rows) / len(positions))
 
-    def time() -> float:
-        gmx(folder, f"{mdrun} -resethway -deffnm md")
-        log = (folder / "md.log").read_text()
 
-        def row(name: str) -> list[float]:
-            """Its calls, seconds and cycles."""
-            return [float(word) for word in re.findall(rf"\n {name} +1 +1 +(\S+) +(\S+) +(\S+)", log)[0]]
+def prepare(folder: Path, run: str, topology: str, options: Mapping[str, object]) -> None:
+    (folder / f"{run}.mdp").write_text("".join(f"{key} = {value}\n" for key, value in options.items()))
+    gmx(folder, f"grompp -f {run}.mdp -p {topology} -c conf.g96 -o {run}.tpr -maxwarn 2")
 
-        # Seconds are printed to three decimals only, so take the rows' share of the cycles.
-        calls, cycles = row("PME mesh")[0], sum(row(name)[2] for name in rows)
-        all_seconds, all_cycles = map(float, re.findall(r"\n Total +(\S+) +(\S+) +100", log)[0])
-        return 1e9 * all_seconds * cycles / all_cycles / calls / len(positions)
 
-    simd = re.findall(r"SIMD instructions: +(\S+)", gmx(folder, "--version"))[0]
-    return Entry(f"GROMACS, {simd}", plan.describe(), error, time)
+def forces(folder: Path) -> Array:
+    """Those of the run that is prepared as `forces`."""
+    gmx(folder, f"{MDRUN} -deffnm forces")
+    dump = re.findall(r"f\[ *\d+\]=\{(.*)\}", gmx(folder, "dump -f forces.trr"))
+    return np.array([row.split(",") for row in dump], dtype=np.float64)
+
+
+def time(folder: Path, rows: tuple[str, ...]) -> float:
+    """The nanoseconds of these rows in a step of the run that is prepared as `md`."""
+    gmx(folder, f"{MDRUN} -resethway -deffnm md")
+    log = (folder / "md.log").read_text()
+
+    def row(title: str) -> list[float]:
+        """Its calls, seconds and cycles."""
+        return [float(word) for word in re.findall(rf"\n {title} +1 +1 +(\S+) +(\S+) +(\S+)", log)[0]]
+
+    # Seconds are printed to three decimals only, so take the rows' share of the cycles.
+    calls, cycles = row("PME mesh")[0], sum(row(title)[2] for title in rows)
+    all_seconds, all_cycles = map(float, re.findall(r"\n Total +(\S+) +(\S+) +100", log)[0])
+    return 1e9 * all_seconds * cycles / all_cycles / calls
+
+
+def name() -> str:
+    simd = re.findall(r"SIMD instructions: +(\S+)", gmx(Path(), "--version"))[0]
+    return f"GROMACS, {simd}"

@@ -59,6 +59,13 @@ def rms(differences: Array) -> float:
     return float(np.sqrt((differences**2).sum(axis=1).mean()))
 
 
+def write_xyz(path: Path, positions: Array, edge: float, column: str, values: Array) -> Path:
+    properties = f"Properties=species:S:1:pos:R:3:{column}:R:1"
+    header = f'{len(values)}\nLattice="{edge} 0 0 0 {edge} 0 0 0 {edge}" {properties}'
+    np.savetxt(path, np.column_stack([positions, values]), fmt="X" + " %.17g" * 4, header=header, comments="")
+    return path
+
+
 class Water:
     """The built-in box, wrapped and rounded to single precision so that all programs hold the same numbers."""
 
@@ -67,13 +74,7 @@ class Water:
         self.folder = folder
         self.positions: Array = (rows[:, :3] % EDGE).astype(np.float32).astype(np.float64)
         self.charges: Array = rows[:, 3]
-        self.file = folder / "water.xyz"
-        header = (
-            f'{len(rows)}\nLattice="{EDGE} 0 0 0 {EDGE} 0 0 0 {EDGE}" '
-            "Properties=species:S:1:pos:R:3:charges:R:1"
-        )
-        columns = np.column_stack([self.positions, self.charges])
-        np.savetxt(self.file, columns, fmt="X" + " %.17g" * 4, header=header, comments="")
+        self.file = write_xyz(folder / "water.xyz", self.positions, EDGE, "charges", self.charges)
         self.exact = self.forces("--tolerance", 1e-8)
         self.direct = cache(self._direct)
 

@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use kaiser_pme::{Precision, Stage};
-use kaiser_pme_cli::xyz::Frame;
 
 use crate::engine::Engine;
+use crate::job::Job;
 use crate::options::MAX_STEPS;
 use crate::progress::Progress;
 use crate::report::Timing;
@@ -23,18 +23,19 @@ const STRIDE: f64 = 0.01;
 const STEPS_PER_SWING: usize = 50;
 
 pub(crate) fn run<T: Precision>(
-    frame: &Frame,
+    job: &Job,
     engine: &mut Engine<T>,
     steps: Option<usize>,
     whole: bool,
 ) -> Result<Timing> {
-    let count = frame.charges.len();
+    let (frame, count) = (&job.frame, job.frame.charges.len());
     ensure!(count > 0, "there are no charges to time");
     let stride = STRIDE * (frame.cell.volume() / count as f64).cbrt();
     let velocities: Vec<_> =
         (0..count).map(|index| direction(index).map(|x| T::narrow(x * stride))).collect();
     let mut positions: Vec<_> = frame.positions.iter().map(|position| position.map(T::narrow)).collect();
-    let charges: Vec<_> = frame.charges.iter().map(|&charge| T::narrow(charge)).collect();
+    let column = if matches!(engine, Engine::Plan(_)) { job.weights() } else { &frame.charges };
+    let charges: Vec<_> = column.iter().map(|&charge| T::narrow(charge)).collect();
     let mut forces = vec![[T::zero(); 3]; count];
 
     let progress = Progress::bar("Timing");

@@ -1,16 +1,17 @@
 //! What computes: a reciprocal plan beside a direct sum, or a solver for the whole.
 
 use anyhow::{Context, Result};
-use kaiser_pme::{Coulomb, MeasuredError, Pme, Precision, Tuned, WindowKind};
+use kaiser_pme::{MeasuredError, Pme, Precision, Tuned, WindowKind};
 
 use crate::job::Job;
 use crate::options::Assumption;
 use crate::progress::{Progress, complain};
 use crate::report::{Choice, Tuning};
+use crate::solver::Solver;
 
 pub(crate) enum Engine<T: Precision> {
     Plan(Box<Pme<T>>),
-    Whole(Coulomb<T>),
+    Whole(Solver<T>),
 }
 
 impl<T: Precision> Engine<T> {
@@ -48,21 +49,18 @@ impl<T: Precision> Engine<T> {
     pub(crate) fn measure(&mut self, job: &Job) -> Result<MeasuredError> {
         let (_progress, frame) = (Progress::spinner("Measuring the error"), &job.frame);
         Ok(match self {
-            Self::Plan(pme) => MeasuredError::of(pme, &frame.positions, &frame.charges),
-            Self::Whole(solver) => solver.measure(&frame.positions, &frame.charges),
+            Self::Plan(pme) => MeasuredError::of(pme, &frame.positions, job.weights()),
+            Self::Whole(solver) => solver.measure(frame),
         }?)
     }
 }
 
-/// A solver that has seen the job's frame, perhaps with another window than the options name.
 pub(crate) fn tuned_solver<T: Precision>(
     job: &Job,
     window: Option<WindowKind>,
-) -> Result<(Coulomb<T>, Choice)> {
-    let (_progress, frame) = (Progress::spinner("Tuning"), &job.frame);
-    let builder = Coulomb::builder(frame.cell).threads(job.options.threads);
-    let mut solver = builder.tuning(|tuner| job.pin(tuner, window)).build()?;
-    solver.add_forces(&frame.positions, &frame.charges, &mut vec![[0.0; 3]; frame.charges.len()])?;
+) -> Result<(Solver<T>, Choice)> {
+    let _progress = Progress::spinner("Tuning");
+    let solver = Solver::tuned(job, window)?;
     let method = solver.method().context("no atom has a charge, so there is no whole sum to tune")?;
     let tuning = Tuning {
         tolerance: method.tolerance(),

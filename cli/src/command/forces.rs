@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use kaiser_pme::{DirectSum, Ewald, Pme, Precision, Sums};
+use kaiser_pme::{DirectSum, Ewald, Interaction, Pme, Precision, Sums};
 use kaiser_pme_cli::xyz::{self, Frame, Results};
 
 use crate::engine::Engine;
@@ -21,7 +21,7 @@ pub(crate) fn run<T: Precision>(
     part: Part,
 ) -> Result<Energies> {
     let progress = Progress::spinner("Computing forces");
-    let Frame { cell, positions, charges, .. } = &job.frame;
+    let (Frame { cell, positions, .. }, charges) = (&job.frame, job.weights());
     let (mut forces, mut potentials) = (vec![[0.0; 3]; charges.len()], vec![0.0; charges.len()]);
     let (direct, long_range) = match engine {
         Engine::Plan(pme) => {
@@ -31,19 +31,28 @@ pub(crate) fn run<T: Precision>(
             (direct, add_mesh(job, pme, &mut forces, &mut potentials)?)
         }
         Engine::Whole(solver) => {
-            let sums = solver.compute_with_potentials(positions, charges, &mut forces, &mut potentials)?;
+            let sums = solver.compute(job, &mut forces, &mut potentials)?;
             (sums.direct(), sums.long_range())
         }
     };
     let (total, virial) = ((direct + long_range).energy(), (direct + long_range).virial());
-    let results = match part {
+    let mut results = match part {
         Part::Total => Results { energy: total, virial: Some(virial), forces, potentials },
         Part::Reciprocal => reciprocal(job, engine, long_range.reciprocal())?,
     };
+    if job.options.interaction == Interaction::Dispersion {
+        // The solver knows only energies, which say nothing of an atom without a coefficient.
+        results
+            .potentials
+            .iter_mut()
+            .zip(charges)
+            .filter(|entry| *entry.1 == 0.0)
+            .for_each(|entry| *entry.0 = 0.0);
+    }
     drop(progress);
 
     if let Some(path) = output {
-        write(path, &job.frame, &results).with_context(|| format!("cannot write {}", path.display()))?;
+        write(path, job, &results).with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(Energies {
         total,
@@ -61,14 +70,15 @@ fn add_mesh<T: Precision>(
     forces: &mut [[f64; 3]],
     potentials: &mut [f64],
 ) -> Result<Sums> {
-    let sums = pme.compute(&job.frame.positions, &job.frame.charges, forces)?;
+    let sums = pme.compute(&job.frame.positions, job.weights(), forces)?;
     pme.gather_potentials(potentials)?;
     Ok(sums)
 }
 
 /// The reciprocal part alone, without the self and background terms.
 fn reciprocal<T: Precision>(job: &Job, engine: &mut Engine<T>, energy: f64) -> Result<Results> {
-    let (Frame { cell, positions, charges, .. }, constant) = (&job.frame, job.options.coulomb_constant);
+    let (Frame { cell, positions, .. }, charges, constant) =
+        (&job.frame, job.weights(), job.options.coulomb_constant);
     let (mut forces, mut potentials) = (vec![[0.0; 3]; charges.len()], vec![0.0; charges.len()]);
     let split = match engine {
         Engine::Plan(pme) => {
@@ -94,10 +104,11 @@ fn reciprocal<T: Precision>(job: &Job, engine: &mut Engine<T>, energy: f64) -> R
     Ok(Results { energy, virial: None, forces, potentials })
 }
 
-fn write(path: &Path, frame: &Frame, results: &Results) -> io::Result<()> {
+fn write(path: &Path, job: &Job, results: &Results) -> io::Result<()> {
+    let column = if job.options.interaction == Interaction::Dispersion { "c6" } else { xyz::CHARGE_COLUMN };
     if is_standard_stream(path) {
-        return xyz::write(io::stdout().lock(), frame, results);
+        return xyz::write_column(io::stdout().lock(), &job.frame, results, column);
     }
     let _progress = Progress::spinner("Writing");
-    xyz::write(File::create(path)?, frame, results)
+    xyz::write_column(File::create(path)?, &job.frame, results, column)
 }

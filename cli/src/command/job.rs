@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use kaiser_pme::{Backend, ChargeTotals, Correlation, Precision, Tuned, Tuner, WindowKind};
+use anyhow::{Context, Result, bail};
+use kaiser_pme::{Backend, ChargeTotals, Correlation, Interaction, Precision, Tuned, Tuner, WindowKind};
 use kaiser_pme_cli::xyz::{self, Frame};
 
 use crate::options::{Assumption, Cutoff, Options, Simd, is_standard_stream};
@@ -14,7 +14,11 @@ use crate::report::{Choice, Tuning};
 
 pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
+    /// For dispersion, its charges are the C₆.
     pub(crate) frame: Frame,
+    /// Their roots.
+    roots: Option<Vec<f64>>,
+    /// Of the weights.
     pub(crate) totals: ChargeTotals,
     pub(crate) backend: Backend,
 }
@@ -28,14 +32,32 @@ impl<'a> Job<'a> {
             Simd::Avx2 => Backend::avx2()?,
             Simd::Avx512 => Backend::avx512()?,
         };
+        let is_dispersion = options.interaction == Interaction::Dispersion;
         let mut frame = match &options.file {
-            Some(path) => read(path, options.charge_column.as_deref())?,
+            Some(path) => read(path, options.charge_column.as_deref().or(is_dispersion.then_some("c6")))?,
             None => kaiser_pme_cli::water(),
         };
+        if let Some((index, c6)) =
+            frame.charges.iter().enumerate().find(|entry| is_dispersion && *entry.1 < 0.0)
+        {
+            bail!("the c6 of atom {} is {c6}, but must not be negative", index + 1);
+        }
         if let Some(copies) = options.replicate {
             frame = frame.replicated(copies).context("cannot replicate the cell")?;
         }
-        Ok(Self { options, totals: ChargeTotals::of(&frame.charges)?, frame, backend })
+        let roots: Option<Vec<_>> = is_dispersion.then(|| frame.charges.iter().map(|c6| c6.sqrt()).collect());
+        Ok(Self {
+            options,
+            totals: ChargeTotals::of(roots.as_ref().unwrap_or(&frame.charges))?,
+            frame,
+            roots,
+            backend,
+        })
+    }
+
+    /// What a plan and the tuner take as charges.
+    pub(crate) fn weights(&self) -> &[f64] {
+        self.roots.as_ref().unwrap_or(&self.frame.charges)
     }
 
     /// Runs `work` on a tuner that is set up from the options, behind a progress bar.
@@ -46,7 +68,7 @@ impl<'a> Job<'a> {
         work: impl FnOnce(Tuner<'_>) -> R,
     ) -> R {
         let progress = Progress::bar(task);
-        let tuner = self.pin(Tuner::new(self.frame.cell, &self.frame.charges), None);
+        let tuner = self.pin(Tuner::new(self.frame.cell, self.weights()), None);
         let tuner = tuner.precision::<T>().progress(|done| progress.set(done));
         work(match assumption {
             Assumption::None => tuner,
@@ -58,7 +80,8 @@ impl<'a> Job<'a> {
     /// Gives a tuner the options. Another window than theirs does without their shape.
     pub(crate) fn pin<'t>(&self, mut tuner: Tuner<'t>, window: Option<WindowKind>) -> Tuner<'t> {
         let options = self.options;
-        tuner = tuner.split_kind(options.split()).prefactor(options.prefactor);
+        tuner =
+            tuner.interaction(options.interaction).split_kind(options.split()).prefactor(options.prefactor);
         tuner = tuner.backend(self.backend).coulomb_constant(options.coulomb_constant);
         if let Some(Cutoff::Length(cutoff)) = options.cutoff {
             tuner = tuner.cutoff(cutoff);

@@ -9,6 +9,7 @@ mod job;
 mod options;
 mod progress;
 mod report;
+mod solver;
 mod tune;
 
 use std::any::type_name;
@@ -88,7 +89,7 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
             report.alternatives = tune::other_windows::<T>(job, chosen, is_whole)?;
         }
         Command::Bench { steps, whole, .. } => {
-            report.timing = Some(bench::run(&job.frame, &mut engine, *steps, *whole)?)
+            report.timing = Some(bench::run(job, &mut engine, *steps, *whole)?)
         }
     }
     Ok(report)

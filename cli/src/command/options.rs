@@ -6,11 +6,11 @@ use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, ValueEnum};
 use kaiser_pme::limits::{MAX_SUPPORT, MAX_THREADS, MIN_SUPPORT};
-use kaiser_pme::{Derivative, Prefactor, SplitKind, WindowKind};
+use kaiser_pme::{Derivative, Interaction, Prefactor, SplitKind, WindowKind};
 
 pub(crate) const MAX_STEPS: usize = 1_000_000;
 
-/// Periodic Coulomb forces by particle-mesh Ewald.
+/// Periodic Coulomb and dispersion forces by particle-mesh Ewald.
 ///
 /// Settings that are given are obeyed. The rest are chosen to meet the tolerance at the least cost.
 #[derive(Debug, Parser)]
@@ -50,7 +50,10 @@ pub(crate) enum Command {
 pub(crate) struct Options {
     /// Extended XYZ with a cell and charges; - is standard input [default: 1728 waters, in nm]
     pub(crate) file: Option<PathBuf>,
-    /// The column that holds the charges [default: initial_charges, charges or charge]
+    /// What is summed; dispersion is -sqrt(c6 c6) / r^6, from a column c6
+    #[arg(long, value_parser = named::<Interaction>(), default_value = "coulomb")]
+    pub(crate) interaction: Interaction,
+    /// The column that holds the charges [default: initial_charges, charges or charge; for dispersion c6]
     #[arg(long, value_name = "NAME", requires = "file")]
     pub(crate) charge_column: Option<String>,
     /// Repeat the cell this many times along each axis
@@ -73,13 +76,13 @@ pub(crate) struct Options {
     /// Direct-space cutoff, which may exceed half the cell; auto is the fastest for the whole sum [default: about 4.6 (V/N)^(1/3), or auto with --whole]
     #[arg(long, value_name = "LENGTH|auto", value_parser = cutoff, help_heading = "Settings")]
     pub(crate) cutoff: Option<Cutoff>,
-    /// How 1/r is split [default: gaussian, or prolate with a bandwidth or --cutoff auto]
+    /// How the interaction is split [default: gaussian; with a bandwidth or --cutoff auto, prolate, or fitted for dispersion]
     #[arg(long, value_parser = named::<SplitKind>(), help_heading = "Settings")]
     split: Option<SplitKind>,
     /// The Gaussian split's β, an inverse length
     #[arg(long, value_parser = positive, help_heading = "Settings")]
     pub(crate) beta: Option<f64>,
-    /// The prolate split's bandwidth c
+    /// The prolate or fitted split's bandwidth c
     #[arg(long, value_name = "C", value_parser = positive, conflicts_with = "beta", help_heading = "Settings")]
     pub(crate) bandwidth: Option<f64>,
     /// Mesh points along each cell vector
@@ -188,10 +191,20 @@ impl Command {
     /// The conflicts that depend on an option's value, which clap cannot declare.
     fn conflict(&self) -> Option<&'static str> {
         let options = self.options();
-        if options.beta.is_some() && options.split == Some(SplitKind::Prolate) {
-            Some("--beta belongs to the Gaussian split; the prolate split takes --bandwidth")
+        let compact = options.split.filter(|&kind| kind != SplitKind::Gaussian);
+        let is_dispersion = options.interaction == Interaction::Dispersion;
+        if compact.is_some_and(|kind| kind != options.interaction.compact_split()) {
+            Some("the prolate split is for the Coulomb sum, and the fitted one for --interaction dispersion")
+        } else if is_dispersion && options.file.is_none() {
+            Some("--interaction dispersion needs a FILE with a column c6")
+        } else if is_dispersion && options.correlation == Some(Assumption::Water) {
+            Some("--correlation water is the order of charges, so dispersion cannot use it")
+        } else if options.beta.is_some() && compact.is_some() {
+            Some("--beta belongs to the Gaussian split; the prolate or fitted split takes --bandwidth")
         } else if options.bandwidth.is_some() && options.split == Some(SplitKind::Gaussian) {
-            Some("--bandwidth belongs to the prolate split; the Gaussian split takes --beta")
+            Some(
+                "--bandwidth belongs to the prolate split or the fitted one; the Gaussian split takes --beta",
+            )
         } else if options.shape.is_some()
             && matches!(options.window, Some(WindowKind::BSpline | WindowKind::Fitted))
         {
@@ -224,7 +237,7 @@ impl Options {
     pub(crate) fn split(&self) -> SplitKind {
         let is_free = self.cutoff == Some(Cutoff::Auto) && self.beta.is_none();
         self.split.unwrap_or(if self.bandwidth.is_some() || is_free {
-            SplitKind::Prolate
+            self.interaction.compact_split()
         } else {
             SplitKind::Gaussian
         })
@@ -245,7 +258,12 @@ pub(crate) trait Named: Copy + PartialEq + Send + Sync + 'static {
 }
 
 impl Named for SplitKind {
-    const NAMES: &[(&str, Self)] = &[("gaussian", Self::Gaussian), ("prolate", Self::Prolate)];
+    const NAMES: &[(&str, Self)] =
+        &[("gaussian", Self::Gaussian), ("prolate", Self::Prolate), ("fitted", Self::Fitted)];
+}
+
+impl Named for Interaction {
+    const NAMES: &[(&str, Self)] = &[("coulomb", Self::Coulomb), ("dispersion", Self::Dispersion)];
 }
 
 impl Named for WindowKind {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use kaiser_pme::{Cell, ChargeTotals, ForceError, MeasuredError, Settings, Split, WindowKind};
+use kaiser_pme::{Cell, ChargeTotals, ForceError, Interaction, MeasuredError, Settings, Split, WindowKind};
 use serde_json::{Value, json};
 
 use crate::options::{Assumption, Named};
@@ -113,6 +113,7 @@ impl Choice {
         let (settings, split) = (self.settings, self.split);
         json!({
             "settings": {
+                "interaction": split.interaction().name(),
                 "split": split.kind().name(),
                 "beta": split.beta(),
                 "bandwidth": split.bandwidth(),
@@ -182,9 +183,11 @@ impl Display for Report {
 impl Report {
     fn write_settings(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let [a, b, c] = self.cell.lengths().map(Short);
-        write!(f, "System    {} charges, cell {a} x {b} x {c}", self.totals.count())?;
+        let is_coulomb = self.choice.split.interaction() == Interaction::Coulomb;
+        let atoms = if is_coulomb { "charges" } else { "atoms with dispersion" };
+        write!(f, "System    {} {atoms}, cell {a} x {b} x {c}", self.totals.count())?;
         // A smaller sum is what rounding leaves of a neutral system's.
-        if self.totals.net().abs() > 1e-9 * self.totals.squares().sqrt() {
+        if is_coulomb && self.totals.net().abs() > 1e-9 * self.totals.squares().sqrt() {
             write!(f, ", net charge {}", Short(self.totals.net()))?;
         }
         let split = self.choice.split;

@@ -23,7 +23,7 @@ use kaiser_pme::{Cell, Error};
 
 pub use lines::MAX_LINE_BYTES;
 pub use read::{read, read_column};
-pub use write::{Results, write};
+pub use write::{CHARGE_COLUMN, Results, write, write_column};
 
 /// Point charges in a periodic cell.
 #[derive(Clone, Debug, PartialEq)]

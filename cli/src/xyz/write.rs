@@ -6,6 +6,9 @@ use std::io::{self, BufWriter, Write};
 use super::Frame;
 use super::elements::NO_ELEMENT;
 
+/// The one that ASE reads.
+pub const CHARGE_COLUMN: &str = "initial_charges";
+
 /// What was computed for a frame.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Results {
@@ -21,11 +24,16 @@ pub struct Results {
 
 /// Writes every number with the fewest digits that read back as the same `f64`.
 pub fn write(sink: impl Write, frame: &Frame, results: &Results) -> io::Result<()> {
+    write_column(sink, frame, results, CHARGE_COLUMN)
+}
+
+/// [`write()`], with the charges in a column of this name.
+pub fn write_column(sink: impl Write, frame: &Frame, results: &Results, column: &str) -> io::Result<()> {
     let mut sink = BufWriter::new(sink);
     writeln!(sink, "{}", frame.positions.len())?;
     write!(
         sink,
-        "Lattice=\"{}\" Properties=species:S:1:pos:R:3:initial_charges:R:1:forces:R:3:potentials:R:1 \
+        "Lattice=\"{}\" Properties=species:S:1:pos:R:3:{column}:R:1:forces:R:3:potentials:R:1 \
          pbc=\"T T T\" energy={:?}",
         Row(frame.cell.vectors().as_flattened()),
         results.energy,

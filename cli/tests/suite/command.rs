@@ -334,3 +334,54 @@ fn absent_charges_are_a_warning_and_a_senseless_cutoff_is_an_error() {
         output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("longer cutoff")
     );
 }
+
+#[test]
+fn dispersion_gives_the_stored_film_by_every_route() {
+    let film = include_str!("../../../data/dispersion_film_392.xyz");
+    let common = "--interaction dispersion --tolerance 1e-7";
+    for (route, split) in [
+        ("", "gaussian"),
+        ("--split fitted", "fitted"),
+        ("--cutoff auto", "fitted"),
+        ("--cutoff auto --split gaussian", "gaussian"),
+    ] {
+        let report = json(&format!("forces {common} {route} --check -"), film);
+        // The bound is the tolerance times 392 atoms and their spacing of 0.48.
+        assert_close(number(&report, "/energy/total"), -1255.549433642411, 1.5e-8);
+        assert!(
+            number(&report, "/measured_error/total") < 1e-7 && report["settings"]["split"] == split,
+            "{report}"
+        );
+
+        let output = printed(&format!("forces {common} {route} --output - -"), film);
+        let column = |line: &str, index: usize| line.split(' ').nth(index).unwrap().parse::<f64>().unwrap();
+        let energy = output.lines().skip(2).map(|line| 0.5 * column(line, 4).sqrt() * column(line, 8)).sum();
+        assert!(output.contains(":c6:R:1:forces"));
+        assert_close(energy, -1255.549433642411, 1.5e-8);
+    }
+    for route in ["--whole", "--bandwidth 10"] {
+        assert!(
+            number(
+                &json(&format!("bench --interaction dispersion --steps 2 {route} -"), film),
+                "/ns_per_charge/total"
+            ) > 0.0
+        );
+    }
+    for (arguments, input, status, cause) in [
+        (
+            "--interaction dispersion -",
+            film.replacen(" 0.0062 ", " -0.0062 ", 1),
+            1,
+            "c6 of atom 1 is -0.0062",
+        ),
+        ("--interaction dispersion -", CAESIUM_CHLORIDE.into(), 1, "no column"),
+        ("--interaction dispersion", String::new(), 2, "needs a FILE"),
+        ("--split fitted", String::new(), 2, "--interaction dispersion"),
+    ] {
+        let output = finish(start(&format!("forces {arguments}")), &input);
+        assert!(
+            output.status.code() == Some(status) && String::from_utf8_lossy(&output.stderr).contains(cause),
+            "{output:?}"
+        );
+    }
+}
