@@ -1,7 +1,7 @@
 ! kaiser-pme for Fortran 2018. The calls are those of kaiser_pme.h, which documents them.
 !
 ! What differs: column i of a cell is its vector i, an argument that may be NULL in C is optional, a type
-! knows its own size, strings are Fortran strings, and the members of excluded pairs count from 1.
+! knows its own size, strings are Fortran strings, and types and the members of excluded pairs count from 1.
 module kaiser_pme
     use, intrinsic :: iso_c_binding
     implicit none
@@ -10,7 +10,8 @@ module kaiser_pme
     integer(c_int), parameter :: KPME_OK = 0, KPME_BAD_POINTER = 1, KPME_BAD_SIZE = 2, KPME_BAD_VALUE = 3, &
         KPME_UNREACHABLE = 4, KPME_OUT_OF_ORDER = 5, KPME_UNSUPPORTED = 6, KPME_OUT_OF_MEMORY = 7, &
         KPME_INTERNAL_ERROR = 8, KPME_OTHER_RANK = 9
-    integer(c_int32_t), parameter :: KPME_SPLIT_GAUSSIAN = 1, KPME_SPLIT_PROLATE = 2
+    integer(c_int32_t), parameter :: KPME_SPLIT_GAUSSIAN = 1, KPME_SPLIT_PROLATE = 2, KPME_SPLIT_FITTED = 3
+    integer(c_int32_t), parameter :: KPME_INTERACTION_COULOMB = 1, KPME_INTERACTION_DISPERSION = 2
     integer(c_int32_t), parameter :: KPME_WINDOW_BSPLINE = 1, KPME_WINDOW_KAISER_BESSEL = 2, &
         KPME_WINDOW_BESSEL = 3, KPME_WINDOW_FITTED = 4
     integer(c_int32_t), parameter :: KPME_PREFACTOR_PPPM = 1, KPME_PREFACTOR_SPME = 2
@@ -23,12 +24,12 @@ module kaiser_pme
     integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
 
     type, bind(c) :: kpme_settings
-        integer(c_size_t) :: size = WORD + 7*8 + 10*4
+        integer(c_size_t) :: size = WORD + 6*8 + 12*4
         real(c_double) :: tolerance = 0, cutoff = 0, beta = 0, bandwidth = 0, shape = 0
         integer(c_int32_t) :: mesh(3) = 0, support = 0, split = 0, window = 0, prefactor = 0, derivative = 0
         integer(c_int32_t) :: precision = 0, threads = 0
         real(c_double) :: coulomb_constant = 0
-        integer(c_int64_t) :: decomposition = 0
+        integer(c_int32_t) :: decomposition = 0, interaction = 0
     end type
 
     type, bind(c) :: kpme_ranks
@@ -316,53 +317,53 @@ module kaiser_pme
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
-        integer(c_int) function kpme_coulomb_new(wishes, cell, coulomb) bind(c)
+        integer(c_int) function kpme_solver_new(wishes, cell, solver) bind(c)
             import
             type(kpme_settings), intent(in) :: wishes
             real(c_double), intent(in) :: cell(3, 3)
-            type(c_ptr), intent(out) :: coulomb
+            type(c_ptr), intent(out) :: solver
         end function
 
-        integer(c_int) function kpme_coulomb_new_on_pool(wishes, cell, run, context, coulomb) bind(c)
+        integer(c_int) function kpme_solver_new_on_pool(wishes, cell, run, context, solver) bind(c)
             import
             type(kpme_settings), intent(in) :: wishes
             real(c_double), intent(in) :: cell(3, 3)
             type(c_funptr), value :: run
             type(c_ptr), value :: context
-            type(c_ptr), intent(out) :: coulomb
+            type(c_ptr), intent(out) :: solver
         end function
 
-        subroutine kpme_coulomb_free(coulomb) bind(c)
+        subroutine kpme_solver_free(solver) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
         end subroutine
 
-        integer(c_int) function kpme_coulomb_set_cell(coulomb, cell) bind(c)
+        integer(c_int) function kpme_solver_set_cell(solver, cell) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
             real(c_double), intent(in) :: cell(3, 3)
         end function
 
-        integer(c_int) function kpme_coulomb_set_exclusions(coulomb, exclusions) bind(c)
+        integer(c_int) function kpme_solver_set_exclusions(solver, exclusions) bind(c)
             import
-            type(c_ptr), value :: coulomb, exclusions
+            type(c_ptr), value :: solver, exclusions
         end function
 
-        integer(c_int) function kpme_coulomb_set_slab(coulomb) bind(c)
+        integer(c_int) function kpme_solver_set_slab(solver) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
         end function
 
-        integer(c_int) function kpme_coulomb_set_permittivity(coulomb, permittivity) bind(c)
+        integer(c_int) function kpme_solver_set_permittivity(solver, permittivity) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
             real(c_double), value :: permittivity
         end function
 
-        integer(c_int) function kpme_coulomb_compute( &
-            coulomb, count, positions, charges, forces, potentials, sums) bind(c)
+        integer(c_int) function kpme_solver_compute( &
+            solver, count, positions, charges, forces, potentials, sums) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
             integer(c_size_t), value :: count
             real(c_double), intent(in) :: positions(3, *), charges(*)
             real(c_double), intent(inout) :: forces(3, *)
@@ -370,10 +371,10 @@ module kaiser_pme
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
-        integer(c_int) function kpme_coulomb_compute_float( &
-            coulomb, count, positions, charges, forces, potentials, sums) bind(c)
+        integer(c_int) function kpme_solver_compute_float( &
+            solver, count, positions, charges, forces, potentials, sums) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
             integer(c_size_t), value :: count
             real(c_float), intent(in) :: positions(3, *), charges(*)
             real(c_float), intent(inout) :: forces(3, *)
@@ -381,9 +382,42 @@ module kaiser_pme
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
-        integer(c_int) function kpme_coulomb_settings(coulomb, chosen) bind(c)
+        integer(c_int) function kpme_solver_set_mixing(solver, types, matrix) bind(c)
             import
-            type(c_ptr), value :: coulomb
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: types
+            real(c_double), intent(in) :: matrix(types, types)
+        end function
+
+        integer(c_int) function kpme_envelope(types, matrix, counts, weights) bind(c)
+            import
+            integer(c_size_t), value :: types
+            real(c_double), intent(in) :: matrix(types, types)
+            integer(c_size_t), intent(in) :: counts(types)
+            real(c_double), intent(out) :: weights(types)
+        end function
+
+        integer(c_int) function kpme_channels(plan, tolerance, types, matrix, counts, weights, signs, channels) &
+            bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), value :: tolerance
+            integer(c_size_t), value :: types
+            real(c_double), intent(in) :: matrix(types, types)
+            integer(c_size_t), intent(in) :: counts(types)
+            real(c_double), intent(out) :: weights(types, types), signs(types)
+            integer(c_size_t), intent(out) :: channels
+        end function
+
+        integer(c_int) function kpme_set_sign(plan, sign) bind(c)
+            import
+            type(c_ptr), value :: plan
+            real(c_double), value :: sign
+        end function
+
+        integer(c_int) function kpme_solver_settings(solver, chosen) bind(c)
+            import
+            type(c_ptr), value :: solver
             type(kpme_settings), intent(inout) :: chosen
         end function
 
@@ -441,6 +475,31 @@ contains
             end function
         end interface
         kpme_exclusions_new = from_zero(count, pairs - 1, scales, exclusions)
+    end function
+
+    integer(c_int) function kpme_solver_compute_by_type(solver, count, positions, types, forces, energies, sums)
+        type(c_ptr), intent(in) :: solver
+        integer(c_size_t), intent(in) :: count
+        real(c_double), intent(in) :: positions(3, count)
+        integer(c_int32_t), intent(in) :: types(count)
+        real(c_double), intent(inout) :: forces(3, count)
+        real(c_double), intent(inout), optional :: energies(count)
+        type(kpme_sums), intent(inout), optional :: sums
+        interface
+            integer(c_int) function types_from_zero(solver, count, positions, types, forces, energies, sums) &
+                bind(c, name="kpme_solver_compute_by_type")
+                import
+                type(c_ptr), value :: solver
+                integer(c_size_t), value :: count
+                real(c_double), intent(in) :: positions(3, *)
+                integer(c_int32_t), intent(in) :: types(*)
+                real(c_double), intent(inout) :: forces(3, *)
+                real(c_double), intent(inout), optional :: energies(*)
+                type(kpme_sums), intent(inout), optional :: sums
+            end function
+        end interface
+        kpme_solver_compute_by_type = &
+            types_from_zero(solver, count, positions, types - 1, forces, energies, sums)
     end function
 
     function kpme_last_error() result(text)

@@ -19,7 +19,8 @@ $(PROGRAM): LAMMPS_FLAGS ?= -isystem $(shell pkg-config --variable=includedir li
 $(PLUGIN): LAMMPS_FLAGS ?= -isystem $(shell $(PYTHON) -c 'import lammps; print(*lammps.__path__)')/include/lammps
 LAMMPS_LIBS ?= $(shell pkg-config --libs liblammps)
 
-STYLE = kspace_kaiser.cpp tuning.cpp pair_split.cpp step.cpp groups.cpp sites.cpp kspace_kaiser.h sites.h
+STYLE = kspace_kaiser.cpp mesh.cpp tuning.cpp pair_split.cpp step.cpp groups.cpp sites.cpp dispersion.cpp \
+    kspace_kaiser.h sites.h
 BUILD = $(MPICXX) -std=c++17 -DOMPI_SKIP_MPICXX $(CXXFLAGS) $(LAMMPS_FLAGS) -o $@ $(filter %.cpp,$^) \
     $(shell pkg-config --cflags --libs kaiser-pme) -Wl,-rpath,$(shell pkg-config --variable=libdir kaiser-pme)
 

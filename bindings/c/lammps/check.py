@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from accuracy import CUTOFF, check_changes, check_water
+from dispersion import check_dispersion
 from dynamics import check_dynamics
 from features import check_commands, check_pins, check_stress, check_sums
 from harness import Program, Rivals, Solver, expect, is_ours, run, water
@@ -33,6 +34,7 @@ def main() -> None:
         check_water(rivals, liquid, tuple(ranks))
         check_changes(rivals)
         check_stress(rivals, liquid)
+        check_dispersion(rivals, liquid, ranks[1])
         check_sums(rivals)
         check_pins(rivals)
         check_commands(rivals, has_openmp=bool(arguments.host))

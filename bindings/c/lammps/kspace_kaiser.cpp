@@ -16,9 +16,9 @@ using namespace LAMMPS_NS;
 
 KSpaceKaiser::KSpaceKaiser(LAMMPS *owner) : KSpace(owner), sites(owner) {
     pppmflag = group_group_enable = 1;
-    order = differentiation_flag = UNSET;
+    order = order_6 = differentiation_flag = UNSET;
     scale = 1;
-    g_ewald = 0;
+    g_ewald = g_ewald_6 = 0;
 }
 
 void KSpaceKaiser::settings(int count, char **arguments) {
@@ -49,6 +49,17 @@ void KSpaceKaiser::init() {
     msmflag = force->pair && force->pair->msmflag;
     tip4pflag = force->pair && force->pair->tip4pflag;
     pppmflag = !msmflag;
+    dispersionflag = force->pair && force->pair->dispersionflag;
+    // It has a bit for each power of 1/r whose long range it leaves to us.
+    constexpr int CHARGES = 1 << 1, DISPERSION = 1 << 6;
+    int dimensions;
+    const auto *given = dispersionflag ? static_cast<int *>(force->pair->extract("ewald_order", dimensions)) : nullptr;
+    const int powers = given ? *given : CHARGES;
+    if (powers & ~(CHARGES | DISPERSION))
+        refuse("the pair style has a long range that is neither that of charges nor dispersion");
+    if (powers & CHARGES && !atom->q_flag)
+        refuse("the atom style has no charges");
+    group_group_enable = powers == CHARGES;
     refuse_what_is_unsupported();
     sites.init();
     // A fix that changed it sets it again, if it still exists.
@@ -60,24 +71,25 @@ void KSpaceKaiser::init() {
 
     two_charge();
     qqrd2e = force->qqrd2e;
-    qsum_qsq();
     natoms_original = atom->natoms;
-    totals = {static_cast<double>(atom->natoms), qsum, qsqsum};
     accuracy = accuracy_absolute >= 0 ? accuracy_absolute : accuracy_relative * two_charge_force;
 
+    // The errors of the two add in squares, unless the script gives dispersion an accuracy of its own.
+    const bool is_shared = powers == (CHARGES | DISPERSION) && accuracy_real_6 <= 0 && accuracy_kspace_6 <= 0;
+    const double tolerance = is_shared ? accuracy / std::sqrt(2) : accuracy;
     is_running = has_fallen_short = false;
-    read_pins();
-    // There are no ghost atoms yet, so the oxygens stand in for the sites of TIP4P.
-    tune(Split::CHOOSE, flat(atom->x));
+    coulomb.plan.reset();
+    dispersion.plan.reset();
+    if (powers & CHARGES)
+        init_charges(tolerance);
+    if (powers & DISPERSION)
+        init_dispersion(tolerance);
     is_running = true;
-    first_g_ewald = g_ewald;
 }
 
 void KSpaceKaiser::refuse_what_is_unsupported() {
     // A value of `Domain::boundary`.
     constexpr int FIXED = 1;
-    if (!atom->q_flag)
-        refuse("the atom style has no charges");
     if (domain->dimension != 3 || !domain->xperiodic || !domain->yperiodic)
         refuse("the box must have three dimensions, and be periodic in x and y");
     const bool has_walls = domain->boundary[2][0] == FIXED && domain->boundary[2][1] == FIXED;
@@ -87,7 +99,9 @@ void KSpaceKaiser::refuse_what_is_unsupported() {
 }
 
 void KSpaceKaiser::setup() {
-    check(kpme_set_cell(plan.get(), cell().data()));
+    for (const Mesh *mesh : {&coulomb, &dispersion})
+        if (mesh->plan)
+            check(kpme_set_cell(mesh->plan.get(), cell().data()));
 }
 
 std::array<double, 9> KSpaceKaiser::cell() const {

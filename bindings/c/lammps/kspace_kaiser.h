@@ -15,8 +15,9 @@
 class KSpaceKaiser final : public LAMMPS_NS::KSpace {
 public:
     // The names of `kspace_style` that select it. The variants of PPPM differ from it only in speed.
-    static constexpr const char *NAMES[] = {"kaiser",       "pppm",       "pppm/omp",      "pppm/cg",
-                                            "pppm/cg/omp",  "pppm/tip4p", "pppm/tip4p/omp", "pppm/stagger"};
+    static constexpr const char *NAMES[] = {
+        "kaiser",       "pppm",      "pppm/omp",      "pppm/cg",         "pppm/cg/omp",        "pppm/tip4p",
+        "pppm/stagger", "pppm/disp", "pppm/disp/omp", "pppm/disp/tip4p", "pppm/disp/tip4p/omp", "pppm/tip4p/omp"};
 
     static KSpace *create(LAMMPS_NS::LAMMPS *owner) { return new KSpaceKaiser(owner); }
 
@@ -39,6 +40,18 @@ private:
         bool sums, potentials, virials;
     };
     enum class Split { CHOOSE, KEEP };
+    // The long range of one interaction. It has no plan if the pair style has no such part.
+    struct Mesh {
+        std::unique_ptr<KpmePlan, decltype(&kpme_plan_free)> plan{nullptr, kpme_plan_free};
+        std::unique_ptr<KpmeWatch, decltype(&kpme_watch_free)> watch{nullptr, kpme_watch_free};
+        // What the script has fixed, and what is in use.
+        KpmeSettings wishes{}, chosen{};
+        // The number of atoms, and the sums of their weights and of the squares.
+        std::array<double, 3> totals{};
+
+        // As with PPPM, a script that fixes these three has the last word.
+        bool is_fixed() const { return wishes.beta != 0 && wishes.mesh[0] != 0 && wishes.support != 0; }
+    };
 
     explicit KSpaceKaiser(LAMMPS_NS::LAMMPS *owner);
 
@@ -49,47 +62,65 @@ private:
     void warn(const std::string &message) const;
     [[noreturn]] void refuse(const std::string &reason) const;
 
-    // tuning.cpp: the settings, at the start of a run and during it.
-    void read_pins();
-    bool is_fixed() const;
+    // mesh.cpp: the settings and the plan of either interaction.
+    void pin(Mesh &mesh, double tolerance, const char *cutoff_name, int given_order, const int *given_mesh);
+    KpmeSettings closest(const Mesh &mesh, KpmeSettings asked, const double *positions, const double *weights,
+                         bool may_warn);
+    void make_plan(Mesh &mesh);
+    bool holds(const Mesh &mesh, const double *totals) const;
+    void warn_if_pins_fall_short(const Mesh &mesh);
+    void log_choice(const Mesh &mesh) const;
+    void fall_short(const std::string &how);
+
+    // tuning.cpp: those for the charges, at the start of a run and during it.
+    void init_charges(double tolerance);
+    void read_pins(double tolerance);
     void tune(Split split, const double *positions);
-    void make_plan();
-    void log_choice() const;
     void follow(bool is_before_step);
     bool is_partitioned() const;
     bool needs_another_split() const;
     double crowding() const;
-    void fall_short(const std::string &how);
+
+    // dispersion.cpp: the settings and the sum for dispersion.
+    void init_dispersion(double tolerance);
+    bool read_mixing();
+    void tune_dispersion(KpmeSettings asked);
+    void find_channels();
+    void add_dispersion();
+    const double *weights_by_atom(const double *by_type);
 
     // pair_split.cpp: what the pair style must know.
     void announce_split();
     void renew_pair_style();
 
     // step.cpp: the sum.
+    void add_charges();
+    Wanted asked_for() const;
+    KpmeSums step(const Mesh &mesh, const double *positions, const double *weights, double *forces, Wanted wanted);
+    void tally(double factor, const KpmeSums &sums);
     KpmeSums evaluate(const double *charges, double *forces, Wanted wanted);
     void add_slab(const double *charges, double *forces, Wanted wanted, KpmeSums &sums);
 
     // groups.cpp: the sum between two groups.
     double lost_to_compute(const std::vector<double> &first, const std::vector<double> &second) const;
 
-    std::unique_ptr<KpmePlan, decltype(&kpme_plan_free)> plan{nullptr, kpme_plan_free};
-    std::unique_ptr<KpmeWatch, decltype(&kpme_watch_free)> watch{nullptr, kpme_watch_free};
+    Mesh coulomb, dispersion;
     Sites sites;
 
     int precision = KPME_PRECISION_DOUBLE, decomposition = 0;
     // Whether the tuner measures the error on the atoms as they stand, or estimates it for uniform charges.
     bool use_sample = true;
-    // What the script has fixed, and what is in use.
-    KpmeSettings wishes{}, chosen{};
     // The pair styles read `order` and `g_ewald`, so we overwrite them. The script's are kept here.
     int pinned_order = UNSET, announced_order = UNSET;
     double pinned_g_ewald = 0, announced_g_ewald = 0;
 
-    // The number of atoms, and the sums of their charges and of the squares.
-    std::array<double, 3> totals{};
     double crowding_of_split = 0, first_g_ewald = 0;
     bool is_running = false, has_fallen_short = false;
 
+    // The mixing rule: its matrix of C6, the atoms of each type, and its weights by type.
+    std::vector<double> c6, envelope, channel_weights, channel_signs;
+    std::vector<size_t> counts;
+
     // For each site. They are empty unless they are needed.
-    std::vector<double> site_forces, potentials, virials;
+    std::vector<double> site_forces, potentials, virials, atom_weights;
 };

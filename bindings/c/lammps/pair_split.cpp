@@ -36,6 +36,7 @@ std::vector<double> gamma_of(const KpmePairPolynomial &fit) {
 } // namespace
 
 void KSpaceKaiser::announce_split() {
+    const auto &[plan, watch, wishes, chosen, totals] = coulomb;
     if (!msmflag) {
         g_ewald = chosen.beta;
         // A script may pin the very value that we chose, so any value counts as its own.
@@ -46,7 +47,7 @@ void KSpaceKaiser::announce_split() {
     KpmePairPolynomial fit{};
     fit.size = sizeof fit;
     const double at_cutoff = qqrd2e * totals[2] / std::max(totals[0], 1.0) / (chosen.cutoff * chosen.cutoff);
-    check(kpme_pair_polynomial(plan.get(), std::min(PAIR_SHARE * accuracy / at_cutoff, WORST_PAIR_ACCURACY), &fit));
+    check(kpme_pair_polynomial(plan.get(), std::min(PAIR_SHARE * wishes.tolerance / at_cutoff, WORST_PAIR_ACCURACY), &fit));
 
     const auto powers = gamma_of(fit);
     const int degree = static_cast<int>(powers.size()) - 1;

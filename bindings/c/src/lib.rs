@@ -8,7 +8,7 @@
 
 #![allow(clippy::missing_safety_doc, reason = "the contract is the same for all, and stands above")]
 
-mod coulomb;
+mod mixing;
 mod pairs;
 mod plan;
 mod pointers;
@@ -16,12 +16,13 @@ mod pool;
 mod ranks;
 mod settings;
 mod slab;
+mod solver;
 mod status;
 mod step;
 mod sums;
 mod watch;
 
 pub use {
-    coulomb::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, status::*, step::*, sums::*,
-    watch::*,
+    mixing::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, solver::*, status::*, step::*,
+    sums::*, watch::*,
 };

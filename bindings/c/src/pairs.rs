@@ -18,6 +18,8 @@ pub const KPME_MAX_TERMS: usize = 64;
 ///
 ///     potential      = 1/r   - sum of potential[k] t^k, for k <= terms
 ///     force over r   = 1/r^3 - sum of force[k] t^k,     for k <  terms
+///
+/// For dispersion, -1/r^6 and -6/r^8 take the place of the first terms.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct KpmePairPolynomial {

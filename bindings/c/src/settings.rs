@@ -1,7 +1,7 @@
 //! Settings, and the tuner that chooses them.
 
 use kaiser_pme::{
-    Decomposition, Derivative, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind,
+    Decomposition, Derivative, Interaction, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind,
 };
 
 use crate::pointers::{self, Growable, GrowableOutput};
@@ -13,6 +13,12 @@ use crate::sums::read_totals;
 pub const KPME_SPLIT_GAUSSIAN: i32 = 1;
 /// `split`: a coarser mesh, for an engine that takes its pair function from `kpme_pair`.
 pub const KPME_SPLIT_PROLATE: i32 = 2;
+/// `split`: the like for dispersion.
+pub const KPME_SPLIT_FITTED: i32 = 3;
+/// `interaction`: q q / r. The default.
+pub const KPME_INTERACTION_COULOMB: i32 = 1;
+/// `interaction`: -C6 / r^6. A plan and the tuner then take the root of each atom's C6 as its charge.
+pub const KPME_INTERACTION_DISPERSION: i32 = 2;
 /// `window`: the B-spline of SPME and PPPM.
 pub const KPME_WINDOW_BSPLINE: i32 = 1;
 /// `window`: Kaiser-Bessel.
@@ -51,7 +57,7 @@ pub struct KpmeSettings {
     pub cutoff: f64,
     /// The Gaussian split's parameter, an inverse length.
     pub beta: f64,
-    /// The prolate split's parameter.
+    /// The prolate or fitted split's parameter.
     pub bandwidth: f64,
     /// The shape of a Kaiser-Bessel or Bessel window. Default: the optimal one.
     pub shape: f64,
@@ -74,7 +80,9 @@ pub struct KpmeSettings {
     /// The factor of q q / r in the tolerance and in all results. Default: 1.
     pub coulomb_constant: f64,
     /// One of `KPME_DECOMPOSITION_*`, for a plan on ranks. Default: the cheaper one.
-    pub decomposition: i64,
+    pub decomposition: i32,
+    /// One of `KPME_INTERACTION_*`.
+    pub interaction: i32,
 }
 
 // SAFETY: 64-bit fields, and an even number of 32-bit integers.
@@ -85,8 +93,21 @@ unsafe impl Growable for KpmeSettings {
 /// The codes of one field, with their meanings.
 struct Codes<T: 'static>(&'static str, &'static [(i32, T)]);
 
-const SPLITS: Codes<SplitKind> =
-    Codes("split", &[(KPME_SPLIT_GAUSSIAN, SplitKind::Gaussian), (KPME_SPLIT_PROLATE, SplitKind::Prolate)]);
+const SPLITS: Codes<SplitKind> = Codes(
+    "split",
+    &[
+        (KPME_SPLIT_GAUSSIAN, SplitKind::Gaussian),
+        (KPME_SPLIT_PROLATE, SplitKind::Prolate),
+        (KPME_SPLIT_FITTED, SplitKind::Fitted),
+    ],
+);
+const INTERACTIONS: Codes<Interaction> = Codes(
+    "interaction",
+    &[
+        (KPME_INTERACTION_COULOMB, Interaction::Coulomb),
+        (KPME_INTERACTION_DISPERSION, Interaction::Dispersion),
+    ],
+);
 const WINDOWS: Codes<WindowKind> = Codes(
     "window",
     &[
@@ -117,9 +138,8 @@ pub(crate) fn decomposition_code(decomposition: Decomposition) -> i32 {
 }
 
 impl<T: Copy + PartialEq> Codes<T> {
-    fn decode(&self, code: impl Into<i64>) -> Result<Option<T>> {
-        let code = code.into();
-        match self.1.iter().find(|entry| i64::from(entry.0) == code) {
+    fn decode(&self, code: i32) -> Result<Option<T>> {
+        match self.1.iter().find(|entry| entry.0 == code) {
             None if code != 0 => Err(bad_value(format!(
                 "{} is {code}, which is none of KPME_{}_*",
                 self.0,
@@ -171,6 +191,10 @@ impl KpmeSettings {
         DECOMPOSITIONS.decode(self.decomposition)
     }
 
+    pub(crate) fn interaction(&self) -> Result<Interaction> {
+        Ok(INTERACTIONS.decode(self.interaction)?.unwrap_or_default())
+    }
+
     fn mesh(&self) -> Result<[usize; 3]> {
         let [first, second, third] = self.mesh.map(|points| count("mesh", points));
         Ok([first?, second?, third?])
@@ -179,18 +203,18 @@ impl KpmeSettings {
     fn split_kind(&self) -> Result<SplitKind> {
         match (SPLITS.decode(self.split)?, given(self.beta), given(self.bandwidth)) {
             (None | Some(SplitKind::Gaussian), _, None) => Ok(SplitKind::Gaussian),
-            (None | Some(SplitKind::Prolate), None, _) => Ok(SplitKind::Prolate),
+            (None, None, _) => Ok(self.interaction()?.compact_split()),
+            (Some(kind), None, _) if kind != SplitKind::Gaussian => Ok(kind),
             _ => Err(bad_value(
-                "beta is for the Gaussian split alone, and bandwidth for the prolate one".into(),
+                "beta is for the Gaussian split alone, and bandwidth for the prolate or fitted one".into(),
             )),
         }
     }
 
     pub(crate) fn to_settings(self) -> Result<Settings> {
-        let split = match self.split_kind()? {
-            SplitKind::Prolate => Split::prolate(self.bandwidth, self.cutoff)?,
-            _ => Split::gaussian(self.beta, self.cutoff)?,
-        };
+        let kind = self.split_kind()?;
+        let parameter = if kind == SplitKind::Gaussian { self.beta } else { self.bandwidth };
+        let split = Split::new(self.interaction()?, kind, parameter, self.cutoff)?;
         let mut settings = Settings::new(split, self.mesh()?, count("support", self.support)?)?;
         settings = set(settings, WINDOWS.decode(self.window)?, Settings::with_window);
         settings = set(settings, given(self.shape), Settings::with_shape);
@@ -202,7 +226,7 @@ impl KpmeSettings {
     pub(crate) fn pin(self, mut tuner: Tuner<'_>) -> Result<Tuner<'_>> {
         let names_split = self.split != 0 || self.beta != 0.0 || self.bandwidth != 0.0;
         tuner = set(tuner, names_split.then_some(self.split_kind()?), Tuner::split_kind);
-        tuner = tuner.coulomb_constant(self.coulomb_constant());
+        tuner = tuner.coulomb_constant(self.coulomb_constant()).interaction(self.interaction()?);
         tuner = set(tuner, given(self.tolerance), Tuner::tolerance);
         tuner = set(tuner, given(self.cutoff), Tuner::cutoff);
         tuner = set(tuner, given(self.beta), Tuner::beta);
@@ -234,6 +258,7 @@ impl KpmeSettings {
             beta: split.beta().unwrap_or(0.0),
             bandwidth: split.bandwidth().unwrap_or(0.0),
             split: SPLITS.encode(split.kind()),
+            interaction: INTERACTIONS.encode(split.interaction()),
             precision: IS_FLOAT.encode(is_float),
             ..self
         }

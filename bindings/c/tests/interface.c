@@ -324,15 +324,15 @@ static void the_solver_gives_the_sum_of_the_terms(int precision) {
     OK(kpme_slab(CELL, NULL, COUNT, POSITIONS, CHARGES, expected, NULL, &slab));
 
     KpmeSettings wishes = {.size = sizeof wishes, .tolerance = 1e-6, .precision = precision}, chosen = wishes;
-    KpmeCoulomb *coulomb;
-    OK(kpme_coulomb_new(&wishes, (double[9]){9, 0, 0, 0, 9, 0, 0, 0, 9}, &coulomb));
-    REFUSED(kpme_coulomb_settings(coulomb, &chosen), KPME_OUT_OF_ORDER, "a frame");
-    OK(kpme_coulomb_set_cell(coulomb, CELL));
-    OK(kpme_coulomb_set_exclusions(coulomb, exclusions));
+    KpmeSolver *solver;
+    OK(kpme_solver_new(&wishes, (double[9]){9, 0, 0, 0, 9, 0, 0, 0, 9}, &solver));
+    REFUSED(kpme_solver_settings(solver, &chosen), KPME_OUT_OF_ORDER, "a frame");
+    OK(kpme_solver_set_cell(solver, CELL));
+    OK(kpme_solver_set_exclusions(solver, exclusions));
     kpme_exclusions_free(exclusions);
-    OK(kpme_coulomb_set_slab(coulomb));
-    OK(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, CHARGES, forces, potentials, &whole));
-    REFUSED(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, (double[]){1, NAN, 1}, forces, NULL, NULL),
+    OK(kpme_solver_set_slab(solver));
+    OK(kpme_solver_compute(solver, COUNT, POSITIONS, CHARGES, forces, potentials, &whole));
+    REFUSED(kpme_solver_compute(solver, COUNT, POSITIONS, (double[]){1, NAN, 1}, forces, NULL, NULL),
             KPME_BAD_VALUE, "NaN");
     NEAR(whole.energy, energy + slab.energy, METHOD);
     for (int i = 0; i < 3 * COUNT; i++)
@@ -340,33 +340,33 @@ static void the_solver_gives_the_sum_of_the_terms(int precision) {
     for (int i = 0; i < COUNT; i++)
         by_potentials += 0.5 * CHARGES[i] * potentials[i];
     NEAR(by_potentials, whole.energy, METHOD);
-    OK(kpme_coulomb_settings(coulomb, &chosen));
+    OK(kpme_solver_settings(solver, &chosen));
     EXPECT(chosen.cutoff > 0 && chosen.bandwidth > 0 && chosen.tolerance == 1e-6);
     EXPECT((chosen.mesh[0] == 0) == (chosen.support == 0));
 
     // Back to a conductor and no exclusions, with another number of charges.
-    OK(kpme_coulomb_set_exclusions(coulomb, NULL));
-    OK(kpme_coulomb_set_permittivity(coulomb, INFINITY));
-    OK(kpme_coulomb_set_cell(coulomb, (double[9]){4, 0, 0, 0, 4, 0, 0, 0, 4}));
-    OK(kpme_coulomb_compute_float(coulomb, 1, (float[3]){0}, (float[]){1}, (float[3]){0}, NULL, &whole));
+    OK(kpme_solver_set_exclusions(solver, NULL));
+    OK(kpme_solver_set_permittivity(solver, INFINITY));
+    OK(kpme_solver_set_cell(solver, (double[9]){4, 0, 0, 0, 4, 0, 0, 0, 4}));
+    OK(kpme_solver_compute_float(solver, 1, (float[3]){0}, (float[]){1}, (float[3]){0}, NULL, &whole));
     NEAR(whole.energy, -2.837297 / 8, METHOD);
-    kpme_coulomb_free(coulomb);
+    kpme_solver_free(solver);
     kpme_plan_free(plan);
 }
 
 static void the_solver_obeys_pins_on_the_engines_threads(void) {
     KpmeSettings wishes = gaussian(), chosen = {.size = sizeof chosen};
     KpmePlan *plan = plan_for(wishes);
-    KpmeCoulomb *coulomb;
+    KpmeSolver *solver;
     KpmeSums whole = {.size = sizeof whole};
     int stages = 0;
     wishes.threads = 2;
-    OK(kpme_coulomb_new_on_pool(&wishes, CELL, run_on_two_threads, &stages, &coulomb));
-    OK(kpme_coulomb_compute(coulomb, COUNT, POSITIONS, CHARGES, (double[3 * COUNT]){0}, NULL, &whole));
-    OK(kpme_coulomb_settings(coulomb, &chosen));
+    OK(kpme_solver_new_on_pool(&wishes, CELL, run_on_two_threads, &stages, &solver));
+    OK(kpme_solver_compute(solver, COUNT, POSITIONS, CHARGES, (double[3 * COUNT]){0}, NULL, &whole));
+    OK(kpme_solver_settings(solver, &chosen));
     EXPECT(stages > 0 && chosen.beta == wishes.beta && chosen.mesh[2] == 20 && chosen.support == 10);
     NEAR(whole.energy, total_energy(plan, NULL, (double[3 * COUNT]){0}), METHOD);
-    kpme_coulomb_free(coulomb);
+    kpme_solver_free(solver);
     kpme_plan_free(plan);
 }
 

@@ -7,7 +7,7 @@ program interface
     type(kpme_settings) :: settings
     type(kpme_sums) :: sums
     type(kpme_polynomial) :: fit
-    type(c_ptr) :: plan, values, watch, coulomb
+    type(c_ptr) :: plan, values, watch, solver
     integer(c_int32_t) :: holds
     integer(c_size_t) :: points
     integer :: k
@@ -52,14 +52,23 @@ program interface
     ! One charge in a cube has a known energy, and half its potential is that energy.
     force = 0
     potential = 0
-    if (kpme_coulomb_new(kpme_settings(tolerance=1d-8), cell, coulomb) /= KPME_OK) error stop kpme_last_error()
-    if (kpme_coulomb_set_cell(coulomb, reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3])) /= KPME_OK) &
+    if (kpme_solver_new(kpme_settings(tolerance=1d-8), cell, solver) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_solver_set_cell(solver, reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3])) /= KPME_OK) &
         error stop kpme_last_error()
-    if (kpme_coulomb_compute(coulomb, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, sums=sums) /= KPME_OK) &
+    if (kpme_solver_compute(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, sums=sums) /= KPME_OK) &
         error stop kpme_last_error()
-    if (kpme_coulomb_compute(coulomb, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, potential) /= KPME_OK) &
+    if (kpme_solver_compute(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, potential) /= KPME_OK) &
         error stop kpme_last_error()
     if (.not. all(abs([2*sums%energy, potential] + 2.837297d0) < 1d-6)) error stop "the whole sum"
-    call kpme_coulomb_free(coulomb)
+    call kpme_solver_free(solver)
+
+    ! One atom of the second type, in a simple cubic lattice.
+    if (kpme_solver_new(kpme_settings(tolerance=1d-8, interaction=KPME_INTERACTION_DISPERSION), &
+        reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3]), solver) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_solver_set_mixing(solver, 2_c_size_t, [5d0, 1d0, 1d0, 2d0]) /= KPME_OK) error stop kpme_last_error()
+    if (kpme_solver_compute_by_type(solver, 1_c_size_t, [0d0, 0d0, 0d0], [2], force, sums=sums) /= KPME_OK) &
+        error stop kpme_last_error()
+    if (.not. abs(sums%energy + 8.4019239748d0) < 1d-8) error stop "dispersion"
+    call kpme_solver_free(solver)
     print "(a)", "the Fortran module holds"
 end program

@@ -1,0 +1,87 @@
+"""Dispersion in the place of pppm/disp, against the ewald/disp of stock LAMMPS."""
+
+import math
+
+from accuracy import TRICLINIC
+from features import STRESS, STRESSES, TIP4P
+from harness import (
+    ATMOSPHERES,
+    COULOMB,
+    PRESSURES,
+    SALT,
+    Rivals,
+    Solver,
+    expect,
+    is_ours,
+    rms_difference,
+    snapshot,
+)
+
+FILM = "change_box all z scale 2"
+ALLOWED = 1e-5
+"""In kcal/mol/Å, the accuracy that we ask for."""
+OURS = f"kspace_style pppm/disp {ALLOWED / COULOMB}"
+EXACT = "kspace_style ewald/disp 1e-12\nkspace_modify gewald 0.6 gewald/disp 0.6"
+"""Its modes take the first G vector, and its pairs the second."""
+
+
+def pairs(coulomb: str, mix: str) -> str:
+    return f"""pair_style lj/long/coul/long long {coulomb} 8.0
+        pair_coeff 1 1 0.13 2.35
+        pair_coeff 2 2 0.1 3.4
+        pair_modify table 0 table/disp 0 mix {mix}"""
+
+
+def check_dispersion(rivals: Rivals, liquid: str, ranks: int) -> None:
+    for name, system, options, steps in (
+        ("geometric mixing", f"{SALT}\n{pairs('off', 'geometric')}", "", 0),
+        ("arithmetic mixing in a film", f"{SALT}\n{FILM}\n{pairs('off', 'arithmetic')}", "", 0),
+        (
+            "a triclinic box",
+            f"{SALT}\n{TRICLINIC}\n{pairs('off', 'arithmetic')}",
+            "decomposition distributed",
+            0,
+        ),
+        (
+            "a box that grows",
+            f"{SALT}\n{pairs('off', 'arithmetic')}\nfix grow all deform 1 x scale 1.3",
+            "\nkspace_modify force/disp/real 3e-6 force/disp/kspace 9e-6",
+            4,
+        ),
+    ):
+        ours = snapshot(Solver(rivals.ours, f"{OURS} {options}", ranks), system, steps)
+        stock = snapshot(Solver(rivals.stock, EXACT), system, steps)
+        atoms, volume = len(ours.forces), ours.thermo["volume"]
+        unit = ALLOWED * atoms * (volume / atoms) ** (1 / 3)
+        force = ours.force_error(stock) / ALLOWED
+        energy = abs(ours.thermo["poteng"] - stock.thermo["poteng"]) / unit
+        virial = (
+            max(abs(ours.thermo[p] - stock.thermo[p]) for p in PRESSURES) * volume / ATMOSPHERES / (5 * unit)
+        )
+        adds_up = math.isclose(ours.thermo["c_summed"], ours.thermo["poteng"], rel_tol=1e-9)
+        expect(
+            max(force, energy, virial) < (1.3 if steps else 1) and adds_up and is_ours(ours.log),
+            f"dispersion, {name}: forces, energy and virial take {force:.2f}, {energy:.2f}, {virial:.2f} of the accuracy",
+        )
+
+    # With charges too. One split makes the pair style do the same for both.
+    pins = "kspace_modify gewald 0.52 gewald/disp 0.52"
+    fine = "mesh 72 72 72 mesh/disp 72 72 72 order 7 order/disp 7"
+    tip4p = TIP4P.replace("lj/cut/tip4p/long", "lj/long/tip4p/long long long")
+    for name, system, style in (
+        ("salt", f"{SALT}\n{pairs('long', 'arithmetic')}", "pppm/disp"),
+        ("TIP4P", f"{liquid}\n{tip4p}", "pppm/disp/tip4p"),
+    ):
+        ours, stock = (
+            snapshot(solver, system, before=STRESS, columns=STRESSES)
+            for solver in (
+                Solver(rivals.ours, f"kspace_style {style} 1e-8\n{pins}", ranks),
+                Solver(rivals.stock, f"kspace_style {style} 1e-8\n{pins} {fine}"),
+            )
+        )
+        stress, force = rms_difference(ours.others, stock.others) / ATMOSPHERES, ours.force_error(stock)
+        # Stock's mesh is the limit.
+        expect(
+            max(stress, force) < 1e-4 and is_ours(ours.log),
+            f"dispersion, {name}: per-atom virials differ by {stress:.1e} kcal/mol, forces by {force:.1e} kcal/mol/Å",
+        )

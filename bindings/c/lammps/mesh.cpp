@@ -1,0 +1,132 @@
+// The settings and the plan of either interaction.
+
+#include "kspace_kaiser.h"
+
+#include <atom.h>
+#include <comm.h>
+#include <force.h>
+#include <pair.h>
+#include <update.h>
+
+#include <algorithm>
+#include <sstream>
+
+using namespace LAMMPS_NS;
+
+namespace {
+
+constexpr int LEAST_SUPPORT = 3, MOST_SUPPORT = 12, ORDER_OF_PPPM = 5;
+
+} // namespace
+
+// Starts the wishes afresh. Where a pin is out of our range, it takes the nearest that is more accurate.
+void KSpaceKaiser::pin(Mesh &mesh, double tolerance, const char *cutoff_name, int given_order, const int *given_mesh) {
+    int dimensions;
+    const auto *cutoff = static_cast<const double *>(force->pair->extract(cutoff_name, dimensions));
+    if (!cutoff)
+        refuse(std::string("the pair style has no cutoff ") + cutoff_name);
+
+    KpmeSettings &wishes = mesh.wishes = {};
+    wishes.size = sizeof wishes;
+    wishes.tolerance = tolerance;
+    wishes.cutoff = *cutoff;
+    wishes.precision = precision;
+    wishes.decomposition = decomposition;
+    if (differentiation_flag != UNSET)
+        wishes.derivative = differentiation_flag ? KPME_DERIVATIVE_ANALYTIC : KPME_DERIVATIVE_IK;
+
+    if (given_order != UNSET)
+        wishes.support = std::clamp(given_order, LEAST_SUPPORT, MOST_SUPPORT);
+    else if (tolerance == 0)
+        wishes.support = ORDER_OF_PPPM;
+    if (given_order != UNSET && wishes.support != given_order)
+        warn("takes order " + std::to_string(wishes.support) + " for " + std::to_string(given_order));
+    if (given_mesh) {
+        const int least = std::max(wishes.support, LEAST_SUPPORT);
+        std::transform(given_mesh, given_mesh + 3, wishes.mesh, [&](int points) { return std::max(points, least); });
+        if (!std::equal(given_mesh, given_mesh + 3, wishes.mesh))
+            warn("takes at least " + std::to_string(least) + " mesh points along each axis");
+    }
+}
+
+// Settings that meet the tolerance. If pins rule that out, or the run has begun, they come as close as they can.
+KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const double *positions,
+                                   const double *weights, bool may_warn) {
+    const auto attempt = [&] {
+        const double *sample = use_sample ? positions : nullptr;
+        return kpme_mpi_tune(&asked, cell().data(), atom->nlocal, sample, weights, world, &asked);
+    };
+    KpmeStatus status = mesh.is_fixed() ? KPME_OK : attempt();
+    const bool has_pins = asked.beta != 0 || asked.bandwidth != 0 || asked.mesh[0] || asked.support;
+    if (status == KPME_UNREACHABLE && (is_running || has_pins)) {
+        if (may_warn)
+            fall_short(kpme_last_error());
+        asked.tolerance = kpme_reachable_tolerance();
+        status = attempt();
+    }
+    check(status);
+    return asked;
+}
+
+void KSpaceKaiser::make_plan(Mesh &mesh) {
+    KpmePlan *made;
+    KpmeWatch *watching;
+    mesh.plan.reset();
+    check(kpme_mpi_plan_new(&mesh.chosen, cell().data(), world, &made));
+    mesh.plan.reset(made);
+    // We do not let the watch renew, since it would drop the pins. So its tolerance does not matter.
+    check(kpme_watch_new(made, mesh.totals.data(), 1, &watching));
+    mesh.watch.reset(watching);
+}
+
+bool KSpaceKaiser::holds(const Mesh &mesh, const double *totals) const {
+    int32_t answer;
+    check(kpme_watch_holds(mesh.watch.get(), mesh.plan.get(), totals, &answer));
+    return answer;
+}
+
+void KSpaceKaiser::warn_if_pins_fall_short(const Mesh &mesh) {
+    const double tolerance = mesh.wishes.tolerance;
+    double estimate = 0;
+    if (mesh.is_fixed() && tolerance > 0)
+        check(kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
+    if (estimate > tolerance)
+        fall_short("its estimated error is now " + std::to_string(estimate / tolerance) + " times the accuracy");
+}
+
+void KSpaceKaiser::log_choice(const Mesh &mesh) const {
+    const KpmeSettings &chosen = mesh.chosen;
+    double estimate;
+    int32_t shared;
+    check(kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
+    check(kpme_decomposition(mesh.plan.get(), &shared));
+    std::ostringstream text, grid;
+    text.precision(8);
+    grid << "grid = " << chosen.mesh[0] << " " << chosen.mesh[1] << " " << chosen.mesh[2];
+    const char *split = chosen.beta == 0 ? "prolate bandwidth = " : "G vector (1/distance) = ";
+    const char *part = &mesh == &dispersion ? " for dispersion" : "";
+    if (is_running) {
+        text << "kaiser-pme tuned again" << part << " on step " << update->ntimestep << ": " << split
+             << chosen.beta + chosen.bandwidth << ", " << grid.str() << ", stencil order = " << chosen.support << "\n";
+    } else {
+        text << "kaiser-pme " << kpme_version() << " initialization" << part << " ...\n"
+             << "  " << split << chosen.beta + chosen.bandwidth << "\n"
+             << "  " << grid.str() << "\n"
+             << "  stencil order = " << chosen.support << "\n"
+             << "  differentiation = " << (chosen.derivative == KPME_DERIVATIVE_IK ? "ik" : "ad") << "\n"
+             << "  mesh precision = " << (precision == KPME_PRECISION_FLOAT ? "single" : "double") << "\n"
+             << "  decomposition = " << (shared == KPME_DECOMPOSITION_SUMMED ? "summed" : "distributed") << "\n"
+             << "  absolute RMS force accuracy asked for = " << mesh.wishes.tolerance << "\n"
+             << "  estimate for " << (&mesh == &dispersion ? "a film of uncorrelated atoms" : "uniform, uncorrelated charges")
+             << " = " << estimate << "\n";
+    }
+    const std::string message = text.str();
+    if (comm->me == 0)
+        utils::logmesg(lmp, message);
+}
+
+void KSpaceKaiser::fall_short(const std::string &how) {
+    if (!has_fallen_short)
+        warn("misses the accuracy with the settings that it must keep: " + how);
+    has_fallen_short = true;
+}

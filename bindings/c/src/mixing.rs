@@ -1,0 +1,93 @@
+//! Mixing rules of dispersion, for a plan.
+
+use std::mem::MaybeUninit;
+
+use kaiser_pme::limits::MAX_TYPES;
+use kaiser_pme::{Channels, Error, Mixing};
+
+use crate::plan::{KpmePlan, with_pme};
+use crate::pointers;
+use crate::status::{KpmeStatus, Result, guard};
+
+/// The atoms may fill as little as this share of the cell, as in a film or a droplet.
+const LEAST_FILL: f64 = 0.1;
+
+pub(crate) unsafe fn read_mixing(types: usize, matrix: *const f64) -> Result<Mixing> {
+    let types = Error::check_count("the number of types", types, 1, MAX_TYPES)?;
+    // SAFETY: the crate's contract.
+    Ok(Mixing::new(types, unsafe { pointers::array("matrix", matrix, types * types) }?)?)
+}
+
+unsafe fn read_channels(types: usize, matrix: *const f64, counts: *const usize) -> Result<Channels> {
+    // SAFETY: the crate's contract.
+    unsafe { Ok(read_mixing(types, matrix)?.channels(pointers::array("counts", counts, types)?)?) }
+}
+
+unsafe fn outputs<'a>(name: &str, values: *mut f64, count: usize) -> Result<&'a mut [MaybeUninit<f64>]> {
+    // SAFETY: the crate's contract. They may be uninitialised, and are typed so.
+    unsafe { pointers::array_mut(name, values.cast(), count) }
+}
+
+fn write(outputs: &mut [MaybeUninit<f64>], values: impl Iterator<Item = f64>) {
+    outputs.iter_mut().zip(values).for_each(|(output, value)| _ = output.write(value));
+}
+
+/// Sets a weight for each type, with which to tune a plan for a mixing rule. `matrix` is the symmetric one of
+/// C6 for so many `types`, and `counts` are the numbers of their atoms in the whole system.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_envelope(
+    types: usize,
+    matrix: *const f64,
+    counts: *const usize,
+    weights: *mut f64,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let channels = read_channels(types, matrix, counts)?;
+        write(outputs("weights", weights, types)?, channels.envelope().iter().copied());
+        Ok(())
+    })
+}
+
+/// Writes that rule as a sum of products of weights, in as few `channels` as this plan needs for a tolerance.
+///
+/// `weights` has room for `types` times `types` values, and gets those of each channel in turn. `signs` has room
+/// for `types` values. For each channel, call `kpme_set_sign`, and take a step with its weights as the charges.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_channels(
+    plan: *const KpmePlan,
+    tolerance: f64,
+    types: usize,
+    matrix: *const f64,
+    counts: *const usize,
+    weights: *mut f64,
+    signs: *mut f64,
+    channels: *mut usize,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (plan, all) = (pointers::value("plan", plan)?, read_channels(types, matrix, counts)?);
+        let (weights, signs) = (outputs("weights", weights, types * types)?, outputs("signs", signs, types)?);
+        let (channels, counts) =
+            (pointers::output("channels", channels)?, pointers::array("counts", counts, types)?);
+        let tolerance = Error::check_range("the tolerance", tolerance, 0.0, f64::MAX)?;
+        let density =
+            counts.iter().map(|&count| count as f64).sum::<f64>() / (LEAST_FILL * plan.cell().volume());
+        let needed = all.needed(&plan.split(), density, tolerance / plan.coulomb_constant());
+        write(weights, needed.iter().flat_map(|channel| channel.weights()).copied());
+        write(signs, needed.iter().map(|channel| channel.sign()));
+        channels.write(needed.len());
+        Ok(())
+    })
+}
+
+/// Gives all later results of the plan the sign of `sign`, which is at first positive.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_set_sign(plan: *mut KpmePlan, sign: f64) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let sign = Error::check_range("the sign", sign, f64::MIN, f64::MAX)?;
+        with_pme!(pointers::value_mut("plan", plan)?, pme => pme.set_negative(sign < 0.0));
+        Ok(())
+    })
+}
