@@ -7,6 +7,7 @@
 mod arrays;
 mod batch;
 mod calls;
+mod dispersion;
 mod plan;
 mod settings;
 mod solver;
@@ -21,6 +22,7 @@ mod native {
     #[pymodule_export]
     use crate::{
         batch::batch,
+        dispersion::{DispersionSolver, lorentz_berthelot},
         plan::Plan,
         settings::{read_settings, split_terms, write_settings},
         solver::Solver,

@@ -1,6 +1,6 @@
 //! Splits and settings, as the fields of Python's classes of those names.
 
-use kaiser_pme::{Derivative, Error, Prefactor, Settings, Split, SplitKind, WindowKind};
+use kaiser_pme::{Derivative, Error, Interaction, Prefactor, Settings, Split, SplitKind, WindowKind};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -11,8 +11,12 @@ use crate::calls::{detached, exception};
 /// The words for the values of one setting.
 pub(crate) struct Names<T: 'static>(&'static str, &'static [(&'static str, T)]);
 
-pub(crate) const SPLITS: Names<SplitKind> =
-    Names("split", &[("gaussian", SplitKind::Gaussian), ("prolate", SplitKind::Prolate)]);
+pub(crate) const SPLITS: Names<SplitKind> = Names(
+    "split",
+    &[("gaussian", SplitKind::Gaussian), ("prolate", SplitKind::Prolate), ("fitted", SplitKind::Fitted)],
+);
+pub(crate) const INTERACTIONS: Names<Interaction> =
+    Names("interaction", &[("coulomb", Interaction::Coulomb), ("dispersion", Interaction::Dispersion)]);
 pub(crate) const WINDOWS: Names<WindowKind> = Names(
     "window",
     &[
@@ -45,13 +49,17 @@ pub(crate) struct SplitFields {
     cutoff: f64,
     beta: Option<f64>,
     bandwidth: Option<f64>,
+    interaction: String,
 }
 
 impl SplitFields {
     fn split(&self) -> PyResult<Split> {
+        let interaction = INTERACTIONS.value(&self.interaction)?;
         let split = match (self.beta, self.bandwidth) {
-            (Some(beta), None) => Split::gaussian(beta, self.cutoff),
-            (None, Some(bandwidth)) => Split::prolate(bandwidth, self.cutoff),
+            (Some(beta), None) => Split::new(interaction, SplitKind::Gaussian, beta, self.cutoff),
+            (None, Some(bandwidth)) => {
+                Split::new(interaction, interaction.compact_split(), bandwidth, self.cutoff)
+            }
             _ => Err(Error::Unsupported { reason: "a split takes either beta or a bandwidth" }),
         };
         split.map_err(exception)
@@ -60,7 +68,12 @@ impl SplitFields {
 
 impl From<Split> for SplitFields {
     fn from(split: Split) -> Self {
-        Self { cutoff: split.cutoff(), beta: split.beta(), bandwidth: split.bandwidth() }
+        Self {
+            cutoff: split.cutoff(),
+            beta: split.beta(),
+            bandwidth: split.bandwidth(),
+            interaction: INTERACTIONS.name(split.interaction()),
+        }
     }
 }
 

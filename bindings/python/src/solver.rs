@@ -1,6 +1,8 @@
 //! The whole sum.
 
-use kaiser_pme::{Boundary, Cell, Contribution, Coulomb, Error, Exclusions, Precision, Tuner};
+use kaiser_pme::{
+    Boundary, Cell, Contribution, Coulomb, Error, Exclusions, MeasuredError, Method, Precision, SolverBuilder,
+};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
@@ -9,7 +11,7 @@ use crate::calls::{Held, detached, exception, is_interrupted};
 use crate::settings::{SettingsFields, SplitFields};
 use crate::{Either, either};
 
-/// As a share of q²/a². It is tighter than the library's, since Python's users compare energies.
+/// As a share of the force between neighbours. It is tighter than the library's, since Python's users compare energies.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 
 pub(crate) type AnySolver = Either<Coulomb<f32>, Coulomb<f64>>;
@@ -19,7 +21,7 @@ pub(crate) struct Options {
     tolerance: Option<f64>,
     coulomb_constant: f64,
     pub(crate) threads: usize,
-    single: bool,
+    pub(crate) single: bool,
     slab_axis: Option<usize>,
     permittivity: Option<f64>,
     expected_frames: Option<usize>,
@@ -32,32 +34,47 @@ impl Options {
         exclusions: Exclusions,
         stop: impl Fn() -> bool + Send + Sync + 'static,
     ) -> Result<AnySolver, Error> {
-        let wishes = |tuner: Tuner<'static>| tuner.relative_tolerance(DEFAULT_TOLERANCE).interrupt(stop);
         match self.single {
-            true => self.build(Cell::new(cell)?, exclusions, wishes).map(Either::Single),
-            false => self.build(Cell::new(cell)?, exclusions, wishes).map(Either::Double),
+            true => self.coulomb(Cell::new(cell)?, exclusions, stop).map(Either::Single),
+            false => self.coulomb(Cell::new(cell)?, exclusions, stop).map(Either::Double),
         }
     }
 
-    fn build<T: Precision>(
+    fn coulomb<T: Precision>(
         self,
         cell: Cell,
         exclusions: Exclusions,
-        wishes: impl FnOnce(Tuner<'static>) -> Tuner<'static>,
+        stop: impl Fn() -> bool + Send + Sync + 'static,
     ) -> Result<Coulomb<T>, Error> {
-        let mut builder = (Coulomb::builder(cell).tuning(wishes).exclusions(exclusions))
-            .coulomb_constant(self.coulomb_constant)
+        let builder =
+            self.set_up(Coulomb::builder(cell), exclusions, stop).coulomb_constant(self.coulomb_constant);
+        match self.slab_axis.map(Boundary::slab).or(self.permittivity.map(Boundary::dipole)) {
+            Some(boundary) => builder.boundary(boundary?).choose_gap(true).build(),
+            None => builder.build(),
+        }
+    }
+
+    /// Gives a builder the options that both interactions have.
+    pub(crate) fn set_up<S>(
+        self,
+        builder: SolverBuilder<S>,
+        exclusions: Exclusions,
+        stop: impl Fn() -> bool + Send + Sync + 'static,
+    ) -> SolverBuilder<S> {
+        let builder = (builder.tuning(|tuner| tuner.relative_tolerance(DEFAULT_TOLERANCE).interrupt(stop)))
+            .exclusions(exclusions)
             .threads(self.threads)
             .expected_frames(self.expected_frames.unwrap_or(usize::MAX));
-        if let Some(tolerance) = self.tolerance {
-            builder = builder.tolerance(tolerance);
+        match self.tolerance {
+            Some(tolerance) => builder.tolerance(tolerance),
+            None => builder,
         }
-        if let Some(boundary) = self.slab_axis.map(Boundary::slab).or(self.permittivity.map(Boundary::dipole))
-        {
-            builder = builder.boundary(boundary?).choose_gap(true);
-        }
-        builder.build()
     }
+}
+
+pub(crate) fn exclusions(pairs: &PyReadonlyArray2<'_, usize>, scales: &Scalars<'_>) -> PyResult<Exclusions> {
+    let scaled = pairs.as_slice()?.as_chunks().0.iter().copied().zip(scales.as_slice()?.iter().copied());
+    Exclusions::scaled(scaled).map_err(exception)
 }
 
 impl AnySolver {
@@ -84,12 +101,25 @@ pub(crate) struct MethodFields {
     error: f64,
 }
 
+impl From<&Method> for MethodFields {
+    fn from(method: &Method) -> Self {
+        let (split, settings) = (method.split().into(), method.settings().map(Into::into));
+        Self { split, settings, tolerance: method.tolerance(), error: method.run_error().total() }
+    }
+}
+
 /// The arguments of Python's `MeasuredError`.
 #[derive(IntoPyObject)]
 pub(crate) struct MeasuredFields {
     force: f64,
     energy: f64,
     virial: Option<f64>,
+}
+
+impl From<MeasuredError> for MeasuredFields {
+    fn from(error: MeasuredError) -> Self {
+        Self { force: error.total(), energy: error.energy(), virial: error.virial() }
+    }
 }
 
 #[pyclass(module = "kaiser_pme._native")]
@@ -104,8 +134,7 @@ impl Solver {
         pairs: PyReadonlyArray2<'_, usize>,
         scales: Scalars<'_>,
     ) -> PyResult<Self> {
-        let scaled = pairs.as_slice()?.as_chunks().0.iter().copied().zip(scales.as_slice()?.iter().copied());
-        let solver = Exclusions::scaled(scaled).and_then(|pairs| options.solver(cell, pairs, is_interrupted));
+        let solver = options.solver(cell, exclusions(&pairs, &scales)?, is_interrupted);
         Ok(Self(Held::new(solver.map_err(exception)?)))
     }
 
@@ -135,15 +164,10 @@ impl Solver {
             let Frame { positions, charges, .. } = solver.enter(frame)?;
             either!(solver, solver => solver.measure(positions, charges))
         })?;
-        Ok(MeasuredFields { force: error.total(), energy: error.energy(), virial: error.virial() })
+        Ok(error.into())
     }
 
     fn method(&mut self) -> Option<MethodFields> {
-        either!(self.0.get(), solver => solver.method()).map(|method| MethodFields {
-            split: method.split().into(),
-            settings: method.settings().map(Into::into),
-            tolerance: method.tolerance(),
-            error: method.run_error().total(),
-        })
+        either!(self.0.get(), solver => solver.method()).map(Into::into)
     }
 }

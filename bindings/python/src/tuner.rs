@@ -5,12 +5,13 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Scalars, Vector, Vectors, rows};
 use crate::calls::{detached, exception, is_interrupted};
-use crate::settings::{DERIVATIVES, SPLITS, SettingsFields, WINDOWS};
+use crate::settings::{DERIVATIVES, INTERACTIONS, SPLITS, SettingsFields, WINDOWS};
 use crate::solver::DEFAULT_TOLERANCE;
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub(crate) struct Wishes {
+    interaction: String,
     tolerance: Option<f64>,
     coulomb_constant: f64,
     single: bool,
@@ -43,6 +44,7 @@ pub(crate) fn tune(
     wishes: Wishes,
 ) -> PyResult<TunedFields> {
     let tuner = (Tuner::new(Cell::new(cell).map_err(exception)?, charges.as_slice()?))
+        .interaction(INTERACTIONS.value(&wishes.interaction)?)
         .relative_tolerance(DEFAULT_TOLERANCE)
         .coulomb_constant(wishes.coulomb_constant)
         .conserve_energy(wishes.conserve_energy)

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from ase import Atoms
 
-from kaiser_pme import Coulomb, Dipole, Pme, Settings, Slab, Split, Tuned
+from kaiser_pme import Coulomb, Dipole, Dispersion, Pme, Settings, Slab, Split, Tuned
 from kaiser_pme.ase import CoulombCalculator
 from systems import assert_same, ions
 
-SYSTEM = ions(12)
+# All are positive, so that they serve as C₆ too.
+SYSTEM = ions(12)._replace(charges=np.arange(1.0, 13.0) / 8)
 SETTINGS = Settings(Split(3.0, beta=1.0), (16, 18, 20), 6, window="kaiser-bessel", shape=2.0, derivative="ik")
 
 
@@ -25,6 +26,7 @@ def steppers():
     return [
         Coulomb(cell, 0.01, boundary=Slab(1), **options, **pairs),
         Coulomb(cell, boundary=Dipole(3.0), expected_frames=1),
+        Dispersion(cell, 0.1, precision="f32", **pairs),
         plan,
     ]
 
@@ -44,7 +46,7 @@ def test_a_copy_gives_the_same_and_goes_its_own_way(clone):
         assert_same(clone(result), result)
         other = clone(original)
         assert_same(other.compute(SYSTEM.positions, SYSTEM.charges), result)
-        other.compute(*ions(30))
+        other.compute(*SYSTEM._replace(cell=2 * SYSTEM.cell))
         np.testing.assert_array_equal(original.cell, cell)
 
 

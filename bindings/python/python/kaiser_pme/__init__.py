@@ -7,19 +7,23 @@
 -1.76267
 
 `coulomb` sums one frame, `Coulomb` the frames of a run, and `coulomb_batch` many unrelated structures.
-An engine with its own pair loop takes `tune` and `Pme`. `kaiser_pme.ase` has a calculator for ASE.
+`dispersion` and `Dispersion` sum −C₆/r⁶. An engine with its own pair loop takes `tune` and `Pme`.
+`kaiser_pme.ase` has a calculator for ASE.
 """
 
+from ._coulomb import Coulomb, coulomb, coulomb_batch
+from ._dispersion import Dispersion, dispersion, lorentz_berthelot
 from ._native import __version__
 from ._options import Dipole, Slab
 from ._plan import Pme, tune
-from ._results import MeasuredError, Method, Probe, Result, Tuned
+from ._results import DispersionResult, MeasuredError, Method, Probe, Result, Tuned
 from ._settings import Settings, Split
-from ._solver import Coulomb, coulomb, coulomb_batch
 
 __all__ = [
     "Coulomb",
     "Dipole",
+    "Dispersion",
+    "DispersionResult",
     "MeasuredError",
     "Method",
     "Pme",
@@ -32,5 +36,7 @@ __all__ = [
     "__version__",
     "coulomb",
     "coulomb_batch",
+    "dispersion",
+    "lorentz_berthelot",
     "tune",
 ]

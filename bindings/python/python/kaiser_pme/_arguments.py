@@ -45,6 +45,21 @@ def shaped(values: ArrayLike, name: str, *shape: int | None) -> Floats:
     return array
 
 
+def square(values: ArrayLike, name: str) -> Floats:
+    matrix = shaped(values, name, None, None)
+    return shaped(matrix, name, len(matrix), len(matrix))
+
+
+def types(values: ArrayLike) -> NDArray[np.uint32]:
+    kinds = np.asarray(values)
+    if kinds.size > 0 and kinds.dtype.kind not in "iu":
+        raise TypeError(f"the types must be integers, but have the type {kinds.dtype}")
+    converted = shaped(kinds, "the types", None).clip(0, 2**32 - 1).astype(np.uint32)
+    if (converted != kinds).any():
+        raise ValueError(f"the types hold {kinds[converted != kinds][0]}, which is out of range")
+    return converted
+
+
 def cell(vectors: ArrayLike) -> Cell:
     rows: Cell = shaped(vectors, "the cell", 3, 3).tolist()
     return rows

@@ -8,7 +8,18 @@ from ._arguments import Cell, Floats, Frame
 from ._options import Options
 from ._settings import Settings, Split
 
-__all__ = ["Plan", "Solver", "__version__", "batch", "read_settings", "split_terms", "tune", "write_settings"]
+__all__ = [
+    "DispersionSolver",
+    "Plan",
+    "Solver",
+    "__version__",
+    "batch",
+    "lorentz_berthelot",
+    "read_settings",
+    "split_terms",
+    "tune",
+    "write_settings",
+]
 __version__: str
 
 _Result: TypeAlias = tuple[float, Floats, Floats, Floats]
@@ -23,11 +34,19 @@ class Solver:
     def method(self) -> _Fields | None: ...
 
 @final
+class DispersionSolver:
+    def __new__(cls, cell: Cell, options: Options, pairs: NDArray[np.uintp], scales: Floats) -> Self: ...
+    def compute(self, frame: Frame, types: NDArray[np.uint32] | None) -> _Result: ...
+    def measure(self, frame: Frame) -> _Fields: ...
+    def method(self) -> _Fields | None: ...
+
+@final
 class Plan:
     def __new__(cls, cell: Cell, settings: Settings, constant: float, threads: int, single: bool) -> Self: ...
     def compute(self, frame: Frame) -> _Result: ...
 
 def batch(frames: list[Frame], options: Options) -> list[_Result]: ...
+def lorentz_berthelot(sigmas: Floats, epsilons: Floats) -> list[float]: ...
 def tune(cell: Cell, charges: Floats, sample: Floats | None, wishes: _Fields) -> _Fields: ...
 def split_terms(split: Split, distances: Floats, smooth: bool) -> tuple[Floats, Floats]: ...
 def write_settings(settings: Settings) -> str: ...

@@ -8,7 +8,7 @@ from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Precision
 from ._results import Result, Tuned
-from ._settings import Derivative, Settings, Window, settings_from
+from ._settings import Derivative, Interaction, Settings, Window, settings_from
 from ._stepper import Stepper
 
 
@@ -16,12 +16,13 @@ def tune(
     cell: ArrayLike,
     charges: ArrayLike,
     *,
+    interaction: Interaction = "coulomb",
     sample: ArrayLike | None = None,
     tolerance: float | None = None,
     cutoff: float | None = None,
     coulomb_constant: float = 1.0,
     precision: Precision = "f64",
-    split: Literal["gaussian", "prolate"] | None = None,
+    split: Literal["gaussian", "prolate", "fitted"] | None = None,
     beta: float | None = None,
     bandwidth: float | None = None,
     mesh: tuple[int, int, int] | None = None,
@@ -35,17 +36,19 @@ def tune(
     Args:
         cell: Of shape (3, 3), with a vector in each row.
         charges: Of shape (N,).
+        interaction: For dispersion, the tuner and the plan take the root of each atom's C₆ as its charge.
         sample: Typical positions, on which the error is measured. Without them, the charges are
             taken to fill the cell evenly.
         tolerance: As for `Coulomb`.
         cutoff: That of your pair loop. The default is 4.6 (V/N)^(1/3), which is 1 nm in water.
         coulomb_constant: Give the plan the same.
         precision: Give the plan the same.
-        split: It is otherwise Gaussian. The prolate needs a far coarser mesh.
+        split: It is otherwise Gaussian. The prolate needs a far coarser mesh, and so does dispersion's fitted one.
         beta, bandwidth, mesh, support, window, derivative: Those that are given are obeyed.
         conserve_energy: Allows only forces that are the gradient of a smooth energy.
     """
     wishes = {
+        "interaction": interaction,
         "tolerance": arguments.optional_real(tolerance, "the tolerance"),
         "cutoff": arguments.optional_real(cutoff, "the cutoff"),
         "coulomb_constant": arguments.real(coulomb_constant, "the Coulomb constant"),
@@ -68,7 +71,7 @@ def tune(
 
 @_stored.public
 class Pme(Stepper):
-    """The long-range part of the Coulomb sum: the reciprocal, self and background terms.
+    """The long-range part of a sum: the reciprocal, self and background terms.
 
     Your pair loop adds `settings.split.pair` within the cutoff. The options are as for `Coulomb`.
     A pickle or a copy gives the same bits as the original.

@@ -23,6 +23,19 @@ class Result(Record):
 
 @public
 @dataclass(frozen=True, eq=False)
+class DispersionResult(Result):
+    """The same for dispersion.
+
+    An atom's weight is the root of its C₆, or 1 if it has a type. Its potential is twice its energy over
+    that, and zero without a weight.
+    """
+
+    energies: Floats
+    """Half of each atom's pair energies."""
+
+
+@public
+@dataclass(frozen=True, eq=False)
 class Probe(Record):
     """The potential and the electric field at points that carry no charge."""
 

@@ -1,4 +1,4 @@
-"""The split of 1/r, and the settings of a mesh."""
+"""The split of an interaction, and the settings of a mesh."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias
@@ -11,21 +11,23 @@ from ._arguments import Floats
 from ._stored import Record, public
 
 Window: TypeAlias = Literal["fitted", "kaiser-bessel", "bessel", "bspline"]
+Interaction: TypeAlias = Literal["coulomb", "dispersion"]
 Derivative: TypeAlias = Literal["analytic", "ik"]
 
 
 @public
 @dataclass(frozen=True)
 class Split(Record):
-    """A split of 1/r into a direct part, which ends at the cutoff, and a smooth part for the mesh.
+    """A split of 1/r or −1/r⁶ into a direct part, which ends at the cutoff, and a smooth part for the mesh.
 
-    With `beta` it is Gaussian, and its direct part is erfc(βr)/r. With `bandwidth` it is prolate.
+    With `beta` it is Gaussian, as in erfc(βr)/r. With `bandwidth` it is prolate, or for dispersion fitted.
     """
 
     cutoff: float
     _: KW_ONLY
     beta: float | None = None
     bandwidth: float | None = None
+    interaction: Interaction = "coulomb"
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -44,7 +46,7 @@ class Split(Record):
         return self._terms(distances, smooth=False)
 
     def smooth(self, distances: ArrayLike) -> tuple[Floats, Floats]:
-        """The rest of 1/r, in the same form. An engine subtracts it for each pair that it excludes."""
+        """The rest of the interaction, in the same form. An engine subtracts it for each pair that it excludes."""
         return self._terms(distances, smooth=True)
 
     def _terms(self, distances: ArrayLike, smooth: bool) -> tuple[Floats, Floats]:

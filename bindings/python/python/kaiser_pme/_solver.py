@@ -1,101 +1,51 @@
-"""The whole Coulomb sum."""
+"""What the solvers of both interactions have in common."""
 
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
-from ._arguments import Precision
-from ._options import Dipole, Options, Slab
-from ._results import MeasuredError, Method, Probe, Result
+from ._options import Options
+from ._results import MeasuredError, Method
 from ._settings import Split, settings_from
 from ._stepper import Stepper
 
+Native = TypeVar("Native", _native.Solver, _native.DispersionSolver)
 
-@_stored.public
-class Coulomb(Stepper):
-    """The periodic Coulomb sum, for the frames of a run.
 
-    It tunes itself on the first frame, and again when the cell or the charges have changed too much.
-    Any frame may follow any other. A net charge gets a uniform background that cancels it.
-
-    A pickle or a copy holds the options and the cell, and tunes itself anew.
-
-    Args:
-        cell: Of shape (3, 3), with a vector in each row.
-        tolerance: The RMS force error allowed, in the result's units. With a = (V/N)^(1/3), it bounds
-            the energy's error per charge by tolerance × a, and the virial's by five times that. The
-            default is 1e-6 of the force between neighbours, q²/a², or as close as f32 comes to that.
-        coulomb_constant: The factor of q q / r, such as 14.399645 for eV and Å.
-        threads: How many share each frame. No bit of the result depends on it.
-        precision: The float of the pairs and the mesh. "f32" is faster, and reaches about 1e-5 q²/a².
-        exclusions: Pairs of indices, of shape (M, 2), whose nearest image is left out or scaled.
-        scales: The share of their interaction that remains: one for all those pairs, or one for each.
-        boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system.
-        expected_frames: If they are too few to pay for tuning, it takes a method that needs none.
-
-    Raises:
-        TypeError: Here and in any call, if an argument is of the wrong kind.
-        ValueError: If a shape or a value is wrong, or the tolerance is out of reach. The solver is
-            then as it was.
-    """
+class Solver(Stepper, Generic[Native]):
+    """Holds a solver of the extension module, and the arguments that make another like it."""
 
     def __init__(
         self,
+        kind: type[Native],
         cell: ArrayLike,
-        tolerance: float | None = None,
-        *,
-        coulomb_constant: float = 1.0,
-        threads: int = 1,
-        precision: Precision = "f64",
-        exclusions: ArrayLike | None = None,
-        scales: ArrayLike = 0.0,
-        boundary: Slab | Dipole | None = None,
-        expected_frames: int | None = None,
+        options: Options,
+        exclusions: ArrayLike | None,
+        scales: ArrayLike,
     ) -> None:
         super().__init__(cell)
-        options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames)
         pairs, shares = arguments.scaled_pairs(exclusions, scales)
-        self._solver = _native.Solver(self._cell, options, pairs, shares)
-        self._options = {
+        self._solver: Native = kind(self._cell, options, pairs, shares)
+        self._options: dict[str, object] = {
             "tolerance": options.tolerance,
-            "coulomb_constant": options.coulomb_constant,
             "threads": options.threads,
-            "precision": precision,
+            "precision": "f32" if options.single else "f64",
             "exclusions": pairs,
             "scales": shares,
-            "boundary": boundary,
             "expected_frames": options.expected_frames,
         }
-
-    def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
-        """The energy, forces, potentials and virial of a frame.
-
-        Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
-        """
-        return Result(*self._step(self._solver.compute, positions, charges, cell))
-
-    def probe(
-        self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
-    ) -> Probe:
-        """The potential and the field of a frame at `points`, of shape (M, 3).
-
-        Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
-        """
-        places = arguments.shaped(points, "the points", None, 3)
-        return Probe(*self._step(lambda frame: self._solver.probe(frame, places), positions, charges, cell))
 
     def measure(
         self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None
     ) -> MeasuredError:
-        """The real error on a frame. It takes about as long as tuning."""
+        """The real error on a frame, from its charges or each atom's C₆. It takes about as long as tuning."""
         return MeasuredError(**self._step(self._solver.measure, positions, charges, cell))
 
     @property
     def method(self) -> Method | None:
-        """The settings that it has chosen and their error, once a frame has had a charge."""
+        """The settings that it has chosen and their error, once a frame has had a charge or a C₆."""
         with self._lock:
             fields = self._solver.method()
         if fields is None:
@@ -104,71 +54,9 @@ class Coulomb(Stepper):
         return Method(Split(**fields["split"]), settings, fields["tolerance"], fields["error"])
 
     def __repr__(self) -> str:
-        return f"<Coulomb in the cell {self._cell}, with {self.method or 'no method yet'}>"
+        return f"<{type(self).__name__} in the cell {self._cell}, with {self.method or 'no method yet'}>"
 
     def __getstate__(self) -> dict[str, Any]:
         # Lists do not tie a pickle to a version of NumPy.
         options = {name: arguments.plain(value) for name, value in self._options.items()}
         return _stored.state(cell=self._cell, **options)
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        Coulomb.__init__(self, **_stored.fields(stored))
-
-
-def coulomb(
-    positions: ArrayLike,
-    charges: ArrayLike,
-    cell: ArrayLike,
-    tolerance: float | None = None,
-    *,
-    coulomb_constant: float = 1.0,
-    threads: int = 1,
-    precision: Precision = "f64",
-    exclusions: ArrayLike | None = None,
-    scales: ArrayLike = 0.0,
-    boundary: Slab | Dipole | None = None,
-) -> Result:
-    """The periodic Coulomb energy, forces, potentials and virial of one frame.
-
-    Positions are of shape (N, 3), and may lie outside the cell. The cell has a vector in each row.
-    The tolerance is the RMS force error allowed, by default 1e-6 of the force between neighbours.
-
-    `Coulomb` describes the options, and is faster for the frames of a run.
-    """
-    solver = Coulomb(
-        cell,
-        tolerance,
-        coulomb_constant=coulomb_constant,
-        threads=threads,
-        precision=precision,
-        exclusions=exclusions,
-        scales=scales,
-        boundary=boundary,
-        expected_frames=1,
-    )
-    return solver.compute(positions, charges)
-
-
-def coulomb_batch(
-    structures: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike]],
-    tolerance: float | None = None,
-    *,
-    coulomb_constant: float = 1.0,
-    threads: int = 1,
-    precision: Precision = "f64",
-    boundary: Slab | Dipole | None = None,
-) -> list[Result]:
-    """What `coulomb` gives for each `(positions, charges, cell)`, with the structures shared among threads.
-
-    An error names the first structure that has one.
-    """
-    options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames=1)
-    frames = []
-    for index, structure in enumerate(structures):
-        try:
-            positions, charges, cell = structure
-            frames.append(arguments.frame(positions, charges, arguments.cell(cell)))
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"structure {index}: {error}") from None
-    return [Result(*fields) for fields in _native.batch(frames, options)]

@@ -1,0 +1,138 @@
+"""The whole Coulomb sum."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _arguments as arguments
+from . import _native, _stored
+from ._arguments import Precision
+from ._options import Dipole, Options, Slab
+from ._results import Probe, Result
+from ._solver import Solver
+
+
+@_stored.public
+class Coulomb(Solver[_native.Solver]):
+    """The periodic Coulomb sum, for the frames of a run.
+
+    It tunes itself on the first frame, and again when the cell or the charges have changed too much.
+    Any frame may follow any other. A net charge gets a uniform background that cancels it.
+
+    A pickle or a copy holds the options and the cell, and tunes itself anew.
+
+    Args:
+        cell: Of shape (3, 3), with a vector in each row.
+        tolerance: The RMS force error allowed, in the result's units. With a = (V/N)^(1/3), it bounds
+            the energy's error per charge by tolerance × a, and the virial's by five times that. The
+            default is 1e-6 of the force between neighbours, q²/a², or as close as f32 comes to that.
+        coulomb_constant: The factor of q q / r, such as 14.399645 for eV and Å.
+        threads: How many share each frame. No bit of the result depends on it.
+        precision: The float of the pairs and the mesh. "f32" is faster, and reaches about 1e-5 q²/a².
+        exclusions: Pairs of indices, of shape (M, 2), whose nearest image is left out or scaled.
+        scales: The share of their interaction that remains: one for all those pairs, or one for each.
+        boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system.
+        expected_frames: If they are too few to pay for tuning, it takes a method that needs none.
+
+    Raises:
+        TypeError: Here and in any call, if an argument is of the wrong kind.
+        ValueError: If a shape or a value is wrong, or the tolerance is out of reach. The solver is
+            then as it was.
+    """
+
+    def __init__(
+        self,
+        cell: ArrayLike,
+        tolerance: float | None = None,
+        *,
+        coulomb_constant: float = 1.0,
+        threads: int = 1,
+        precision: Precision = "f64",
+        exclusions: ArrayLike | None = None,
+        scales: ArrayLike = 0.0,
+        boundary: Slab | Dipole | None = None,
+        expected_frames: int | None = None,
+    ) -> None:
+        options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames)
+        super().__init__(_native.Solver, cell, options, exclusions, scales)
+        self._options |= {"coulomb_constant": options.coulomb_constant, "boundary": boundary}
+
+    def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
+        """The energy, forces, potentials and virial of a frame.
+
+        Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
+        """
+        return Result(*self._step(self._solver.compute, positions, charges, cell))
+
+    def probe(
+        self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
+    ) -> Probe:
+        """The potential and the field of a frame at `points`, of shape (M, 3).
+
+        Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
+        """
+        places = arguments.shaped(points, "the points", None, 3)
+        return Probe(*self._step(lambda frame: self._solver.probe(frame, places), positions, charges, cell))
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        Coulomb.__init__(self, **_stored.fields(stored))
+
+
+def coulomb(
+    positions: ArrayLike,
+    charges: ArrayLike,
+    cell: ArrayLike,
+    tolerance: float | None = None,
+    *,
+    coulomb_constant: float = 1.0,
+    threads: int = 1,
+    precision: Precision = "f64",
+    exclusions: ArrayLike | None = None,
+    scales: ArrayLike = 0.0,
+    boundary: Slab | Dipole | None = None,
+) -> Result:
+    """The periodic Coulomb energy, forces, potentials and virial of one frame.
+
+    Positions are of shape (N, 3), and may lie outside the cell. The cell has a vector in each row.
+    The tolerance is the RMS force error allowed, by default 1e-6 of the force between neighbours.
+
+    `Coulomb` describes the options, and is faster for the frames of a run.
+    """
+    solver = Coulomb(
+        cell,
+        tolerance,
+        coulomb_constant=coulomb_constant,
+        threads=threads,
+        precision=precision,
+        exclusions=exclusions,
+        scales=scales,
+        boundary=boundary,
+        expected_frames=1,
+    )
+    return solver.compute(positions, charges)
+
+
+def coulomb_batch(
+    structures: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike]],
+    tolerance: float | None = None,
+    *,
+    coulomb_constant: float = 1.0,
+    threads: int = 1,
+    precision: Precision = "f64",
+    boundary: Slab | Dipole | None = None,
+) -> list[Result]:
+    """What `coulomb` gives for each `(positions, charges, cell)`, with the structures shared among threads.
+
+    An error names the first structure that has one.
+    """
+    options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames=1)
+    frames = []
+    for index, structure in enumerate(structures):
+        try:
+            positions, charges, cell = structure
+            frames.append(arguments.frame(positions, charges, arguments.cell(cell)))
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"structure {index}: {error}") from None
+    return [Result(*fields) for fields in _native.batch(frames, options)]

@@ -1,0 +1,97 @@
+"""The whole dispersion sum."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arguments as arguments
+from . import _native, _stored
+from ._arguments import Floats, Precision
+from ._options import Options
+from ._results import DispersionResult
+from ._solver import Solver
+
+
+@_stored.public
+class Dispersion(Solver[_native.DispersionSolver]):
+    """The sum of −C₆/r⁶ over all pairs and images, for the frames of a run.
+
+    It works as a `Coulomb` does, and has its options. The default tolerance is 1e-6 of the force
+    between neighbours, 6 C₆/a⁷.
+    """
+
+    def __init__(
+        self,
+        cell: ArrayLike,
+        tolerance: float | None = None,
+        *,
+        threads: int = 1,
+        precision: Precision = "f64",
+        exclusions: ArrayLike | None = None,
+        scales: ArrayLike = 0.0,
+        expected_frames: int | None = None,
+    ) -> None:
+        options = Options(tolerance, 1.0, threads, precision, None, expected_frames)
+        super().__init__(_native.DispersionSolver, cell, options, exclusions, scales)
+
+    def compute(
+        self,
+        positions: ArrayLike,
+        c6: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        types: ArrayLike | None = None,
+    ) -> DispersionResult:
+        """The energy, forces, virial and energies by atom of a frame.
+
+        `c6` has one value for each atom, and a pair has their geometric mean. With `types`, which
+        count from 0, it is the symmetric matrix for each pair of types. A `cell` stays for later frames.
+        """
+        if types is None:
+            values, kinds = arguments.shaped(c6, "the C6", None), None
+        else:
+            values, kinds = arguments.square(c6, "the matrix of C6").ravel(), arguments.types(types)
+        energy, forces, energies, virial = self._step(
+            lambda frame: self._solver.compute(frame, kinds), positions, values, cell
+        )
+        weights = np.sqrt(values) if kinds is None else np.ones_like(energies)
+        potentials = np.divide(2 * energies, weights, out=np.zeros_like(energies), where=weights > 0)
+        return DispersionResult(energy, forces, potentials, virial, energies)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        Dispersion.__init__(self, **_stored.fields(stored))
+
+
+def dispersion(
+    positions: ArrayLike,
+    c6: ArrayLike,
+    cell: ArrayLike,
+    tolerance: float | None = None,
+    *,
+    types: ArrayLike | None = None,
+    threads: int = 1,
+    precision: Precision = "f64",
+    exclusions: ArrayLike | None = None,
+    scales: ArrayLike = 0.0,
+) -> DispersionResult:
+    """The sum of −C₆/r⁶ over all pairs and images of one frame. `Dispersion` describes the arguments."""
+    solver = Dispersion(
+        cell,
+        tolerance,
+        threads=threads,
+        precision=precision,
+        exclusions=exclusions,
+        scales=scales,
+        expected_frames=1,
+    )
+    return solver.compute(positions, c6, types=types)
+
+
+def lorentz_berthelot(sigmas: ArrayLike, epsilons: ArrayLike) -> Floats:
+    """The matrix of C₆ = 4 ε σ⁶, with the arithmetic mean of each pair's σ and the geometric mean of their ε."""
+    sizes, depths = (
+        arguments.shaped(sigmas, "the sigmas", None),
+        arguments.shaped(epsilons, "the epsilons", None),
+    )
+    return np.reshape(_native.lorentz_berthelot(sizes, depths), (len(sizes), len(sizes)))
