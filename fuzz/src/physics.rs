@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use kaiser_pme::{Cell, Correlation, Derivative, Prefactor, Split, WindowKind};
+use kaiser_pme::{Cell, Correlation, Derivative, Interaction, Prefactor, Split, SplitKind, WindowKind};
 
 use crate::Input;
 
@@ -27,11 +27,16 @@ impl Input<'_> {
 
     pub fn split(&mut self, unit: f64) -> Option<Split> {
         let cutoff = unit * self.number(0.5..=2.5);
+        let interaction = self.interaction();
         let split = match self.flag() {
-            true => Split::prolate(self.number(2.0..=34.0), cutoff),
-            false => Split::gaussian(self.number(1.0..=6.0) / cutoff, cutoff),
+            true => Split::new(interaction, interaction.compact_split(), self.number(2.0..=34.0), cutoff),
+            false => Split::new(interaction, SplitKind::Gaussian, self.number(1.0..=6.0) / cutoff, cutoff),
         };
         self.accepted(split)
+    }
+
+    pub fn interaction(&mut self) -> Interaction {
+        self.pick(&[Interaction::Coulomb, Interaction::Dispersion])
     }
 
     pub fn window(&mut self) -> WindowKind {

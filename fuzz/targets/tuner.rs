@@ -4,7 +4,7 @@
 
 use std::cell::RefCell;
 
-use kaiser_pme::{ChargeTotals, Derivative, Error, Pme, Settings, SplitKind, Tuned, Tuner, WindowKind};
+use kaiser_pme::{ChargeTotals, Derivative, Error, Interaction, Pme, Settings, Tuned, Tuner, WindowKind};
 use kaiser_pme_fuzz::{Input, System, assert_finite, show};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -46,7 +46,10 @@ fn check(input: &mut Input) -> Option<()> {
         tuner = tuner.precision::<f32>();
     }
     // The default is zero without charges, and a tolerance that is given must be positive.
-    let usual = Tuner::default_tolerance(cell, totals.unwrap_or_default()).max(1e-200);
+    let (interaction, known) = (input.interaction(), totals.unwrap_or_default());
+    let spacing = (cell.volume() / known.count().max(1) as f64).cbrt();
+    let for_charges = Tuner::default_tolerance(cell, known);
+    let usual = (for_charges * interaction.bare(spacing.recip()).1.abs() * spacing.powi(3)).max(1e-200);
     // The last digits take wide windows, whose fits are slow.
     let most_digits = if !sampled && input.rarely() { 14 } else { 4 };
     let digits = input.within(0..=most_digits) as i32;
@@ -54,8 +57,9 @@ fn check(input: &mut Input) -> Option<()> {
     if let Some(tolerance) = tolerance {
         tuner = tuner.tolerance(tolerance);
     }
-    let tuner = tuner.backend(input.backend()).correlation(input.correlation(unit)?);
-    let (tuner, pins) = pin(input, tuner.progress(|done| progress.borrow_mut().push(done)), unit);
+    let tuner = tuner.interaction(interaction).backend(input.backend()).correlation(input.correlation(unit)?);
+    let (tuner, pins) =
+        pin(input, tuner.progress(|done| progress.borrow_mut().push(done)), interaction, unit);
     show!(tuner);
 
     let result = tuner.tune();
@@ -82,6 +86,7 @@ fn check(input: &mut Input) -> Option<()> {
     };
     assert!(pins.iter().all(|obeys| obeys(&tuned)), "a pin was ignored: {tuned:?}");
     assert!(cutoff.is_none_or(|cutoff| cutoff == tuned.split().cutoff()));
+    assert_eq!(tuned.split().interaction(), interaction);
     check_error(&tuned, tolerance, sampled);
     if let Some(tolerance) = tolerance.filter(|_| input.rarely()) {
         let looser = tuner.tolerance(tolerance * input.number(1.0..=2.0).abs().clamp(1.0, 2.0)).tune();
@@ -104,7 +109,12 @@ fn check_error(tuned: &Tuned, tolerance: Option<f64>, sampled: bool) {
     assert!(!tuned.meets_tolerance() || run_error <= tuned.tolerance(), "{tuned:?}");
 }
 
-fn pin<'a>(input: &mut Input, mut tuner: Tuner<'a>, unit: f64) -> (Tuner<'a>, Vec<Obeys>) {
+fn pin<'a>(
+    input: &mut Input,
+    mut tuner: Tuner<'a>,
+    interaction: Interaction,
+    unit: f64,
+) -> (Tuner<'a>, Vec<Obeys>) {
     let mut pins: Vec<Obeys> = Vec::new();
     for kind in 0..9 {
         if input.maybe(|_| ()).is_none() {
@@ -113,7 +123,8 @@ fn pin<'a>(input: &mut Input, mut tuner: Tuner<'a>, unit: f64) -> (Tuner<'a>, Ve
         let obeys;
         (tuner, obeys) = match kind {
             0 => {
-                (tuner.split_kind(SplitKind::Prolate), obeyed_if(|s| s.split().kind() == SplitKind::Prolate))
+                let kind = interaction.compact_split();
+                (tuner.split_kind(kind), obeyed_if(move |s| s.split().kind() == kind))
             }
             1 if input.flag() => {
                 let beta = input.number(0.5..=4.5) / unit;
