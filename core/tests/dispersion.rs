@@ -109,3 +109,12 @@ fn each_compact_split_is_for_one_interaction() {
     }
     assert_ne!(split(Gaussian, 3.0), Split::gaussian(3.0, CUTOFF).unwrap());
 }
+
+#[test]
+fn a_line_of_modes_may_round_to_below_zero() {
+    for split in splits() {
+        let (mut values, mut slopes) = ([0.0; 2], [0.0; 2]);
+        split.multipliers_along([1.0, -2.0, 1.0_f64.next_down()], &mut values, &mut slopes);
+        assert_eq!((values[1], slopes[1]), split.multiplier(0.0));
+    }
+}

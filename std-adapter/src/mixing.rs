@@ -169,7 +169,7 @@ impl Channel {
         &self.weights
     }
 
-    /// It is 1 or −1. See [`Pme::set_negative`](crate::Pme::set_negative).
+    /// It is 1 or −1. See [`Pme::set_sign`](crate::Pme::set_sign).
     pub fn sign(&self) -> f64 {
         self.eigenvalue.signum()
     }

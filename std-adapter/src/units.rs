@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::{Cell, Error};
+use crate::{Cell, Error, Interaction};
 
 /// Charges of this size need no unit: the square of a sum of a billion is still far within `f32`.
 const ORDINARY: RangeInclusive<f64> = 1.0 / 65536.0..=65536.0;
@@ -18,6 +18,16 @@ impl CoulombConstant {
     /// The bounds keep every product with a result finite.
     pub(crate) fn new(constant: f64) -> Result<Self, Error> {
         Error::check_range("the Coulomb constant", constant, 1e-100, 1e100).map(Self)
+    }
+
+    /// Settings that are copied from the Coulomb sum's must not scale another in silence.
+    pub(crate) fn of(interaction: Interaction, constant: f64) -> Result<Self, Error> {
+        if interaction != Interaction::Coulomb && constant != 1.0 {
+            return Err(Error::Unsupported {
+                reason: "dispersion takes no Coulomb constant: its C6 carry the unit",
+            });
+        }
+        Self::new(constant)
     }
 }
 

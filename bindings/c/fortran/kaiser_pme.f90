@@ -397,11 +397,11 @@ module kaiser_pme
             real(c_double), intent(out) :: weights(types)
         end function
 
-        integer(c_int) function kpme_channels(plan, tolerance, types, matrix, counts, weights, signs, channels) &
-            bind(c)
+        integer(c_int) function kpme_channels( &
+            plan, tolerance, density, types, matrix, counts, weights, signs, channels) bind(c)
             import
             type(c_ptr), value :: plan
-            real(c_double), value :: tolerance
+            real(c_double), value :: tolerance, density
             integer(c_size_t), value :: types
             real(c_double), intent(in) :: matrix(types, types)
             integer(c_size_t), intent(in) :: counts(types)

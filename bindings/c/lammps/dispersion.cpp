@@ -3,9 +3,9 @@
 #include "kspace_kaiser.h"
 
 #include <atom.h>
+#include <domain.h>
 #include <force.h>
 #include <pair.h>
-#include <universe.h>
 
 #include <algorithm>
 #include <cmath>
@@ -18,10 +18,14 @@ namespace {
 constexpr int GEOMETRIC = 1;
 // The most of a tolerance that the tuner leaves to the direct part.
 constexpr double DIRECT_SHARE = 0.7;
+// The atoms may fill as little as this share of the box, as a small droplet does.
+constexpr double LEAST_FILL = 0.01;
 
 } // namespace
 
 void KSpaceKaiser::init_dispersion(double tolerance) {
+    if (is_partitioned())
+        refuse("dispersion needs the atoms' types, which verlet/split does not send to the partition of the mesh");
     // The pair style mixes its coefficients as it starts, which it does again once it can have the split.
     if (!coulomb.plan && !gewaldflag)
         g_ewald = 1;
@@ -43,14 +47,12 @@ void KSpaceKaiser::init_dispersion(double tolerance) {
     if (whole == 0 && !dispersion.is_fixed())
         refuse("the accuracy must be positive, unless kspace_modify gives gewald/disp and mesh/disp");
 
-    // The split comes first if the direct part has an accuracy of its own, or two partitions must agree on it.
+    // The split comes first if the direct part has an accuracy of its own.
     KpmeSettings asked = dispersion.wishes;
-    if (!gewaldflag_6 && (real < DIRECT_SHARE * whole || is_partitioned())) {
+    if (!gewaldflag_6 && real < DIRECT_SHARE * whole) {
         KpmeSettings first = asked;
-        first.tolerance = std::min(whole, real / DIRECT_SHARE);
+        first.tolerance = real / DIRECT_SHARE;
         asked.beta = closest(dispersion, first, flat(atom->x), weights_by_atom(envelope.data()), true).beta;
-        if (is_partitioned())
-            MPI_Bcast(&asked.beta, 1, MPI_DOUBLE, 0, universe->uworld);
     }
     tune_dispersion(asked);
     g_ewald_6 = dispersion.chosen.beta;
@@ -62,12 +64,21 @@ bool KSpaceKaiser::read_mixing() {
     const auto *const *given = static_cast<double **>(force->pair->extract("B", dimensions));
     if (!given)
         refuse("the pair style has no coefficients of dispersion");
+    // Under a hybrid style, it has set nothing for the types that it does not serve.
+    const Pair *owner = force->pair;
+    for (const char *name : {"^lj/long", "^buck/long"})
+        if (const Pair *found = force->pair_match(name, 0))
+            owner = found;
+    const auto entry = [&](size_t a, size_t b) {
+        if (!owner->setflag[a][a] || !owner->setflag[b][b])
+            return 0.0;
+        return mixflag == GEOMETRIC ? std::sqrt(given[a][a] * given[b][b]) : given[std::min(a, b)][std::max(a, b)];
+    };
     const size_t types = atom->ntypes;
     std::vector<double> matrix, atoms(types);
     for (size_t a = 1; a <= types; a++)
         for (size_t b = 1; b <= types; b++)
-            matrix.push_back(mixflag == GEOMETRIC ? std::sqrt(given[a][a] * given[b][b])
-                                                  : given[std::min(a, b)][std::max(a, b)]);
+            matrix.push_back(entry(a, b));
     for (int i = 0; i < atom->nlocal; i++)
         atoms[atom->type[i] - 1]++;
     MPI_Allreduce(MPI_IN_PLACE, atoms.data(), types, MPI_DOUBLE, MPI_SUM, world);
@@ -96,8 +107,9 @@ void KSpaceKaiser::find_channels() {
     size_t channels;
     channel_weights.resize(c6.size());
     channel_signs.resize(counts.size());
-    check(kpme_channels(dispersion.plan.get(), dispersion.wishes.tolerance, counts.size(), c6.data(), counts.data(),
-                        channel_weights.data(), channel_signs.data(), &channels));
+    const double density = dispersion.totals[0] / (LEAST_FILL * domain->xprd * domain->yprd * domain->zprd);
+    check(kpme_channels(dispersion.plan.get(), dispersion.wishes.tolerance, density, counts.size(), c6.data(),
+                        counts.data(), channel_weights.data(), channel_signs.data(), &channels));
     channel_signs.resize(channels);
 }
 
@@ -114,7 +126,11 @@ void KSpaceKaiser::add_dispersion() {
     for (size_t channel = 0; channel < channel_signs.size(); channel++) {
         const double *weights = weights_by_atom(&channel_weights[channel * counts.size()]);
         check(kpme_set_sign(dispersion.plan.get(), channel_signs[channel]));
-        tally(1, step(dispersion, flat(atom->x), weights, flat(atom->f), asked_for()));
+        site_forces.assign(slabflag == SLAB_WITHOUT_Z_FORCE ? 3 * atom->nlocal : 0, 0.0);
+        double *forces = site_forces.empty() ? flat(atom->f) : site_forces.data();
+        tally(1, step(dispersion, flat(atom->x), weights, forces, asked_for()));
+        for (size_t i = 0; i < site_forces.size(); i++)
+            flat(atom->f)[i] += i % 3 == 2 ? 0 : site_forces[i];
         for (size_t i = 0; i < potentials.size(); i++)
             eatom[i] += 0.5 * weights[i] * potentials[i];
         for (size_t i = 0; i < virials.size(); i++)

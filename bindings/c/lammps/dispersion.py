@@ -2,7 +2,7 @@
 
 import math
 
-from accuracy import TRICLINIC
+from accuracy import SLAB, TRICLINIC
 from features import STRESS, STRESSES, TIP4P
 from harness import (
     ATMOSPHERES,
@@ -23,6 +23,9 @@ ALLOWED = 1e-5
 OURS = f"kspace_style pppm/disp {ALLOWED / COULOMB}"
 EXACT = "kspace_style ewald/disp 1e-12\nkspace_modify gewald 0.6 gewald/disp 0.6"
 """Its modes take the first G vector, and its pairs the second."""
+PINS = "kspace_modify gewald 0.52 gewald/disp 0.52"
+"""One split makes the pair style do the same for both."""
+FINE = "mesh 72 72 72 mesh/disp 72 72 72 order 7 order/disp 7"
 
 
 def pairs(coulomb: str, mix: str) -> str:
@@ -33,6 +36,12 @@ def pairs(coulomb: str, mix: str) -> str:
 
 
 def check_dispersion(rivals: Rivals, liquid: str, ranks: int) -> None:
+    check_accuracy(rivals, ranks)
+    check_with_charges(rivals, liquid, ranks)
+    check_without_z_force(rivals)
+
+
+def check_accuracy(rivals: Rivals, ranks: int) -> None:
     for name, system, options, steps in (
         ("geometric mixing", f"{SALT}\n{pairs('off', 'geometric')}", "", 0),
         ("arithmetic mixing in a film", f"{SALT}\n{FILM}\n{pairs('off', 'arithmetic')}", "", 0),
@@ -64,19 +73,22 @@ def check_dispersion(rivals: Rivals, liquid: str, ranks: int) -> None:
             f"dispersion, {name}: forces, energy and virial take {force:.2f}, {energy:.2f}, {virial:.2f} of the accuracy",
         )
 
-    # With charges too. One split makes the pair style do the same for both.
-    pins = "kspace_modify gewald 0.52 gewald/disp 0.52"
-    fine = "mesh 72 72 72 mesh/disp 72 72 72 order 7 order/disp 7"
+
+def check_with_charges(rivals: Rivals, liquid: str, ranks: int) -> None:
     tip4p = TIP4P.replace("lj/cut/tip4p/long", "lj/long/tip4p/long long long")
+    hybrid = """pair_style hybrid lj/long/coul/long long long 8.0
+        pair_coeff * * lj/long/coul/long 0.13 2.35
+        pair_modify table 0 table/disp 0"""
     for name, system, style in (
         ("salt", f"{SALT}\n{pairs('long', 'arithmetic')}", "pppm/disp"),
         ("TIP4P", f"{liquid}\n{tip4p}", "pppm/disp/tip4p"),
+        ("hybrid", f"{SALT}\n{hybrid}", "pppm/disp"),
     ):
         ours, stock = (
             snapshot(solver, system, before=STRESS, columns=STRESSES)
             for solver in (
-                Solver(rivals.ours, f"kspace_style {style} 1e-8\n{pins}", ranks),
-                Solver(rivals.stock, f"kspace_style {style} 1e-8\n{pins} {fine}"),
+                Solver(rivals.ours, f"kspace_style {style} 1e-8\n{PINS}", ranks),
+                Solver(rivals.stock, f"kspace_style {style} 1e-8\n{PINS} {FINE}"),
             )
         )
         stress, force = rms_difference(ours.others, stock.others) / ATMOSPHERES, ours.force_error(stock)
@@ -85,3 +97,16 @@ def check_dispersion(rivals: Rivals, liquid: str, ranks: int) -> None:
             max(stress, force) < 1e-4 and is_ours(ours.log),
             f"dispersion, {name}: per-atom virials differ by {stress:.1e} kcal/mol, forces by {force:.1e} kcal/mol/Å",
         )
+
+
+def check_without_z_force(rivals: Rivals) -> None:
+    """Stock pppm/disp keeps some of its z forces, so those are compared with the pairs' alone."""
+    system = f"{SALT}\n{SLAB}\n{pairs('off', 'arithmetic')}"
+    commands = f"kspace_style pppm/disp 1e-8\n{PINS} slab nozforce"
+    ours = snapshot(Solver(rivals.ours, commands), system)
+    stock, by_pairs = (
+        snapshot(Solver(rivals.stock, f"{commands} {FINE} {more}"), system) for more in ("", "compute no")
+    )
+    expected = [[x, y, z] for (x, y, _), (_, _, z) in zip(stock.forces, by_pairs.forces, strict=True)]
+    error = rms_difference(ours.forces, expected)
+    expect(error < 1e-4, f"dispersion, nozforce: forces differ by {error:.1e} kcal/mol/Å")

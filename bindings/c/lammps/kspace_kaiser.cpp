@@ -59,6 +59,8 @@ void KSpaceKaiser::init() {
         refuse("the pair style has a long range that is neither that of charges nor dispersion");
     if (powers & CHARGES && !atom->q_flag)
         refuse("the atom style has no charges");
+    if (!(powers & CHARGES) && atom->q_flag)
+        warn("leaves out the long range of the charges, since the pair style does not ask for it");
     group_group_enable = powers == CHARGES;
     refuse_what_is_unsupported();
     sites.init();

@@ -9,9 +9,6 @@ use crate::plan::{KpmePlan, with_pme};
 use crate::pointers;
 use crate::status::{KpmeStatus, Result, guard};
 
-/// The atoms may fill as little as this share of the cell, as in a film or a droplet.
-const LEAST_FILL: f64 = 0.1;
-
 pub(crate) unsafe fn read_mixing(types: usize, matrix: *const f64) -> Result<Mixing> {
     let types = Error::check_count("the number of types", types, 1, MAX_TYPES)?;
     // SAFETY: the crate's contract.
@@ -50,6 +47,7 @@ pub unsafe extern "C" fn kpme_envelope(
 }
 
 /// Writes that rule as a sum of products of weights, in as few `channels` as this plan needs for a tolerance.
+/// `density` is that of the atoms where they are densest.
 ///
 /// `weights` has room for `types` times `types` values, and gets those of each channel in turn. `signs` has room
 /// for `types` values. For each channel, call `kpme_set_sign`, and take a step with its weights as the charges.
@@ -57,6 +55,7 @@ pub unsafe extern "C" fn kpme_envelope(
 pub unsafe extern "C" fn kpme_channels(
     plan: *const KpmePlan,
     tolerance: f64,
+    density: f64,
     types: usize,
     matrix: *const f64,
     counts: *const usize,
@@ -68,12 +67,10 @@ pub unsafe extern "C" fn kpme_channels(
     guard(|| unsafe {
         let (plan, all) = (pointers::value("plan", plan)?, read_channels(types, matrix, counts)?);
         let (weights, signs) = (outputs("weights", weights, types * types)?, outputs("signs", signs, types)?);
-        let (channels, counts) =
-            (pointers::output("channels", channels)?, pointers::array("counts", counts, types)?);
+        let channels = pointers::output("channels", channels)?;
         let tolerance = Error::check_range("the tolerance", tolerance, 0.0, f64::MAX)?;
-        let density =
-            counts.iter().map(|&count| count as f64).sum::<f64>() / (LEAST_FILL * plan.cell().volume());
-        let needed = all.needed(&plan.split(), density, tolerance / plan.coulomb_constant());
+        let needed =
+            all.needed(&plan.split(), Error::check_range("the density", density, 0.0, f64::MAX)?, tolerance);
         write(weights, needed.iter().flat_map(|channel| channel.weights()).copied());
         write(signs, needed.iter().map(|channel| channel.sign()));
         channels.write(needed.len());
@@ -87,7 +84,7 @@ pub unsafe extern "C" fn kpme_set_sign(plan: *mut KpmePlan, sign: f64) -> KpmeSt
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let sign = Error::check_range("the sign", sign, f64::MIN, f64::MAX)?;
-        with_pme!(pointers::value_mut("plan", plan)?, pme => pme.set_negative(sign < 0.0));
+        with_pme!(pointers::value_mut("plan", plan)?, pme => pme.set_sign(sign));
         Ok(())
     })
 }

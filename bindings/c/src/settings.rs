@@ -51,7 +51,7 @@ pub struct KpmeSettings {
     /// `sizeof(KpmeSettings)`, set by the caller.
     pub size: usize,
     /// The RMS total force error that the tuner must meet. It bounds the energy and virial too.
-    /// Default: 1e-4 q^2 (N/V)^(2/3).
+    /// Default: 1e-4 of the force between neighbours, which for charges is q^2 (N/V)^(2/3).
     pub tolerance: f64,
     /// The cutoff of the direct sum. The tuner's default is about 4.6 (V/N)^(1/3).
     pub cutoff: f64,
@@ -77,7 +77,7 @@ pub struct KpmeSettings {
     pub precision: i32,
     /// The threads in a step. Default: 1.
     pub threads: i32,
-    /// The factor of q q / r in the tolerance and in all results. Default: 1.
+    /// The factor of q q / r in the tolerance and in all results. Default: 1. Dispersion takes none.
     pub coulomb_constant: f64,
     /// One of `KPME_DECOMPOSITION_*`, for a plan on ranks. Default: the cheaper one.
     pub decomposition: i32,

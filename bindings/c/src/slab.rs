@@ -1,11 +1,13 @@
 //! The correction for a system that is periodic in two directions only.
 
-use kaiser_pme::{Boundary, Cell, Moments};
+use kaiser_pme::{Boundary, Cell, Error, Interaction, Moments};
 
 use crate::plan::KpmePlan;
 use crate::pointers::{self, System};
 use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::{KpmeSums, report};
+
+pub(crate) const NO_BOUNDARY: Error = Error::Unsupported { reason: "dispersion has no boundary term" };
 
 /// Sets 10 doubles: the sums over these charges that `kpme_slab` needs, to be added up across ranks.
 #[unsafe(no_mangle)]
@@ -61,6 +63,9 @@ pub unsafe extern "C" fn kpme_slab_for_plan(
     guard(|| unsafe {
         let (plan, system) =
             (pointers::value("plan", plan)?, pointers::system(count, positions, charges, forces)?);
+        if plan.split().interaction() != Interaction::Coulomb {
+            return Err(NO_BOUNDARY.into());
+        }
         add_slab(plan.cell(), plan.coulomb_constant(), moments, system, potentials, sums)
     })
 }

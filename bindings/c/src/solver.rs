@@ -12,6 +12,7 @@ use crate::pairs::KpmeExclusions;
 use crate::pointers::{self, GrowableOutput, System};
 use crate::pool::{KpmeRun, Pool};
 use crate::settings::{KpmeSettings, set};
+use crate::slab::NO_BOUNDARY;
 use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::KpmeSums;
 
@@ -159,7 +160,7 @@ unsafe fn set_boundary(solver: *mut KpmeSolver, boundary: Boundary) -> Result {
     // SAFETY: the crate's contract.
     with_solver!(&mut unsafe { pointers::value_mut("solver", solver) }?.either,
         coulomb => coulomb.set_boundary(Some(boundary)),
-        _ => Err(Error::Unsupported { reason: "dispersion has no boundary term" })?
+        _ => Err(NO_BOUNDARY)?
     );
     Ok(())
 }

@@ -51,7 +51,7 @@ static void a_plan_takes_the_channels_in_turn(int32_t split) {
     OK(kpme_envelope(2, MATRIX, counts, envelope));
     OK(kpme_tune(&settings, CELL, 2, POSITIONS, envelope, &settings));
     OK(kpme_plan_new(&settings, CELL, &plan));
-    OK(kpme_channels(plan, TOLERANCE, 2, MATRIX, counts, weights, signs, &channels));
+    OK(kpme_channels(plan, TOLERANCE, 2.0, 2, MATRIX, counts, weights, signs, &channels));
     EXPECT(channels == 2 && signs[0] == 1 && signs[1] == -1);
     for (size_t channel = 0; channel < channels; channel++) {
         OK(kpme_set_sign(plan, signs[channel]));
@@ -61,6 +61,7 @@ static void a_plan_takes_the_channels_in_turn(int32_t split) {
         energy += signs[channel] * sums.energy;
     }
     NEAR(energy, ENERGY, ALLOWED);
+    REFUSED(kpme_slab_for_plan(plan, NULL, 2, POSITIONS, envelope, forces, NULL, NULL), KPME_UNSUPPORTED, "no boundary");
     kpme_plan_free(plan);
 }
 

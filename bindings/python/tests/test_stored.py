@@ -32,7 +32,10 @@ def steppers():
 
 
 def others():
-    return [Tuned(SETTINGS, 1e-3, 9e-4, True), CoulombCalculator(1e-5, exclusions=[[0, 1]], scales=0.5)]
+    return [
+        Tuned(settings=SETTINGS, tolerance=1e-3, error=9e-4, meets_tolerance=True),
+        CoulombCalculator(1e-5, exclusions=[[0, 1]], scales=0.5),
+    ]
 
 
 def assert_alike(first, second):

@@ -186,7 +186,8 @@ impl Split {
         let outputs = values.iter_mut().zip(slopes);
         if (self.kind(), self.interaction) != (SplitKind::Gaussian, Interaction::Coulomb) {
             for (j, (value, slope)) in (0..).map(f64::from).zip(outputs) {
-                (*value, *slope) = self.multiplier(first + j * (linear + j * quadratic));
+                // Near the origin, the sum may round to below zero.
+                (*value, *slope) = self.multiplier((first + j * (linear + j * quadratic)).max(0.0));
             }
             return;
         }

@@ -44,10 +44,17 @@ pub(super) struct Evaluator<'a, T> {
     report: &'a mut Report,
     /// The separation, and the second charge.
     pairs: Aligned<[PerPair<T>; 4]>,
+    /// The first charge of each chunk.
+    charges: [T; BATCH],
     values: Values<T>,
 }
 
 impl<T: Real> Step<'_, T> {
+    /// Whether two sites with these charges or labels act on each other.
+    pub(super) fn interact(&self, charges: [f64; 2]) -> bool {
+        self.table.map_or(!charges.contains(&0.0), |table| table.entry(self.units.charge, charges) != 0.0)
+    }
+
     /// Turns the square of a separation into units of the range.
     pub(super) fn square_scale(&self) -> f64 {
         let ratio = self.units.length / self.function.range();
@@ -58,7 +65,14 @@ impl<T: Real> Step<'_, T> {
 impl<'a, T: Real + Pod> Evaluator<'a, T> {
     #[inline(always)]
     pub(super) fn new(step: &'a Step<'a, T>, results: *mut [T; 4], report: &'a mut Report) -> Self {
-        Self { step, results, report, pairs: Aligned([[T::zero(); BATCH * CHUNK]; 4]), values: Values::new() }
+        Self {
+            step,
+            results,
+            report,
+            pairs: Aligned([[T::zero(); BATCH * CHUNK]; 4]),
+            charges: [T::zero(); BATCH],
+            values: Values::new(),
+        }
     }
 
     /// # Safety
@@ -79,7 +93,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 function.apply::<V, false, false>(isa, &mut self.values, count);
             }
             if let Some(table) = &self.step.table {
-                self.weigh_by_type(table, batch);
+                self.weigh_by_type(table, batch.heads.len());
             }
             if self.step.with_sums {
                 self.spread::<V, true>(isa, batch)
@@ -105,6 +119,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
             // SAFETY: the caller vouches for the slots.
             let own = unsafe { &*sites.add(batch.base as usize).add(head as usize >> COUNT_BITS) };
+            self.charges[chunk] = own[3];
             let beyond = &beyond[CHUNK - 1 - head as usize % CHUNK..];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 // SAFETY: as above.
@@ -137,7 +152,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 let own = batch.base + (batch.heads[pair / CHUNK] >> COUNT_BITS);
                 let slots =
                     [own, batch.others[pair / CHUNK][pair % CHUNK] / stride::<T>()].map(|slot| slot as usize);
-                if slots.iter().all(|&slot| self.step.sites[slot][3] != T::zero()) {
+                if self.step.interact(slots.map(|slot| self.step.sites[slot][3].widen())) {
                     self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
                 }
             }
@@ -145,9 +160,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     }
 
     #[inline(never)]
-    fn weigh_by_type(&mut self, table: &TypeTable<'_>, batch: Batch<'_>) {
-        for (chunk, &head) in (0..BATCH).zip(batch.heads) {
-            let own = self.step.sites[batch.base as usize + (head as usize >> COUNT_BITS)][3];
+    fn weigh_by_type(&mut self, table: &TypeTable<'_>, chunks: usize) {
+        for chunk in 0..chunks.min(BATCH) {
+            let own = core::mem::replace(&mut self.charges[chunk], T::narrow(UNIT));
             for pair in chunk * CHUNK..(chunk + 1) * CHUNK {
                 let other = core::mem::replace(&mut self.pairs.0[3][pair], T::narrow(UNIT));
                 let entry = T::narrow(table.entry(self.step.units.charge, [own, other]));
@@ -160,12 +175,11 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     /// Adds each pair to both of its charges.
     #[inline(always)]
     unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, batch: Batch<'_>) {
-        let (zero, sites, results) = (V::zero(isa), self.step.sites.as_ptr(), self.results);
-        let (mut sums, for_all) = ([zero; 7], self.step.table.map(|_| T::narrow(UNIT)));
+        let (zero, results) = (V::zero(isa), self.results);
+        let mut sums = [zero; 7];
         for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
             let own = batch.base as usize + (head as usize >> COUNT_BITS);
-            // SAFETY: the caller vouches for the slots.
-            let charge = V::splat(isa, for_all.unwrap_or(unsafe { (*sites.add(own))[3] }));
+            let charge = V::splat(isa, self.charges[chunk]);
             let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let (place, mut pair, mut terms) = (chunk * CHUNK + lane, [zero; 4], [zero; 4]);

@@ -162,7 +162,7 @@ impl Partners<'_> {
                 (values.squares[count], values.shares[count]) = (square, Real::narrow(share));
                 if share == 0.0 || square < step.same_point {
                     values.soften(count);
-                    if share != 0.0 && charge != 0.0 && step.sites[slot][3].widen() != 0.0 {
+                    if share != 0.0 && step.interact([charge, step.sites[slot][3].widen()]) {
                         report.coincident = [own(slot) as u32, partner as u32];
                     }
                 }

@@ -106,7 +106,7 @@ impl<T: Precision> Builder<T> {
 
     fn build_own(self) -> Result<Pme<T>, Error> {
         let Self { cell, settings, constant, backend, threads, fft, group, decomposition } = self;
-        let constant = CoulombConstant::new(constant)?;
+        let constant = CoulombConstant::of(settings.split().interaction(), constant)?;
         let count = threads.count()?;
         let design = design::tables(&cell, &settings)?;
         let (mesh, ik) = (settings.mesh(), settings.derivative() == Derivative::Ik);

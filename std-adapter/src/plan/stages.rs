@@ -44,9 +44,9 @@ impl<T: Precision> Pme<T> {
         self.spread_located()
     }
 
-    /// Makes all later results change sign, or keep it, as each [`Channel`](crate::Channel) of a mixing rule needs.
-    pub fn set_negative(&mut self, is_negative: bool) {
-        self.sign = if is_negative { -1.0 } else { 1.0 };
+    /// Gives all later results the sign of this number, as each [`Channel`](crate::Channel) of a mixing rule needs.
+    pub fn set_sign(&mut self, sign: f64) {
+        self.sign = if sign < 0.0 { -1.0 } else { 1.0 };
     }
 
     /// The mesh, laid out as [`Mesh`](crate::Mesh) describes. It holds the charge after a spread,

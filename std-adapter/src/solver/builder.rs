@@ -38,7 +38,7 @@ impl<S> SolverBuilder<S> {
         }
     }
 
-    /// The RMS force error allowed, in place of the [default](Tuner::default_tolerance).
+    /// The RMS force error allowed, in place of 1e-4 of the force between neighbours.
     pub fn tolerance(self, tolerance: f64) -> Self {
         self.tuning(|tuner| tuner.tolerance(tolerance))
     }
@@ -84,8 +84,8 @@ impl<S> SolverBuilder<S> {
         if wishes.has_ranks() {
             return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
         }
-        let (constant, backend) = wishes.checked_wishes()?;
-        let (wishes, workers) = (wishes.precision::<T>().interaction(interaction), threads.start()?);
+        let wishes = wishes.precision::<T>().interaction(interaction);
+        let ((constant, backend), workers) = (wishes.checked_wishes()?, threads.start()?);
         let setup = Setup {
             cell,
             working: cell,
@@ -117,7 +117,8 @@ impl<T: Precision> SolverBuilder<Coulomb<T>> {
     }
 
     /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
-    /// the sum in two dimensions. The cell's vector across the slab then has no effect.
+    /// the sum in two dimensions. The cell's vector across the slab then has no effect, and the V of the
+    /// tolerance's bounds includes that vacuum.
     pub fn choose_gap(self, chooses_gap: bool) -> Self {
         Self { chooses_gap, ..self }
     }

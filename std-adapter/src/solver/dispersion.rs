@@ -181,7 +181,7 @@ impl<T: Precision> Dispersion<T> {
         }
         let (count, scratch) =
             (positions.len(), self.scratch.downcast_mut::<Vec<S>>().expect("it has just been made"));
-        let mut used = 1;
+        let mut used = usize::from(matches!(source, Source::PerAtom(_)));
         let (charges, mixed) = match source {
             Source::PerAtom(c6) => {
                 scratch.resize(count, S::zero());

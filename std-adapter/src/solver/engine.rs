@@ -3,10 +3,11 @@
 use kaiser_pme_kernels::PairFunction;
 
 use super::long_range::LongRange;
+use super::mixed::Mixed;
 use super::setup::Setup;
 use super::upkeep::{MOST_SKIN, Upkeep, first_list_length, longer_list_length};
 use super::{SolverSums, Wanted};
-use crate::terms::pairs::{self, Pairs};
+use crate::terms::pairs::{self, PairInput, Pairs};
 use crate::terms::system::System;
 use crate::{
     ChargeTotals, Contribution, DirectSum, Error, Forces, MeasuredError, Method, Positions, Precision, Real,
@@ -34,10 +35,18 @@ pub(super) struct Engine<T: Precision> {
 
 impl<T: Precision> Engine<T> {
     /// Tunes on a system that has been checked and has a charge.
-    pub(super) fn new<S: Real>(setup: &Setup, system: &System<'_, S>) -> Result<Self, Error> {
+    pub(super) fn new<S: Real>(
+        setup: &Setup,
+        system: &System<'_, S>,
+        mixed: Option<&Mixed<'_, S>>,
+    ) -> Result<Self, Error> {
         let totals = ChargeTotals::of(system.charges)?;
-        let method =
-            setup.wishes.tune_whole::<T, S>(setup.basis(), system, &setup.exclusions, setup.frames)?;
+        let method = setup.wishes.tune_whole::<T, S>(
+            setup.basis(),
+            system,
+            &pair_input(setup, system, mixed),
+            setup.frames,
+        )?;
         let (long_range, watch) = LongRange::new(setup, &method, totals)?;
         let (function, upkeep) = (method.pair_function()?, Upkeep::new(watch, totals, &method));
         Ok(Self { method, function, pairs: None, list_length: 0, long_range, upkeep })
@@ -66,18 +75,8 @@ impl<T: Precision> Engine<T> {
 
         self.reserve(setup, count)?;
         let (_, pairs) = self.pairs.as_mut().expect("they have just been reserved");
-        let (function, charges) = match &wanted.mixed {
-            Some(mixed) => ((&self.function, Some(mixed.table)), mixed.labels.into()),
-            None => ((&self.function, None), system.charges),
-        };
-        let outcome = pairs.compute_by_type(
-            &setup.working,
-            function,
-            system.positions,
-            charges,
-            wanted.sums,
-            workers,
-        )?;
+        let input = pair_input(setup, system, wanted.mixed.as_ref());
+        let outcome = input.compute(pairs, &setup.working, &self.function, wanted.sums, workers)?;
         let found = outcome.sums();
         wanted.has_done(Stage::Direct);
 
@@ -99,7 +98,7 @@ impl<T: Precision> Engine<T> {
         match &mut wanted.mixed {
             None => self.long_range.gather(system.charges, forces.reborrow(), potentials.as_deref_mut())?,
             Some(mixed) => {
-                for channel in 0..mixed.channels_for(&self.method, constant) {
+                for channel in 0..mixed.channels_for(&self.method) {
                     if channel > 0 {
                         long_range = long_range.plus(mixed.solve(
                             channel,
@@ -138,8 +137,7 @@ impl<T: Precision> Engine<T> {
             &setup.basis(),
             &self.method.split(),
             &self.function,
-            system,
-            &setup.exclusions,
+            &pair_input(setup, system, None),
         )?;
         Ok(long_range.with_independent(pairs.scaled(setup.constant.0)))
     }
@@ -182,4 +180,14 @@ impl<T: Precision> Engine<T> {
         let skin = if list.is_empty() { 0.0 } else { MOST_SKIN };
         pairs.keep_list(list, skin).expect("the skin is in range");
     }
+}
+
+fn pair_input<'a, S: Real>(
+    setup: &'a Setup,
+    system: &System<'a, S>,
+    mixed: Option<&Mixed<'a, S>>,
+) -> PairInput<'a, S> {
+    let charges = mixed.map_or(system.charges, |mixed| mixed.labels.into());
+    let system = System { positions: system.positions, charges };
+    PairInput { system, table: mixed.map(|mixed| mixed.table), exclusions: &setup.exclusions }
 }

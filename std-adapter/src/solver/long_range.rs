@@ -73,7 +73,7 @@ impl<T: Precision> LongRange<T> {
     ) -> Result<Sums, Error> {
         match self {
             Self::Mesh(pme) => {
-                pme.set_negative(sign < 0.0);
+                pme.set_sign(sign);
                 if with_sums { pme.solve_with_sums() } else { pme.solve().map(|()| Sums::default()) }
             }
             Self::Modes { modes, constant, .. } => {

@@ -40,12 +40,9 @@ impl Decomposed {
 }
 
 impl<S: Real> Mixed<'_, S> {
-    pub(super) fn channels_for(&mut self, method: &Method, constant: f64) -> usize {
-        *self.used = self
-            .decomposed
-            .channels
-            .needed(&method.split(), method.density, method.tolerance() / constant)
-            .len();
+    pub(super) fn channels_for(&mut self, method: &Method) -> usize {
+        *self.used =
+            self.decomposed.channels.needed(&method.split(), method.density, method.tolerance()).len();
         *self.used
     }
 

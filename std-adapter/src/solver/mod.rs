@@ -98,7 +98,7 @@ impl<T: Precision> Solver<T> {
                     return Ok(SolverSums::default());
                 }
                 // The old engine stays until the new one has done its first step.
-                let mut engine = Box::new(Engine::new(setup, system)?);
+                let mut engine = Box::new(Engine::new(setup, system, wanted.mixed.as_ref())?);
                 wanted.keeps_method = true;
                 let sums = engine.step(setup, system, &mut wanted)?;
                 self.engine = Some(engine);

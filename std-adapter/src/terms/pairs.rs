@@ -1,12 +1,39 @@
 //! The pair kernel, in storage of its own.
 
-use kaiser_pme_kernels::{PairSum, PairSums, ScaledPairs};
+use kaiser_pme_kernels::{PairFunction, PairOutcome, PairSum, PairSums, ScaledPairs, TypeTable};
 
-use super::Contribution;
+use super::system::System;
+use super::{Contribution, Exclusions};
 use crate::limits::MAX_CHARGES;
-use crate::{Backend, Error, Precision};
+use crate::{Backend, Cell, Error, Precision, Real, Workers};
 
 pub(crate) type Pairs<T> = PairSum<T, Vec<u128>>;
+
+/// The atoms as the pair kernel sees them.
+pub(crate) struct PairInput<'a, S> {
+    /// With a table, its charges are labels.
+    pub(crate) system: System<'a, S>,
+    pub(crate) table: Option<TypeTable<'a>>,
+    pub(crate) exclusions: &'a Exclusions,
+}
+
+impl<S: Real> PairInput<'_, S> {
+    pub(crate) fn allocate<T: Precision>(&self, backend: Backend) -> Result<Pairs<T>, Error> {
+        allocate(backend, self.system.len(), self.exclusions.corrected())
+    }
+
+    pub(crate) fn compute<'p, T: Precision>(
+        &self,
+        pairs: &'p mut Pairs<T>,
+        cell: &Cell,
+        function: &PairFunction<T>,
+        with_sums: bool,
+        workers: &dyn Workers,
+    ) -> Result<PairOutcome<'p, T>, Error> {
+        let System { positions, charges } = self.system;
+        pairs.compute_by_type(cell, (function, self.table), positions, charges, with_sums, workers)
+    }
+}
 
 /// A sum that keeps no list.
 pub(crate) fn allocate<T: Precision>(

@@ -9,8 +9,8 @@ use crate::{Cell, ChargeTotals, Interaction};
 const CUTOFF: f64 = 4.6;
 /// As a share of the force between neighbours.
 const TOLERANCE: f64 = 1e-4;
-/// Where the mean spacing is this many times that of neighbours, the cell is mostly empty.
-const SPARSE: f64 = 5.0;
+/// Where neighbours exert this many times the force that they would at the mean spacing, the cell is mostly empty.
+const SPARSE: f64 = 25.0;
 
 impl Tuner<'_> {
     /// 4.6 (V/N)^(1/3), which is 1 nm in water, or the longest cutoff that the cell allows.
@@ -30,10 +30,10 @@ impl Tuner<'_> {
 impl<S> Tuner<'_, S> {
     /// The default tolerance, where neighbours exert this force.
     pub(super) fn unasked_tolerance(&self, cell: &Cell, totals: ChargeTotals, force: f64) -> f64 {
-        let relative = self
-            .relative_tolerance
-            .map(|share| share * neighbour_force(self.pins.interaction, cell, totals, None));
-        relative.unwrap_or(TOLERANCE * force)
+        // Dispersion at the mean spacing of a sparse cell would be lost in rounding.
+        let by_mean = self.relative_tolerance.is_some() && self.pins.interaction == Interaction::Coulomb;
+        let force = if by_mean { neighbour_force(Interaction::Coulomb, cell, totals, None) } else { force };
+        self.relative_tolerance.unwrap_or(TOLERANCE) * force
     }
 
     /// The tolerance for a Coulomb constant of 1, or less if a sample would loosen it.
@@ -53,7 +53,7 @@ pub(super) fn neighbour_force(
     closest: Option<f64>,
 ) -> f64 {
     let mean = spacing(cell, totals.count());
-    let distance = closest.filter(|closest| SPARSE * closest < mean).unwrap_or(mean);
-    f64::from(interaction.power()) * totals.squares()
-        / (totals.charged().max(1) as f64 * (interaction.raise(distance) * distance))
+    let weakness = |distance: f64| interaction.raise(distance) * distance;
+    let distance = closest.filter(|&closest| SPARSE * weakness(closest) < weakness(mean)).unwrap_or(mean);
+    f64::from(interaction.power()) * totals.squares() / (totals.charged().max(1) as f64 * weakness(distance))
 }

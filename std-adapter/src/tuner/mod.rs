@@ -149,7 +149,8 @@ impl<'a, S: Real> Tuner<'a, S> {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// Makes the default tolerance this share of the force between neighbours at the mean spacing a: q²/a², or 6 w²/a⁷.
+    /// Makes the default tolerance this share of the force between neighbours, in place of 1e-4. For charges, that
+    /// force is then q² (N/V)^(2/3) even in a cell that is mostly empty.
     pub fn relative_tolerance(self, share: f64) -> Self {
         Self { relative_tolerance: Some(share), ..self }
     }

@@ -42,7 +42,7 @@ impl Problem {
 impl<'a, S: Real> Tuner<'a, S> {
     /// Checks the wishes that need no charges, and gives those that a solver needs too.
     pub(crate) fn checked_wishes(&self) -> Result<(CoulombConstant, Backend), Error> {
-        let constant = CoulombConstant::new(self.constant)?;
+        let constant = CoulombConstant::of(self.pins.interaction, self.constant)?;
         if let Some(cutoff) = self.cutoff {
             Error::check_range("the cutoff", cutoff, MIN_LENGTH, MAX_LENGTH)?;
         }
@@ -88,6 +88,11 @@ impl<'a, S: Real> Tuner<'a, S> {
     }
 
     pub(super) fn problem(&self) -> Result<Problem, Error> {
+        self.problem_with(None)
+    }
+
+    /// `closest` is the spacing of an atom's closest neighbours, if it is known without a sample.
+    pub(super) fn problem_with(&self, closest: Option<f64>) -> Result<Problem, Error> {
         let (cell, given, (CoulombConstant(constant), _)) = (self.cell, self.totals?, self.checked_wishes()?);
         let cutoff = self.cutoff.unwrap_or_else(|| Tuner::default_cutoff(cell, given));
         self.correlation.check_density(given.count() as f64 / cell.volume())?;
@@ -104,7 +109,7 @@ impl<'a, S: Real> Tuner<'a, S> {
             self.pins.interaction,
             &cell,
             totals,
-            sample.as_ref().map(Sample::closest_spacing).transpose()?,
+            sample.as_ref().map(Sample::closest_spacing).transpose()?.or(closest),
         );
         let default = self.unasked_tolerance(&cell, totals, force);
         let tolerance =

@@ -135,7 +135,7 @@ impl Watch {
         let tuner = tuner.coulomb_constant(pme.coulomb_constant()).precision::<T>().backend(pme.backend());
         let tuned = tuner.tune()?;
         let mut renewed = pme.rebuilder(&tuned).build()?;
-        renewed.set_negative(pme.factor() < 0.0);
+        renewed.set_sign(pme.factor());
         *self = Self::new(&renewed, tuner.group.totals(tuner.totals)?, self.tolerance)?;
         *pme = renewed;
         Ok(tuned)

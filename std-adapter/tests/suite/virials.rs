@@ -8,7 +8,8 @@ const ELEMENTS: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (
 
 fn assert_slopes<T: Precision>(settings: &Settings, tolerance: f64) {
     const STEP: f64 = 1e-5;
-    let (constant, system) = (138.9, System::random(skewed_cell(), 21, 1));
+    let constant = if settings.split().interaction() == Interaction::Coulomb { 138.9 } else { 1.0 };
+    let system = System::random(skewed_cell(), 21, 1);
     let mut plan = Pme::<T>::builder(system.cell, settings).coulomb_constant(constant).build().unwrap();
     let sums = plan.compute(&system.positions, &system.charges, &mut system.zero_forces()).unwrap();
     let mut virials = vec![[0.0; 6]; 21];

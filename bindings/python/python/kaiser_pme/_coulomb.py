@@ -9,7 +9,7 @@ from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Precision
 from ._options import Dipole, Options, Slab
-from ._results import Probe, Result
+from ._results import Probe, Result, result_from
 from ._solver import Solver
 
 
@@ -63,7 +63,7 @@ class Coulomb(Solver[_native.Solver]):
 
         Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
         """
-        return Result(*self._step(self._solver.compute, positions, charges, cell))
+        return result_from(self._step(self._solver.compute, positions, charges, cell))
 
     def probe(
         self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
@@ -73,7 +73,10 @@ class Coulomb(Solver[_native.Solver]):
         Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
         """
         places = arguments.shaped(points, "the points", None, 3)
-        return Probe(*self._step(lambda frame: self._solver.probe(frame, places), positions, charges, cell))
+        potentials, fields = self._step(
+            lambda frame: self._solver.probe(frame, places), positions, charges, cell
+        )
+        return Probe(potentials=potentials, fields=fields)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         Coulomb.__init__(self, **_stored.fields(stored))
@@ -135,4 +138,4 @@ def coulomb_batch(
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"structure {index}: {error}") from None
-    return [Result(*fields) for fields in _native.batch(frames, options)]
+    return [result_from(fields) for fields in _native.batch(frames, options)]

@@ -18,7 +18,7 @@ class Dispersion(Solver[_native.DispersionSolver]):
     """The sum of −C₆/r⁶ over all pairs and images, for the frames of a run.
 
     It works as a `Coulomb` does, and has its options. The default tolerance is 1e-6 of the force
-    between neighbours, 6 C₆/a⁷.
+    between neighbours, 6 C₆/a⁷. In a cell that is mostly empty, a is their real distance.
     """
 
     def __init__(
@@ -57,7 +57,9 @@ class Dispersion(Solver[_native.DispersionSolver]):
         )
         weights = np.sqrt(values) if kinds is None else np.ones_like(energies)
         potentials = np.divide(2 * energies, weights, out=np.zeros_like(energies), where=weights > 0)
-        return DispersionResult(energy, forces, potentials, virial, energies)
+        return DispersionResult(
+            energy=energy, forces=forces, potentials=potentials, virial=virial, energies=energies
+        )
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         Dispersion.__init__(self, **_stored.fields(stored))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Precision
-from ._results import Result, Tuned
+from ._results import Result, Tuned, result_from
 from ._settings import Derivative, Interaction, Settings, Window, settings_from
 from ._stepper import Stepper
 
@@ -66,7 +66,7 @@ def tune(
     fields = _native.tune(
         arguments.cell(cell), arguments.shaped(charges, "the charges", None), positions, wishes
     )
-    return Tuned(settings_from(fields.pop("settings")), **fields)
+    return Tuned(settings=settings_from(fields.pop("settings")), **fields)
 
 
 @_stored.public
@@ -111,7 +111,7 @@ class Pme(Stepper):
 
         A `cell` stays for later frames. The mesh stays too, so the error grows quickly with the cell.
         """
-        return Result(*self._step(self._plan.compute, positions, charges, cell))
+        return result_from(self._step(self._plan.compute, positions, charges, cell))
 
     def __repr__(self) -> str:
         return f"<Pme in the cell {self._cell}, with {self._settings}>"

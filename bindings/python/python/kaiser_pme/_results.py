@@ -8,7 +8,7 @@ from ._stored import Record, public
 
 
 @public
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Record):
     """The sum for one frame."""
 
@@ -22,7 +22,7 @@ class Result(Record):
 
 
 @public
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DispersionResult(Result):
     """The same for dispersion.
 
@@ -35,7 +35,7 @@ class DispersionResult(Result):
 
 
 @public
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Probe(Record):
     """The potential and the electric field at points that carry no charge."""
 
@@ -45,7 +45,7 @@ class Probe(Record):
 
 
 @public
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Method(Record):
     """What a solver has chosen."""
 
@@ -58,7 +58,7 @@ class Method(Record):
 
 
 @public
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MeasuredError(Record):
     """The error on one frame, against a converged sum."""
 
@@ -71,7 +71,7 @@ class MeasuredError(Record):
 
 
 @public
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tuned(Record):
     """The answer of `tune`."""
 
@@ -81,3 +81,8 @@ class Tuned(Record):
     """The RMS force error that the settings are held to have, with that of the direct part."""
     meets_tolerance: bool
     """False only if no tolerance was given, and the pins or the precision rule out the default one."""
+
+
+def result_from(fields: tuple[float, Floats, Floats, Floats]) -> Result:
+    energy, forces, potentials, virial = fields
+    return Result(energy=energy, forces=forces, potentials=potentials, virial=virial)

@@ -51,7 +51,12 @@ class Solver(Stepper, Generic[Native]):
         if fields is None:
             return None
         settings = fields["settings"] and settings_from(fields["settings"])
-        return Method(Split(**fields["split"]), settings, fields["tolerance"], fields["error"])
+        return Method(
+            split=Split(**fields["split"]),
+            settings=settings,
+            tolerance=fields["tolerance"],
+            error=fields["error"],
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in the cell {self._cell}, with {self.method or 'no method yet'}>"

@@ -8,12 +8,13 @@ use super::measured::MeasuredError;
 use super::probes::Probes;
 use super::reference;
 use super::subject::Subject;
+use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::Solution;
 use crate::tuner::bounds::Parts;
 use crate::tuner::budget::{Budget, plan_cost, step_cost};
 use crate::tuner::guess::Guess;
 use crate::tuner::ladder::Splits;
-use crate::{Contribution, Error, Estimator, Interaction, Pme, Settings, Split, SplitKind};
+use crate::{Backend, Contribution, Error, Estimator, Interaction, Pme, Settings, Split, SplitKind};
 
 /// The errors of some thousands of pairs must add up to less than the level, so each gets this share.
 const PAIR_SHARE: f64 = 0.01;
@@ -29,6 +30,8 @@ pub(super) struct Effort {
     some_probes: Budget,
     /// For a converged reciprocal part, which only tells the two causes of an error apart.
     parts: Budget,
+    /// Up to so many atoms, dispersion's reference is a plain Ewald sum, which shares nothing with a mesh or a fit.
+    most_for_plain: usize,
 }
 
 impl Effort {
@@ -36,11 +39,13 @@ impl Effort {
         all_probes: 0.06e9,
         some_probes: Budget { fixed: 0.03e9, per_charge: 30.0 },
         parts: Budget { fixed: 0.15e9, per_charge: 100.0 },
+        most_for_plain: 0,
     };
     pub(super) const THOROUGH: Self = Self {
         all_probes: 5e9,
         some_probes: Budget { fixed: 1e9, per_charge: 0.0 },
         parts: Budget { fixed: 2e9, per_charge: 1e4 },
+        most_for_plain: 10_000,
     };
 }
 
@@ -75,17 +80,26 @@ impl<'a> Gauge<'a> {
         effort: Effort,
     ) -> Result<Option<Self>, Error> {
         let estimator = Estimator::new(frame.cell, frame.totals);
-        let splits =
-            Splits::new(interaction, interaction.compact_split(), frame.reference_cutoff, |split| {
-                estimator.direct(split)
-            })?;
-        let split = splits.with_error(level)?;
-        let Some(settings) = reference::converged(frame, &split, level)? else { return Ok(None) };
+        let is_plain = interaction != Interaction::Coulomb
+            && frame.count() <= effort.most_for_plain
+            && frame.group.count() == 1;
+        let kind = if is_plain { SplitKind::Gaussian } else { interaction.compact_split() };
+        let split = Splits::new(interaction, kind, frame.reference_cutoff, |split| estimator.direct(split))?
+            .with_error(level)?;
+        let settings = if is_plain { None } else { reference::converged(frame, &split, level)? };
+        if settings.is_none() && !is_plain {
+            return Ok(None);
+        }
 
         let probes = Probes::new(frame, effort.all_probes, effort.some_probes)?;
         let exact = Solution { fields: Vec::new(), contribution: Contribution::default() };
         let mut gauge = Self { frame, probes, effort, level, exact, known: Vec::new(), spent: 0.0 };
-        let mut exact = gauge.long_range_with(&settings)?;
+        let mut exact = match settings {
+            Some(settings) => gauge.long_range_with(&settings)?,
+            None => {
+                ModeSum::new(Backend::widest(), &frame.cell, split)?.long_range(frame, &gauge.probes, 0.0)?
+            }
+        };
         exact.add_scaled(1.0, &gauge.short_range(&split)?);
         Ok(Some(Self { exact, ..gauge }))
     }

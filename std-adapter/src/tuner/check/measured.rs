@@ -7,13 +7,13 @@ use super::gauge::{Effort, Gauge};
 use super::reference::NO_REFERENCE;
 use super::subject::Subject;
 use crate::ranks::{Call, Group};
-use crate::terms::pairs;
+use crate::terms::pairs::{self, PairInput};
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::System;
 use crate::tuner::bounds::Parts;
 use crate::{
-    Backend, Cell, ChargeTotals, Charges, Correlation, Error, Estimator, Exclusions, PairPolynomial, Pme,
-    Positions, Precision, Real, Split,
+    Backend, Cell, ChargeTotals, Charges, Correlation, Error, Estimator, PairPolynomial, Pme, Positions,
+    Precision, Real, Split,
 };
 
 /// The reference's error as a share of the plan's estimate, which lumps of charge can exceed a hundredfold.
@@ -93,24 +93,22 @@ impl MeasuredError {
         cell: &Cell,
         split: &Split,
         function: &PairFunction<T>,
-        system: &System<'_, S>,
-        exclusions: &Exclusions,
+        input: &PairInput<'_, S>,
     ) -> Result<Self, Error> {
-        let System { positions, charges } = *system;
-        let mut forces = vec![[0.0; 3]; system.len()];
-        let mut tested = pairs::allocate::<T>(backend, system.len(), exclusions.corrected())?;
-        let outcome = tested.compute(cell, function, positions, charges, true, &Serial)?;
+        let mut forces = vec![[0.0; 3]; input.system.len()];
+        let mut tested = input.allocate::<T>(backend)?;
+        let outcome = input.compute(&mut tested, cell, function, true, &Serial)?;
         outcome.add_forces(1.0, &mut forces, &Serial)?;
         let (mut error, size) = (pairs::contribution(outcome.sums()), sum_of_squares(&forces));
         drop(tested);
 
         let function = PairFunction::of(&PairPolynomial::new(split, 0.0)?)?;
-        let mut exact = pairs::allocate::<f64>(backend, system.len(), exclusions.corrected())?;
-        let outcome = exact.compute(cell, &function, positions, charges, true, &Serial)?;
+        let mut exact = input.allocate::<f64>(backend)?;
+        let outcome = input.compute(&mut exact, cell, &function, true, &Serial)?;
         outcome.add_forces(-1.0, &mut forces, &Serial)?;
         error += pairs::contribution(outcome.sums()).scaled(-1.0);
 
-        let count = ChargeTotals::of(charges)?.charged().max(1) as f64;
+        let count = ChargeTotals::of(input.system.charges)?.charged().max(1) as f64;
         let force = ((sum_of_squares(&forces) + size * f64::EPSILON.powi(2)) / count).sqrt();
         let direct = Errors {
             force,

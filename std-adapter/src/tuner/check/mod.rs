@@ -20,7 +20,7 @@ pub(super) use self::measured::Errors;
 pub use self::measured::MeasuredError;
 pub(super) use self::probes::scramble;
 pub(super) use self::reference::NO_REFERENCE;
-pub(super) use self::sample::Sample;
+pub(super) use self::sample::{Sample, closest_spacing};
 use self::subject::Subject;
 
 use super::bounds::{Bounds, ESTIMATE_MARGIN, Parts};

@@ -81,6 +81,11 @@ impl Sample {
     }
 }
 
+/// [`Sample::closest_spacing`], without the cost of a sample.
+pub(in crate::tuner) fn closest_spacing<S: Real>(cell: &Cell, system: &System<'_, S>) -> Result<f64, Error> {
+    local_spacing(&Frame::new(cell, system, 0.0, &Group::default())?, NEIGHBOURS_IN_MOLECULE)
+}
+
 fn shaken(frame: &Frame, amplitude: f64, seed: usize) -> Result<Frame, Error> {
     let [before, _] = frame.group.prefix_and_sum(frame.charges.len() as f64)?;
     let first = 3 * (seed * frame.count() + before as usize);

@@ -22,8 +22,9 @@ use super::problem::Problem;
 use super::space::Pins;
 use super::tune::rounded_up;
 use super::{MeasuredError, Tuner};
+use crate::terms::pairs::PairInput;
 use crate::terms::system::System;
-use crate::{Cell, Derivative, Error, Exclusions, PairPolynomial, Precision, Real, Split};
+use crate::{Cell, Derivative, Error, PairPolynomial, Precision, Real, Split};
 
 /// The share of the tolerance that is left to the pair function's polynomial.
 const POLYNOMIAL_SHARE: f64 = 0.03;
@@ -47,11 +48,11 @@ impl Tuner<'_> {
         &self,
         cell: Cell,
         system: &System<'_, S>,
-        exclusions: &Exclusions,
+        pairs: &PairInput<'_, S>,
         frames: usize,
     ) -> Result<Method, Error> {
         let blind = Tuner { positions: None, ..self.for_frame(cell, system) };
-        if let Some(method) = blind.for_worst_case::<T>(system, exclusions, frames) {
+        if let Some(method) = blind.for_worst_case::<T>(system, pairs, frames) {
             return Ok(method);
         }
         let tuner = self.for_frame(cell, system);
@@ -67,7 +68,7 @@ impl Tuner<'_> {
             tried.push(proposal.route_and_cutoff());
             problem.set_cutoff(proposal.split.cutoff())?;
             problem.interrupt.check()?;
-            let rounding = tuner.pair_rounding::<T>(&proposal.split, system, exclusions)?;
+            let rounding = tuner.pair_rounding::<T>(&proposal.split, pairs)?;
             let rest = tuner.rest_of_tolerance::<T>(&problem, rounding)?;
             match tuner.realise(&problem, pins, &proposal, rest) {
                 Ok((method, found)) => {
@@ -98,14 +99,9 @@ struct Shares {
 }
 
 impl<S: Real> Tuner<'_, S> {
-    fn pair_rounding<T: Precision>(
-        &self,
-        split: &Split,
-        system: &System<'_, S>,
-        exclusions: &Exclusions,
-    ) -> Result<Errors, Error> {
+    fn pair_rounding<T: Precision>(&self, split: &Split, pairs: &PairInput<'_, S>) -> Result<Errors, Error> {
         let function = PairFunction::<T>::of(&PairPolynomial::new(split, 0.0)?)?;
-        Ok(MeasuredError::of_pairs(self.backend, &self.cell, split, &function, system, exclusions)?.total)
+        Ok(MeasuredError::of_pairs(self.backend, &self.cell, split, &function, pairs)?.total)
     }
 
     fn rest_of_tolerance<T: Real>(&self, problem: &Problem, measured: Errors) -> Result<Shares, Error> {

@@ -7,13 +7,14 @@
 //! That bound is some hundred times the usual error. It costs a fifth more bandwidth, and so a third more time.
 
 use super::{Method, POLYNOMIAL_SHARE, cutoff};
+use crate::terms::pairs::PairInput;
 use crate::terms::system::System;
 use crate::tuner::Tuner;
 use crate::tuner::bounds::spacing;
-use crate::tuner::check::Errors;
+use crate::tuner::check::{Errors, closest_spacing};
 use crate::tuner::cost::total;
 use crate::tuner::problem::Problem;
-use crate::{Error, Exclusions, ForceError, Interaction, Precision, Real, Split};
+use crate::{Error, ForceError, Interaction, Precision, Real, Split};
 
 /// Tuning takes about so many nanoseconds times the root of the number of charges.
 const TUNING: f64 = 8e6;
@@ -29,14 +30,22 @@ impl<S: Real> Tuner<'_, S> {
     pub(super) fn for_worst_case<T: Precision>(
         &self,
         system: &System<'_, S>,
-        exclusions: &Exclusions,
+        pairs: &PairInput<'_, S>,
         frames: usize,
     ) -> Option<Method> {
         let interaction = self.pins.interaction;
         let is_open = self.pins.leave_mesh_open()
             && self.pins.split_kind.is_none_or(|kind| kind == interaction.compact_split());
-        let problem =
-            self.problem().ok().filter(|problem| is_open && problem.tolerance >= FINEST * problem.force)?;
+        let allowed = TUNING * (system.len() as f64).sqrt() / frames as f64;
+        if !is_open || allowed < system.len() as f64 {
+            return None;
+        }
+        // For dispersion, the force at the mean spacing of a sparse cell is far below the rounding of the real ones.
+        let closest = (interaction != Interaction::Coulomb).then(|| closest_spacing(&self.cell, system));
+        let problem = self
+            .problem_with(closest.transpose().ok()?)
+            .ok()
+            .filter(|problem| problem.tolerance >= FINEST * problem.force)?;
         let cutoff = self.cutoff.map_or_else(|| self.balanced_cutoff(&problem), Ok).ok()?;
         problem.cell.check_cutoff(cutoff, problem.totals.count()).ok()?;
         let mut split = sharp_enough(
@@ -48,15 +57,12 @@ impl<S: Real> Tuner<'_, S> {
         .ok()?;
         let cost =
             self.costs(&problem, &split).ok()?.iter().map(|&(fixed, varying)| fixed + varying).sum::<f64>();
-        if cost * frames as f64 > TUNING * (problem.totals.count() as f64).sqrt() {
+        if cost > allowed {
             return None;
         }
 
-        let measured = if self.single {
-            self.pair_rounding::<T>(&split, system, exclusions).ok()?
-        } else {
-            Errors::default()
-        };
+        let measured =
+            if self.single { self.pair_rounding::<T>(&split, pairs).ok()? } else { Errors::default() };
         let shares = self.rest_of_tolerance::<T>(&problem, measured).ok()?;
         if self.single {
             split = sharp_enough(self.pins.interaction, &problem, cutoff, shares.rest).ok()?;

@@ -125,7 +125,7 @@ fn a_plan_takes_the_channels_in_turn() {
         let part = weighted(&system, &types, |kind| channel.weights()[kind]);
         let direct = kaiser_pme::DirectSum::new(system.cell, split).unwrap();
         let pairs = part.answer(|f, _| direct.compute(&part.positions, &part.charges, f).unwrap());
-        plan.set_negative(channel.sign() < 0.0);
+        plan.set_sign(channel.sign());
         scaled(pairs, &part, channel.sign())
             + part.answer(|f, _| plan.compute(&part.positions, &part.charges, f).unwrap().into())
     });
@@ -157,6 +157,13 @@ fn bad_coefficients_are_named() {
     let touching = solver.compute(&[[0.0; 3], [1e-6; 3]], &[1.0; 2], &mut forces);
     assert!(matches!(touching, Err(Error::CoincidentCharges { .. })));
     assert_eq!(forces, [[0.0; 3]; 2]);
+    let apart = Mixing::new(2, &[1.0, 0.0, 0.0, 1.0]).unwrap();
+    assert!(
+        solver.compute(&[[0.5; 3]; 2], apart.by_type(&[0, 1]), &mut forces).is_ok(),
+        "they do not interact"
+    );
+    let scaled = Dispersion::<f64>::builder(skewed_cell()).tuning(|tuner| tuner.coulomb_constant(138.9));
+    assert!(message(scaled.build().unwrap_err()).contains("no Coulomb constant"));
     let inert = Mixing::new(1, &[0.0]).unwrap();
     assert_eq!(solver.compute(&positions, inert.by_type(&[0, 0]), &mut forces).unwrap().energy(), 0.0);
 }

@@ -133,3 +133,20 @@ proptest! {
         assert_within(shares(&system, &solve(&mut solver, &system), &exact, tolerance), 1.0);
     }
 }
+
+#[test]
+fn the_default_tolerance_follows_the_real_neighbours() {
+    let pair = System {
+        cell: Cell::cubic(50.0).unwrap(),
+        positions: vec![[0.0; 3], [1.0, 0.0, 0.0]],
+        charges: vec![1.0; 2],
+    };
+    for frames in [1, usize::MAX] {
+        let builder = Dispersion::<f64>::builder(pair.cell).tuning(|tuner| tuner.relative_tolerance(1e-6));
+        let mut solver = builder.expected_frames(frames).build().unwrap();
+        let (found, method) = (solve(&mut solver, &pair), *solver.method().unwrap());
+        // Their force is 6, and at the mean spacing it would be 4e-11.
+        assert!(method.meets_tolerance() && (1e-7..6e-6).contains(&method.tolerance()), "{method:?}");
+        assert_within(shares(&pair, &found, &exact(&pair), method.tolerance()), 1.0);
+    }
+}
