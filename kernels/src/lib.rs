@@ -48,7 +48,7 @@ pub use backend::Backend;
 pub use dispatch::Precision;
 pub use kernels::Kernels;
 pub use layout::{Workspace, WorkspaceSize};
-pub use pairs::{PairFunction, PairOutcome, PairStorage, PairSum, PairSums, ScaledPairs, TypeTable};
+pub use pairs::{PairFunction, PairOutcome, PairStorage, PairSum, PairSums, ScaledPairs};
 #[cfg(target_arch = "x86_64")]
 pub use simd::{Avx2, Avx512};
 pub use simd::{InstructionSet, Portable, Scalar};
@@ -61,7 +61,7 @@ pub use {
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
     modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
-    pairs::Grid,
+    pairs::{Grid, TypeTable},
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::Handoff,
     work::Work,

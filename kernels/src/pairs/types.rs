@@ -11,7 +11,6 @@ pub(super) const UNIT: f64 = 1.0 / 32768.0;
 /// A symmetric table of coefficients for each pair of types.
 ///
 /// An atom's *label* is its type, counted from 1. Any other label interacts with nothing.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct TypeTable<'a> {
     types: usize,

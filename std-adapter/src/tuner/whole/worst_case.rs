@@ -37,6 +37,7 @@ impl<S: Real> Tuner<'_, S> {
         let is_open = self.pins.leave_mesh_open()
             && self.pins.split_kind.is_none_or(|kind| kind == interaction.compact_split());
         let allowed = TUNING * (system.len() as f64).sqrt() / frames as f64;
+        // No charge takes less than a nanosecond.
         if !is_open || allowed < system.len() as f64 {
             return None;
         }
@@ -48,13 +49,8 @@ impl<S: Real> Tuner<'_, S> {
             .filter(|problem| problem.tolerance >= FINEST * problem.force)?;
         let cutoff = self.cutoff.map_or_else(|| self.balanced_cutoff(&problem), Ok).ok()?;
         problem.cell.check_cutoff(cutoff, problem.totals.count()).ok()?;
-        let mut split = sharp_enough(
-            self.pins.interaction,
-            &problem,
-            cutoff,
-            (1.0 - POLYNOMIAL_SHARE) * problem.tolerance,
-        )
-        .ok()?;
+        let mut split =
+            sharp_enough(interaction, &problem, cutoff, (1.0 - POLYNOMIAL_SHARE) * problem.tolerance).ok()?;
         let cost =
             self.costs(&problem, &split).ok()?.iter().map(|&(fixed, varying)| fixed + varying).sum::<f64>();
         if cost > allowed {
@@ -65,7 +61,7 @@ impl<S: Real> Tuner<'_, S> {
             if self.single { self.pair_rounding::<T>(&split, pairs).ok()? } else { Errors::default() };
         let shares = self.rest_of_tolerance::<T>(&problem, measured).ok()?;
         if self.single {
-            split = sharp_enough(self.pins.interaction, &problem, cutoff, shares.rest).ok()?;
+            split = sharp_enough(interaction, &problem, cutoff, shares.rest).ok()?;
         }
         let error = ForceError::default().with_direct(shares.rest).with_more_rounding(shares.rounding);
         Some(Method {
