@@ -111,9 +111,8 @@ impl Report {
 impl Choice {
     fn json(&self, machine: &Machine) -> Value {
         let (settings, split) = (self.settings, self.split);
-        json!({
+        let mut object = json!({
             "settings": {
-                "interaction": split.interaction().name(),
                 "split": split.kind().name(),
                 "beta": split.beta(),
                 "bandwidth": split.bandwidth(),
@@ -136,7 +135,12 @@ impl Choice {
             },
             "tolerance": self.tuning.map(|tuning| tuning.tolerance),
             "modelled_ns_per_charge": self.tuning.map(|tuning| tuning.modelled_ns_per_charge),
-        })
+        });
+        // Scripts compare the settings of the Coulomb sum as a whole, so those keep their keys.
+        if split.interaction() != Interaction::Coulomb {
+            object["settings"]["interaction"] = json!(split.interaction().name());
+        }
+        object
     }
 }
 
