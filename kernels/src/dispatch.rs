@@ -115,6 +115,8 @@ impl<T: Dispatch> Routines<T> {
         let narrow = unsafe { Isa::assume() };
         if const { reach(SUPPORT) == 4 } {
             Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2, DEGREE>(narrow, locator)
+        } else if const { row_length::<T>(SUPPORT) == 2 } {
+            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 2, DEGREE>(narrow, locator)
         } else if const { reach(SUPPORT) == 16 } {
             Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16, DEGREE>(isa, locator)
         } else if const { row_length::<T>(SUPPORT) == 16 } {

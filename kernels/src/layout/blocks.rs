@@ -31,8 +31,10 @@ const LEAST_CHARGES: usize = 1400;
 const SMALL_HALOS: usize = 1 << 17;
 /// What a thread may keep in slabs: most of the smallest second-level cache in use, which is 512 kB.
 const CACHE_BYTES: usize = 400_000;
-/// Nor more values than this for each charge. Thin tiles suit few charges, since empty ones are skipped.
+/// Nor more values than this for each charge, so that a small system takes little memory.
 const ROOM_PER_CHARGE: usize = 20;
+/// But a tile with slabs to spare gets room for this many of its own, or it would be mostly overlap.
+const LEAST_SLABS: usize = 10;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Blocks {
@@ -58,10 +60,13 @@ impl Blocks {
         let spans = most(if spans < 8 { spans / 2 * 2 } else { spans }, 1);
 
         let slab = frame.slab::<T>();
+        let thinnest =
+            if charges > 0 && slab.count(0) > 0 { (slab.count(0) + LEAST_SLABS) * slab.length() } else { 0 };
         let room = least(charges.saturating_mul(ROOM_PER_CHARGE), CACHE_BYTES / size_of::<T>());
+        let room = most(room, thinnest);
         let all_slabs = (slab.count(planes) + spans * slab.count(1)) * strips * frame.tiles_across(2);
         // On a large mesh, the records and the mesh stream through the same cache as the tile.
-        let tile_room = if all_slabs / 2 > room / slab.length() { room / 2 } else { room };
+        let tile_room = if all_slabs / 2 > room / slab.length() { most(room / 2, thinnest) } else { room };
         let tiling = Tiling::new(frame, slab, tile_room, spans);
         Self {
             tiling,

@@ -18,11 +18,12 @@
 //!           . . w w w w w .   ┘
 //! ```
 //!
-//! A support of 8 fills a row of 8, and then needs a slab for every plane. In `f32` it takes rows of 16
+//! A support of 8 would fill a row of 8, and so store each point eight times. In `f32` it takes rows of 16
 //! instead, and of each only the 8 values under its taps. Those are not aligned, but stay in one cache line.
 //!
-//! Up to a support of 4, a row has 2 values, and a patch lies in two slabs. Rows of 4 would be better
-//! aligned, but would store each point four times, which costs more than it gains.
+//! In `f64` they would not, so there a row has 2 values, and a patch lies in four slabs. Up to a support
+//! of 4 it lies in two such slabs. Rows of 4 would be better aligned, but would store each point four
+//! times, which costs more than it gains.
 //!
 //! ```text
 //!      x →  5 6     7 8         support 4: a slab every plane. The first tap is at x = 5
@@ -43,8 +44,8 @@ pub(crate) const fn reach(support: usize) -> usize {
 /// The values in a row.
 pub(crate) const fn row_length<T>(support: usize) -> usize {
     match support {
-        ..=4 => 2,
         8 if size_of::<T>() == 4 => 16,
+        ..=4 | 8 => 2,
         _ => reach(support),
     }
 }

@@ -111,7 +111,7 @@ pub(crate) struct Taps<T, const SUPPORT: usize, const REACH: usize> {
     /// Along x: a row for each charge, which ends in zeros.
     pub(super) x: [[T; REACH]; MARGIN + BATCH],
     /// Along z in the same way, if a vector spans several z.
-    pub(super) z: [[T; 4]; BATCH],
+    pub(super) z: [[T; REACH]; BATCH],
     /// Along y and z: by tap, then by charge.
     pub(crate) across: [[Lanes<T>; SUPPORT]; 2],
 }
@@ -159,7 +159,7 @@ impl<T: Real, const SUPPORT: usize, const REACH: usize> Taps<T, SUPPORT, REACH> 
     /// Transposes those in z too, if the patches need that.
     pub(crate) fn turn_z<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: &Batch<T>) {
         if const { V::LANES > row_length::<T>(SUPPORT) } {
-            to_rows::<V, SUPPORT, 4>(
+            to_rows::<V, SUPPORT, REACH>(
                 isa,
                 &self.across[1],
                 None,
