@@ -76,25 +76,25 @@ impl Neighbours {
         let reduced = cell.reduced();
         reduced.check_cutoff(range, system.len())?;
         let grid = grid(reduced, range, system.len());
-        let mut keys: Vec<(usize, f64, u32)> = (system.positions.iter().zip(0..))
-            .map(|(position, index)| {
-                let wrapped = grid.wrap(position);
-                let [a, b] = grid.locate(wrapped).1;
-                (a * grid.columns[1] + b, grid.level(wrapped), index)
-            })
-            .collect();
-        keys.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-
+        let column = |wrapped| {
+            let [a, b] = grid.locate(wrapped).1;
+            a * grid.columns[1] + b
+        };
         let mut starts = vec![0; grid.columns[0] * grid.columns[1] + 1];
-        keys.iter().for_each(|key| starts[key.0 + 1] += 1);
+        system.positions.iter().for_each(|position| starts[column(grid.wrap(position)) + 1] += 1);
         (1..starts.len()).for_each(|column| starts[column] += starts[column - 1]);
-        let sites = keys.iter().map(|key| system.site(key.2 as usize));
-        Ok(Self {
-            sites: sites.map(|(position, charge)| (grid.wrap(position), charge)).collect(),
-            levels: keys.iter().map(|key| key.1).collect(),
-            starts,
-            grid,
-        })
+
+        let (mut sites, mut next) = (vec![([0.0; 3], 0.0); system.len()], starts.clone());
+        for (position, charge) in system.sites() {
+            let wrapped = grid.wrap(position);
+            let slot = &mut next[column(wrapped)];
+            sites[*slot] = (wrapped, charge);
+            *slot += 1;
+        }
+        for ends in starts.windows(2) {
+            sites[ends[0]..ends[1]].sort_unstable_by(|a, b| grid.level(a.0).total_cmp(&grid.level(b.0)));
+        }
+        Ok(Self { levels: sites.iter().map(|site| grid.level(site.0)).collect(), sites, starts, grid })
     }
 
     /// The image of a position from which searches start.

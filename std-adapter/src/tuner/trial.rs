@@ -10,7 +10,7 @@ use crate::{Error, ForceError};
 
 /// The time after which a trial measures only what may be the first settings to pass.
 const PATIENCE: Budget = Budget { fixed: 0.15e9, per_charge: 1000.0 };
-/// Up to this multiple of that time, it still tries other meshes with the splits that it has measured.
+/// Once settings have passed, it starts no check that would end after this multiple of that time.
 const OVERTIME: f64 = 1.3;
 /// The time that a trial never plans to exceed, once it has measured something.
 const LIMIT: Budget = Budget { fixed: 1.2e9, per_charge: 2e4 };
@@ -75,7 +75,8 @@ impl<'a> Trial<'a> {
             let promising = self.search.judged(next) <= target;
             if let Some((best, passes)) = self.best_measured(target) {
                 let then = check.spent + check.cost(&self.search.candidates[next].settings);
-                let goes_on = check.spent <= patience || promising && (then < OVERTIME * patience || !passes);
+                let goes_on =
+                    (check.spent <= patience || promising) && (then < OVERTIME * patience || !passes);
                 if !goes_on || then > LIMIT.for_charges(count) || self.measured.len() >= MAX_ROUNDS {
                     return Ok(self.choice(best));
                 }

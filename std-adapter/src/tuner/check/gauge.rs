@@ -37,7 +37,7 @@ pub(super) struct Effort {
 impl Effort {
     pub(super) const TUNING: Self = Self {
         all_probes: 0.06e9,
-        some_probes: Budget { fixed: 0.03e9, per_charge: 30.0 },
+        some_probes: Budget { fixed: 0.03e9, per_charge: 10.0 },
         parts: Budget { fixed: 0.15e9, per_charge: 100.0 },
         most_for_plain: 0,
     };
