@@ -23,7 +23,7 @@ impl<T: Precision> Engine<T> {
         } else {
             Assumption::Sample
         });
-        let tuned = job.with_tuner::<T, _>("Tuning", assumption, |tuner| tuner.tune())?;
+        let tuned = job.tune::<T>(assumption, None)?;
         if let Some(doubt) = doubt(&tuned, assumption).filter(|_| !options.give_all_settings()) {
             complain("warning", doubt);
         }

@@ -5,7 +5,9 @@ use std::io;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use kaiser_pme::{Backend, ChargeTotals, Correlation, Interaction, Precision, Tuned, Tuner, WindowKind};
+use kaiser_pme::{
+    Backend, ChargeTotals, Correlation, Error, Interaction, Precision, Tuned, Tuner, WindowKind,
+};
 use kaiser_pme_cli::xyz::{self, Frame};
 
 use crate::options::{Assumption, Cutoff, Options, Simd, is_standard_stream};
@@ -60,21 +62,21 @@ impl<'a> Job<'a> {
         self.roots.as_ref().unwrap_or(&self.frame.charges)
     }
 
-    /// Runs `work` on a tuner that is set up from the options, behind a progress bar.
-    pub(crate) fn with_tuner<T: Precision, R>(
+    /// Tunes by the options, or for another window than theirs, behind a progress bar.
+    pub(crate) fn tune<T: Precision>(
         &self,
-        task: &'static str,
         assumption: Assumption,
-        work: impl FnOnce(Tuner<'_>) -> R,
-    ) -> R {
-        let progress = Progress::bar(task);
-        let tuner = self.pin(Tuner::new(self.frame.cell, self.weights()), None);
+        window: Option<WindowKind>,
+    ) -> Result<Tuned, Error> {
+        let progress = Progress::bar(if window.is_some() { "Tuning another window" } else { "Tuning" });
+        let tuner = self.pin(Tuner::new(self.frame.cell, self.weights()), window);
         let tuner = tuner.precision::<T>().progress(|done| progress.set(done));
-        work(match assumption {
+        match assumption {
             Assumption::None => tuner,
             Assumption::Water => tuner.correlation(Correlation::tip3p()),
             Assumption::Sample => tuner.sample(&self.frame.positions),
-        })
+        }
+        .tune()
     }
 
     /// Gives a tuner the options. Another window than theirs does without their shape.

@@ -85,8 +85,7 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
             report.energies = Some(forces::run(job, &mut engine, output.as_deref(), *part)?);
         }
         Command::Tune { .. } => {
-            let chosen = report.choice.settings.map(|settings| settings.window());
-            report.alternatives = tune::other_windows::<T>(job, chosen, is_whole)?;
+            report.alternatives = tune::other_windows::<T>(job, &report.choice, is_whole);
         }
         Command::Bench { steps, whole, .. } => {
             report.timing = Some(bench::run(job, &mut engine, *steps, *whole)?)

@@ -1,30 +1,31 @@
 //! `tune`: what the windows that were not chosen offer.
 
-use anyhow::Result;
-use kaiser_pme::{Error, Precision, Tuned, WindowKind};
+use anyhow::{Result, ensure};
+use kaiser_pme::{Precision, WindowKind};
 
 use crate::engine::tuned_solver;
 use crate::job::Job;
 use crate::options::{Assumption, Named};
-use crate::report::Alternative;
+use crate::report::{Alternative, Choice};
 
-pub(crate) fn other_windows<T: Precision>(
-    job: &Job,
-    chosen: Option<WindowKind>,
-    is_whole: bool,
-) -> Result<Vec<Alternative>> {
-    let is_other = |window| Some(window) != chosen;
-    if is_whole {
-        let others = WindowKind::NAMES.iter().map(|entry| entry.1).filter(|&window| is_other(window));
-        let best = |window| tuned_solver::<T>(job, Some(window)).map(|(_, choice)| choice);
-        return Ok(others.map(|window| Alternative { window, best: best(window) }).collect());
-    }
+/// The other windows need finer meshes than the chosen one. Beyond both of these sizes, measuring those
+/// would keep the user of a small system waiting for ten seconds and more.
+const MOST_POINTS: usize = 80 * 80 * 80;
+const MOST_POINTS_PER_CHARGE: usize = 64;
+
+pub(crate) fn other_windows<T: Precision>(job: &Job, chosen: &Choice, is_whole: bool) -> Vec<Alternative> {
     let assumption = job.options.correlation.unwrap_or(Assumption::Sample);
-    let each = job.with_tuner::<T, _>("Tuning the other windows", assumption, |tuner| tuner.each_window())?;
-    let others = each.into_iter().filter(|&(window, _)| is_other(window));
-    let offer = |(window, tuned): (_, Result<Tuned, Error>)| Alternative {
-        window,
-        best: tuned.map(|tuned| job.choice(&tuned)).map_err(Into::into),
+    let points = chosen.settings.map_or(0, |settings| settings.mesh().points());
+    let is_quick = assumption != Assumption::Sample
+        || points <= MOST_POINTS.max(MOST_POINTS_PER_CHARGE * job.totals.count());
+    let best = |window: WindowKind| -> Result<Choice> {
+        ensure!(is_quick, "slow to measure on so large a mesh: ask for it with --window {}", window.name());
+        Ok(match is_whole {
+            true => tuned_solver::<T>(job, Some(window))?.1,
+            false => job.choice(&job.tune::<T>(assumption, Some(window))?),
+        })
     };
-    Ok(others.map(offer).collect())
+    let is_other = |&window: &WindowKind| chosen.settings.is_none_or(|settings| settings.window() != window);
+    let others = WindowKind::NAMES.iter().map(|entry| entry.1).filter(is_other);
+    others.map(|window| Alternative { window, best: best(window) }).collect()
 }

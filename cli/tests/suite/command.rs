@@ -185,6 +185,14 @@ fn tune_shows_each_other_window() {
 }
 
 #[test]
+fn tune_leaves_other_windows_unmeasured_on_a_huge_mesh() {
+    let other =
+        |wish| json(&format!("tune - --mesh 90 {wish}"), &disordered())["other_windows"]["bspline"].take();
+    assert!(other("")["error"].as_str().unwrap().ends_with("--window bspline"));
+    assert_eq!(other("--correlation none")["settings"]["window"], "bspline");
+}
+
+#[test]
 fn bench_times_each_stage() {
     let report = json(&format!("bench - {ALL_GIVEN} --steps 1 --precision f32"), &disordered());
     let [total, stages @ ..] =
