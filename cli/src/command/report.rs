@@ -242,12 +242,14 @@ impl Report {
         )?;
         let others = self.alternatives.iter().map(|other| (other.window.name(), other.best.as_ref()));
         let chosen = self.choice.settings.map_or("none", |settings| settings.window().name());
+        let is_unmeasured =
+            |other| self.choice.assumption == Assumption::Sample && other != Assumption::Sample;
         for (window, choice) in [(chosen, Ok(&self.choice))].into_iter().chain(others) {
             write!(f, "  {window:<15}")?;
             match choice {
-                Ok(Choice { split, settings, estimated_error, tuning, .. }) => writeln!(
+                Ok(Choice { split, settings, estimated_error, assumption, tuning }) => writeln!(
                     f,
-                    "{:<19}{:<16}{:>7}  {:<9}{:<10}{:>9.2e}{:>8}",
+                    "{:<19}{:<16}{:>7}  {:<9}{:<10}{:>9.2e}{:>8}{}",
                     parameter(*split),
                     settings.as_ref().map_or("-".into(), mesh),
                     settings.map_or("-".into(), |settings| settings.support().to_string()),
@@ -257,6 +259,7 @@ impl Report {
                     settings.map_or("-", |settings| settings.derivative().name()),
                     estimated_error.total,
                     tuning.map_or("-".into(), |tuning| format!("{:.1}", tuning.modelled_ns_per_charge)),
+                    if is_unmeasured(*assumption) { "  not measured" } else { "" },
                 )?,
                 Err(cause) => writeln!(f, "{cause}")?,
             }

@@ -1,6 +1,6 @@
 //! `tune`: what the windows that were not chosen offer.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use kaiser_pme::{Precision, WindowKind};
 
 use crate::engine::tuned_solver;
@@ -9,17 +9,18 @@ use crate::options::{Assumption, Named};
 use crate::report::{Alternative, Choice};
 
 /// The other windows need finer meshes than the chosen one. Beyond both of these sizes, measuring those
-/// would keep the user of a small system waiting for ten seconds and more.
+/// would keep the user of a small system waiting for ten seconds and more, so they are only estimated.
 const MOST_POINTS: usize = 80 * 80 * 80;
 const MOST_POINTS_PER_CHARGE: usize = 64;
 
 pub(crate) fn other_windows<T: Precision>(job: &Job, chosen: &Choice, is_whole: bool) -> Vec<Alternative> {
-    let assumption = job.options.correlation.unwrap_or(Assumption::Sample);
     let points = chosen.settings.map_or(0, |settings| settings.mesh().points());
-    let is_quick = assumption != Assumption::Sample
-        || points <= MOST_POINTS.max(MOST_POINTS_PER_CHARGE * job.totals.count());
+    let is_huge = points > MOST_POINTS.max(MOST_POINTS_PER_CHARGE * job.totals.count());
+    let assumption = match job.options.correlation.unwrap_or(Assumption::Sample) {
+        Assumption::Sample if is_huge => Assumption::None,
+        assumption => assumption,
+    };
     let best = |window: WindowKind| -> Result<Choice> {
-        ensure!(is_quick, "slow to measure on so large a mesh: ask for it with --window {}", window.name());
         Ok(match is_whole {
             true => tuned_solver::<T>(job, Some(window))?.1,
             false => job.choice(&job.tune::<T>(assumption, Some(window))?),

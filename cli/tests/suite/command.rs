@@ -186,10 +186,12 @@ fn tune_shows_each_other_window() {
 
 #[test]
 fn tune_leaves_other_windows_unmeasured_on_a_huge_mesh() {
-    let other =
-        |wish| json(&format!("tune - --mesh 90 {wish}"), &disordered())["other_windows"]["bspline"].take();
-    assert!(other("")["error"].as_str().unwrap().ends_with("--window bspline"));
-    assert_eq!(other("--correlation none")["settings"]["window"], "bspline");
+    for (mesh, correlation) in [(32, "sample"), (90, "none")] {
+        let report = json(&format!("tune - --mesh {mesh}"), &disordered());
+        assert_eq!(report["correlation"], "sample");
+        assert_eq!(report["other_windows"]["bspline"]["correlation"], correlation);
+        assert_eq!(report["other_windows"]["bspline"]["settings"]["window"], "bspline");
+    }
 }
 
 #[test]
