@@ -182,9 +182,7 @@ struct ForPairs<T>(PhantomData<T>);
 impl<T: Dispatch> Visitor for ForPairs<T> {
     type Output = PairRoutines<T>;
 
-    fn visit<I: Isa>(self, _isa: I) -> PairRoutines<T> {
-        // Pairs are fetched and added one by one, so wider vectors would mostly add empty lanes.
-        // SAFETY: `_isa` proves the instructions of its vectors, and those of a narrow one come with them.
-        PairRoutines::new::<Narrow<T, I>>(unsafe { Isa::assume() })
+    fn visit<I: Isa>(self, isa: I) -> PairRoutines<T> {
+        PairRoutines::new::<T::Lanes<I>>(isa)
     }
 }

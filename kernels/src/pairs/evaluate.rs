@@ -20,7 +20,7 @@ use super::sites::{Units, square};
 use super::tasks::Report;
 use super::types::{TypeTable, UNIT};
 use super::{BATCH, CHUNK, sort};
-use crate::simd::{Aligned, PLACE_BYTES, PairLanes};
+use crate::simd::{Aligned, Isa, PLACE_BYTES, PairLanes, Vector};
 
 /// What all tasks of a step share.
 pub(super) struct Step<'a, T> {
@@ -79,12 +79,15 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     ///
     /// All slots of the batch exist, and no other thread uses their results meanwhile.
     #[inline(always)]
-    pub(super) unsafe fn add<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) {
+    pub(super) unsafe fn add<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) {
         let (function, count) = (self.step.function, batch.heads.len() * CHUNK);
         assert!(batch.heads.len() <= BATCH && batch.others.len() == batch.heads.len());
+        // Pairs are fetched and added one by one, so only the function gains from the widest vectors.
+        // SAFETY: the instructions of a narrow vector come with those of its back end.
+        let narrow = unsafe { Isa::assume() };
         // SAFETY: the caller vouches for the slots.
         unsafe {
-            if self.measure::<V>(isa, batch) {
+            if self.measure::<V::Narrow>(narrow, batch) {
                 self.soften_coincident(batch);
                 function.apply::<V, true, true>(isa, &mut self.values, count);
             } else if self.step.with_sums {
@@ -96,9 +99,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 self.weigh_by_type(table, batch.heads.len());
             }
             if self.step.with_sums {
-                self.spread::<V, true>(isa, batch)
+                self.spread::<V::Narrow, true>(narrow, batch)
             } else {
-                self.spread::<V, false>(isa, batch)
+                self.spread::<V::Narrow, false>(narrow, batch)
             }
         }
     }

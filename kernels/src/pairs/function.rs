@@ -4,7 +4,7 @@ use kaiser_pme_core::limits::{MAX_LENGTH, MIN_LENGTH};
 use kaiser_pme_core::{Error, PairPolynomial, Real};
 
 use super::{BATCH, CHUNK};
-use crate::simd::PairLanes;
+use crate::simd::Vector;
 
 const MAX_TERMS: usize = PairPolynomial::<f64>::MAX_POTENTIAL_TERMS;
 /// The vectors that go through a polynomial side by side, to hide its latency.
@@ -111,7 +111,7 @@ impl<T: Real> PairFunction<T> {
 
     /// Fills in the forces of the first `count` pairs, and perhaps their potentials. Shares count only if `SCALED`.
     #[inline(always)]
-    pub(super) fn apply<V: PairLanes<Float = T>, const SCALED: bool, const POTENTIALS: bool>(
+    pub(super) fn apply<V: Vector<Float = T>, const SCALED: bool, const POTENTIALS: bool>(
         &self,
         isa: V::Isa,
         values: &mut Values<T>,
@@ -159,7 +159,7 @@ impl<T: Real> PairFunction<T> {
 }
 
 #[inline(always)]
-fn horner<V: PairLanes>(isa: V::Isa, coefficients: &[V::Float], t: [V; ABREAST]) -> [V; ABREAST] {
+fn horner<V: Vector>(isa: V::Isa, coefficients: &[V::Float], t: [V; ABREAST]) -> [V; ABREAST] {
     let (&highest, rest) = coefficients.split_last().expect("a polynomial has a term");
     let mut sums = [V::splat(isa, highest); ABREAST];
     for &coefficient in rest.iter().rev() {

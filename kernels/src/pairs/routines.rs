@@ -11,7 +11,7 @@ use super::scaled::Partners;
 use super::search::{Search, Sorted};
 use super::sites::Fill;
 use super::tasks::Report;
-use crate::simd::{Isa, PairLanes, Vector};
+use crate::simd::{Isa, Vector};
 
 /// All that the tasks of a step share.
 pub(super) struct Job<'a, T> {
@@ -22,6 +22,7 @@ pub(super) struct Job<'a, T> {
     pub(super) is_fresh: bool,
 }
 
+type SearchLanes<I> = <<I as Isa>::Single as Vector>::Narrow;
 type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], *mut [T; 4], &mut Report);
 type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, usize, &mut [[T; 4]], &mut Report);
 
@@ -34,8 +35,7 @@ pub struct PairRoutines<T> {
 }
 
 impl<T: Real + Pod> PairRoutines<T> {
-    /// `V` has no more lanes than a chunk has pairs.
-    pub(crate) fn new<V: PairLanes<Float = T>>(_isa: V::Isa) -> Self {
+    pub(crate) fn new<V: Vector<Float = T>>(_isa: V::Isa) -> Self {
         Self {
             fill: |filling, keys, anchors, sites| {
                 // SAFETY: `_isa` proves the instructions.
@@ -64,7 +64,7 @@ impl<T: Real + Pod> PairRoutines<T> {
 ///
 /// The processor has the instructions. There is a result for each site, and no other thread uses those
 /// within the layout's reach of the block. Unless the job is fresh, the report is this block's from the last fresh one.
-unsafe fn task<V: PairLanes<Float: Pod>>(
+unsafe fn task<V: Vector<Float: Pod>>(
     job: &Job<'_, V::Float>,
     block: [Range<usize>; 2],
     results: *mut [V::Float; 4],
@@ -91,12 +91,13 @@ unsafe fn task<V: PairLanes<Float: Pod>>(
         recorder.record(batch);
         evaluate(batch);
     };
-    let (pairs, longest_skipped) = isa.run(
+    // SAFETY: the instructions of a narrow vector come with those of its back end.
+    let narrow: <SearchLanes<V::Isa> as Vector>::Isa = unsafe { Isa::assume() };
+    let (pairs, longest_skipped) = narrow.run(
         #[inline(always)]
         || {
             let mut search = Search::new(job.sorted, &mut sink);
-            // SAFETY: the instructions of a narrow vector come with those of its back end.
-            search.block::<<<V::Isa as Isa>::Single as Vector>::Narrow>(unsafe { Isa::assume() }, block);
+            search.block::<SearchLanes<V::Isa>>(narrow, block);
             (search.pairs, search.longest_skipped)
         },
     );

@@ -13,7 +13,7 @@ use super::tasks::Report;
 use super::types::UNIT;
 use super::{BATCH, CHUNK, MARGIN, Triple, sort};
 use crate::locate::Input;
-use crate::simd::PairLanes;
+use crate::simd::Vector;
 
 /// Pairs of indices, each named once, with the share of the bare power that its nearest image keeps.
 #[derive(Clone, Copy, Debug, Default)]
@@ -138,7 +138,7 @@ impl Partners<'_> {
 
     /// Adds the corrections of the slots from `first` on to their results.
     #[inline(always)]
-    pub(super) fn correct<V: PairLanes>(
+    pub(super) fn correct<V: Vector>(
         &self,
         isa: V::Isa,
         step: &Step<'_, V::Float>,

@@ -52,7 +52,20 @@ unsafe impl Vector for F32x8 {
     type Narrow = Self;
     const LANES: usize = 8;
 
-    x86_methods!(_mm256_set1_ps, _mm256_fmadd_ps, _mm256_min_ps, _mm256_round_ps::<NEAREST>);
+    x86_methods!(
+        _mm256_set1_ps,
+        _mm256_fmadd_ps,
+        _mm256_min_ps,
+        _mm256_div_ps,
+        _mm256_sqrt_ps,
+        _mm256_round_ps::<NEAREST>
+    );
+
+    #[inline(always)]
+    fn where_below(self, key: Self, limit: Self) -> Self {
+        // SAFETY: the vectors prove AVX2.
+        Self(unsafe { _mm256_and_ps(self.0, _mm256_cmp_ps::<_CMP_LT_OQ>(key.0, limit.0)) })
+    }
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -128,7 +141,20 @@ unsafe impl Vector for F64x4 {
     type Narrow = Self;
     const LANES: usize = 4;
 
-    x86_methods!(_mm256_set1_pd, _mm256_fmadd_pd, _mm256_min_pd, _mm256_round_pd::<NEAREST>);
+    x86_methods!(
+        _mm256_set1_pd,
+        _mm256_fmadd_pd,
+        _mm256_min_pd,
+        _mm256_div_pd,
+        _mm256_sqrt_pd,
+        _mm256_round_pd::<NEAREST>
+    );
+
+    #[inline(always)]
+    fn where_below(self, key: Self, limit: Self) -> Self {
+        // SAFETY: the vectors prove AVX2.
+        Self(unsafe { _mm256_and_pd(self.0, _mm256_cmp_pd::<_CMP_LT_OQ>(key.0, limit.0)) })
+    }
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -144,37 +170,12 @@ unsafe impl Vector for F64x4 {
     }
 }
 
-/// The methods of [`PairLanes`] that differ between the floats only in their instructions.
-macro_rules! pair_methods {
-    ($divide:ident, $root:ident, $compare:ident, $signs:ident, $and:ident) => {
-        #[inline(always)]
-        fn divide(self, divisor: Self) -> Self {
-            // SAFETY: the vectors prove AVX2.
-            Self(unsafe { $divide(self.0, divisor.0) })
-        }
-
-        #[inline(always)]
-        fn root(self) -> Self {
-            // SAFETY: the vector proves AVX2.
-            Self(unsafe { $root(self.0) })
-        }
-
-        #[inline(always)]
-        fn lanes_below(self, limit: Self) -> u32 {
-            // SAFETY: the vectors prove AVX2.
-            unsafe { $signs($compare::<_CMP_LT_OQ>(self.0, limit.0)) as u32 }
-        }
-
-        #[inline(always)]
-        fn where_below(self, key: Self, limit: Self) -> Self {
-            // SAFETY: the vectors prove AVX2.
-            Self(unsafe { $and(self.0, $compare::<_CMP_LT_OQ>(key.0, limit.0)) })
-        }
-    };
-}
-
 impl PairLanes for F32x8 {
-    pair_methods!(_mm256_div_ps, _mm256_sqrt_ps, _mm256_cmp_ps, _mm256_movemask_ps, _mm256_and_ps);
+    #[inline(always)]
+    fn lanes_below(self, limit: Self) -> u32 {
+        // SAFETY: the vectors prove AVX2.
+        unsafe { _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_LT_OQ>(self.0, limit.0)) as u32 }
+    }
 
     #[inline(always)]
     fn coordinates_less(self, other: Self) -> Self {
@@ -251,7 +252,11 @@ impl PairLanes for F32x8 {
 }
 
 impl PairLanes for F64x4 {
-    pair_methods!(_mm256_div_pd, _mm256_sqrt_pd, _mm256_cmp_pd, _mm256_movemask_pd, _mm256_and_pd);
+    #[inline(always)]
+    fn lanes_below(self, limit: Self) -> u32 {
+        // SAFETY: the vectors prove AVX2.
+        unsafe { _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, limit.0)) as u32 }
+    }
 
     #[inline(always)]
     fn coordinates_less(self, other: Self) -> Self {

@@ -53,7 +53,20 @@ unsafe impl Vector for F32x16 {
     type Narrow = F32x8;
     const LANES: usize = 16;
 
-    x86_methods!(_mm512_set1_ps, _mm512_fmadd_ps, _mm512_min_ps, _mm512_roundscale_ps::<NEAREST>);
+    x86_methods!(
+        _mm512_set1_ps,
+        _mm512_fmadd_ps,
+        _mm512_min_ps,
+        _mm512_div_ps,
+        _mm512_sqrt_ps,
+        _mm512_roundscale_ps::<NEAREST>
+    );
+
+    #[inline(always)]
+    fn where_below(self, key: Self, limit: Self) -> Self {
+        // SAFETY: the vectors prove AVX-512.
+        Self(unsafe { _mm512_maskz_mov_ps(_mm512_cmp_ps_mask::<_CMP_LT_OQ>(key.0, limit.0), self.0) })
+    }
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
@@ -76,7 +89,20 @@ unsafe impl Vector for F64x8 {
     type Narrow = F64x4;
     const LANES: usize = 8;
 
-    x86_methods!(_mm512_set1_pd, _mm512_fmadd_pd, _mm512_min_pd, _mm512_roundscale_pd::<NEAREST>);
+    x86_methods!(
+        _mm512_set1_pd,
+        _mm512_fmadd_pd,
+        _mm512_min_pd,
+        _mm512_div_pd,
+        _mm512_sqrt_pd,
+        _mm512_roundscale_pd::<NEAREST>
+    );
+
+    #[inline(always)]
+    fn where_below(self, key: Self, limit: Self) -> Self {
+        // SAFETY: the vectors prove AVX-512.
+        Self(unsafe { _mm512_maskz_mov_pd(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(key.0, limit.0), self.0) })
+    }
 
     #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {

@@ -67,6 +67,13 @@ pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
 
     fn min(self, other: Self) -> Self;
 
+    fn divide(self, divisor: Self) -> Self;
+
+    fn root(self) -> Self;
+
+    /// Zero in the lanes where the key is not less than the limit, whatever they held.
+    fn where_below(self, key: Self, limit: Self) -> Self;
+
     /// The nearest integer, with ties to even, for magnitudes below ¼/ε.
     #[inline(always)]
     fn nearest(self, isa: Self::Isa) -> Self {
@@ -227,7 +234,7 @@ const NEAREST: i32 = core::arch::x86_64::_MM_FROUND_TO_NEAREST_INT | core::arch:
 /// The methods of [`Vector`] that are one x86 instruction each.
 #[cfg(target_arch = "x86_64")]
 macro_rules! x86_methods {
-    ($splat:ident, $mul_add:ident, $min:ident, $round:expr) => {
+    ($splat:ident, $mul_add:ident, $min:ident, $divide:ident, $root:ident, $round:expr) => {
         #[inline(always)]
         fn splat(_: Self::Isa, value: Self::Float) -> Self {
             // SAFETY: the token proves that the instruction exists.
@@ -244,6 +251,18 @@ macro_rules! x86_methods {
         fn min(self, other: Self) -> Self {
             // SAFETY: the vector proves that the instruction exists.
             Self(unsafe { $min(self.0, other.0) })
+        }
+
+        #[inline(always)]
+        fn divide(self, divisor: Self) -> Self {
+            // SAFETY: the vector proves that the instruction exists.
+            Self(unsafe { $divide(self.0, divisor.0) })
+        }
+
+        #[inline(always)]
+        fn root(self) -> Self {
+            // SAFETY: the vector proves that the instruction exists.
+            Self(unsafe { $root(self.0) })
         }
 
         #[inline(always)]

@@ -1,4 +1,4 @@
-//! What the pair kernel needs of a vector, beyond what the mesh does.
+//! What the pair kernel needs of a vector to find, fetch and add pairs.
 
 use super::{Vector, unzip, zip};
 
@@ -16,15 +16,8 @@ pub(super) unsafe fn record<T>(records: *mut [T; 4], place: u32) -> *mut [T; 4] 
 
 /// A vector of up to eight lanes. The methods on records that are given here serve up to four.
 pub trait PairLanes: Vector {
-    fn divide(self, divisor: Self) -> Self;
-
-    fn root(self) -> Self;
-
     /// A bit for each lane that is less than the limit's.
     fn lanes_below(self, limit: Self) -> u32;
-
-    /// Zero in the lanes where the key is not less than the limit, whatever they held.
-    fn where_below(self, key: Self, limit: Self) -> Self;
 
     /// The difference of coordinates. In `f32` lanes those are integers that wrap around.
     fn coordinates_less(self, other: Self) -> Self;

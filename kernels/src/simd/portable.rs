@@ -30,23 +30,8 @@ macro_rules! wide_vector {
     ($vector:ty, [$float:ty; $lanes:literal], $less:expr, $value:expr) => {
         impl PairLanes for $vector {
             #[inline(always)]
-            fn divide(self, divisor: Self) -> Self {
-                self / divisor
-            }
-
-            #[inline(always)]
-            fn root(self) -> Self {
-                self.sqrt()
-            }
-
-            #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 self.simd_lt(limit).to_bitmask()
-            }
-
-            #[inline(always)]
-            fn where_below(self, key: Self, limit: Self) -> Self {
-                self & key.simd_lt(limit)
             }
 
             #[inline(always)]
@@ -80,6 +65,21 @@ macro_rules! wide_vector {
             #[inline(always)]
             fn min(self, other: Self) -> Self {
                 self.fast_min(other)
+            }
+
+            #[inline(always)]
+            fn divide(self, divisor: Self) -> Self {
+                self / divisor
+            }
+
+            #[inline(always)]
+            fn root(self) -> Self {
+                self.sqrt()
+            }
+
+            #[inline(always)]
+            fn where_below(self, key: Self, limit: Self) -> Self {
+                self & key.simd_lt(limit)
             }
 
             #[inline(always)]

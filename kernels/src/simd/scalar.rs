@@ -27,23 +27,8 @@ macro_rules! one_lane {
     ($float:ty, $less:expr, $value:expr) => {
         impl PairLanes for $float {
             #[inline(always)]
-            fn divide(self, divisor: Self) -> Self {
-                self / divisor
-            }
-
-            #[inline(always)]
-            fn root(self) -> Self {
-                libm::Libm::<Self>::sqrt(self)
-            }
-
-            #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 u32::from(self < limit)
-            }
-
-            #[inline(always)]
-            fn where_below(self, key: Self, limit: Self) -> Self {
-                if key < limit { self } else { 0.0 }
             }
 
             #[inline(always)]
@@ -77,6 +62,21 @@ macro_rules! one_lane {
             #[inline(always)]
             fn min(self, other: Self) -> Self {
                 if self < other { self } else { other }
+            }
+
+            #[inline(always)]
+            fn divide(self, divisor: Self) -> Self {
+                self / divisor
+            }
+
+            #[inline(always)]
+            fn root(self) -> Self {
+                libm::Libm::<Self>::sqrt(self)
+            }
+
+            #[inline(always)]
+            fn where_below(self, key: Self, limit: Self) -> Self {
+                if key < limit { self } else { 0.0 }
             }
 
             #[inline(always)]
