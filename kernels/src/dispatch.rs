@@ -111,8 +111,7 @@ impl<T: Dispatch> Routines<T> {
         const { assert!(MIN_SUPPORT <= SUPPORT && SUPPORT <= MAX_SUPPORT, "the support must be from 3 to 12") };
         let locator = Locator::new::<T::Lanes<I>>(isa);
         // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
-        // SAFETY: `isa` proves the instructions of its vectors, and those of a narrow one come with them.
-        let narrow = unsafe { Isa::assume() };
+        let narrow = T::Lanes::<I>::narrow_isa(isa);
         if const { reach(SUPPORT) == 4 } {
             Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2, DEGREE>(narrow, locator)
         } else if const { row_length::<T>(SUPPORT) == 2 } {

@@ -20,7 +20,7 @@ use super::sites::{Units, square};
 use super::tasks::Report;
 use super::types::{TypeTable, UNIT};
 use super::{BATCH, CHUNK, sort};
-use crate::simd::{Aligned, Isa, PLACE_BYTES, PairLanes, Vector};
+use crate::simd::{Aligned, PLACE_BYTES, PairLanes, Vector};
 
 /// What all tasks of a step share.
 pub(super) struct Step<'a, T> {
@@ -83,8 +83,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         let (function, count) = (self.step.function, batch.heads.len() * CHUNK);
         assert!(batch.heads.len() <= BATCH && batch.others.len() == batch.heads.len());
         // Pairs are fetched and added one by one, so only the function gains from the widest vectors.
-        // SAFETY: the instructions of a narrow vector come with those of its back end.
-        let narrow = unsafe { Isa::assume() };
+        let narrow = V::narrow_isa(isa);
         // SAFETY: the caller vouches for the slots.
         unsafe {
             if self.measure::<V::Narrow>(narrow, batch) {

@@ -91,8 +91,7 @@ unsafe fn task<V: Vector<Float: Pod>>(
         recorder.record(batch);
         evaluate(batch);
     };
-    // SAFETY: the instructions of a narrow vector come with those of its back end.
-    let narrow: <SearchLanes<V::Isa> as Vector>::Isa = unsafe { Isa::assume() };
+    let narrow = <V::Isa as Isa>::Single::narrow_isa(isa);
     let (pairs, longest_skipped) = narrow.run(
         #[inline(always)]
         || {

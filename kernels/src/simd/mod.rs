@@ -60,6 +60,12 @@ pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
     type Narrow: PairLanes<Float = Self::Float>;
     const LANES: usize;
 
+    #[inline(always)]
+    fn narrow_isa(_isa: Self::Isa) -> <Self::Narrow as Vector>::Isa {
+        // SAFETY: `_isa` proves the instructions of this vector, and those of the narrow one come with them.
+        unsafe { Isa::assume() }
+    }
+
     fn splat(isa: Self::Isa, value: Self::Float) -> Self;
 
     /// `self * factor + addend`, fused where the processor can.
