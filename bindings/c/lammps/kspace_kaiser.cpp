@@ -14,6 +14,33 @@
 
 using namespace LAMMPS_NS;
 
+namespace {
+
+// A pair style has a bit for each power of 1/r whose long range it leaves to us.
+constexpr int CHARGES = 1 << 1, DISPERSION = 1 << 6;
+
+int powers_of(Pair &pair) {
+    int dimensions;
+    if (const void *given = pair.dispersionflag ? pair.extract("ewald_order", dimensions) : nullptr)
+        return *static_cast<const int *>(given);
+    return pair.pppmflag || pair.msmflag ? CHARGES : 0;
+}
+
+// A hybrid style answers for only one of its parts, so each part is asked.
+int powers_asked(Force &force) {
+    if (!force.pair || !force.pair->dispersionflag)
+        return CHARGES;
+    int powers = powers_of(*force.pair);
+    // This matches any name but that of a hybrid. Past the last part, it gives none, or the only one again.
+    const Pair *last = nullptr;
+    Pair *part;
+    for (int number = 1; (part = force.pair_match("^[^h]", 0, number)) && part != last; number++, last = part)
+        powers |= powers_of(*part);
+    return powers;
+}
+
+} // namespace
+
 KSpaceKaiser::KSpaceKaiser(LAMMPS *owner) : KSpace(owner), sites(owner) {
     pppmflag = group_group_enable = 1;
     order = order_6 = differentiation_flag = UNSET;
@@ -50,11 +77,7 @@ void KSpaceKaiser::init() {
     tip4pflag = force->pair && force->pair->tip4pflag;
     pppmflag = !msmflag;
     dispersionflag = force->pair && force->pair->dispersionflag;
-    // It has a bit for each power of 1/r whose long range it leaves to us.
-    constexpr int CHARGES = 1 << 1, DISPERSION = 1 << 6;
-    int dimensions;
-    const auto *given = dispersionflag ? static_cast<int *>(force->pair->extract("ewald_order", dimensions)) : nullptr;
-    const int powers = given ? *given : CHARGES;
+    const int powers = powers_asked(*force);
     if (powers & ~(CHARGES | DISPERSION))
         refuse("the pair style has a long range that is neither that of charges nor dispersion");
     if (powers & CHARGES && !atom->q_flag)
