@@ -38,7 +38,6 @@ def pairs(coulomb: str, mix: str) -> str:
 def check_dispersion(rivals: Rivals, liquid: str, ranks: int) -> None:
     check_accuracy(rivals, ranks)
     check_with_charges(rivals, liquid, ranks)
-    check_overlay(rivals, ranks)
     check_without_z_force(rivals)
 
 
@@ -80,16 +79,23 @@ def check_with_charges(rivals: Rivals, liquid: str, ranks: int) -> None:
     hybrid = """pair_style hybrid lj/long/coul/long long long 8.0
         pair_coeff * * lj/long/coul/long 0.13 2.35
         pair_modify table 0 table/disp 0"""
-    for name, system, style in (
-        ("salt", f"{SALT}\n{pairs('long', 'arithmetic')}", "pppm/disp"),
-        ("TIP4P", f"{liquid}\n{tip4p}", "pppm/disp/tip4p"),
-        ("hybrid", f"{SALT}\n{hybrid}", "pppm/disp"),
+    overlay = """pair_style hybrid/overlay lj/long/coul/long long off 8.0 coul/long 8.0
+        pair_coeff * * lj/long/coul/long 0.13 2.35
+        pair_coeff * * coul/long
+        pair_modify table 0 table/disp 0"""
+    # Two parts must give what stock gives with one style for both.
+    for name, system, style, for_stock in (
+        ("salt", f"{SALT}\n{pairs('long', 'arithmetic')}", "pppm/disp", None),
+        ("TIP4P", f"{liquid}\n{tip4p}", "pppm/disp/tip4p", None),
+        ("hybrid", f"{SALT}\n{hybrid}", "pppm/disp", None),
+        ("overlay", f"{SALT}\n{overlay}", "pppm/disp", f"{SALT}\n{hybrid}"),
     ):
+        commands = f"kspace_style {style} 1e-8\n{PINS}"
         ours, stock = (
-            snapshot(solver, system, before=STRESS, columns=STRESSES)
-            for solver in (
-                Solver(rivals.ours, f"kspace_style {style} 1e-8\n{PINS}", ranks),
-                Solver(rivals.stock, f"kspace_style {style} 1e-8\n{PINS} {FINE}"),
+            snapshot(solver, script, before=STRESS, columns=STRESSES)
+            for solver, script in (
+                (Solver(rivals.ours, commands, ranks), system),
+                (Solver(rivals.stock, f"{commands} {FINE}"), for_stock or system),
             )
         )
         stress, force = rms_difference(ours.others, stock.others) / ATMOSPHERES, ours.force_error(stock)
@@ -98,20 +104,6 @@ def check_with_charges(rivals: Rivals, liquid: str, ranks: int) -> None:
             max(stress, force) < 1e-4 and is_ours(ours.log),
             f"dispersion, {name}: per-atom virials differ by {stress:.1e} kcal/mol, forces by {force:.1e} kcal/mol/Å",
         )
-
-
-def check_overlay(rivals: Rivals, ranks: int) -> None:
-    """Charges and dispersion in two parts of a hybrid style give what one style gives for both."""
-    overlay = """pair_style hybrid/overlay lj/long/coul/long long off 8.0 coul/long 8.0
-        pair_coeff * * lj/long/coul/long 0.13 2.35
-        pair_coeff * * coul/long
-        pair_modify table 0 table/disp 0"""
-    single = f"{pairs('long', 'geometric')}\npair_coeff * * 0.13 2.35"
-    commands = f"kspace_style pppm/disp 1e-8\n{PINS}"
-    ours = snapshot(Solver(rivals.ours, commands, ranks), f"{SALT}\n{overlay}")
-    error = ours.force_error(snapshot(Solver(rivals.stock, f"{commands} {FINE}"), f"{SALT}\n{single}"))
-    # Stock's mesh is the limit.
-    expect(error < 1e-4, f"dispersion, overlay: forces differ by {error:.1e} kcal/mol/Å")
 
 
 def check_without_z_force(rivals: Rivals) -> None:
