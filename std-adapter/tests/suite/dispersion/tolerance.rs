@@ -70,8 +70,8 @@ fn in_a_droplet() {
 #[test]
 fn the_fitted_split_needs_under_a_third_of_the_mesh() {
     let system = liquid();
-    // At 1e-3, this cutoff needs no mesh at all.
-    for (relative, support) in [(1e-4, 4), (1e-5, 5), (1e-6, 6)] {
+    // At 1e-3, a wider support puts the Gaussian on the smallest mesh that the support allows.
+    for (relative, support) in [(1e-3, 3), (1e-4, 4), (1e-5, 5), (1e-6, 6)] {
         let [gaussian, fitted] = KINDS.map(|kind| {
             let tuner = tuner(&system, kind, relative * force_scale(&system)).sample(&system.positions);
             tuner.support(support).conserve_energy(true).tune().unwrap().mesh().points()
