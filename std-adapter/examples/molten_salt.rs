@@ -67,11 +67,15 @@ impl Salt {
     /// Sets the forces, and returns the potential energy.
     fn evaluate(&self, coulomb: &mut Coulomb<f32>, forces: &mut [Vector]) -> Result<f64, Error> {
         forces.fill([0.0; 3]);
-        Ok(coulomb.compute_into(&self.positions, &self.charges, forces)?.energy()
-            + self.add_repulsion(forces))
+        let energy = coulomb.compute_into(&self.positions, &self.charges, forces)?.energy();
+        // The Gaussian split's pair energy jumps at the cutoff, where no force does work, so it is shifted.
+        let split = coulomb.method().map(|method| method.split()).filter(|split| split.cutoff() == CUTOFF);
+        let shift = split.map_or(0.0, |split| COULOMB * split.pair(CUTOFF).0);
+        Ok(energy + self.add_repulsion(shift, forces))
     }
 
-    fn add_repulsion(&self, forces: &mut [Vector]) -> f64 {
+    /// Also takes `shift` off the Coulomb energy of each pair of unit charges within the cutoff.
+    fn add_repulsion(&self, shift: f64, forces: &mut [Vector]) -> f64 {
         let wrapped: Vec<_> =
             self.positions.iter().map(|position| position.map(|x| x.rem_euclid(EDGE))).collect();
         // Nine times the energy of a pair, which is its force times its distance.
@@ -82,6 +86,7 @@ impl Salt {
             let r2 = squared(offset);
             if r2 < CUTOFF * CUTOFF {
                 energy += (virial(r2) - virial(CUTOFF * CUTOFF)) / 9.0;
+                energy -= shift * self.charges[i] * self.charges[j];
                 for axis in 0..3 {
                     forces[i][axis] += virial(r2) / r2 * offset[axis];
                     forces[j][axis] -= virial(r2) / r2 * offset[axis];
