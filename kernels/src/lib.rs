@@ -61,7 +61,7 @@ pub use {
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
     modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
-    pairs::{Grid, TypeTable},
+    pairs::{Grid, PairHistory, PairParameters, TypeTable},
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::Handoff,
     work::Work,

@@ -32,7 +32,8 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// Copies the positions and charges at these indices into one array per component.
+    /// Copies the positions and charges at these indices into one array per component. Without charges, the
+    /// fourth array repeats the first.
     #[inline(always)]
     pub(crate) fn pick<const N: usize>(
         &self,
@@ -54,14 +55,14 @@ impl<'a> Input<'a> {
         }
 
         use Floats::{Double, Single};
-        match (self.axes, self.charges) {
-            ([Single(x), Single(y), Single(z)], Some((Single(q), stride))) => {
+        match (self.axes, self.charges.unwrap_or((self.axes[0], self.stride))) {
+            ([Single(x), Single(y), Single(z)], (Single(q), stride)) => {
                 pick([x, y, z, q], [self.stride, stride], indices, values)
             }
-            ([Double(x), Double(y), Double(z)], Some((Double(q), stride))) => {
+            ([Double(x), Double(y), Double(z)], (Double(q), stride)) => {
                 pick([x, y, z, q], [self.stride, stride], indices, values)
             }
-            _ => unreachable!("there are charges, in the float of the positions"),
+            _ => unreachable!("the charges are in the float of the positions"),
         }
     }
 

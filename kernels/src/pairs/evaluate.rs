@@ -50,9 +50,9 @@ pub(super) struct Evaluator<'a, T> {
 }
 
 impl<T: Real> Step<'_, T> {
-    /// Whether two sites with these charges or labels act on each other.
+    /// Whether two sites with these charges or types act on each other.
     pub(super) fn interact(&self, charges: [f64; 2]) -> bool {
-        self.table.map_or(!charges.contains(&0.0), |table| table.entry(self.units.charge, charges) != 0.0)
+        self.table.map_or(!charges.contains(&0.0), |table| table.entry(charges) != 0.0)
     }
 
     /// Turns the square of a separation into units of the range.
@@ -105,7 +105,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         }
     }
 
-    /// Finds the separations. Says whether two charges lie at one point.
+    /// Finds the separations, and reports the least. Says whether two charges lie at one point.
     #[inline(always)]
     unsafe fn measure<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) -> bool {
         let (sites, per_length) = (self.step.sites.as_ptr(), self.step.units.length.recip());
@@ -139,7 +139,16 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 }
             }
         }
-        least.lanes_below(V::splat(isa, self.step.same_point)) != 0
+        if least.lanes_below(V::splat(isa, self.step.same_point)) != 0 {
+            return true;
+        }
+        // Few batches beat the least so far, so the lanes are seldom looked at.
+        if least.lanes_below(V::constant(isa, self.report.least_square)) != 0 {
+            let mut lanes = [T::one(); CHUNK];
+            least.store(&mut lanes);
+            self.report.least_square = lanes.into_iter().map(T::widen).fold(1.0, f64::min);
+        }
+        false
     }
 
     /// Drops the bare power of pairs at one point, which is allowed only where one has no charge.
@@ -157,6 +166,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 if self.step.interact(slots.map(|slot| self.step.sites[slot][3].widen())) {
                     self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
                 }
+            } else {
+                self.report.least_square = self.report.least_square.min(self.values.squares[pair].widen());
             }
         }
     }
@@ -167,7 +178,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             let own = core::mem::replace(&mut self.charges[chunk], T::narrow(UNIT));
             for pair in chunk * CHUNK..(chunk + 1) * CHUNK {
                 let other = core::mem::replace(&mut self.pairs.0[3][pair], T::narrow(UNIT));
-                let entry = T::narrow(table.entry(self.step.units.charge, [own, other]));
+                let entry = T::narrow(table.entry([own, other]));
                 self.values.forces[pair] *= entry;
                 self.values.potentials[pair] *= entry;
             }

@@ -18,7 +18,9 @@
 mod evaluate;
 mod function;
 mod grid;
+mod history;
 mod list;
+mod outcome;
 mod routines;
 mod scaled;
 mod search;
@@ -32,11 +34,13 @@ mod types;
 
 pub use self::function::PairFunction;
 pub use self::grid::Grid;
+pub use self::history::PairHistory;
+pub use self::outcome::{PairOutcome, PairSums};
 pub(crate) use self::routines::PairRoutines;
 pub use self::scaled::ScaledPairs;
 pub use self::storage::PairStorage;
-pub use self::sum::{PairOutcome, PairSum, PairSums};
-pub use self::types::TypeTable;
+pub use self::sum::PairSum;
+pub use self::types::{PairParameters, TypeTable};
 
 /// The pairs of a chunk. They have one charge in common.
 const CHUNK: usize = 8;

@@ -87,6 +87,10 @@ pub(super) struct Partners<'a> {
     pub(super) slots: &'a [u32],
     pub(super) input: &'a Input<'a>,
     pub(super) nearest: NearestImage,
+    /// Whether the anchors are the input's own positions, and not those of an earlier frame.
+    pub(super) is_sorted_anew: bool,
+    /// In the cell of the anchors, a separation whose square is below this has no shorter image.
+    pub(super) surely_nearest: f64,
 }
 
 impl Partners<'_> {
@@ -114,7 +118,7 @@ impl Partners<'_> {
         longest: &mut f64,
     ) -> usize {
         let (index, mut count) = (sort::index(sorted.keys[slot]), row.len());
-        let (range, sure) = ((1.0 + 2.0 * MARGIN) * sorted.layout.range, self.nearest.surely_nearest());
+        let (range, sure) = ((1.0 + 2.0 * MARGIN) * sorted.layout.range, self.surely_nearest);
         let apart = |a: Triple, b: Triple| [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
         for &partner in &self.indices[self.places(index)] {
             let other = self.slots[partner as usize];
@@ -123,10 +127,16 @@ impl Partners<'_> {
             if square > range * range {
                 continue;
             }
-            let is_nearest = square < 0.99 * sure || {
-                // Images are at least twice the root of that apart.
-                let offset = apart(separation, self.separation(index, partner as usize));
-                dot(offset, offset) < sure
+            let is_nearest = if self.is_sorted_anew {
+                square < 0.99 * sure || {
+                    // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root
+                    // of `sure` away from that one.
+                    let offset = apart(separation, self.separation(index, partner as usize));
+                    dot(offset, offset) < sure
+                }
+            } else {
+                // A search serves later frames only if all the images that it left out were this short.
+                square < sure
             };
             if let Some(place) = row[..count].iter().position(|&slot| slot == other).filter(|_| is_nearest) {
                 (count, *longest) = (count - 1, longest.max(square));
@@ -165,6 +175,8 @@ impl Partners<'_> {
                     if share != 0.0 && step.interact([charge, step.sites[slot][3].widen()]) {
                         report.coincident = [own(slot) as u32, partner as u32];
                     }
+                } else {
+                    report.least_square = report.least_square.min(square.widen());
                 }
                 (pairs[count], count) = ((slot, separation, charge), count + 1);
             }
@@ -175,8 +187,7 @@ impl Partners<'_> {
 
             for (pair, &(slot, [x, y, z], other)) in pairs[..count].iter().enumerate() {
                 let own = step.sites[slot][3].widen();
-                let by_type =
-                    step.table.map(|table| (UNIT, UNIT * table.entry(step.units.charge, [own, other])));
+                let by_type = step.table.map(|table| (UNIT, UNIT * table.entry([own, other])));
                 let (charge, other) = by_type.unwrap_or((own, other));
                 let (force, potential) =
                     (charge * other * values.forces[pair].widen(), other * values.potentials[pair].widen());

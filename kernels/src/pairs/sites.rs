@@ -3,8 +3,8 @@
 //! An `f32` site holds its coordinates as 32-bit integers, which wrap around after a few cutoffs. The
 //! difference of two neighbours is then exact to 1e-9 of the cutoff, in a cell of any size.
 
-use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicBool, AtomicU32};
 
 use kaiser_pme_core::limits::{MAX_CELLS_AWAY, MAX_CHARGE};
 use kaiser_pme_core::{Cell, Real};
@@ -53,6 +53,8 @@ impl Units {
 /// What filling the sites takes.
 pub(super) struct Filling<'a> {
     pub(super) input: &'a Input<'a>,
+    /// If there are types, they take the place of the charges.
+    pub(super) types: Option<&'a [u32]>,
     /// Reduced.
     pub(super) cell: &'a Cell,
     /// The rows carry an anchor from the cell of the search into this one.
@@ -69,6 +71,15 @@ pub(super) struct Extremes {
     pub(super) charge: f64,
     /// Whether some value may be beyond its limit, or no number.
     pub(super) is_doubtful: bool,
+    /// A digest of the summed squares of all distances from the anchors. It changes if any charge moves.
+    pub(super) fingerprint: u32,
+}
+
+impl Extremes {
+    /// Folds the bits of a float into a word.
+    pub(super) fn digest(value: f64) -> u32 {
+        (value.to_bits() ^ (value.to_bits() >> 32)) as u32
+    }
 }
 
 pub(super) type Fill<T> = fn(&Filling<'_>, &[u128], [&[f64]; 3], &mut [[T; 4]]) -> Extremes;
@@ -101,9 +112,14 @@ impl Filling<'_> {
         sites: &mut [[T; 4]],
     ) -> Extremes {
         let (per_length, per_charge) = (self.units.length.recip(), self.units.charge.recip());
-        let (mut values, mut least) = ([[0.0; RUN]; 4], [I::Double::zero(isa); 5]);
+        let (mut values, mut least) = ([[0.0; RUN]; 4], [I::Double::zero(isa); 6]);
         for (run, (keys, sites)) in keys.chunks(RUN).zip(sites.chunks_mut(RUN)).enumerate() {
             self.input.pick(keys.iter().map(|&key| sort::index(key)), &mut values);
+            if let Some(types) = self.types {
+                for (value, &key) in values[3].iter_mut().zip(keys) {
+                    *value = types[sort::index(key)].into();
+                }
+            }
             let anchors = [&anchors[0][run * RUN..], &anchors[1][run * RUN..], &anchors[2][run * RUN..]];
             // Sites beyond the last sit on their anchors.
             for place in keys.len()..keys.len().next_multiple_of(CHUNK) {
@@ -130,7 +146,7 @@ impl Filling<'_> {
             }
         }
 
-        let [drift, coordinate, charge, cells, _] = least.map(|least| {
+        let [drift, coordinate, charge, cells, ..] = least.map(|least| {
             let mut lanes = [0.0; CHUNK];
             least.store(&mut lanes);
             -lanes.into_iter().fold(0.0, f64::min)
@@ -138,10 +154,17 @@ impl Filling<'_> {
         let (coordinate, charge) = (libm::sqrt(coordinate), libm::sqrt(charge));
         let is_sane =
             libm::sqrt(cells) < 0.5 * MAX_CELLS_AWAY && charge < MAX_CHARGE && least[4].sum() == 0.0;
-        Extremes { drift, coordinate, charge, is_doubtful: !is_sane }
+        Extremes {
+            drift,
+            coordinate,
+            charge,
+            is_doubtful: !is_sane,
+            fingerprint: Extremes::digest(least[5].sum()),
+        }
     }
 
-    /// `least` has minus the squares of the extremes, then of the cells moved, and then 0 unless a value is not finite.
+    /// `least` gathers minus the greatest squares of the drift, the position, the charge and the cells moved. Its
+    /// fifth vector stays 0 unless a value is not finite, and its sixth sums the squared drifts.
     #[inline(always)]
     fn move_to_anchors<V: Vector<Float = f64>>(
         &self,
@@ -149,7 +172,7 @@ impl Filling<'_> {
         place: usize,
         anchors: [&[f64]; 3],
         values: &mut [[f64; RUN]; 4],
-        least: &mut [V; 5],
+        least: &mut [V; 6],
     ) {
         let zero = V::zero(isa);
         let [mut position, mut anchor, mut drift, mut cells] = [[zero; 3]; 4];
@@ -174,6 +197,7 @@ impl Filling<'_> {
             *least = least.min(zero - square);
         }
         least[4] = (size + charge).mul_add(zero, least[4]);
+        least[5] = least[5] + square(drift);
     }
 }
 
@@ -187,25 +211,33 @@ pub(super) fn square<V: Vector>([x, y, z]: [V; 3]) -> V {
     z.mul_add(z, y.mul_add(y, x * x))
 }
 
-/// Extremes that threads add to. The order does not matter to a maximum.
+/// Extremes that threads add to. The order does not matter to a maximum, nor to a sum of integers.
 #[derive(Default)]
 struct Shared {
     /// The high halves of the floats' bits, which sort as the floats do. Not every target has wider atomics.
-    values: [core::sync::atomic::AtomicU32; 3],
+    values: [AtomicU32; 3],
+    fingerprint: AtomicU32,
     is_doubtful: AtomicBool,
 }
 
 impl Shared {
-    fn include(&self, Extremes { drift, coordinate, charge, is_doubtful }: Extremes) {
+    fn include(&self, Extremes { drift, coordinate, charge, is_doubtful, fingerprint }: Extremes) {
         for (most, value) in self.values.iter().zip([drift, coordinate, charge]) {
             most.fetch_max(value.abs().to_bits().div_ceil(1 << 32) as u32, Relaxed);
         }
+        self.fingerprint.fetch_add(fingerprint, Relaxed);
         self.is_doubtful.fetch_or(is_doubtful, Relaxed);
     }
 
     fn extremes(self) -> Extremes {
         let [drift, coordinate, charge] =
             self.values.map(|most| f64::from_bits(u64::from(most.into_inner()) << 32));
-        Extremes { drift, coordinate, charge, is_doubtful: self.is_doubtful.into_inner() }
+        Extremes {
+            drift,
+            coordinate,
+            charge,
+            is_doubtful: self.is_doubtful.into_inner(),
+            fingerprint: self.fingerprint.into_inner(),
+        }
     }
 }

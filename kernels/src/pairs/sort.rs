@@ -9,7 +9,6 @@ use kaiser_pme_core::Cell;
 use super::grid::Grid;
 use super::storage::{Arrays, SHARE};
 use super::{MARGIN, Triple};
-use crate::locate::Input;
 use crate::threads::{Disjoint, Team};
 
 /// A key is the column's number, the level, and the caller's index, from its highest bits down.
@@ -37,7 +36,7 @@ pub(super) struct Layout {
 
 impl Layout {
     pub(super) fn new(reduced: Cell, range: f64, count: usize) -> Self {
-        let range = reduced.lengths().into_iter().fold(range, |range, edge| range.max(edge / MOST_COLUMNS));
+        let range = range.max(Self::least_range(&reduced));
         let cube = libm::cbrt(CHARGES_PER_CUBE * reduced.volume() / count.max(1) as f64);
         let per_range = libm::round(range / cube).clamp(1.0, MOST_COLUMNS_PER_RANGE as f64);
         let least_width = (1.0 + 2.0 * MARGIN) * range / per_range;
@@ -52,6 +51,20 @@ impl Layout {
         }
     }
 
+    /// A shorter range would need more columns than a key can number.
+    pub(super) fn least_range(reduced: &Cell) -> f64 {
+        reduced.lengths().into_iter().fold(0.0, f64::max) / MOST_COLUMNS
+    }
+
+    /// Whether a position is a wrapped one, up to rounding that the search's margin covers.
+    pub(super) fn contains(&self, position: Triple) -> bool {
+        let (cell, slack) = (&self.grid.cell, 0.25 * MARGIN * self.range);
+        let ([a, b, _], [height_a, height_b, _]) = (cell.fractional(position), cell.heights());
+        [(a, height_a), (b, height_b), (self.grid.level(position) - 0.5, cell.lengths()[2])]
+            .into_iter()
+            .all(|(share, length)| share.abs() <= 0.5 + slack / length)
+    }
+
     #[inline(always)]
     pub(super) fn number(&self, [a, b]: [usize; 2]) -> u64 {
         a as u64 * self.grid.columns[1] as u64 + b as u64
@@ -63,22 +76,25 @@ impl Layout {
     }
 
     #[inline(always)]
-    fn key(&self, position: Triple, index: usize) -> u128 {
-        let wrapped = self.grid.wrap(position);
+    fn key(&self, wrapped: Triple, index: usize) -> u128 {
         let steps = steps(self.grid.level(wrapped)).clamp(0, (1 << LEVEL_BITS) - 1);
         first_key(self.number(self.grid.locate(wrapped).1), steps) | index as u128
     }
 
-    /// Fills in the keys, each charge's slot, and its wrapped position.
-    pub(super) fn sort<T>(&self, team: Team<'_>, input: &Input<'_>, arrays: &mut Arrays<'_, T>)
-    where
+    /// Fills in the keys, each charge's slot, and its anchor, from the `wrapped` position of each index.
+    pub(super) fn sort<T>(
+        &self,
+        team: Team<'_>,
+        wrapped: impl Fn(usize) -> Triple + Sync,
+        arrays: &mut Arrays<'_, T>,
+    ) where
         T: bytemuck::Pod,
     {
         let count = arrays.keys.len();
         let unsorted: &mut [u128] = &mut bytemuck::cast_slice_mut(arrays.results)[..count];
         team.each_chunk(unsorted, SHARE, |keys, share| {
             for (key, index) in keys.iter_mut().zip(share * SHARE..) {
-                *key = self.key(input.position(index), index);
+                *key = self.key(wrapped(index), index);
             }
         });
 
@@ -101,7 +117,7 @@ impl Layout {
                 unsafe { (keys.part(own.clone()), anchors.map(|axis| axis.part(own.clone()))) };
             keys.sort_unstable();
             for (place, index) in keys.iter().map(|&key| index(key)).enumerate() {
-                [x[place], y[place], z[place]] = self.grid.wrap(input.position(index));
+                [x[place], y[place], z[place]] = wrapped(index);
                 // SAFETY: one key has this index.
                 unsafe { slots.part(index..index + 1)[0] = (own.start + place) as u32 };
             }

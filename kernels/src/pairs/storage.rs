@@ -68,6 +68,17 @@ impl Sizes {
         lengths.map(|(length, size)| length.saturating_mul(size))
     }
 
+    /// Those two of the [`arrays`](Self::arrays), for reading only.
+    pub(super) fn anchors_and_slots<T>(self, storage: &[u128]) -> ([&[f64]; 3], &[u32]) {
+        use bytemuck::cast_slice as cast;
+        let mut rest = &storage[crate::simd::to_cache_line(storage)..];
+        let [_, _, x, y, z, _, slots, ..] = self.bytes::<T>().map(|bytes| {
+            let own = rest.split_off(..words(bytes)).expect("the length was checked");
+            &cast::<u128, u8>(own)[..bytes]
+        });
+        ([cast(x), cast(y), cast(z)], cast(slots))
+    }
+
     pub(super) fn arrays<T: Pod>(self, storage: &mut [u128]) -> Arrays<'_, T> {
         use bytemuck::cast_slice_mut as cast;
         let mut rest = crate::simd::aligned(storage);

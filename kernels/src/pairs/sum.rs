@@ -1,13 +1,15 @@
-//! The safe face of the pair kernel, and the rule by which its list holds.
+//! The safe face of the pair kernel.
 
 use core::fmt;
 
 use kaiser_pme_core::limits::MAX_CHARGES;
-use kaiser_pme_core::{Cell, Charges, Error, Forces, NearestImage, Positions, Real, dot};
+use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real};
 
 use super::evaluate::{Step, VIRIAL_ELEMENTS, stride};
 use super::function::PairFunction;
+use super::history::{Movement, PairHistory, UNSTRAINED};
 use super::list::Pool;
+use super::outcome::{PairOutcome, PairSums};
 use super::routines::{Job, PairRoutines};
 use super::scaled::{Partners, ScaledPairs};
 use super::search::Sorted;
@@ -15,17 +17,15 @@ use super::sites::{Extremes, Filling, Units};
 use super::sort::Layout;
 use super::storage::{PairStorage, Sizes};
 use super::tasks::{Report, Tasks};
-use super::types::{TypeTable, UNIT};
+use super::types::{PairParameters, TypeTable, UNIT};
 use super::{MARGIN, Triple, skin};
 use crate::backend::Backend;
 use crate::dispatch::Precision;
-use crate::gather::Gathered;
 use crate::locate::Input;
 use crate::threads::{Disjoint, Team, Workers, part};
 
 /// Charges may grow or shrink by this factor before they get another unit.
 const CHARGE_LEEWAY: f64 = 256.0;
-const UNSTRAINED: [Triple; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
 /// A pair function, summed over all pairs and images within its range, for a fixed number of charges.
 ///
@@ -56,44 +56,16 @@ pub struct PairSum<T, S> {
     storage: S,
     list: Option<S>,
     most_skin: f64,
-    charge_unit: f64,
     kept: Option<Kept>,
 }
 
 /// What is known of the last search.
 #[derive(Clone, Copy)]
 struct Kept {
+    history: PairHistory,
     layout: Layout,
-    /// The steps that it has served.
-    age: u32,
-    longest_skipped: f64,
-}
-
-/// The totals of a pair sum.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct PairSums {
-    /// Zero unless sums were asked for.
-    pub energy: f64,
-    /// Σ r ⊗ F, likewise.
-    pub virial: [[f64; 3]; 3],
-    /// Whether this step searched.
-    pub searched: bool,
-    /// How far the last search reached.
-    pub search_range: f64,
-    /// The pairs that it found.
-    pub pairs: u64,
-    /// The length of a list that keeps them all.
-    pub list_length: u64,
-}
-
-/// A finished sum, which the caller's arrays have not yet seen.
-pub struct PairOutcome<'a, T> {
-    sums: PairSums,
-    slots: &'a [u32],
-    results: &'a [T],
-    force_unit: f64,
-    potential_unit: Option<f64>,
+    /// Whether the list and the tasks' reports are from this search. After `resume` they are not yet.
+    is_listed: bool,
 }
 
 impl<T: Precision, S: PairStorage> PairSum<T, S> {
@@ -118,16 +90,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         // Vectors read past the last anchor.
         arrays.anchors.iter_mut().for_each(|axis| axis[count..].fill(0.0));
         let (routines, corrects) = (T::pair_routines(backend), scaled.are_corrected);
-        Ok(Self {
-            routines,
-            sizes,
-            corrects,
-            storage,
-            list: None,
-            most_skin: 0.0,
-            charge_unit: 1.0,
-            kept: None,
-        })
+        Ok(Self { routines, sizes, corrects, storage, list: None, most_skin: 0.0, kept: None })
     }
 
     /// Keeps pairs in `list` from step to step, with a skin of up to `most_skin` times the range, which is at most 1.
@@ -158,60 +121,104 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        self.compute_by_type(cell, (function, None), positions.into(), charges.into(), with_sums, workers)
+        let weights = PairParameters::Weights(charges.into());
+        self.compute_term(cell, function, positions.into(), weights, with_sums, workers)
     }
 
-    /// The same, where a table may give the coefficient of each pair, and the charges are then its labels.
-    /// An atom's potential is then twice its energy.
+    /// The same for one of several terms, which share the list if their functions have the same range.
+    ///
+    /// With types, an atom's potential is twice its energy. Calls in a row on one frame count as one step in
+    /// the choice of the skin.
     #[doc(hidden)]
-    pub fn compute_by_type<R: Real>(
+    pub fn compute_term<R: Real>(
         &mut self,
         cell: &Cell,
-        (function, table): (&PairFunction<T>, Option<TypeTable<'_>>),
+        function: &PairFunction<T>,
         positions: Positions<'_, R>,
-        charges: Charges<'_, R>,
+        parameters: PairParameters<'_, R>,
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
-        Error::check_length("the charges", self.sizes.count, charges.len())?;
-        let check = || positions.check(cell).and(charges.check());
+        parameters.check_length(self.sizes.count)?;
+        let check = || positions.check(cell).and(parameters.check_values());
         let reduced = cell.reduced();
         reduced.check_cutoff(function.range(), self.sizes.count)?;
-        let frame = Frame {
-            cell: &reduced,
-            function,
-            table,
-            input: &Input::new(positions, Some(charges)),
-            team: Team::new(workers),
+        let (weights, types, table) = match parameters {
+            PairParameters::Weights(weights) => (Some(weights), None, None),
+            PairParameters::Types(types, table) => (None, Some(types), Some(table)),
         };
+        let input = &Input::new(positions, weights);
+        let frame = Frame { cell: &reduced, function, types, table, input, team: Team::new(workers) };
         let filled = self.fill(&frame, &check)?;
         self.sum(&frame, filled, with_sums)
+    }
+
+    /// The state of the last search, if one is kept.
+    #[doc(hidden)]
+    pub fn history(&self) -> Option<PairHistory> {
+        self.kept.map(|kept| kept.history)
+    }
+
+    /// The wrapped positions at the last search, in the caller's order. There are none if no search is kept.
+    #[doc(hidden)]
+    pub fn anchors(&self) -> impl ExactSizeIterator<Item = [f64; 3]> {
+        let (anchors, slots) = self.sizes.anchors_and_slots::<T>(&self.storage);
+        let slots = if self.kept.is_some() { slots } else { &[] };
+        slots.iter().map(move |&slot| anchors.map(|axis| axis[slot as usize]))
+    }
+
+    /// Takes up another sum's [`history`](Self::history) and [`anchors`](Self::anchors). Call it after
+    /// [`keep_list`](Self::keep_list), which forgets the last search.
+    ///
+    /// With the same count, scaled pairs and greatest skin, later calls give the same bits as that sum's.
+    /// Anchors that are not finite are an error. If any lies outside the cell, the next call searches afresh.
+    #[doc(hidden)]
+    pub fn resume(
+        &mut self,
+        history: &PairHistory,
+        anchors: &[[f64; 3]],
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        Error::check_length("the stored positions", self.sizes.count, anchors.len())?;
+        for (index, &x) in anchors.as_flattened().iter().enumerate() {
+            Error::check_range("a coordinate of the stored position", x, f64::MIN, f64::MAX)
+                .map_err(|e| e.at(index / 3))?;
+        }
+        self.kept = None;
+        let layout = Layout::new(history.cell, history.range, self.sizes.count);
+        if layout.range == history.range && anchors.iter().all(|&anchor| layout.contains(anchor)) {
+            let input = Input::new(Positions::from(anchors), None);
+            // Wrapping again could move an anchor on a face of the cell to the opposite face.
+            let arrays = &mut self.sizes.arrays::<T>(&mut self.storage);
+            layout.sort(Team::new(workers), |index| input.position(index), arrays);
+            self.kept = Some(Kept { history: *history, layout, is_listed: false });
+        }
+        Ok(())
     }
 
     /// Fills the sites, after a sort if the last one no longer serves.
     fn fill(&mut self, frame: &Frame<'_, T>, check: &dyn Fn() -> Result<(), Error>) -> Result<Filled, Error> {
         let cutoff = frame.function.range();
-        let mut skin = 0.5 * self.most_skin;
-        if let Some(Kept { layout, age, longest_skipped }) = self.kept {
-            let strain = strain(&layout.grid.cell, frame.cell);
-            let (units, extremes) = self.fill_sites(frame, &layout, strain);
-            if extremes.is_doubtful {
+        let (mut skin, mut charge_unit) = (0.5 * self.most_skin, 1.0);
+        if let Some(mut kept @ Kept { history, layout, .. }) = self.kept {
+            let strain = history.strain(frame.cell);
+            charge_unit = history.charge_unit;
+            let (units, extremes) = self.fill_sites(frame, &layout, strain, &mut charge_unit);
+            if extremes.is_doubtful || frame.table.is_some_and(|table| extremes.charge >= table.types as f64)
+            {
                 check()?;
             }
-            // No distance has changed by more than this share, and this length.
-            let change = (0..3).map(|row| [0, 1, 2].map(|k| strain[row][k] - UNSTRAINED[row][k]));
-            let (share, length) =
-                (libm::sqrt(change.map(|row| dot(row, row)).sum()), 2.0 * libm::sqrt(extremes.drift));
-            let wear = share * layout.range + length;
-            // An image that was left out must still be the nearest of its pair.
-            let longest = libm::sqrt(longest_skipped) * (1.0 + share) + length;
-            let is_nearest = self.sizes.partners == 0 || longest < 0.5 * frame.cell.least_height();
-            if cutoff + wear <= layout.range && is_nearest {
-                return Ok(Filled { layout, units, extremes, age: age.saturating_add(1) });
+            let movement = Movement::new(frame.cell, strain, &extremes);
+            let is_nearest = self.sizes.partners == 0 || history.skips_nearest_images(frame.cell, movement);
+            if history.covers(cutoff, movement) && is_nearest {
+                let fingerprint = movement.fingerprint;
+                let age = history.age.saturating_add((fingerprint != history.fingerprint).into());
+                kept.history = PairHistory { age, fingerprint, charge_unit, ..history };
+                return Ok(Filled { kept, units, extremes, is_sorted_anew: false });
             }
             skin = skin::cheapest(
-                wear / (cutoff * f64::from(age)),
+                history.skin_used(movement) / (cutoff * f64::from(history.age)),
                 if is_nearest { self.most_skin } else { 0.0 },
             );
         } else {
@@ -220,16 +227,30 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 
         self.kept = None;
         let layout = Layout::new(*frame.cell, (1.0 + skin) * cutoff, self.sizes.count);
-        layout.sort(frame.team, frame.input, &mut self.sizes.arrays::<T>(&mut self.storage));
-        let (units, extremes) = self.fill_sites(frame, &layout, UNSTRAINED);
-        Ok(Filled { layout, units, extremes, age: 1 })
+        layout.sort(
+            frame.team,
+            |index| layout.grid.wrap(frame.input.position(index)),
+            &mut self.sizes.arrays::<T>(&mut self.storage),
+        );
+        let (units, extremes) = self.fill_sites(frame, &layout, UNSTRAINED, &mut charge_unit);
+        let history = PairHistory {
+            cell: *frame.cell,
+            range: layout.range,
+            age: 1,
+            fingerprint: Movement::new(frame.cell, UNSTRAINED, &extremes).fingerprint,
+            longest_skipped: 0.0,
+            charge_unit,
+        };
+        Ok(Filled { kept: Kept { history, layout, is_listed: false }, units, extremes, is_sorted_anew: true })
     }
 
+    /// Tries `charge_unit` for the weights, and replaces it if they turn out far larger or smaller.
     fn fill_sites(
         &mut self,
         frame: &Frame<'_, T>,
         layout: &Layout,
         strain: [Triple; 3],
+        charge_unit: &mut f64,
     ) -> (Units, Extremes) {
         // While a list holds, its pairs move apart by no more than its skin.
         let length = Units::length_for(
@@ -238,15 +259,18 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let mut arrays = self.sizes.arrays::<T>(&mut self.storage);
         let mut fill = |charge| {
             let units = Units { length, charge };
-            let filling = Filling { input: frame.input, cell: frame.cell, strain, units };
+            let filling = Filling { input: frame.input, types: frame.types, cell: frame.cell, strain, units };
             (units, filling.run(self.routines.fill, frame.team, &mut arrays))
         };
-        let (units, extremes) = fill(self.charge_unit);
+        if frame.types.is_some() {
+            return fill(1.0);
+        }
+        let (units, extremes) = fill(*charge_unit);
         let best = Units::charge_for(extremes.charge);
         if !best.is_finite() || (1.0 / CHARGE_LEEWAY..=CHARGE_LEEWAY).contains(&(best / units.charge)) {
             return (units, extremes);
         }
-        self.charge_unit = best;
+        *charge_unit = best;
         fill(best)
     }
 
@@ -256,13 +280,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         filled: Filled,
         with_sums: bool,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        let (Frame { cell, function, table, input, team }, Filled { layout, units, extremes, age }) =
-            (*frame, filled);
+        let Frame { cell, function, table, input, team, .. } = *frame;
+        let Filled { kept: Kept { history, layout, is_listed }, units, extremes, is_sorted_anew } = filled;
         // Should the pool panic, no list is left half made.
         self.kept = None;
         let (count, arrays) = (self.sizes.count, self.sizes.arrays::<T>(&mut self.storage));
-        let resolution = if size_of::<T>() == size_of::<f32>() { 2.0 * units.length } else { 0.0 };
-        let same_point = (cell.coincidence(extremes.coordinate).max(resolution) / function.range())
+        let resolution = if size_of::<T>() == size_of::<f32>() { units.length } else { 0.0 };
+        let same_point = (cell.coincidence(extremes.coordinate).max(2.0 * resolution) / function.range())
             .max(function.closest());
         let same_point = T::narrow((same_point * same_point).min(1.0));
         let step = Step {
@@ -282,6 +306,8 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             slots: arrays.slots,
             input,
             nearest: NearestImage::new(cell),
+            is_sorted_anew,
+            surely_nearest: (0.5 * history.cell.least_height()) * (0.5 * history.cell.least_height()),
         });
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
         let sorted = Sorted {
@@ -292,15 +318,15 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             stride: stride::<T>(),
         };
         let pool = Pool::new(self.list.as_deref_mut().unwrap_or_default());
-        let job = Job { step: &step, sorted: &sorted, pool: &pool, is_fresh: age == 1 };
+        let job = Job { step: &step, sorted: &sorted, pool: &pool, is_fresh: !is_listed };
 
         let (tasks, routines) = (Tasks::new(&layout, count), self.routines);
-        arrays.reports.iter_mut().for_each(|report| (report.sums, report.coincident) = Default::default());
+        arrays.reports.iter_mut().for_each(Report::start_step);
         let results = Disjoint::new(arrays.results);
         for colour in tasks.colours() {
             team.each_chunk(&mut arrays.reports[colour.clone()], 1, |report, rank| {
                 // SAFETY: the routines were made with proof of their instructions. Blocks of one colour are out of
-                // each other's reach. The storage is as the last fresh job left it, since `kept` was there.
+                // each other's reach. The storage is as the last fresh job left it, since `is_listed` says so.
                 unsafe {
                     (routines.task)(&job, tasks.block(colour.start + rank), results.start(), &mut report[0])
                 }
@@ -317,7 +343,9 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 
         let searches = &arrays.reports[..tasks.len()];
         let longest_skipped = searches.iter().map(|report| report.longest_skipped).fold(0.0, f64::max);
-        self.kept = Some(Kept { layout, age, longest_skipped });
+        let history = PairHistory { longest_skipped, ..history };
+        self.kept = Some(Kept { history, layout, is_listed: true });
+        let least_square = arrays.reports.iter().map(|report| report.least_square).fold(1.0, f64::min);
         let (own, other) =
             table.map_or((units.charge, units.charge), |table| (1.0 / UNIT, table.largest / UNIT));
         let potential_unit = other * function.potential_unit();
@@ -326,7 +354,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let sums = PairSums {
             energy: own * potential_unit * energy,
             virial: virial.map(|row| row.map(|element| force_unit * units.length * element)),
-            searched: age == 1,
+            searched: is_sorted_anew,
             search_range: layout.range,
             pairs: searches.iter().map(|report| report.pairs).sum(),
             list_length: searches.iter().map(|report| report.words).sum::<u64>().div_ceil(4),
@@ -334,6 +362,8 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let (slots, results) = (arrays.slots, arrays.results.as_flattened());
         Ok(PairOutcome {
             sums,
+            closest: libm::sqrt(least_square) * function.range(),
+            resolution,
             slots,
             results,
             force_unit,
@@ -348,22 +378,19 @@ struct Frame<'a, T> {
     /// Reduced.
     cell: &'a Cell,
     function: &'a PairFunction<T>,
+    types: Option<&'a [u32]>,
     table: Option<TypeTable<'a>>,
     input: &'a Input<'a>,
     team: Team<'a>,
 }
 
 struct Filled {
-    layout: Layout,
+    /// The search that serves this frame, which may be yet to run.
+    kept: Kept,
     units: Units,
     extremes: Extremes,
-    /// The steps that the sort has served, with this one.
-    age: u32,
-}
-
-/// The rows that carry a position from one cell to the same place in another.
-fn strain(from: &Cell, to: &Cell) -> [Triple; 3] {
-    if from == to { UNSTRAINED } else { UNSTRAINED.map(|axis| to.cartesian(from.fractional(axis))) }
+    /// Whether the anchors are this frame's own positions.
+    is_sorted_anew: bool,
 }
 
 fn totals(reports: &[Report]) -> Result<(f64, [Triple; 3]), Error> {
@@ -381,53 +408,8 @@ fn totals(reports: &[Report]) -> Result<(f64, [Triple; 3]), Error> {
     Ok((energy, virial))
 }
 
-impl<T: Real> PairOutcome<'_, T> {
-    /// The energy, the virial, and what the search found.
-    pub fn sums(&self) -> PairSums {
-        self.sums
-    }
-
-    /// Adds `factor` times the force on each charge.
-    pub fn add_forces<'a, R: Real>(
-        &self,
-        factor: f64,
-        forces: impl Into<Forces<'a, R>>,
-        workers: &dyn Workers,
-    ) -> Result<(), Error> {
-        let forces = forces.into();
-        Error::check_length("the forces", self.slots.len(), forces.len())?;
-        self.gathered(0).add_forces(Team::new(workers), R::narrow(factor * self.force_unit), forces);
-        Ok(())
-    }
-
-    /// Adds `factor` times the potential at each charge.
-    pub fn add_potentials<R: Real>(
-        &self,
-        factor: f64,
-        potentials: &mut [R],
-        workers: &dyn Workers,
-    ) -> Result<(), Error> {
-        let unit = self
-            .potential_unit
-            .ok_or(Error::OutOfOrder { called: "add_potentials", needs: "compute with sums" })?;
-        Error::check_length("the potentials", self.slots.len(), potentials.len())?;
-        self.gathered(3).add_values(Team::new(workers), R::narrow(factor * unit), potentials);
-        Ok(())
-    }
-
-    fn gathered(&self, field: usize) -> Gathered<'_, T, 4> {
-        Gathered { count: self.slots.len(), slots: Some(self.slots), results: &self.results[field..] }
-    }
-}
-
 impl<T, S> fmt::Debug for PairSum<T, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("PairSum").field("count", &self.sizes.count).finish_non_exhaustive()
-    }
-}
-
-impl<T> fmt::Debug for PairOutcome<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PairOutcome").field("sums", &self.sums).finish_non_exhaustive()
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct Tasks {
 pub(super) struct Report {
     /// The energy, and then xx, yy, zz, xy, xz and yz of the virial.
     pub(super) sums: [f64; 7],
+    /// The least squared distance at which the bare power was evaluated, in units of the range and at most 1.
+    pub(super) least_square: f64,
     /// The squared length of the longest image that the search left out.
     pub(super) longest_skipped: f64,
     /// The pairs that the search found, and the words that their list takes.
@@ -43,6 +45,13 @@ pub(super) struct Report {
 unsafe impl Zeroable for Report {}
 // SAFETY: as above.
 unsafe impl Pod for Report {}
+
+impl Report {
+    /// Clears what a step adds to, and keeps what the search found.
+    pub(super) fn start_step(&mut self) {
+        (self.sums, self.least_square, self.coincident) = ([0.0; 7], 1.0, [0; 2]);
+    }
+}
 
 impl Tasks {
     pub(super) fn new(layout: &Layout, count: usize) -> Self {

@@ -1,22 +1,49 @@
-//! Pairs whose coefficient is no product of two weights, but an entry of a table.
+//! Where the coefficient of a pair comes from: the product of two weights, or a table by type.
 //!
-//! A site then holds its label in place of a charge. The entry goes into the pair function's values, and all
-//! charges count as one.
+//! With a table, a site holds the index of its type in place of a weight. The table's entry then multiplies the
+//! pair function's values, and every weight counts as [`UNIT`].
 
-use kaiser_pme_core::{Error, Real};
+use kaiser_pme_core::{Charges, Error, Real};
 
-/// What all charges count as. Like a scaled charge, it makes up for the size of a separation.
+/// The weight of every site that has a type. Separations count in steps of about 2⁻³⁰ of the range, and the
+/// square of this cancels that factor, so that a force cannot overflow `f32`.
 pub(super) const UNIT: f64 = 1.0 / 32768.0;
 
+/// The atoms' parameters in one term of a pair sum.
+#[derive(Clone, Copy, Debug)]
+pub enum PairParameters<'a, R> {
+    /// A pair's coefficient is the product of its two weights, such as charges.
+    Weights(Charges<'a, R>),
+    /// A pair's coefficient is the table's entry for its two types, which count from 0.
+    Types(&'a [u32], TypeTable<'a>),
+}
+
 /// A symmetric table of coefficients for each pair of types.
-///
-/// An atom's *label* is its type, counted from 1. Any other label interacts with nothing.
 #[derive(Clone, Copy, Debug)]
 pub struct TypeTable<'a> {
-    types: usize,
+    pub(super) types: usize,
     entries: &'a [f64],
-    /// Entries count in this, so that they fit any float.
+    /// Entries are divided by this, so that they fit any float.
     pub(super) largest: f64,
+}
+
+impl<R: Real> PairParameters<'_, R> {
+    pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
+        match self {
+            Self::Weights(weights) => Error::check_length("the charges", count, weights.len()),
+            Self::Types(types, _) => Error::check_length("the types", count, types.len()),
+        }
+    }
+
+    pub(super) fn check_values(&self) -> Result<(), Error> {
+        match self {
+            Self::Weights(weights) => weights.check(),
+            Self::Types(types, table) => types.iter().enumerate().try_for_each(|(index, &kind)| {
+                let checked = Error::check_range("the type", kind.into(), 0.0, table.types as f64 - 1.0);
+                checked.map(drop).map_err(|e| e.at(index))
+            }),
+        }
+    }
 }
 
 impl<'a> TypeTable<'a> {
@@ -32,10 +59,10 @@ impl<'a> TypeTable<'a> {
         Ok(Self { types, entries, largest })
     }
 
-    /// From the labels that two sites hold in this unit.
+    /// The entry over the largest one, for the types that two sites hold.
     #[inline(always)]
-    pub(super) fn entry<T: Real>(&self, unit: f64, labels: [T; 2]) -> f64 {
-        let [a, b] = labels.map(|label| ((label.widen() * unit) as usize).wrapping_sub(1));
-        if a.max(b) < self.types { self.entries[a * self.types + b] * self.largest.recip() } else { 0.0 }
+    pub(super) fn entry<T: Real>(&self, types: [T; 2]) -> f64 {
+        let [a, b] = types.map(|kind| kind.widen() as u32 as usize);
+        self.entries[a * self.types + b] * self.largest.recip()
     }
 }

@@ -209,8 +209,13 @@ pub(crate) struct Aligned<T>(pub(crate) T);
 
 /// The part of `values` that starts on a cache line. It loses fewer than `MAX_LANES` values.
 pub(crate) fn aligned<T>(values: &mut [T]) -> &mut [T] {
-    let skip = values.as_ptr().addr().wrapping_neg() % 64 / size_of::<T>();
+    let skip = to_cache_line(values);
     &mut values[skip..]
+}
+
+/// How many values come before the first cache line.
+pub(crate) fn to_cache_line<T>(values: &[T]) -> usize {
+    values.as_ptr().addr().wrapping_neg() % 64 / size_of::<T>()
 }
 
 /// Makes a vector type of an x86 register, with the arithmetic operators.

@@ -1,7 +1,10 @@
 //! The pair kernel against a loop over every pair and image.
 
 use kaiser_pme_core::{Cell, Error, dot};
-use kaiser_pme_kernels::{Backend, PairFunction, PairSum, Precision, ScaledPairs, Serial, Workers};
+use kaiser_pme_kernels::{
+    Backend, PairFunction, PairHistory, PairParameters, PairSum, Precision, ScaledPairs, Serial, TypeTable,
+    Workers,
+};
 use proptest::prelude::*;
 
 use crate::scene::{Threads, noise, seeded};
@@ -326,4 +329,147 @@ fn bad_input_is_named_whether_or_not_a_list_is_kept() {
     assert!(
         Sum::<f32>::new(Backend::widest(), 9, ScaledPairs::skipped(&[([1, 9], 0.0)]), vec![0; 999]).is_err()
     );
+}
+
+impl Scene {
+    /// Strains the cell and moves each charge, by these shares of the edges and of the range.
+    fn advance(&mut self, strain: f64, stride: f64, next: &mut impl FnMut() -> f64) {
+        let strain = [(); 3].map(|()| strain * next());
+        let strained = |[x, y, z]: [f64; 3]| [x + strain[0] * x, y + strain[1] * x, z + strain[2] * z];
+        self.cell = Cell::new(self.cell.vectors().map(strained)).unwrap();
+        for position in &mut self.positions {
+            *position = strained(*position).map(|x| x + stride * self.range * next());
+        }
+    }
+
+    /// The energy, the potentials, and whether the sum searched.
+    fn run_by_type(
+        &self,
+        sum: &mut Sum<f64>,
+        types: &[u32],
+        table: TypeTable<'_>,
+    ) -> Result<(f64, Vec<f64>, bool), Error> {
+        let function = PairFunction::new(self.power, self.range, &self.coefficients())?;
+        let (positions, types) = ((&self.positions).into(), PairParameters::Types(types, table));
+        let outcome = sum.compute_term(&self.cell, &function, positions, types, true, &Serial)?;
+        let mut potentials = vec![0.0; self.positions.len()];
+        outcome.add_potentials(1.0, &mut potentials, &Serial)?;
+        Ok((outcome.sums().energy, potentials, outcome.sums().searched))
+    }
+}
+
+#[test]
+fn a_table_of_products_gives_the_sum_of_its_weights_on_the_same_list() {
+    let weights = [0.5, 0.0, -0.9];
+    let entries = weights.map(|a| weights.map(|b| a * b));
+    let table = TypeTable::new(3, entries.as_flattened()).unwrap();
+    let mut types: Vec<u32> = (0..200).map(|index| index % 3).collect();
+    let charges = types.iter().map(|&kind| weights[kind as usize]).collect();
+    let scene = Scene { charges, ..liquid(200, 1.5) };
+    let [expected, sizes] = scene.by_definition();
+    for skin in [0.0, 0.3] {
+        let mut sum = scene.sum::<f64>(Backend::widest(), 0);
+        sum.keep_list(vec![0; 1 << 14], skin).unwrap();
+        assert!(scene.run(&mut sum, &Serial).unwrap().1);
+        let (energy, doubled, searched) = scene.run_by_type(&mut sum, &types, table).unwrap();
+        assert!(!searched && (energy - expected.energy).abs() <= F64 * sizes.energy);
+        for (index, doubled) in doubled.into_iter().enumerate() {
+            let error = doubled - scene.charges[index] * expected.potentials[index];
+            assert!(error.abs() <= F64 * sizes.potentials[index]);
+        }
+    }
+
+    let mut used = scene.sum(Backend::widest(), 1 << 14);
+    scene.run(&mut used, &Serial).unwrap();
+    for bad in [3, u32::MAX] {
+        types[77] = bad;
+        for sum in [&mut used, &mut scene.sum(Backend::widest(), 0)] {
+            let refusal = scene.run_by_type(sum, &types, table);
+            assert!(matches!(refusal, Err(Error::OutOfRange { index: Some(77), .. })));
+        }
+    }
+}
+
+#[test]
+fn further_calls_on_a_frame_do_not_change_when_the_sum_searches() {
+    let histories = [1, 3].map(|calls| {
+        let (mut scene, mut next) = (liquid(300, 1.5), noise(2));
+        scene.scaled.clear();
+        let mut sum = scene.sum::<f32>(Backend::widest(), 1 << 14);
+        [(); 40].map(|()| {
+            scene.advance(1e-3, 0.01, &mut next);
+            (0..calls).for_each(|_| _ = scene.run(&mut sum, &Serial).unwrap());
+            sum.history().unwrap().to_words()
+        })
+    });
+    assert_eq!(histories[0], histories[1]);
+}
+
+#[test]
+fn the_closest_pair_is_the_closest_that_has_a_bare_power() {
+    let closest = |scene: &Scene| {
+        let function = PairFunction::<f32>::new(1, scene.range, &COEFFICIENTS).unwrap();
+        let mut sum = scene.sum(Backend::widest(), 0);
+        let outcome = sum.compute(&scene.cell, &function, &scene.positions, &scene.charges, false, &Serial);
+        outcome.map(|outcome| (outcome.closest(), outcome.resolution())).unwrap()
+    };
+    let scene = liquid(200, 1.5);
+    // These pairs are plain, scaled by a half, and excluded.
+    for ([first, second], counts) in [([7, 190], true), ([0, 2], true), ([0, 1], false)] {
+        let mut near = scene.clone();
+        near.positions[second] = near.positions[first].map(|x| x + 1e-3);
+        let (found, step) = closest(&near);
+        // Each of six coordinates rounds by half a step, and the square rounds in `f32`.
+        assert_eq!((found - 1e-3 * 3.0_f64.sqrt()).abs() < 2.0 * step + 1e-9, counts, "{found}");
+        assert!(step > 0.0 && step < 2e-9 * scene.range);
+    }
+    assert_eq!(closest(&Scene::new(Cell::cubic(9.0).unwrap(), 1.5, 1, 0, 1)).0, 1.5);
+}
+
+#[test]
+fn a_resumed_sum_gives_the_same_bits_under_a_changing_cell() {
+    // In the second cell, scaled pairs reach to nearly half of a height. The third starts with charges on its faces.
+    let mut lattice = Scene::new(Cell::cubic(6.6).unwrap(), 1.5, 216, 100, 3);
+    lattice.positions = (0..216).map(|n| [n / 36, n / 6 % 6, n % 6].map(|k| 1.1 * f64::from(k))).collect();
+    for (mut scene, list) in [(liquid(1500, 1.5), 1 << 16), (liquid(200, 2.3), 300), (lattice, 1 << 14)] {
+        let (mut original, mut next) = (scene.sum::<f32>(Backend::widest(), list), noise(4));
+        assert!(original.history().is_none() && original.anchors().len() == 0);
+        let (mut copies, mut searches) = (Vec::<Sum<f32>>::new(), 0);
+        for step in 0..30 {
+            let expected = scene.run(&mut original, &Serial).unwrap();
+            searches += usize::from(expected.1);
+            let words = original.history().unwrap().to_words();
+            for copy in &mut copies {
+                assert!(scene.run(copy, &Serial).unwrap() == expected, "step {step}");
+                assert_eq!(copy.history().unwrap().to_words(), words);
+            }
+            if step % 4 == 0 {
+                let (mut copy, anchors) =
+                    (scene.sum(Backend::widest(), list), Vec::from_iter(original.anchors()));
+                copy.resume(&PairHistory::from_words(words).unwrap(), &anchors, &Threads(3)).unwrap();
+                copies.push(copy);
+            }
+            scene.advance(4e-3, 0.012, &mut next);
+        }
+        assert!((2..25).contains(&searches), "{searches} searches test only one of the two paths");
+    }
+}
+
+#[test]
+fn a_damaged_history_is_refused_or_harmless() {
+    let scene = liquid(200, 1.5);
+    let (expected, mut original) = (scene.by_definition(), scene.sum::<f64>(Backend::widest(), 1 << 14));
+    scene.run(&mut original, &Serial).unwrap();
+    let (words, anchors) = (original.history().unwrap().to_words(), Vec::from_iter(original.anchors()));
+    for value in [f64::NAN, f64::INFINITY, -1e300, -1.0, 0.0, 1e-300, 1e-12, 0.5, 4.0, 300.0, 1e14, 1e300] {
+        for place in 0..PairHistory::WORDS + 3 {
+            let (mut words, mut anchors) = (words, anchors.clone());
+            *words.iter_mut().chain(&mut anchors[5]).nth(place).unwrap() = value;
+            let mut sum = scene.sum::<f64>(Backend::widest(), 1 << 14);
+            let resumed =
+                PairHistory::from_words(words).and_then(|history| sum.resume(&history, &anchors, &Serial));
+            assert!(value.is_finite() || resumed.is_err());
+            scene.run(&mut sum, &Serial).unwrap().0.assert_agrees(&expected, F64);
+        }
+    }
 }

@@ -189,5 +189,5 @@ fn pair_input<'a, S: Real>(
 ) -> PairInput<'a, S> {
     let charges = mixed.map_or(system.charges, |mixed| mixed.labels.into());
     let system = System { positions: system.positions, charges };
-    PairInput { system, table: mixed.map(|mixed| mixed.table), exclusions: &setup.exclusions }
+    PairInput { system, table: mixed.map(|mixed| (mixed.types, mixed.table)), exclusions: &setup.exclusions }
 }

@@ -1,6 +1,8 @@
 //! The pair kernel, in storage of its own.
 
-use kaiser_pme_kernels::{PairFunction, PairOutcome, PairSum, PairSums, ScaledPairs, TypeTable};
+use kaiser_pme_kernels::{
+    PairFunction, PairOutcome, PairParameters, PairSum, PairSums, ScaledPairs, TypeTable,
+};
 
 use super::system::System;
 use super::{Contribution, Exclusions};
@@ -11,9 +13,9 @@ pub(crate) type Pairs<T> = PairSum<T, Vec<u128>>;
 
 /// The atoms as the pair kernel sees them.
 pub(crate) struct PairInput<'a, S> {
-    /// With a table, its charges are labels.
     pub(crate) system: System<'a, S>,
-    pub(crate) table: Option<TypeTable<'a>>,
+    /// If there are types, they take the place of the system's charges.
+    pub(crate) table: Option<(&'a [u32], TypeTable<'a>)>,
     pub(crate) exclusions: &'a Exclusions,
 }
 
@@ -31,7 +33,11 @@ impl<S: Real> PairInput<'_, S> {
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'p, T>, Error> {
         let System { positions, charges } = self.system;
-        pairs.compute_by_type(cell, (function, self.table), positions, charges, with_sums, workers)
+        let parameters = match self.table {
+            Some((types, table)) => PairParameters::Types(types, table),
+            None => PairParameters::Weights(charges),
+        };
+        pairs.compute_term(cell, function, positions, parameters, with_sums, workers)
     }
 }
 
