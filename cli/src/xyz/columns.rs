@@ -1,11 +1,11 @@
 //! Which column holds what.
 
-use super::MAX_LINE_BYTES;
-use super::words::excerpt;
+use super::lines::MAX_LINE_BYTES;
+use super::words::{excerpt, named};
 
 /// The names of the column of charges, the preferred one first.
 const CHARGE_NAMES: [&str; 3] = ["initial_charges", "charges", "charge"];
-/// Their case matters, since a column `z` is something else.
+/// The names of the column of atomic numbers. Case always matters here, since `z` may be a coordinate.
 const ATOMIC_NUMBER_NAMES: [&str; 2] = ["Z", "numbers"];
 
 const ADD_CHARGES: &str = "there are no charges. Give each atom its charge in a column named \
@@ -44,7 +44,7 @@ impl Columns {
         }
 
         let find = |name: &str, needed: usize| {
-            let mut matches = declared.iter().filter(|property| property.0.eq_ignore_ascii_case(name));
+            let mut matches = named(&declared, name, |property| property.0);
             match (matches.next(), matches.next()) {
                 (None, _) => Ok(None),
                 (Some(&(_, start, width)), None) if width == needed => Ok(Some(start)),
@@ -54,14 +54,13 @@ impl Columns {
                 (Some(_), Some(_)) => Err(format!("Properties declares {name} twice")),
             }
         };
-        let position = find("pos", 3)?.or(find("positions", 3)?).ok_or("Properties lacks pos:R:3")?;
+        let position = match find("pos", 3)? {
+            Some(position) => position,
+            None => find("positions", 3)?.ok_or("Properties lacks pos:R:3")?,
+        };
         let mut charges = Vec::new();
         for name in charge_column.as_ref().map_or(&CHARGE_NAMES[..], std::slice::from_ref) {
-            // Where `q` and `Q` are both declared, the caller means the one as written.
-            let as_written =
-                declared.iter().find(|property| charge_column == Some(property.0) && property.2 == 1);
-            let column = as_written.map_or_else(|| find(name, 1), |property| Ok(Some(property.1)))?;
-            charges.extend(column.map(|column| (name.to_string(), column)));
+            charges.extend(find(name, 1)?.map(|column| (name.to_string(), column)));
         }
         if charges.is_empty() {
             let names: Vec<_> = declared.iter().map(|property| property.0).collect();

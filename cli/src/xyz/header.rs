@@ -4,13 +4,13 @@ use kaiser_pme::Cell;
 
 use super::columns::Columns;
 use super::pairs::pairs;
-use super::words::{excerpt, number};
+use super::words::{excerpt, named, number};
 
 pub(super) const ADD_CELL: &str = "there is no cell. Add its three vectors to this line, as in\n  \
     Lattice=\"20 0 0 0 20 0 0 0 20\"";
 
 pub(super) struct Header {
-    /// Without one here, it must follow the atoms.
+    /// If the line has no `Lattice`, the cell must follow the atoms as `VEC` lines.
     pub(super) cell: Option<Cell>,
     pub(super) columns: Columns,
 }
@@ -23,7 +23,7 @@ impl Header {
     ) -> Result<Self, String> {
         let pairs = pairs(line);
         let value = |key: &str| {
-            let mut values = pairs.iter().filter(|pair| pair.0.eq_ignore_ascii_case(key)).map(|pair| pair.1);
+            let mut values = named(&pairs, key, |pair| pair.0).map(|pair| pair.1);
             let first = values.next();
             match values.find(|&other| Some(other) != first) {
                 Some(_) => Err(format!("{key} is given twice, with different values")),
@@ -40,7 +40,7 @@ impl Header {
         }
         match (cell, columns) {
             (Ok(cell), Ok(columns)) => Ok(Self { cell, columns }),
-            // A plain XYZ file lacks both, and its owner should hear of both at once.
+            // A plain XYZ file lacks both the cell and the charges, so one message names both.
             (Ok(None), Err(second)) => Err(format!("{ADD_CELL}\nAlso, {second}")),
             (Err(first), Err(second)) => Err(format!("{first}\nAlso, {second}")),
             (Err(cause), _) | (_, Err(cause)) => Err(cause),

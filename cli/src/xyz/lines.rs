@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::ReadError;
+use super::error::ReadError;
 
 /// The longest line, so that a file without line breaks is refused before it fills the memory.
 pub const MAX_LINE_BYTES: usize = 1 << 20;

@@ -7,10 +7,11 @@ use kaiser_pme::limits::{MAX_CELLS_AWAY, MAX_CHARGE, MAX_CHARGES};
 
 use super::columns::Columns;
 use super::elements::symbol;
+use super::error::ReadError;
+use super::frame::Frame;
 use super::header::{ADD_CELL, Header};
 use super::lines::Lines;
 use super::words::{excerpt, number, words};
-use super::{Frame, ReadError};
 
 /// Reads the first frame. Memory grows with the lines that are there, never with the count announced.
 pub fn read(source: impl Read) -> Result<Frame, ReadError> {

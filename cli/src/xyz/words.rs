@@ -55,3 +55,17 @@ pub(super) fn excerpt(text: &str) -> String {
     let start: String = text.chars().take(SHOWN).map(|c| if c.is_control() { ' ' } else { c }).collect();
     format!("`{start}{}`", if text.chars().nth(SHOWN).is_some() { "..." } else { "" })
 }
+
+/// The items that are called `name`. Case is ignored only if no item has the exact spelling, because a
+/// file may use `lattice` or `POS` for data of its own beside `Lattice` and `pos`.
+pub(super) fn named<'a, T>(
+    items: &'a [T],
+    name: &'a str,
+    name_of: fn(&T) -> &str,
+) -> impl Iterator<Item = &'a T> {
+    let has_exact = items.iter().any(|item| name_of(item) == name);
+    items.iter().filter(move |item| match has_exact {
+        true => name_of(item) == name,
+        false => name_of(item).eq_ignore_ascii_case(name),
+    })
+}

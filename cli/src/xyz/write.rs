@@ -3,8 +3,8 @@
 use std::fmt;
 use std::io::{self, BufWriter, Write};
 
-use super::Frame;
 use super::elements::NO_ELEMENT;
+use super::frame::Frame;
 
 /// The one that ASE reads.
 pub const CHARGE_COLUMN: &str = "initial_charges";

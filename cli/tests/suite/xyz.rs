@@ -104,6 +104,30 @@ fn columns_stand_in_any_order() {
 }
 
 #[test]
+fn the_exact_spelling_of_a_key_or_a_column_wins() {
+    for other in ["lattice=fcc", "LATTICE=\"1 1 1\"", "properties=none", "PBC=F pbc=T"] {
+        assert_reads_clean(file(&format!("{other} {LATTICE} {PROPERTIES}"), ATOMS));
+        assert_reads_clean(file(&format!("{LATTICE} {PROPERTIES} {other}"), ATOMS));
+    }
+    for (other, values) in [
+        ("POS:R:3", "7 7 7"),
+        ("Pos:I:1", "7"),
+        ("positions:I:1", "7"),
+        ("Species:S:1", "ion"),
+        ("INITIAL_CHARGES:R:1", "7"),
+    ] {
+        let (before, after) =
+            (PROPERTIES.replace('=', &format!("={other}:")), format!("{PROPERTIES}:{other}"));
+        let atoms: String = ATOMS.lines().map(|line| format!("{values} {line}\n")).collect();
+        assert_reads_clean(file(&format!("{LATTICE} {before}"), &atoms));
+        assert_reads_clean(file(
+            &format!("{LATTICE} {after}"),
+            &ATOMS.replace('\n', &format!(" {values}\n")),
+        ));
+    }
+}
+
+#[test]
 fn numbers_are_read_as_fortran_writes_them() {
     let header = format!("{LATTICE} {PROPERTIES}");
     assert_reads_clean(file(&header, "Na 5.0D-01 0.0-100 .25 +1.\nCl 0.2d+1 25E-1 \u{2212}3 -1Q0\n"));
@@ -146,7 +170,9 @@ fn faults_name_their_line_and_cause() {
         ("2\nL", "1\nL", 4, "more than the 1 atoms"),
         ("0 0 6", "0 6", 2, "holds 8"),
         ("0 0 6", "5 5 0", 2, "flat"),
-        ("Prop", "lattice=\"1 1 1\" Prop", 2, "twice"),
+        ("Prop", "Lattice=\"1 1 1\" Prop", 2, "twice"),
+        ("Lattice", "lattice=fcc LATTICE", 2, "twice"),
+        ("pos:R:3", "POS:R:3:Pos:R:3", 2, "declares pos twice"),
         ("pos:R:3", "pos:R:2", 2, "pos has 2 columns"),
         ("pos:R:3", "pos:R:18446744073709551615", 2, "name:type:columns"),
         ("pos:R:3", "velo:R:3", 2, "lacks pos"),
