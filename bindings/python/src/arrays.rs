@@ -13,11 +13,27 @@ pub(crate) fn rows<'a>(vectors: &'a Vectors<'_>) -> PyResult<&'a [Vector]> {
     Ok(vectors.as_slice()?.as_chunks().0)
 }
 
+/// An empty vector with room for `count` values. Use it for whatever grows with the caller's input: `vec!`
+/// and `collect` abort the interpreter when memory runs out, whereas this error becomes a `MemoryError`.
+pub(crate) fn reserved<T>(count: usize) -> Result<Vec<T>, Error> {
+    let mut values = Vec::new();
+    let bytes = count.saturating_mul(size_of::<T>());
+    values.try_reserve_exact(count).map_err(|_| Error::OutOfMemory { bytes })?;
+    Ok(values)
+}
+
+/// `count` default values, which for numbers are zeros.
+pub(crate) fn defaults<T: Default>(count: usize) -> Result<Vec<T>, Error> {
+    let mut values = reserved(count)?;
+    values.resize_with(count, T::default);
+    Ok(values)
+}
+
 /// Positions, charges and the vectors of the cell.
 #[derive(FromPyObject)]
 pub(crate) struct FrameArrays<'py>(Vectors<'py>, Scalars<'py>, [Vector; 3]);
 
-/// The same, for use without the GIL.
+/// The contents of [`FrameArrays`], which can be used without the GIL.
 #[derive(Clone, Copy)]
 pub(crate) struct Frame<'a> {
     pub(crate) positions: &'a [Vector],
@@ -38,12 +54,12 @@ pub(crate) struct Fields {
 }
 
 impl Fields {
-    /// Lets `add` fill them in from zero.
+    /// Starts with zeros at `count` points, and lets `add` add to them.
     pub(crate) fn from<R>(
         count: usize,
         add: impl FnOnce(&mut [Vector], &mut [f64]) -> Result<R, Error>,
     ) -> Result<(Self, R), Error> {
-        let mut fields = Self { vectors: vec![[0.0; 3]; count], potentials: vec![0.0; count] };
+        let mut fields = Self { vectors: defaults(count)?, potentials: defaults(count)? };
         let outcome = add(&mut fields.vectors, &mut fields.potentials)?;
         Ok((fields, outcome))
     }
@@ -60,7 +76,7 @@ impl Fields {
     }
 }
 
-/// NumPy takes over the memory.
-fn matrix(py: Python<'_>, rows: Vec<Vector>) -> Bound<'_, PyArray2<f64>> {
+/// An array of shape (N, 3). NumPy takes over the memory without a copy.
+pub(crate) fn matrix(py: Python<'_>, rows: Vec<Vector>) -> Bound<'_, PyArray2<f64>> {
     Array2::from(rows).into_pyarray(py)
 }

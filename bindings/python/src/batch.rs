@@ -7,47 +7,67 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use kaiser_pme::limits::MAX_THREADS;
-use kaiser_pme::{Cell, Contribution, Error, Exclusions};
+use kaiser_pme::{Cell, Contribution, Error, Exclusions, Interaction};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
-use crate::arrays::{Fields, Frame, FrameArrays};
-use crate::calls::{POLL, detached, exception_in, is_interrupted};
-use crate::solver::Options;
+use crate::any_solver::{AnySolver, Recipe};
+use crate::arrays::{Fields, Frame, FrameArrays, defaults, reserved};
+use crate::calls::{POLL, detached, exception, exception_in, is_interrupted};
+use crate::options::{Options, unpinned};
 
 type Outcome = Result<(Fields, Contribution), Error>;
 
 #[pyfunction]
 pub(crate) fn batch<'py>(
     py: Python<'py>,
-    frames: Vec<FrameArrays<'py>>,
+    frames: Bound<'py, PyList>,
     options: Options,
-) -> PyResult<Vec<Bound<'py, PyAny>>> {
-    let frames = frames.iter().map(FrameArrays::frame).collect::<PyResult<Vec<_>>>()?;
-    let outcomes = detached(py, || compute(&frames, options))?;
-    let result = |(index, outcome): (usize, OnceLock<Outcome>)| {
+) -> PyResult<Bound<'py, PyList>> {
+    let mut arrays = reserved::<FrameArrays<'py>>(frames.len()).map_err(exception)?;
+    for frame in &frames {
+        arrays.push(frame.extract()?);
+    }
+    let mut frames = reserved(arrays.len()).map_err(exception)?;
+    for frame in &arrays {
+        frames.push(frame.frame()?);
+    }
+    let results = PyList::empty(py);
+    for (index, outcome) in detached(py, || compute(&frames, options))?.into_iter().enumerate() {
         let outcome = outcome.into_inner().expect("all frames up to the first failure are done");
         let (fields, sums) = outcome.map_err(|error| exception_in(&format!("structure {index}: "), error))?;
-        fields.into_result(py, sums)
-    };
-    outcomes.into_iter().enumerate().map(result).collect()
+        results.append(fields.into_result(py, sums)?)?;
+    }
+    Ok(results)
 }
 
-/// The calling thread only waits, since Python handles signals on no other.
+fn new_solver(
+    cell: Cell,
+    options: Options,
+    stop: impl Fn() -> bool + Send + Sync + 'static,
+) -> Result<AnySolver, Error> {
+    let (tuner, exclusions) = (unpinned(cell, stop), Exclusions::default());
+    Recipe { interaction: Interaction::Coulomb, cell, options, tuner, exclusions }.build()
+}
+
+/// The calling thread does no work itself. It waits and checks for signals, which Python handles only on its
+/// main thread.
 fn compute(frames: &[Frame<'_>], mut options: Options) -> Result<Vec<OnceLock<Outcome>>, Error> {
     let threads = std::mem::replace(&mut options.threads, 1);
     let threads = Error::check_count("the number of threads", threads, 1, MAX_THREADS)?.min(frames.len());
-    // A bad option is no structure's fault.
-    options.solver(Cell::cubic(1.0)?.vectors(), Exclusions::default(), || false)?;
-    let outcomes: Vec<_> = frames.iter().map(|_| OnceLock::new()).collect();
-    // No frame from `end` on is wanted. A failure lowers it, so the first one is named whatever the threads do.
+    // Check the options first, so that the message for a bad one does not blame a structure.
+    new_solver(Cell::cubic(1.0)?, options, || false)?;
+    let outcomes = defaults::<OnceLock<Outcome>>(frames.len())?;
+    // Frames from `end` on are skipped. A failure lowers `end` to its own index, so all earlier frames are
+    // still done, and the error names the first bad frame however the threads are scheduled.
     let (next, end) = (AtomicUsize::new(0), Arc::new(AtomicUsize::new(frames.len())));
     let work = || {
         let tasks = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         for index in tasks.take_while(|&index| index < end.load(Relaxed)) {
             let (frame, watched) = (frames[index], Arc::clone(&end));
-            let solver =
-                options.solver(frame.cell, Exclusions::default(), move || index >= watched.load(Relaxed));
-            let outcome = solver.and_then(|mut solver| solver.compute(frame));
+            let stop = move || index >= watched.load(Relaxed);
+            let outcome =
+                Cell::new(frame.cell).and_then(|cell| new_solver(cell, options, stop)?.compute(frame, None));
             if outcomes[index].get_or_init(|| outcome).is_err() {
                 end.fetch_min(index, Relaxed);
             }

@@ -9,12 +9,12 @@ use kaiser_pme::Error;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-/// The time between two looks for a signal. Each may wait some milliseconds for the GIL.
+/// The time between two checks for a signal. Each check may wait some milliseconds for the GIL.
 pub(crate) const POLL: Duration = Duration::from_millis(50);
 
 thread_local! {
     static LAST_POLL: Cell<Option<Instant>> = const { Cell::new(None) };
-    /// What a signal's handler has raised, until the library has returned.
+    /// The exception that a signal handler has raised. It is kept here until the library returns.
     static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
 
@@ -28,6 +28,7 @@ pub(crate) fn is_interrupted() -> bool {
     raised.map(|raised| RAISED.set(Some(raised))).is_some()
 }
 
+/// Runs `work` without the GIL, and turns its error, its panic or an interrupt into an exception.
 pub(crate) fn detached<R: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<R, Error> + Send,
@@ -74,7 +75,8 @@ impl<T> Held<T> {
 
 impl<T> Drop for Held<T> {
     fn drop(&mut self) {
-        // A fork has none of the pool's threads. It works without them, but cannot wait for them to end.
+        // A forked process has none of the pool's threads. The value works without them, but dropping it
+        // would wait for them for ever.
         if self.process != std::process::id() {
             std::mem::forget(self.slot().take());
         }

@@ -1,13 +1,16 @@
 //! The module `kaiser_pme._native`. The Python package around it owns the names, the defaults and the docs.
 //!
-//! It hands over contiguous arrays that nothing else refers to, so they can be read without the GIL.
+//! The package passes contiguous copies of the caller's arrays. Nothing else refers to them, so they can be
+//! read without the GIL.
 
 #![forbid(unsafe_code)]
 
+mod any_solver;
 mod arrays;
 mod batch;
 mod calls;
-mod dispersion;
+mod either;
+mod options;
 mod plan;
 mod settings;
 mod solver;
@@ -22,27 +25,9 @@ mod native {
     #[pymodule_export]
     use crate::{
         batch::batch,
-        dispersion::{DispersionSolver, lorentz_berthelot},
         plan::Plan,
         settings::{read_settings, split_terms, write_settings},
-        solver::Solver,
+        solver::{Solver, lorentz_berthelot},
         tuner::tune,
     };
 }
-
-/// A value of the library in one of its two floats.
-enum Either<Single, Double> {
-    Single(Single),
-    Double(Double),
-}
-
-/// Runs one expression on whichever it is.
-macro_rules! either {
-    ($value:expr, $name:ident => $body:expr) => {
-        match $value {
-            $crate::Either::Single($name) => $body,
-            $crate::Either::Double($name) => $body,
-        }
-    };
-}
-use either;

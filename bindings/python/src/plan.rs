@@ -5,8 +5,8 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Fields, Frame, FrameArrays, Vector};
 use crate::calls::{Held, detached};
+use crate::either::{Either, either};
 use crate::settings::SettingsFields;
-use crate::{Either, either};
 
 #[pyclass(module = "kaiser_pme._native")]
 pub(crate) struct Plan(Held<Either<Pme<f32>, Pme<f64>>>);

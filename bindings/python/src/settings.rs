@@ -5,10 +5,10 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::Scalars;
+use crate::arrays::{Scalars, reserved};
 use crate::calls::{detached, exception};
 
-/// The words for the values of one setting.
+/// The name of a setting, and Python's word for each of its values.
 pub(crate) struct Names<T: 'static>(&'static str, &'static [(&'static str, T)]);
 
 pub(crate) const SPLITS: Names<SplitKind> = Names(
@@ -135,11 +135,13 @@ pub(crate) fn split_terms<'py>(
     smooth: bool,
 ) -> PyResult<(Column<'py>, Column<'py>)> {
     let (split, distances) = (split.split()?, distances.as_slice()?);
-    let terms = |(index, &r): (usize, &f64)| {
-        Error::check_range("the distance", r, 0.0, f64::MAX).map_err(|error| error.at(index))?;
-        Ok(if smooth { split.smooth(r) } else { split.pair(r) })
-    };
-    let (potentials, forces): (Vec<_>, Vec<_>) =
-        detached(py, || distances.iter().enumerate().map(terms).collect())?;
+    let (potentials, forces) = detached(py, || {
+        let mut columns = (reserved(distances.len())?, reserved(distances.len())?);
+        for (index, &r) in distances.iter().enumerate() {
+            Error::check_range("the distance", r, 0.0, f64::MAX).map_err(|error| error.at(index))?;
+            columns.extend([if smooth { split.smooth(r) } else { split.pair(r) }]);
+        }
+        Ok(columns)
+    })?;
     Ok((potentials.into_pyarray(py), forces.into_pyarray(py)))
 }

@@ -5,24 +5,17 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Scalars, Vector, Vectors, rows};
 use crate::calls::{detached, exception, is_interrupted};
-use crate::settings::{DERIVATIVES, INTERACTIONS, SPLITS, SettingsFields, WINDOWS};
-use crate::solver::DEFAULT_TOLERANCE;
+use crate::options::{DEFAULT_TOLERANCE, Pins, set};
+use crate::settings::{INTERACTIONS, SettingsFields};
 
+/// The arguments of Python's `tune` that are neither arrays nor pins.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub(crate) struct Wishes {
+pub(crate) struct Request {
     interaction: String,
     tolerance: Option<f64>,
     coulomb_constant: f64,
     single: bool,
-    cutoff: Option<f64>,
-    split: Option<String>,
-    beta: Option<f64>,
-    bandwidth: Option<f64>,
-    mesh: Option<[usize; 3]>,
-    support: Option<usize>,
-    window: Option<String>,
-    derivative: Option<String>,
     conserve_energy: bool,
 }
 
@@ -41,26 +34,18 @@ pub(crate) fn tune(
     cell: [Vector; 3],
     charges: Scalars<'_>,
     sample: Option<Vectors<'_>>,
-    wishes: Wishes,
+    request: Request,
+    pins: Pins,
 ) -> PyResult<TunedFields> {
     let tuner = (Tuner::new(Cell::new(cell).map_err(exception)?, charges.as_slice()?))
-        .interaction(INTERACTIONS.value(&wishes.interaction)?)
+        .interaction(INTERACTIONS.value(&request.interaction)?)
         .relative_tolerance(DEFAULT_TOLERANCE)
-        .coulomb_constant(wishes.coulomb_constant)
-        .conserve_energy(wishes.conserve_energy)
+        .coulomb_constant(request.coulomb_constant)
+        .conserve_energy(request.conserve_energy)
         .interrupt(is_interrupted);
-    let tuner = if wishes.single { tuner.precision::<f32>() } else { tuner };
-    let tuner = pin(tuner, Tuner::sample, sample.as_ref().map(rows).transpose()?);
-    let tuner = pin(tuner, Tuner::tolerance, wishes.tolerance);
-    let tuner = pin(tuner, Tuner::cutoff, wishes.cutoff);
-    let tuner = pin(tuner, Tuner::split_kind, wishes.split.map(|name| SPLITS.value(&name)).transpose()?);
-    let tuner = pin(tuner, Tuner::beta, wishes.beta);
-    let tuner = pin(tuner, Tuner::bandwidth, wishes.bandwidth);
-    let tuner = pin(tuner, Tuner::mesh, wishes.mesh);
-    let tuner = pin(tuner, Tuner::support, wishes.support);
-    let tuner = pin(tuner, Tuner::window, wishes.window.map(|name| WINDOWS.value(&name)).transpose()?);
-    let tuner =
-        pin(tuner, Tuner::derivative, wishes.derivative.map(|name| DERIVATIVES.value(&name)).transpose()?);
+    let tuner = if request.single { tuner.precision::<f32>() } else { tuner };
+    let tuner = set(tuner, Tuner::sample, sample.as_ref().map(rows).transpose()?);
+    let tuner = pins.apply(set(tuner, Tuner::tolerance, request.tolerance))?;
     let tuned = detached(py, move || tuner.tune())?;
     Ok(TunedFields {
         settings: tuned.settings().into(),
@@ -68,11 +53,4 @@ pub(crate) fn tune(
         error: tuned.run_error().total(),
         meets_tolerance: tuned.meets_tolerance(),
     })
-}
-
-fn pin<'a, V>(tuner: Tuner<'a>, set: impl FnOnce(Tuner<'a>, V) -> Tuner<'a>, value: Option<V>) -> Tuner<'a> {
-    match value {
-        Some(value) => set(tuner, value),
-        None => tuner,
-    }
 }

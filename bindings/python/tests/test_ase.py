@@ -1,6 +1,8 @@
 """The calculator, in ASE's own tools."""
 
 import copy
+import io
+import pickle
 import subprocess
 import sys
 
@@ -16,6 +18,7 @@ from ase.calculators.mixing import SumCalculator
 from ase.filters import FrechetCellFilter
 from ase.md.verlet import VelocityVerlet
 from ase.optimize import BFGS
+from ase.stress import full_3x3_to_voigt_6_stress
 
 from kaiser_pme.ase import CoulombCalculator
 from systems import by_pymatgen, ions
@@ -109,6 +112,95 @@ def test_it_follows_charges_atoms_and_options():
     lost = COULOMB / atoms.get_distance(0, 1, mic=True)
     for one in (atoms, copy.deepcopy(atoms)):
         assert one.get_potential_energy() == pytest.approx(4 * energy + lost, abs=2e-7)
+
+
+def test_a_list_of_exclusions_may_be_changed_in_place():
+    atoms, pairs = salt(), [[0, 1]]
+    atoms.calc = CoulombCalculator(exclusions=pairs)
+    atoms.get_potential_energy()
+    for change in (lambda: pairs.append([2, 3]), pairs[0].reverse, lambda: pairs[0].__setitem__(1, 4)):
+        change()
+        assert atoms.calc.set(exclusions=pairs) == {"exclusions": pairs}
+        assert atoms.get_potential_energy() == CoulombCalculator(exclusions=pairs).get_potential_energy(atoms)
+    assert atoms.calc.set(exclusions=np.array(pairs)) == {} and "energy" in atoms.calc.results
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_keeps_the_results_and_the_label(clone):
+    atoms = salt()
+    atoms.calc = CoulombCalculator(label="runs/salt")
+    forces = atoms.get_forces()
+    other = clone(atoms)
+    np.testing.assert_array_equal(other.calc.get_property("forces", other, allow_calculation=False), forces)
+    assert (other.calc.directory, other.calc.prefix) == ("runs", "salt")
+    other.rattle(0.1)
+    assert other.calc.calculation_required(other, ["forces"])
+    assert not atoms.calc.calculation_required(atoms, ["forces"])
+
+
+@pytest.mark.parametrize("pbc", [True, (True, True, False)])
+@pytest.mark.parametrize("precision", ["f32", "f64"])
+def test_the_stresses_of_the_atoms_add_up(pbc, precision):
+    atoms = salt()
+    atoms.pbc, atoms.calc = pbc, CoulombCalculator(precision=precision, exclusions=[(0, 1)])
+    stress = CoulombCalculator(1e-9, exclusions=[(0, 1)]).get_stress(atoms)
+    # Each of the 8 ions is good to 1e-6 of the energy of two neighbours, over the volume.
+    allowed = 8e-6 * COULOMB / 2.82 / atoms.cell.volume
+    assert atoms.get_stresses().sum(axis=0) == pytest.approx(stress, abs=allowed)
+
+
+def test_an_excluded_pair_takes_half_of_its_virial_from_each_atom():
+    atoms = salt()
+    whole, less = (CoulombCalculator(exclusions=pairs).get_stresses(atoms) for pairs in (None, [(0, 1)]))
+    r = atoms.get_distance(0, 1, mic=True, vector=True)
+    expected = np.zeros((8, 6))
+    expected[:2] = 0.5 * COULOMB * full_3x3_to_voigt_6_stress(np.outer(r, r)) / np.linalg.norm(r) ** 3
+    # Each of the two is good to 1e-6 of the energy of two neighbours.
+    assert (whole - less) * atoms.cell.volume == pytest.approx(expected, abs=2e-6 * COULOMB / 2.82)
+
+
+def test_it_gives_the_charges_and_their_dipole_beside_the_energy():
+    atoms = Atoms("NaCl", [[0, 0, 0], [2, 1, 0]], charges=[1, -1], cell=[5, 5, 5], pbc=True)
+    atoms.calc = CoulombCalculator()
+    atoms.get_potential_energy()
+    assert atoms.get_charges().tolist() == [1, -1] and atoms.get_dipole_moment().tolist() == [-2, -1, 0]
+    assert "energy" in atoms.calc.results
+
+
+def test_charges_come_by_element_by_atom_or_from_an_array(tmp_path):
+    atoms = salt()
+    energy, charges = CoulombCalculator().get_potential_energy(atoms), atoms.arrays.pop("initial_charges")
+    for source in ({"Na": 1, "Cl": np.int64(-1)}, charges):
+        atoms.calc = CoulombCalculator(charges=source)
+        assert atoms.get_potential_energy() == energy
+        ase.io.write(tmp_path / "salt.traj", atoms)
+    assert atoms.calc.set(charges={"Na": 0, "Cl": 0}) and atoms.get_potential_energy() == 0
+    for name, source in [("charge", None), ("charges", None), ("q", "q")]:
+        other = atoms.copy()
+        other.new_array(name, charges)
+        other.calc = CoulombCalculator(charges=source)
+        assert other.get_potential_energy() == energy
+        other.arrays[name][:] = 0
+        assert other.get_potential_energy() == 0
+    for source, message in [
+        ({"Na": 1}, "lack Cl"),
+        ({"NA": 1}, "'NA'"),
+        ([1], "shape"),
+        ("q", "no array 'q'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            CoulombCalculator(charges=source).get_potential_energy(atoms)
+
+
+def test_the_charge_column_of_a_file_is_used():
+    text = (
+        '2\nLattice="0 1 1 1 0 1 1 1 0" Properties=species:S:1:pos:R:3:charge:R:1\nNa 0 0 0 1\nCl 1 0 0 -1\n'
+    )
+    attached, given = (ase.io.read(io.StringIO(text), format="extxyz") for _ in range(2))
+    CoulombCalculator(1e-9, atoms=attached)
+    given.calc = CoulombCalculator(1e-9, charges=given.get_charges())
+    for atoms in (attached, given):
+        assert atoms.get_potential_energy() == pytest.approx(-1.747564594633 * COULOMB, abs=2e-9)
 
 
 def test_missing_charges_and_other_periodicity_are_refused():

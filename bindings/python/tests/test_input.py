@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from openmm import Vec3, unit
 
 from kaiser_pme import Coulomb, Dipole, Pme, Settings, Slab, Split, coulomb, coulomb_batch, tune
 from systems import assert_same, ions
@@ -103,6 +104,24 @@ def test_bad_input_is_named(bad, kind, message):
         coulomb(**GOOD | bad)
 
 
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"positions": np.array(GOOD["positions"]) * unit.nanometer},
+        {"positions": [Vec3(*row) * unit.nanometer for row in GOOD["positions"]]},
+        {"cell": np.array(GOOD["cell"]) * unit.angstrom},
+        {"cell": [np.array(row) * unit.angstrom for row in GOOD["cell"]]},
+        {"charges": [charge * unit.elementary_charge for charge in GOOD["charges"]]},
+        {"tolerance": 0.4 * unit.kilojoule_per_mole / unit.nanometer},
+    ],
+)
+def test_units_are_refused_rather_than_dropped(given):
+    with pytest.raises(
+        TypeError, match=f"the {next(iter(given))} .* has a unit: pass quantity.value_in_unit"
+    ):
+        coulomb(**GOOD | given)
+
+
 def test_an_error_leaves_a_solver_as_it_was():
     positions, charges, cell = ions(9)
     solver, twin = Coulomb(cell), Coulomb(cell)
@@ -134,6 +153,7 @@ def test_a_batch_names_its_first_bad_structure():
         (lambda: Settings(Split(1.0, beta=3.0), (8, 8, 3), 4), ValueError, "fewer than the support"),
         (lambda: Settings(Split(1.0, beta=3.0), (8, 8, 8), 4, window="box"), ValueError, "one of"),
         (lambda: Settings.from_json("{}"), ValueError, "missing field"),
+        (lambda: Coulomb(np.eye(3), window="box"), ValueError, "one of"),
         (lambda: Pme(np.eye(3), None), TypeError, "must be Settings"),
         (lambda: tune(np.eye(3), [1, -1], mesh=(8, 8, -8)), ValueError, "size of the mesh is -8"),
         (lambda: tune(np.eye(3), [1, -1], split=3), TypeError, "split"),

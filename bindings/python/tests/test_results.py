@@ -1,11 +1,13 @@
 """The numbers, against published constants and other programs."""
 
+import copy
+
 import numpy as np
 import openmm
 import pytest
 
 import kaiser_pme
-from kaiser_pme import Coulomb, Dipole, Slab, coulomb, coulomb_batch
+from kaiser_pme import Coulomb, Dipole, Dispersion, Slab, coulomb, coulomb_batch
 from systems import System, assert_same, by_pymatgen, ions, rms
 
 
@@ -157,3 +159,14 @@ def test_a_plan_and_a_pair_loop_make_the_whole_sum(pins):
     energy, forces, _ = by_pymatgen(system)
     assert rms(result.forces - forces) < 1e-5
     assert result.energy + products @ potentials == pytest.approx(energy, abs=1e-5 * 300 * system.spacing)
+
+
+@pytest.mark.parametrize("kind", [Coulomb, Dispersion])
+def test_a_solver_and_its_copy_keep_their_pins(kind):
+    positions, charges, cell = ions(300)
+    pins = {"mesh": (40, 45, 48), "support": 7, "window": "bspline", "derivative": "ik"}
+    original = kind(cell, 1e-3, cutoff=7.0, split="gaussian", **pins)
+    for solver in (copy.copy(original), original):
+        solver.compute(positions, abs(charges) if kind is Dispersion else charges)
+        assert solver.method.split.cutoff == 7.0 and solver.method.split.beta is not None
+        assert pins.items() <= vars(solver.method.settings).items()

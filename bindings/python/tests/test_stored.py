@@ -64,8 +64,12 @@ def test_the_pickles_of_version_1_open():
 
 def test_a_later_version_is_refused():
     for one in steppers() + others():
-        with pytest.raises(ValueError, match="version 2, and this release reads 1"):
-            one.__setstate__(one.__getstate__() | {"version": 2})
+        state = one.__getstate__()
+        version = state["version"]
+        with pytest.raises(
+            ValueError, match=f"version {version + 1}, and this release reads up to {version}"
+        ):
+            one.__setstate__(state | {"version": version + 1})
 
 
 def test_settings_survive_json():

@@ -91,3 +91,40 @@ def test_a_fork_can_use_and_drop_a_solver_with_threads(capfd):
         finally:
             os._exit(2)
     assert os.waitpid(child, 0)[1] == 0 and capfd.readouterr().err == ""
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_during_a_call_raises_for_that_solver_alone():
+    system = ions(30)
+    busy, idle, inside, forked = (
+        Coulomb(system.cell),
+        Coulomb(system.cell),
+        threading.Event(),
+        threading.Event(),
+    )
+
+    class SlowCharges:
+        """Keeps a call open until the fork is done."""
+
+        def __array__(self, *_, **__):
+            inside.set()
+            forked.wait()
+            return system.charges
+
+    with ThreadPoolExecutor(1) as pool:
+        call = pool.submit(busy.compute, system.positions, SlowCharges())
+        assert inside.wait(60)
+        child = os.fork()
+        if child == 0:
+            try:
+                signal.alarm(60)
+                idle.compute(*system)
+                with pytest.raises(RuntimeError, match="forked while another thread"):
+                    busy.compute(*system)
+                os._exit(0)
+            finally:
+                os._exit(1)
+        forked.set()
+        assert_same(call.result(), idle.compute(*system))
+    assert os.waitpid(child, 0)[1] == 0

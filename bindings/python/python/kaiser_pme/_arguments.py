@@ -1,7 +1,9 @@
-"""From what callers pass to what the extension module takes. The library checks the values."""
+"""Converts arguments to the types and shapes that the extension module takes. The library checks values."""
 
 import operator
 import sys
+from collections.abc import Iterable
+from itertools import chain
 from typing import Literal, SupportsIndex, TypeAlias
 
 import numpy as np
@@ -12,9 +14,19 @@ Cell: TypeAlias = list[list[float]]
 Frame: TypeAlias = tuple[Floats, Floats, Cell]
 Precision: TypeAlias = Literal["f32", "f64"]
 
+# A method that marks the quantities of each package for units: OpenMM, Pint, Astropy or unyt, and quantities.
+# Beside it stands the way to get plain numbers from such a quantity.
+_UNIT_METHODS = {
+    "value_in_unit": "value_in_unit(unit)",
+    "m_as": "m_as(unit)",
+    "to_value": "to_value(unit)",
+    "rescale": "rescale(unit).magnitude",
+}
+
 
 def floats(values: ArrayLike, name: str) -> Floats:
     """A contiguous copy, which no other thread can change while the GIL is released."""
+    _refuse_units(values, name)
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -29,6 +41,33 @@ def floats(values: ArrayLike, name: str) -> Floats:
         raise ValueError(f"{name} cannot be read as floats: {error}") from None
 
 
+def _refuse_units(values: object, name: str) -> None:
+    """Raises if a value, or anything nested in it, has a unit. NumPy would drop the unit in silence."""
+    if type(values) is np.ndarray and values.dtype.kind != "O":
+        return
+    level = [values]
+    # The limit ends the walk through a list that holds itself. Arguments are nested far less deeply.
+    for _ in range(4):
+        kinds = set(map(type, level))
+        for kind in kinds - {float, int, list}:
+            for method, remedy in _UNIT_METHODS.items():
+                if hasattr(kind, method):
+                    raise TypeError(
+                        f"{name} must be plain numbers, but a {kind.__name__} has a unit: pass "
+                        f"quantity.{remedy}, with one unit of length for the positions and the cell"
+                    )
+        if not any(issubclass(kind, list | tuple | np.ndarray) for kind in kinds):
+            return
+        level = list(chain.from_iterable(map(_items, level)))
+
+
+def _items(value: object) -> Iterable[object]:
+    """The Python objects that a container holds."""
+    if isinstance(value, list | tuple):
+        return value
+    return value.flat if isinstance(value, np.ndarray) and value.dtype.kind == "O" else ()
+
+
 def _number(value: object) -> float:
     if not hasattr(value, "__float__") or isinstance(value, str | bytes):
         raise TypeError(f"found {value!r}")
@@ -36,7 +75,7 @@ def _number(value: object) -> float:
 
 
 def shaped(values: ArrayLike, name: str, *shape: int | None) -> Floats:
-    """The same, of this shape. None is any length."""
+    """`floats`, for an array that must have this shape. None stands for any length."""
     array = floats(values, name)
     if array.shape == (0,) and shape == (None, 3):
         return array.reshape(0, 3)

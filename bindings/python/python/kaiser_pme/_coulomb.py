@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Precision
-from ._options import Dipole, Options, Slab
+from ._options import Dipole, Options, Pins, Slab
 from ._results import Probe, Result, result_from
+from ._settings import Derivative, SplitKind, Window
 from ._solver import Solver
 
 
 @_stored.public
-class Coulomb(Solver[_native.Solver]):
+class Coulomb(Solver):
     """The periodic Coulomb sum, for the frames of a run.
 
     It tunes itself on the first frame, and again when the cell or the charges have changed too much.
@@ -28,12 +29,14 @@ class Coulomb(Solver[_native.Solver]):
             the energy's error per charge by tolerance × a, and the virial's by five times that. The
             default is 1e-6 of the force between neighbours, q²/a², or as close as f32 comes to that.
         coulomb_constant: The factor of q q / r, such as 14.399645 for eV and Å.
-        threads: How many share each frame. No bit of the result depends on it.
-        precision: The float of the pairs and the mesh. "f32" is faster, and reaches about 1e-5 q²/a².
+        threads: The number of threads. The result has the same bits for any number.
+        precision: That of the pairs and the mesh. "f32" is faster, and reaches about 1e-5 q²/a².
         exclusions: Pairs of indices, of shape (M, 2), whose nearest image is left out or scaled.
         scales: The share of their interaction that remains: one for all those pairs, or one for each.
         boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system.
-        expected_frames: If they are too few to pay for tuning, it takes a method that needs none.
+        expected_frames: How many frames will follow. If tuning would not pay for so few, it is skipped.
+        cutoff, split, beta, bandwidth, mesh, support, window, derivative: Pins, as for `tune`. The solver
+            keeps those that are given, and chooses the rest for the least time.
 
     Raises:
         TypeError: Here and in any call, if an argument is of the wrong kind.
@@ -53,9 +56,18 @@ class Coulomb(Solver[_native.Solver]):
         scales: ArrayLike = 0.0,
         boundary: Slab | Dipole | None = None,
         expected_frames: int | None = None,
+        cutoff: float | None = None,
+        split: SplitKind | None = None,
+        beta: float | None = None,
+        bandwidth: float | None = None,
+        mesh: tuple[int, int, int] | None = None,
+        support: int | None = None,
+        window: Window | None = None,
+        derivative: Derivative | None = None,
     ) -> None:
         options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames)
-        super().__init__(_native.Solver, cell, options, exclusions, scales)
+        pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
+        super().__init__("coulomb", cell, options, pins, exclusions, scales)
         self._options |= {"coulomb_constant": options.coulomb_constant, "boundary": boundary}
 
     def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
@@ -63,7 +75,7 @@ class Coulomb(Solver[_native.Solver]):
 
         Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
         """
-        return result_from(self._step(self._solver.compute, positions, charges, cell))
+        return result_from(self._step(self._solver.compute, positions, charges, cell, None))
 
     def probe(
         self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
@@ -73,9 +85,7 @@ class Coulomb(Solver[_native.Solver]):
         Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
         """
         places = arguments.shaped(points, "the points", None, 3)
-        potentials, fields = self._step(
-            lambda frame: self._solver.probe(frame, places), positions, charges, cell
-        )
+        potentials, fields = self._step(self._solver.probe, positions, charges, cell, places)
         return Probe(potentials=potentials, fields=fields)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:

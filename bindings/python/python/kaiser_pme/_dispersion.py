@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Floats, Precision
-from ._options import Options
+from ._options import Options, Pins
 from ._results import DispersionResult
+from ._settings import Derivative, SplitKind, Window
 from ._solver import Solver
 
 
 @_stored.public
-class Dispersion(Solver[_native.DispersionSolver]):
+class Dispersion(Solver):
     """The sum of −C₆/r⁶ over all pairs and images, for the frames of a run.
 
     It works as a `Coulomb` does, and has its options. The default tolerance is 1e-6 of the force
@@ -31,9 +32,18 @@ class Dispersion(Solver[_native.DispersionSolver]):
         exclusions: ArrayLike | None = None,
         scales: ArrayLike = 0.0,
         expected_frames: int | None = None,
+        cutoff: float | None = None,
+        split: SplitKind | None = None,
+        beta: float | None = None,
+        bandwidth: float | None = None,
+        mesh: tuple[int, int, int] | None = None,
+        support: int | None = None,
+        window: Window | None = None,
+        derivative: Derivative | None = None,
     ) -> None:
         options = Options(tolerance, 1.0, threads, precision, None, expected_frames)
-        super().__init__(_native.DispersionSolver, cell, options, exclusions, scales)
+        pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
+        super().__init__("dispersion", cell, options, pins, exclusions, scales)
 
     def compute(
         self,
@@ -52,9 +62,7 @@ class Dispersion(Solver[_native.DispersionSolver]):
             values, kinds = arguments.shaped(c6, "the C6", None), None
         else:
             values, kinds = arguments.square(c6, "the matrix of C6").ravel(), arguments.types(types)
-        energy, forces, energies, virial = self._step(
-            lambda frame: self._solver.compute(frame, kinds), positions, values, cell
-        )
+        energy, forces, energies, virial = self._step(self._solver.compute, positions, values, cell, kinds)
         weights = np.sqrt(values) if kinds is None else np.ones_like(energies)
         potentials = np.divide(2 * energies, weights, out=np.zeros_like(energies), where=weights > 0)
         return DispersionResult(

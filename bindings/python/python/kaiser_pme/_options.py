@@ -1,8 +1,9 @@
-"""The options that the whole sum takes in all its forms."""
+"""The options of the solvers, and the pins that they share with `tune`."""
 
 from dataclasses import dataclass
 
 from . import _arguments as arguments
+from ._settings import Derivative, SplitKind, Window
 from ._stored import Record, public
 
 
@@ -11,8 +12,9 @@ from ._stored import Record, public
 class Slab(Record):
     """A system that is periodic along two cell vectors only.
 
-    The vector `axis` has no effect, though the three must span a volume: the solver chooses a vacuum
-    that meets its tolerance. The slab must be in one piece, and not wrapped along that vector.
+    `axis` is the index of the third vector, which crosses the vacuum. That vector has no effect on the
+    result, since the solver chooses a vacuum that meets its tolerance, but the three must span a volume.
+    The slab must be in one piece, and not wrapped along that vector.
     """
 
     axis: int = 2
@@ -54,3 +56,27 @@ class Options:
             self.permittivity = arguments.real(boundary.permittivity, "the permittivity")
         elif boundary is not None:
             raise TypeError(f"the boundary is {boundary!r}, but must be a Slab, a Dipole or None")
+
+
+class Pins:
+    """The settings that the caller has fixed, with the types and the names that the extension module reads."""
+
+    def __init__(
+        self,
+        cutoff: float | None,
+        split: SplitKind | None,
+        beta: float | None,
+        bandwidth: float | None,
+        mesh: tuple[int, int, int] | None,
+        support: int | None,
+        window: Window | None,
+        derivative: Derivative | None,
+    ) -> None:
+        self.cutoff = arguments.optional_real(cutoff, "the cutoff")
+        self.split = split
+        self.beta = arguments.optional_real(beta, "beta")
+        self.bandwidth = arguments.optional_real(bandwidth, "the bandwidth")
+        self.mesh = None if mesh is None else arguments.mesh(mesh)
+        self.support = arguments.optional_count(support, "the support")
+        self.window = window
+        self.derivative = derivative

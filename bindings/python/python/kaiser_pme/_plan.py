@@ -1,14 +1,15 @@
 """The reciprocal part alone, for an engine with its own pair loop."""
 
-from typing import Any, Literal
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Precision
+from ._options import Pins
 from ._results import Result, Tuned, result_from
-from ._settings import Derivative, Interaction, Settings, Window, settings_from
+from ._settings import Derivative, Interaction, Settings, SplitKind, Window, settings_from
 from ._stepper import Stepper
 
 
@@ -22,7 +23,7 @@ def tune(
     cutoff: float | None = None,
     coulomb_constant: float = 1.0,
     precision: Precision = "f64",
-    split: Literal["gaussian", "prolate", "fitted"] | None = None,
+    split: SplitKind | None = None,
     beta: float | None = None,
     bandwidth: float | None = None,
     mesh: tuple[int, int, int] | None = None,
@@ -40,31 +41,26 @@ def tune(
         sample: Typical positions, on which the error is measured. Without them, the charges are
             taken to fill the cell evenly.
         tolerance: As for `Coulomb`.
-        cutoff: That of your pair loop. The default is 4.6 (V/N)^(1/3), which is 1 nm in water.
-        coulomb_constant: Give the plan the same.
-        precision: Give the plan the same.
-        split: It is otherwise Gaussian. The prolate needs a far coarser mesh, and so does dispersion's fitted one.
-        beta, bandwidth, mesh, support, window, derivative: Those that are given are obeyed.
+        cutoff: The cutoff of your pair loop. The default is 4.6 (V/N)^(1/3), which is 1 nm in water.
+        coulomb_constant: The factor of q q / r. Give the plan the same value.
+        precision: The float of the mesh. Give the plan the same value.
+        split: The kind of split, which is Gaussian by default. A far coarser mesh is enough for the prolate
+            split, and for dispersion's fitted one.
+        beta, bandwidth, mesh, support, window, derivative: Pins. The tuner keeps those that are given, and
+            chooses the rest.
         conserve_energy: Allows only forces that are the gradient of a smooth energy.
     """
-    wishes = {
+    request = {
         "interaction": interaction,
         "tolerance": arguments.optional_real(tolerance, "the tolerance"),
-        "cutoff": arguments.optional_real(cutoff, "the cutoff"),
         "coulomb_constant": arguments.real(coulomb_constant, "the Coulomb constant"),
         "single": arguments.is_single(precision),
-        "split": split,
-        "beta": arguments.optional_real(beta, "beta"),
-        "bandwidth": arguments.optional_real(bandwidth, "the bandwidth"),
-        "mesh": None if mesh is None else arguments.mesh(mesh),
-        "support": arguments.optional_count(support, "the support"),
-        "window": window,
-        "derivative": derivative,
         "conserve_energy": bool(conserve_energy),
     }
+    pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
     positions = None if sample is None else arguments.shaped(sample, "the sample", None, 3)
     fields = _native.tune(
-        arguments.cell(cell), arguments.shaped(charges, "the charges", None), positions, wishes
+        arguments.cell(cell), arguments.shaped(charges, "the charges", None), positions, request, pins
     )
     return Tuned(settings=settings_from(fields.pop("settings")), **fields)
 

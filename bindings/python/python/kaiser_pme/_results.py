@@ -24,10 +24,10 @@ class Result(Record):
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DispersionResult(Result):
-    """The same for dispersion.
+    """The dispersion sum for one frame.
 
-    An atom's weight is the root of its C₆, or 1 if it has a type. Its potential is twice its energy over
-    that, and zero without a weight.
+    An atom's potential is twice its energy divided by its weight, or zero if the weight is zero. The weight
+    is √C₆, or 1 if the atoms are given by type.
     """
 
     energies: Floats
@@ -51,10 +51,10 @@ class Method(Record):
 
     split: Split
     settings: Settings | None
-    """Those of the mesh. None if the modes are summed one by one, as suits few charges or few frames."""
+    """The mesh's settings. None if the Fourier modes are summed directly, which is faster for few charges."""
     tolerance: float
     error: float
-    """The RMS force error that it is held to have. Only a default tolerance can be below it, in f32."""
+    """The RMS force error to expect over a run. It exceeds the tolerance only if pins or f32 rule out the default."""
 
 
 @public
@@ -67,7 +67,7 @@ class MeasuredError(Record):
     energy: float
     """Per charge."""
     virial: float | None
-    """Of the worst element, per charge. None where the charges are too many to compare all."""
+    """Of the worst element, per charge. None if the system is so large that only a sample was compared."""
 
 
 @public
@@ -78,7 +78,7 @@ class Tuned(Record):
     settings: Settings
     tolerance: float
     error: float
-    """The RMS force error that the settings are held to have, with that of the direct part."""
+    """The RMS force error to expect over a run, including that of the direct part."""
     meets_tolerance: bool
     """False only if no tolerance was given, and the pins or the precision rule out the default one."""
 

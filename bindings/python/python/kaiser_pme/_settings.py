@@ -10,6 +10,7 @@ from . import _native
 from ._arguments import Floats
 from ._stored import Record, public
 
+SplitKind: TypeAlias = Literal["gaussian", "prolate", "fitted"]
 Window: TypeAlias = Literal["fitted", "kaiser-bessel", "bessel", "bspline"]
 Interaction: TypeAlias = Literal["coulomb", "dispersion"]
 Derivative: TypeAlias = Literal["analytic", "ik"]
@@ -67,7 +68,7 @@ class Settings(Record):
     _: KW_ONLY
     window: Window = "fitted"
     shape: float | None = None
-    """That of a Kaiser-Bessel or Bessel window, which is otherwise the best one."""
+    """The shape parameter of a Kaiser-Bessel or Bessel window. By default it is the optimal one."""
     prefactor: Literal["pppm", "spme"] = "pppm"
     derivative: Derivative = "analytic"
 

@@ -1,33 +1,32 @@
 """What the solvers of both interactions have in common."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
-from ._options import Options
+from ._options import Options, Pins
 from ._results import MeasuredError, Method
-from ._settings import Split, settings_from
+from ._settings import Interaction, Split, settings_from
 from ._stepper import Stepper
 
-Native = TypeVar("Native", _native.Solver, _native.DispersionSolver)
 
-
-class Solver(Stepper, Generic[Native]):
+class Solver(Stepper):
     """Holds a solver of the extension module, and the arguments that make another like it."""
 
     def __init__(
         self,
-        kind: type[Native],
+        interaction: Interaction,
         cell: ArrayLike,
         options: Options,
+        pins: Pins,
         exclusions: ArrayLike | None,
         scales: ArrayLike,
     ) -> None:
         super().__init__(cell)
         pairs, shares = arguments.scaled_pairs(exclusions, scales)
-        self._solver: Native = kind(self._cell, options, pairs, shares)
+        self._solver = _native.Solver(interaction, self._cell, options, pins, pairs, shares)
         self._options: dict[str, object] = {
             "tolerance": options.tolerance,
             "threads": options.threads,
@@ -35,6 +34,7 @@ class Solver(Stepper, Generic[Native]):
             "exclusions": pairs,
             "scales": shares,
             "expected_frames": options.expected_frames,
+            **vars(pins),
         }
 
     def measure(
@@ -46,7 +46,7 @@ class Solver(Stepper, Generic[Native]):
     @property
     def method(self) -> Method | None:
         """The settings that it has chosen and their error, once a frame has had a charge or a C₆."""
-        with self._lock:
+        with self._lock.get():
             fields = self._solver.method()
         if fields is None:
             return None

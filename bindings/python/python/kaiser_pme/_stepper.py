@@ -1,6 +1,5 @@
 """What a solver and a plan have in common."""
 
-import threading
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
+from ._lock import Lock
 
 T = TypeVar("T")
 
@@ -17,7 +17,7 @@ class Stepper:
 
     def __init__(self, cell: ArrayLike) -> None:
         self._cell = arguments.cell(cell)
-        self._lock = threading.RLock()
+        self._lock = Lock()
 
     @property
     def cell(self) -> arguments.Floats:
@@ -26,13 +26,15 @@ class Stepper:
 
     def _step(
         self,
-        call: Callable[[arguments.Frame], T],
+        call: Callable[..., T],
         positions: ArrayLike,
         charges: ArrayLike,
         cell: ArrayLike | None,
+        *more: object,
     ) -> T:
-        with self._lock:
+        """Calls the extension module with a frame and any further arguments. A new cell is kept only if the call succeeds."""
+        with self._lock.get():
             vectors = self._cell if cell is None else arguments.cell(cell)
-            outcome = call(arguments.frame(positions, charges, vectors))
+            outcome = call(arguments.frame(positions, charges, vectors), *more)
             self._cell = vectors
             return outcome

@@ -1,26 +1,24 @@
-"""Pickles. What one release writes, every later one reads."""
+"""Pickles. Each class numbers its own format, and reads all of its earlier versions."""
 
 from typing import Any, TypeVar
-
-VERSION = 1
 
 T = TypeVar("T")
 
 
 def public(item: type[T]) -> type[T]:
-    """Makes pickles name a class by the package, so that its file is free to change."""
+    """Makes pickles refer to a class as `kaiser_pme.Name`, so that it can move to another file."""
     item.__module__ = "kaiser_pme"
     return item
 
 
-def state(**fields: object) -> dict[str, Any]:
-    return {"version": VERSION, **fields}
+def state(version: int = 1, /, **fields: object) -> dict[str, Any]:
+    return {"version": version, **fields}
 
 
-def fields(stored: dict[str, Any]) -> dict[str, Any]:
-    if stored.get("version") != VERSION:
+def fields(stored: dict[str, Any], newest: int = 1) -> dict[str, Any]:
+    if stored.get("version") not in range(1, newest + 1):
         raise ValueError(
-            f"the pickle is of version {stored.get('version')}, and this release reads {VERSION}"
+            f"the pickle is of version {stored.get('version')}, and this release reads up to {newest}"
         )
     return {name: value for name, value in stored.items() if name != "version"}
 
