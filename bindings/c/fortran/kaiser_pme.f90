@@ -1,7 +1,7 @@
 ! kaiser-pme for Fortran 2018. The calls are those of kaiser_pme.h, which documents them.
 !
-! What differs: column i of a cell is its vector i, an argument that may be NULL in C is optional, a type
-! knows its own size, strings are Fortran strings, and types and the members of excluded pairs count from 1.
+! The differences from C: column i of a cell is its vector i, and an argument that may be NULL in C is optional.
+! Each type sets its own size, strings are Fortran strings, and atom types and excluded pairs count from 1.
 module kaiser_pme
     use, intrinsic :: iso_c_binding
     implicit none
@@ -42,6 +42,11 @@ module kaiser_pme
     type, bind(c) :: kpme_sums
         integer(c_size_t) :: size = WORD + 13*8
         real(c_double) :: energy = 0, reciprocal = 0, self_energy = 0, background = 0, virial(3, 3) = 0
+    end type
+
+    type, bind(c) :: kpme_measured_error
+        integer(c_size_t) :: size = WORD + 3*8
+        real(c_double) :: force = 0, energy = 0, virial = 0
     end type
 
     type, bind(c) :: kpme_polynomial
@@ -380,6 +385,23 @@ module kaiser_pme
             real(c_float), intent(inout) :: forces(3, *)
             real(c_float), intent(inout), optional :: potentials(*)
             type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_solver_probe( &
+            solver, count, positions, charges, point_count, points, potentials, fields) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count, point_count
+            real(c_double), intent(in) :: positions(3, *), charges(*), points(3, *)
+            real(c_double), intent(inout) :: potentials(*), fields(3, *)
+        end function
+
+        integer(c_int) function kpme_solver_measure(solver, count, positions, charges, error) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            type(kpme_measured_error), intent(inout) :: error
         end function
 
         integer(c_int) function kpme_solver_set_mixing(solver, types, matrix) bind(c)

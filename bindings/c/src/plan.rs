@@ -24,8 +24,8 @@ pub enum KpmePlan {
 macro_rules! with_pme {
     ($plan:expr, $pme:ident => $body:expr) => {
         match $plan {
-            $crate::KpmePlan::Float($pme) => $body,
-            $crate::KpmePlan::Double($pme) => $body,
+            $crate::plan::KpmePlan::Float($pme) => $body,
+            $crate::plan::KpmePlan::Double($pme) => $body,
         }
     };
 }

@@ -34,6 +34,8 @@ static void the_solver_mixes_by_either_rule(int32_t split) {
     REFUSED(kpme_solver_set_mixing(solver, 2, (double[]){1, 3, 4, 2}), KPME_BAD_VALUE, "not symmetric");
     REFUSED(kpme_solver_compute(solver, 2, POSITIONS, (double[]){1, -4}, forces, NULL, NULL), KPME_BAD_VALUE, "C6");
     REFUSED(kpme_solver_set_slab(solver), KPME_UNSUPPORTED, "no boundary");
+    REFUSED(kpme_solver_probe(solver, 2, POSITIONS, (double[]){1, 4}, 2, POSITIONS, energies, forces), KPME_UNSUPPORTED,
+            "no field");
     OK(kpme_solver_set_mixing(solver, 2, MATRIX));
     OK(kpme_solver_compute_by_type(solver, 2, POSITIONS, types, forces, energies, &sums));
     NEAR(sums.energy, ENERGY, ALLOWED);

@@ -7,6 +7,7 @@ program interface
     type(kpme_settings) :: settings
     type(kpme_sums) :: sums
     type(kpme_polynomial) :: fit
+    type(kpme_measured_error) :: error
     type(c_ptr) :: plan, values, watch, solver
     integer(c_int32_t) :: holds
     integer(c_size_t) :: points
@@ -17,6 +18,7 @@ program interface
     if (settings%size /= c_sizeof(settings)) error stop "the size of kpme_settings"
     if (sums%size /= c_sizeof(sums)) error stop "the size of kpme_sums"
     if (fit%size /= c_sizeof(fit)) error stop "the size of kpme_polynomial"
+    if (error%size /= c_sizeof(error)) error stop "the size of kpme_measured_error"
     if (verify(kpme_version(), "0123456789.") /= 0) error stop "the version"
 
     settings = kpme_settings(cutoff=3, beta=1, mesh=[8, 9, 10], support=4, window=-1, &
@@ -60,6 +62,12 @@ program interface
     if (kpme_solver_compute(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, potential) /= KPME_OK) &
         error stop kpme_last_error()
     if (.not. all(abs([2*sums%energy, potential] + 2.837297d0) < 1d-6)) error stop "the whole sum"
+    potential = 0
+    if (kpme_solver_probe(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], 1_c_size_t, [0d0, 0d0, 0d0], potential, force) &
+        /= KPME_OK) error stop kpme_last_error()
+    if (.not. abs(potential(1) + 2.837297d0) < 1d-6) error stop "the probe"
+    if (kpme_solver_measure(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], error) /= KPME_OK) error stop kpme_last_error()
+    if (.not. (error%energy > 0 .and. error%energy < 1d-8)) error stop "the measured error"
     call kpme_solver_free(solver)
 
     ! One atom of the second type, in a simple cubic lattice.

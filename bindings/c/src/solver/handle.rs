@@ -1,0 +1,182 @@
+//! Making a solver, and changing its cell, exclusions, boundary and mixing rule.
+
+use std::ffi::c_void;
+
+use kaiser_pme::{Boundary, Cell, Coulomb, Dispersion, Error, Interaction, Mixing, Precision, SolverBuilder};
+
+use crate::mixing::read_mixing;
+use crate::pairs::KpmeExclusions;
+use crate::pointers;
+use crate::pool::{KpmeRun, Pool};
+use crate::settings::{KpmeSettings, set};
+use crate::slab::NO_BOUNDARY;
+use crate::status::{KpmeStatus, Result, guard};
+
+/// A solver for the whole sum of one interaction: pairs, mesh, exclusions and boundary.
+#[derive(Debug)]
+pub struct KpmeSolver {
+    pub(super) either: Either,
+    pub(super) wishes: KpmeSettings,
+    pub(super) mixing: Option<Mixing>,
+}
+
+#[derive(Debug)]
+pub(super) enum Either {
+    Float(Solver<f32>),
+    Double(Solver<f64>),
+}
+
+#[derive(Debug)]
+pub(super) enum Solver<T: Precision> {
+    Coulomb(Box<Coulomb<T>>),
+    Dispersion(Box<Dispersion<T>>),
+}
+
+/// Evaluates one expression on whichever solver it is, or one expression for each interaction.
+macro_rules! with_solver {
+    ($either:expr, $coulomb:pat => $first:expr, $dispersion:pat => $second:expr) => {
+        match $either {
+            Either::Float(Solver::Coulomb($coulomb)) => $first,
+            Either::Double(Solver::Coulomb($coulomb)) => $first,
+            Either::Float(Solver::Dispersion($dispersion)) => $second,
+            Either::Double(Solver::Dispersion($dispersion)) => $second,
+        }
+    };
+    ($either:expr, $solver:pat => $body:expr) => {
+        with_solver!($either, $solver => $body, $solver => $body)
+    };
+}
+pub(super) use with_solver;
+
+/// Makes a solver. It tunes itself on the first frame, and again whenever its error requires that. Frames
+/// need not be related: the positions, the charges and their number may all change between calls.
+///
+/// The solver keeps each field of `wishes` that is not zero. It chooses the others, including the cutoff and
+/// the split, so that the whole sum takes the least time. `precision` applies to the pairs and to the mesh.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_new(
+    wishes: *const KpmeSettings,
+    cell: *const f64,
+    solver: *mut *mut KpmeSolver,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    unsafe { kpme_solver_new_on_pool(wishes, cell, None, std::ptr::null_mut(), solver) }
+}
+
+/// `kpme_solver_new` on the engine's threads, as for `kpme_plan_new_on_pool`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_new_on_pool(
+    wishes: *const KpmeSettings,
+    cell: *const f64,
+    run: KpmeRun,
+    context: *mut c_void,
+    solver: *mut *mut KpmeSolver,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (wishes, cell) = (pointers::read_growable("wishes", wishes)?, pointers::cell(cell)?);
+        let (handle, threads) = (pointers::output("solver", solver)?, wishes.threads()?);
+        let pool = run.map(|run| Pool { run, context, threads });
+        let either = if wishes.is_float()? {
+            Either::Float(build(cell, wishes, pool)?)
+        } else {
+            Either::Double(build(cell, wishes, pool)?)
+        };
+        handle.write(Box::into_raw(Box::new(KpmeSolver { either, wishes, mixing: None })));
+        Ok(())
+    })
+}
+
+fn build<T: Precision>(cell: Cell, wishes: KpmeSettings, pool: Option<Pool>) -> Result<Solver<T>> {
+    fn set_up<S>(
+        builder: SolverBuilder<S>,
+        cell: Cell,
+        wishes: KpmeSettings,
+        pool: Option<Pool>,
+    ) -> Result<SolverBuilder<S>> {
+        let pinned = wishes.pin(kaiser_pme::Tuner::from_totals(cell, Default::default()))?;
+        Ok(set(builder.tuning(|_| pinned).threads(wishes.threads()?), pool, SolverBuilder::workers))
+    }
+    Ok(match wishes.interaction()? {
+        Interaction::Coulomb => {
+            Solver::Coulomb(set_up(Coulomb::builder(cell), cell, wishes, pool)?.build()?.into())
+        }
+        _ => Solver::Dispersion(set_up(Dispersion::builder(cell), cell, wishes, pool)?.build()?.into()),
+    })
+}
+
+/// Frees a solver. NULL is allowed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_free(solver: *mut KpmeSolver) {
+    // SAFETY: the handle came from `kpme_solver_new`, and is not used again.
+    unsafe { pointers::free(solver) }
+}
+
+/// Changes the cell for the frames that follow, as a barostat does.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_cell(solver: *mut KpmeSolver, cell: *const f64) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_cell(pointers::cell(cell)?));
+        Ok(())
+    })
+}
+
+/// Replaces the excluded and scaled pairs. NULL removes them. The list may be freed afterwards.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_exclusions(
+    solver: *mut KpmeSolver,
+    exclusions: *const KpmeExclusions,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let given = (!exclusions.is_null()).then(|| pointers::value("exclusions", exclusions)).transpose()?;
+        let exclusions = given.map(|given| given.0.clone()).unwrap_or_default();
+        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_exclusions(exclusions));
+        Ok(())
+    })
+}
+
+/// Makes the system a slab. The third cell vector must be the one that crosses the vacuum.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_slab(solver: *mut KpmeSolver) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe { set_boundary(solver, Boundary::slab(2)?) })
+}
+
+/// Surrounds the system with a medium of this relative permittivity. This replaces a slab boundary.
+/// INFINITY gives the default, a conductor.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_permittivity(
+    solver: *mut KpmeSolver,
+    permittivity: f64,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe { set_boundary(solver, Boundary::dipole(permittivity)?) })
+}
+
+unsafe fn set_boundary(solver: *mut KpmeSolver, boundary: Boundary) -> Result {
+    // SAFETY: the crate's contract.
+    with_solver!(&mut unsafe { pointers::value_mut("solver", solver) }?.either,
+        coulomb => coulomb.set_boundary(Some(boundary)),
+        _ => Err(NO_BOUNDARY)?
+    );
+    Ok(())
+}
+
+/// Sets the C6 of each pair of types, for `kpme_solver_compute_by_type`. `matrix` is symmetric, with `types`
+/// rows and columns. The solver must be one for dispersion.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_mixing(
+    solver: *mut KpmeSolver,
+    types: usize,
+    matrix: *const f64,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let solver = pointers::value_mut("solver", solver)?;
+        with_solver!(solver.either, _ => Err(Error::Unsupported { reason: "only dispersion has a mixing rule" })?, _ => ());
+        solver.mixing = Some(read_mixing(types, matrix)?);
+        Ok(())
+    })
+}
