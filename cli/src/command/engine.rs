@@ -1,4 +1,4 @@
-//! What computes: a reciprocal plan beside a direct sum, or a solver for the whole.
+//! The two ways to compute: a reciprocal plan with a separate direct sum, or a solver for the whole sum.
 
 use anyhow::{Context, Result};
 use kaiser_pme::{MeasuredError, Pme, Precision, Tuned, WindowKind};
@@ -15,7 +15,7 @@ pub(crate) enum Engine<T: Precision> {
 }
 
 impl<T: Precision> Engine<T> {
-    /// A plan, with what is expected of it. `usual` is the assumption for settings that are all given.
+    /// A plan and its estimated error. If nothing is tuned, the estimate assumes the correlation `usual`.
     pub(crate) fn plan(job: &Job, usual: Assumption) -> Result<(Self, Choice)> {
         let options = job.options;
         let assumption = options.correlation.unwrap_or(if options.give_all_settings() {
@@ -33,7 +33,7 @@ impl<T: Precision> Engine<T> {
     }
 
     pub(crate) fn whole(job: &Job) -> Result<(Self, Choice)> {
-        // Stored settings are those of a mesh, which a pinned window asks for.
+        // Only a method with a mesh can be saved as settings. Pinning the window makes the solver use one.
         let needs_mesh = job.options.save_settings.is_some()
             && job.options.window.is_none()
             && job.options.shape.is_none();

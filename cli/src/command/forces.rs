@@ -41,7 +41,7 @@ pub(crate) fn run<T: Precision>(
         Part::Reciprocal => reciprocal(job, engine, long_range.reciprocal())?,
     };
     if job.options.interaction == Interaction::Dispersion {
-        // The solver knows only energies, which say nothing of an atom without a coefficient.
+        // The solver returns energies. An atom whose C₆ is zero has none, so its potential is unknown.
         results
             .potentials
             .iter_mut()

@@ -18,9 +18,9 @@ pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
     /// For dispersion, its charges are the C₆.
     pub(crate) frame: Frame,
-    /// Their roots.
+    /// The square roots of the C₆, for dispersion.
     roots: Option<Vec<f64>>,
-    /// Of the weights.
+    /// The totals of the weights.
     pub(crate) totals: ChargeTotals,
     pub(crate) backend: Backend,
 }
@@ -79,7 +79,7 @@ impl<'a> Job<'a> {
         .tune()
     }
 
-    /// Gives a tuner the options. Another window than theirs does without their shape.
+    /// Gives a tuner the options. `--shape` is left out if the window is not the one it was given for.
     pub(crate) fn pin<'t>(&self, mut tuner: Tuner<'t>, window: Option<WindowKind>) -> Tuner<'t> {
         let options = self.options;
         tuner =
@@ -99,7 +99,7 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn choice(&self, tuned: &Tuned) -> Choice {
-        // A sample that could not be measured leaves the uncorrelated estimate.
+        // If the sample could not be measured, the tuner has used the estimate for uncorrelated charges.
         let (error, assumption) = match (tuned.measured_error(), self.options.correlation) {
             (Some(_), _) => (tuned.run_error(), Assumption::Sample),
             (None, Some(Assumption::Water)) => (tuned.estimated_error(), Assumption::Water),

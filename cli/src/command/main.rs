@@ -56,7 +56,7 @@ fn run(command: &Command) -> Result<()> {
 }
 
 fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
-    // A sample costs a direct sum, which a benchmark of given settings has no use for.
+    // Measuring a sample costs a direct sum, which a benchmark of given settings does not need.
     let usual = if matches!(command, Command::Bench { .. }) { Assumption::None } else { Assumption::Sample };
     // Without a charge, there is no whole sum to tune.
     let is_whole =

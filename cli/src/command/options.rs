@@ -222,7 +222,7 @@ impl Command {
 }
 
 impl Options {
-    /// Whether they leave nothing to choose, and no tolerance to hold the settings to.
+    /// Whether all settings are given and no tolerance is, so that nothing needs tuning.
     pub(crate) fn give_all_settings(&self) -> bool {
         let has_split = self.beta.is_some() || self.bandwidth.is_some();
         let has_mesh = self.mesh.is_some() && self.support.is_some();
@@ -248,7 +248,7 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-/// A choice of the library's, under the name that it has in options and in reports alike.
+/// One of the library's enums, with the names that both the options and the reports use.
 pub(crate) trait Named: Copy + PartialEq + Send + Sync + 'static {
     const NAMES: &[(&str, Self)];
 

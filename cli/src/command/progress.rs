@@ -1,4 +1,4 @@
-//! What goes to standard error: signs of life, warnings and errors.
+//! What goes to standard error: progress, warnings and errors.
 
 use std::fmt::Display;
 use std::io::{self, Write};

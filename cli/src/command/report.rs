@@ -18,7 +18,7 @@ pub(crate) struct Report {
     pub(crate) alternatives: Vec<Alternative>,
 }
 
-/// The best of another window, or why it has none.
+/// The best settings for another window, or the reason why none meet the tolerance.
 pub(crate) struct Alternative {
     pub(crate) window: WindowKind,
     pub(crate) best: anyhow::Result<Choice>,
@@ -30,7 +30,7 @@ pub(crate) struct Machine {
     pub(crate) threads: usize,
 }
 
-/// Settings, and what is expected of them.
+/// Settings, with their estimated error and time.
 pub(crate) struct Choice {
     pub(crate) split: Split,
     /// Absent if the modes are summed without a mesh.
@@ -64,7 +64,7 @@ pub(crate) struct Energies {
     pub(crate) virial: [[f64; 3]; 3],
 }
 
-/// In nanoseconds per charge. They are means for the whole sum, and else medians.
+/// In nanoseconds per charge. They are means for the whole sum, and otherwise medians.
 pub(crate) struct Timing {
     pub(crate) steps: usize,
     pub(crate) total: f64,

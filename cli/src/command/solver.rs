@@ -13,7 +13,7 @@ pub(crate) enum Solver<T: Precision> {
     Dispersion(Box<Dispersion<T>>),
 }
 
-/// Evaluates an expression on whichever it is.
+/// Evaluates an expression on the solver of either interaction.
 macro_rules! either {
     ($value:expr, $solver:ident => $body:expr) => {
         match $value {
@@ -24,7 +24,7 @@ macro_rules! either {
 }
 
 impl<T: Precision> Solver<T> {
-    /// One that has seen the job's frame, perhaps with another window than the options name.
+    /// A solver that has tuned on the job's frame. A window given here replaces that of the options.
     pub(crate) fn tuned(job: &Job, window: Option<WindowKind>) -> Result<Self, Error> {
         fn set_up<S>(builder: SolverBuilder<S>, job: &Job, window: Option<WindowKind>) -> SolverBuilder<S> {
             builder.threads(job.options.threads).tuning(|tuner| job.pin(tuner, window))

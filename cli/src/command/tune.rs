@@ -1,4 +1,4 @@
-//! `tune`: what the windows that were not chosen offer.
+//! `tune`: the best settings for each of the windows that were not chosen.
 
 use anyhow::Result;
 use kaiser_pme::{Precision, WindowKind};
