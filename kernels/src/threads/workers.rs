@@ -1,7 +1,7 @@
 //! The caller's pool, and how tasks are dealt to it.
 
 use core::ops::Range;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::disjoint::Disjoint;
@@ -15,6 +15,8 @@ pub trait Workers: Sync {
     fn count(&self) -> usize;
 
     /// Calls `work` on up to [`count`](Self::count) threads, and returns when all calls have.
+    ///
+    /// If a call panics and the pool does not pass that on, the library panics once this returns.
     fn run(&self, work: &(dyn Fn() + Sync));
 
     /// The calling thread's number in the pool, from 0, if the pool knows it.
@@ -49,14 +51,18 @@ pub(crate) const fn part(length: usize, parts: usize, index: usize) -> Range<usi
     (length * index / parts) as usize..(length * (index + 1) / parts) as usize
 }
 
-/// A pool, with its count read once. Each call does each of its tasks exactly once, whatever the pool does.
+/// A pool, with its count read once.
+///
+/// Whatever the pool does, a call either finishes each of its tasks exactly once, or panics. Unchecked
+/// writes in later stages rely on that.
 #[derive(Clone, Copy)]
 pub(crate) struct Team<'a> {
     workers: &'a dyn Workers,
     pub(crate) threads: usize,
 }
 
-/// A thread's place in a stage: a scratch, and a run of tasks. It has a cache line to itself.
+/// A thread's place in a stage, which gives it a piece of the scratch and a run of tasks. Each seat has its own
+/// cache line, so that threads do not slow each other down.
 #[repr(align(64))]
 struct Seat {
     taken: AtomicBool,
@@ -117,23 +123,28 @@ impl<'a> Team<'a> {
             [const { Seat { taken: AtomicBool::new(false), claimed: AtomicUsize::new(0) } }; MAX_SEATS];
         let (seats, workers) = (&seats[..count], self.workers);
         let from = move |first: usize| (first..count).chain(0..first);
-        // The counters only hand out numbers. It is the return of `run` that publishes the results.
+        let finished = &AtomicUsize::new(0);
+        // The seats only hand out numbers, so they need no ordering. `finished` publishes the results.
         let drain = move || {
             let wanted = workers.thread_index().unwrap_or(0) % count;
             let Some(own) = from(wanted).find(|&seat| !seats[seat].taken.swap(true, Relaxed)) else { return };
+            let mut done = 0;
             for seat in from(own) {
                 let (run, claimed) = (part(tasks, count, seat), &seats[seat].claimed);
                 while claimed.load(Relaxed) < run.len() {
                     if let Some(task) = run.clone().nth(claimed.fetch_add(1, Relaxed)) {
                         work(own, task);
                         workers.after_task();
+                        done += 1;
                     }
                 }
             }
+            finished.fetch_add(done, Release);
         };
         workers.run(&drain);
         if !seats.iter().any(|seat| seat.taken.load(Relaxed)) {
             drain();
         }
+        assert!(finished.load(Acquire) == tasks, "a task panicked, and the pool did not pass that on");
     }
 }

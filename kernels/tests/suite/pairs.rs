@@ -7,7 +7,7 @@ use kaiser_pme_kernels::{
 };
 use proptest::prelude::*;
 
-use crate::scene::{Threads, noise, seeded};
+use crate::scene::{Threads, assert_hidden_panics_surface, noise, seeded};
 
 /// Of a function that is still large at its range, so that one lost pair shows.
 const COEFFICIENTS: [f64; 4] = [0.4, -0.3, 0.2, 0.1];
@@ -472,4 +472,17 @@ fn a_damaged_history_is_refused_or_harmless() {
             scene.run(&mut sum, &Serial).unwrap().0.assert_agrees(&expected, F64);
         }
     }
+}
+
+#[test]
+fn a_panic_that_the_pool_hides_stops_the_sum_and_leaves_it_usable() {
+    let scene = liquid(1500, 1.2);
+    let expected = scene.run(&mut scene.sum::<f32>(Backend::widest(), 1 << 14), &Serial).unwrap().0;
+    let mut sum = scene.sum::<f32>(Backend::widest(), 1 << 14);
+    assert_hidden_panics_surface(|pool| {
+        // This meets whatever the last panic left behind.
+        assert!(scene.run(&mut sum, &Serial).unwrap().0 == expected);
+        sum.keep_list(vec![u128::MAX; 1 << 14], 0.3).unwrap();
+        scene.run(&mut sum, pool).unwrap();
+    });
 }

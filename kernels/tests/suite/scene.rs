@@ -1,6 +1,9 @@
 //! Random inputs, the kernels' results on them, and the same by the definition.
 
 use std::array::from_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use kaiser_pme_core::{Cell, Mesh, Real, Table};
 use kaiser_pme_kernels::{Backend, Kernels, Precision, Workers, Workspace};
@@ -32,6 +35,41 @@ impl Workers for Threads {
 
     fn run(&self, work: &(dyn Fn() + Sync)) {
         std::thread::scope(|scope| (0..self.0).for_each(|_| drop(scope.spawn(work))));
+    }
+}
+
+/// A pool whose thread panics after one chosen task, and which hides that panic from the caller.
+struct HidesPanics {
+    fatal_task: usize,
+    tasks: AtomicUsize,
+}
+
+impl Workers for HidesPanics {
+    fn count(&self) -> usize {
+        2
+    }
+
+    fn run(&self, work: &(dyn Fn() + Sync)) {
+        _ = catch_unwind(AssertUnwindSafe(work));
+    }
+
+    fn after_task(&self) {
+        if self.tasks.fetch_add(1, Relaxed) == self.fatal_task {
+            resume_unwind(Box::new(()));
+        }
+    }
+}
+
+/// Lets each task of `call` in turn end in a panic that the pool hides, and asserts that the call still panics.
+pub(crate) fn assert_hidden_panics_surface(mut call: impl FnMut(&dyn Workers)) {
+    for fatal_task in 0.. {
+        let pool = HidesPanics { fatal_task, tasks: AtomicUsize::new(0) };
+        let outcome = catch_unwind(AssertUnwindSafe(|| call(&pool)));
+        if pool.tasks.into_inner() <= fatal_task {
+            return assert!(outcome.is_ok() && fatal_task > 0, "the call must use the pool");
+        }
+        let message = outcome.expect_err("the call went on with tasks undone").downcast::<&str>().unwrap();
+        assert!(message.contains("the pool did not pass that on"), "{message}");
     }
 }
 

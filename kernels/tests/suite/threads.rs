@@ -7,7 +7,7 @@ use std::thread::{scope, yield_now};
 
 use kaiser_pme_kernels::{Backend, Handoff, Serial, Workers};
 
-use crate::scene::{Scene, Threads};
+use crate::scene::{Scene, Threads, assert_hidden_panics_surface};
 
 #[test]
 fn threads_change_no_bit() {
@@ -48,6 +48,12 @@ fn a_pool_that_does_no_work_changes_nothing() {
 
     let scene = Scene::new(4, [40, 9, 10], 10_000, 7);
     assert!(scene.run::<f32>(Backend::widest(), &Idle) == scene.run::<f32>(Backend::widest(), &Serial));
+}
+
+#[test]
+fn a_panic_that_the_pool_hides_stops_every_stage() {
+    let scene = Scene::new(4, [40, 9, 10], 4200, 7);
+    assert_hidden_panics_surface(|pool| _ = scene.run::<f32>(Backend::widest(), pool));
 }
 
 #[test]

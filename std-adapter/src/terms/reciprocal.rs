@@ -1,6 +1,8 @@
 //! The reciprocal part of a split, summed mode by mode without a mesh.
 
 use std::f64::consts::PI;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
 use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
@@ -193,14 +195,25 @@ impl ModeSum {
     }
 }
 
-/// Does each task once, whatever the pool does.
-fn share<I: Iterator + Send>(workers: &dyn Workers, threads: usize, tasks: I, work: impl Fn(I::Item) + Sync) {
-    let tasks = Mutex::new(tasks);
-    let drain =
-        || std::iter::from_fn(|| tasks.lock().unwrap_or_else(PoisonError::into_inner).next()).for_each(&work);
+/// Does each task exactly once, on the pool if `threads` is above 1.
+///
+/// Tasks that the pool leaves are done on the calling thread. If the pool hides a task's panic, this panics.
+pub(crate) fn share<I: Iterator + Send>(
+    workers: &dyn Workers,
+    threads: usize,
+    tasks: I,
+    work: impl Fn(I::Item) + Sync,
+) {
+    let (tasks, unfinished) = (Mutex::new(tasks), AtomicUsize::new(0));
+    let drain = || {
+        unfinished.fetch_add(1, Relaxed);
+        std::iter::from_fn(|| tasks.lock().unwrap_or_else(PoisonError::into_inner).next()).for_each(&work);
+        unfinished.fetch_sub(1, Relaxed);
+    };
     if threads > 1 {
         workers.run(&drain);
     }
+    assert!(unfinished.load(Relaxed) == 0, "a task panicked, and the pool did not pass that on");
     drain();
 }
 
@@ -228,4 +241,29 @@ fn vectors(cell: &Cell, rows: &[ModeRow]) -> impl Iterator<Item = Triple> {
     let frequencies =
         rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
     frequencies.map(|frequencies| vector(cell, frequencies.map(f64::from)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use super::*;
+
+    struct HidesPanics;
+
+    impl Workers for HidesPanics {
+        fn count(&self) -> usize {
+            2
+        }
+
+        fn run(&self, work: &(dyn Fn() + Sync)) {
+            _ = catch_unwind(AssertUnwindSafe(work));
+        }
+    }
+
+    #[test]
+    #[should_panic(expected = "the pool did not pass that on")]
+    fn a_panic_that_the_pool_hides_still_reaches_the_caller() {
+        share(&HidesPanics, 2, 0..4, |task| assert_ne!(task, 1));
+    }
 }
