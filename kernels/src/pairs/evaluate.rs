@@ -18,7 +18,7 @@ use super::function::{PairFunction, PerPair, Values};
 use super::list::{Batch, COUNT_BITS};
 use super::sites::{Units, square};
 use super::tasks::Report;
-use super::types::{TypeTable, UNIT};
+use super::types::{TypeTable, UNIT, interact};
 use super::{BATCH, CHUNK, sort};
 use crate::simd::{Aligned, PLACE_BYTES, PairLanes, Vector};
 
@@ -50,11 +50,6 @@ pub(super) struct Evaluator<'a, T> {
 }
 
 impl<T: Real> Step<'_, T> {
-    /// Whether two sites with these charges or types act on each other.
-    pub(super) fn interact(&self, charges: [f64; 2]) -> bool {
-        self.table.map_or(!charges.contains(&0.0), |table| table.entry(charges) != 0.0)
-    }
-
     /// Turns the square of a separation into units of the range.
     pub(super) fn square_scale(&self) -> f64 {
         let ratio = self.units.length / self.function.range();
@@ -163,7 +158,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 let own = batch.base + (batch.heads[pair / CHUNK] >> COUNT_BITS);
                 let slots =
                     [own, batch.others[pair / CHUNK][pair % CHUNK] / stride::<T>()].map(|slot| slot as usize);
-                if self.step.interact(slots.map(|slot| self.step.sites[slot][3].widen())) {
+                if interact(self.step.table, slots.map(|slot| self.step.sites[slot][3].widen())) {
                     self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
                 }
             } else {
@@ -208,7 +203,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                     let potential = V::load(isa, &self.values.potentials[place..]);
                     (terms[3], own_terms[3]) = (zero - charge * potential, pair[3] * potential);
                     sums[0] = charge.mul_add(own_terms[3], sums[0]);
-                    for (sum, [a, b]) in sums[1..].iter_mut().zip(VIRIAL_ELEMENTS) {
+                    for (sum, [a, b]) in sums[1..].iter_mut().zip(Report::VIRIAL_ELEMENTS) {
                         *sum = terms[a].mul_add(pair[b], *sum);
                     }
                 }
@@ -229,9 +224,6 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         }
     }
 }
-
-/// The order of the virial's elements in a [`Report`].
-pub(super) const VIRIAL_ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
 
 /// The places that a record takes.
 pub(super) const fn stride<T>() -> u32 {

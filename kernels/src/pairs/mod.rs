@@ -15,6 +15,7 @@
 //! `tasks` that run at the same time write to different charges, so each force gets its terms in
 //! one order on any number of threads.
 
+mod correction;
 mod evaluate;
 mod function;
 mod grid;

@@ -1,19 +1,22 @@
 //! Pairs whose nearest image a force field excludes or scales.
 //!
-//! A search leaves that image out. It can lie at any distance, so its correction has a stage of its
-//! own, in which each charge goes through all of its partners and writes only to itself.
+//! The search leaves that image out of the list. The image can lie at any distance, so its `correction` is a
+//! stage of its own. There each atom goes through all of its partners and writes only to its own result, which
+//! lets threads share the stage.
 
-use kaiser_pme_core::{Error, NearestImage, Real, dot};
+use bytemuck::Zeroable;
+use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real, dot};
 
-use super::evaluate::{Step, VIRIAL_ELEMENTS};
-use super::function::Values;
+use super::correction::{Correction, ScaledImage};
+use super::evaluate::Step;
+use super::function::PairFunction;
+use super::outcome::PairSums;
 use super::search::Sorted;
 use super::storage::Arrays;
 use super::tasks::Report;
-use super::types::UNIT;
-use super::{BATCH, CHUNK, MARGIN, Triple, sort};
+use super::{MARGIN, Triple, sort};
 use crate::locate::Input;
-use crate::simd::Vector;
+use crate::simd::{Isa, Portable, Vector};
 
 /// Pairs of indices, each named once, with the share of the bare power that its nearest image keeps.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,6 +44,54 @@ impl<'a> ScaledPairs<'a> {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.pairs.is_empty()
+    }
+
+    /// The correction of these pairs alone, for an engine that sums the other pairs itself. It needs no storage.
+    ///
+    /// `add` gets an index, and a force and a potential to add there. After an error it has not been called.
+    /// Two atoms lie at one point if their squared distance is below `same_point`.
+    ///
+    /// # Panics
+    ///
+    /// If a pair names an atom that does not exist.
+    #[doc(hidden)]
+    pub fn correct<R: Real>(
+        &self,
+        cell: &Cell,
+        function: &PairFunction<f64>,
+        (positions, charges): (Positions<'_, R>, Charges<'_, R>),
+        same_point: f64,
+        mut add: impl FnMut(usize, [f64; 3], f64),
+    ) -> Result<PairSums, Error> {
+        let (input, nearest) = (Input::new(positions, None), NearestImage::new(cell));
+        let image = |&(atoms, share): &([u32; 2], f64)| {
+            let [first, second] = atoms.map(|atom| atom as usize);
+            let weights = [first, second].map(|atom| charges.get(atom).expect("the atom exists"));
+            ScaledImage { atoms, separation: separation(&input, &nearest, first, second), weights, share }
+        };
+        let square_scale = (function.range() * function.range()).recip();
+        let same_point = square_scale * same_point;
+        let correction =
+            Correction { function, table: None, square_scale, same_point, part_of_sums: Some(1.0) };
+        let mut kept = self.pairs.iter().filter(|pair| pair.1 != 0.0).map(image);
+        if let Some(ScaledImage { atoms: [a, b], .. }) = kept.find(|image| correction.is_singular(image)) {
+            return Err(Error::CoincidentCharges { first: a.min(b) as usize, second: a.max(b) as usize });
+        }
+
+        let (mut report, potential_unit) = (Report::zeroed(), function.potential_unit());
+        let force_unit = potential_unit * square_scale;
+        correction.evaluate::<<Portable as Isa>::Double>(
+            Portable,
+            self.pairs.iter().map(image),
+            &mut report,
+            |image, force, potentials| {
+                add(image.atoms[0] as usize, force.map(|x| force_unit * x), potential_unit * potentials[0]);
+                add(image.atoms[1] as usize, force.map(|x| -force_unit * x), potential_unit * potentials[1]);
+            },
+        );
+        let (energy, virial) = Report::totals(&[report])?;
+        let virial = virial.map(|row| row.map(|element| force_unit * element));
+        Ok(PairSums { energy: potential_unit * energy, virial, ..PairSums::default() })
     }
 
     pub(super) fn check(&self, count: usize) -> Result<(), Error> {
@@ -79,6 +130,16 @@ impl<'a> ScaledPairs<'a> {
     }
 }
 
+/// The nearest image of the vector from the second atom to the first.
+///
+/// If two images are equally near, the choice does not depend on which atom is named first.
+#[inline(always)]
+fn separation(input: &Input<'_>, nearest: &NearestImage, first: usize, second: usize) -> Triple {
+    let (low, high) = (input.position(first.min(second)), input.position(first.max(second)));
+    let [x, y, z] = nearest.of([low[0] - high[0], low[1] - high[1], low[2] - high[2]]);
+    if first < second { [x, y, z] } else { [-x, -y, -z] }
+}
+
 /// The filed pairs, with the positions that decide which image is nearest.
 pub(super) struct Partners<'a> {
     pub(super) firsts: &'a [u32],
@@ -99,15 +160,9 @@ impl Partners<'_> {
         self.firsts[index] as usize..self.firsts[index + 1] as usize
     }
 
-    /// From the second to the first. Of two images that are equally near, both charges choose the same.
-    #[inline(always)]
-    fn separation(&self, first: usize, second: usize) -> Triple {
-        let (low, high) = (self.input.position(first.min(second)), self.input.position(first.max(second)));
-        let [x, y, z] = self.nearest.of([low[0] - high[0], low[1] - high[1], low[2] - high[2]]);
-        if first < second { [x, y, z] } else { [-x, -y, -z] }
-    }
-
-    /// Moves the slots that `slot` at `centre` pairs with to the front of the row, and says how many they are.
+    /// Takes the nearest images of its partners out of the row of `slot`, which lies at `centre`.
+    ///
+    /// Returns the length of what is left. `longest` keeps the greatest squared length of an image taken out.
     #[inline(always)]
     pub(super) fn remove(
         &self,
@@ -122,8 +177,8 @@ impl Partners<'_> {
         let apart = |a: Triple, b: Triple| [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
         for &partner in &self.indices[self.places(index)] {
             let other = self.slots[partner as usize];
-            let separation = apart(centre, sorted.anchor(other as usize));
-            let square = dot(separation, separation);
+            let image = apart(centre, sorted.anchor(other as usize));
+            let square = dot(image, image);
             if square > range * range {
                 continue;
             }
@@ -131,7 +186,7 @@ impl Partners<'_> {
                 square < 0.99 * sure || {
                     // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root
                     // of `sure` away from that one.
-                    let offset = apart(separation, self.separation(index, partner as usize));
+                    let offset = apart(image, separation(self.input, &self.nearest, index, partner as usize));
                     dot(offset, offset) < sure
                 }
             } else {
@@ -156,53 +211,44 @@ impl Partners<'_> {
         results: &mut [[V::Float; 4]],
         report: &mut Report,
     ) {
-        let (per_length, scale) = (step.units.length.recip(), step.square_scale());
-        let own = |slot: usize| sort::index(step.keys[slot]);
-        let mut entries = (first..first + results.len())
-            .flat_map(|slot| self.places(own(slot)).map(move |place| (slot, place)));
-        let (mut values, mut pairs) = (Values::<V::Float>::new(), [(0, [0.0; 3], 0.0); BATCH * CHUNK]);
-        loop {
-            let mut count = 0;
-            for (slot, place) in entries.by_ref().take(pairs.len()) {
-                let (partner, share) = (self.indices[place] as usize, self.shares[place]);
-                let [x, y, z] = self.separation(own(slot), partner);
-                let separation = [per_length * x, per_length * y, per_length * z];
-                let charge = step.sites[self.slots[partner] as usize][3].widen();
-                let square: V::Float = Real::narrow(scale * dot(separation, separation));
-                (values.squares[count], values.shares[count]) = (square, Real::narrow(share));
-                if share == 0.0 || square < step.same_point {
-                    values.soften(count);
-                    if share != 0.0 && step.interact([charge, step.sites[slot][3].widen()]) {
-                        report.coincident = [own(slot) as u32, partner as u32];
-                    }
-                } else {
-                    report.least_square = report.least_square.min(square.widen());
+        let correction = Correction {
+            function: step.function,
+            table: step.table,
+            square_scale: step.square_scale(),
+            same_point: step.same_point,
+            part_of_sums: step.with_sums.then_some(0.5),
+        };
+        let per_length = step.units.length.recip();
+        let atom = |slot: usize| sort::index(step.keys[slot]);
+        let entries = (first..first + results.len())
+            .flat_map(|slot| self.places(atom(slot)).map(move |place| (slot, place)));
+        let images = entries.map(
+            #[inline(always)]
+            |(slot, place)| {
+                let (own, partner) = (atom(slot), self.indices[place] as usize);
+                let [x, y, z] = separation(self.input, &self.nearest, own, partner);
+                ScaledImage {
+                    atoms: [own as u32, partner as u32],
+                    separation: [per_length * x, per_length * y, per_length * z],
+                    weights: [
+                        step.sites[slot][3].widen(),
+                        step.sites[self.slots[partner] as usize][3].widen(),
+                    ],
+                    share: self.shares[place],
                 }
-                (pairs[count], count) = ((slot, separation, charge), count + 1);
-            }
-            if count == 0 {
-                return;
-            }
-            step.function.apply::<V, true, true>(isa, &mut values, count);
-
-            for (pair, &(slot, [x, y, z], other)) in pairs[..count].iter().enumerate() {
-                let own = step.sites[slot][3].widen();
-                let by_type = step.table.map(|table| (UNIT, UNIT * table.entry([own, other])));
-                let (charge, other) = by_type.unwrap_or((own, other));
-                let (force, potential) =
-                    (charge * other * values.forces[pair].widen(), other * values.potentials[pair].widen());
-                let terms = [force * x, force * y, force * z, potential];
-                for k in 0..4 {
-                    results[slot - first][k] += Real::narrow(terms[k]);
+            },
+        );
+        correction.evaluate::<V>(
+            isa,
+            images,
+            report,
+            #[inline(always)]
+            |image, [x, y, z], [potential, _]| {
+                let result = &mut results[self.slots[image.atoms[0] as usize] as usize - first];
+                for (sum, term) in result.iter_mut().zip([x, y, z, potential]) {
+                    *sum += Real::narrow(term);
                 }
-                if step.with_sums {
-                    // The partner adds the other half.
-                    report.sums[0] += 0.5 * charge * potential;
-                    for (sum, [a, b]) in report.sums[1..].iter_mut().zip(VIRIAL_ELEMENTS) {
-                        *sum += 0.5 * terms[a] * [x, y, z][b];
-                    }
-                }
-            }
-        }
+            },
+        );
     }
 }

@@ -5,7 +5,7 @@ use core::fmt;
 use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real};
 
-use super::evaluate::{Step, VIRIAL_ELEMENTS, stride};
+use super::evaluate::{Step, stride};
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
 use super::list::Pool;
@@ -350,7 +350,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             table.map_or((units.charge, units.charge), |table| (1.0 / UNIT, table.largest / UNIT));
         let potential_unit = other * function.potential_unit();
         let force_unit = own * potential_unit * step.square_scale() / units.length;
-        let (energy, virial) = totals(arrays.reports)?;
+        let (energy, virial) = Report::totals(arrays.reports)?;
         let sums = PairSums {
             energy: own * potential_unit * energy,
             virial: virial.map(|row| row.map(|element| force_unit * units.length * element)),
@@ -391,21 +391,6 @@ struct Filled {
     extremes: Extremes,
     /// Whether the anchors are this frame's own positions.
     is_sorted_anew: bool,
-}
-
-fn totals(reports: &[Report]) -> Result<(f64, [Triple; 3]), Error> {
-    let (mut energy, mut virial) = (0.0, [[0.0; 3]; 3]);
-    for &Report { sums, coincident: [a, b], .. } in reports {
-        if a != b {
-            return Err(Error::CoincidentCharges { first: a.min(b) as usize, second: a.max(b) as usize });
-        }
-        energy += sums[0];
-        for (sum, [a, b]) in sums[1..].iter().zip(VIRIAL_ELEMENTS) {
-            virial[a][b] += sum;
-            virial[b][a] = virial[a][b];
-        }
-    }
-    Ok((energy, virial))
 }
 
 impl<T, S> fmt::Debug for PairSum<T, S> {

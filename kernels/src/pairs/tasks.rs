@@ -7,7 +7,9 @@
 use core::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use kaiser_pme_core::Error;
 
+use super::Triple;
 use super::sort::Layout;
 use crate::threads::part;
 
@@ -47,9 +49,28 @@ unsafe impl Zeroable for Report {}
 unsafe impl Pod for Report {}
 
 impl Report {
+    /// The order of the virial's elements in `sums`.
+    pub(super) const VIRIAL_ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+
     /// Clears what a step adds to, and keeps what the search found.
     pub(super) fn start_step(&mut self) {
         (self.sums, self.least_square, self.coincident) = ([0.0; 7], 1.0, [0; 2]);
+    }
+
+    /// The energy and virial of all tasks, unless one of them found two charges at one point.
+    pub(super) fn totals(reports: &[Self]) -> Result<(f64, [Triple; 3]), Error> {
+        let (mut energy, mut virial) = (0.0, [[0.0; 3]; 3]);
+        for &Self { sums, coincident: [a, b], .. } in reports {
+            if a != b {
+                return Err(Error::CoincidentCharges { first: a.min(b) as usize, second: a.max(b) as usize });
+            }
+            energy += sums[0];
+            for (sum, [a, b]) in sums[1..].iter().zip(Self::VIRIAL_ELEMENTS) {
+                virial[a][b] += sum;
+                virial[b][a] = virial[a][b];
+            }
+        }
+        Ok((energy, virial))
     }
 }
 

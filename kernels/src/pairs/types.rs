@@ -27,6 +27,11 @@ pub struct TypeTable<'a> {
     pub(super) largest: f64,
 }
 
+/// Whether two atoms act on each other. They have these weights, or with a table, these types.
+pub(super) fn interact(table: Option<TypeTable<'_>>, parameters: [f64; 2]) -> bool {
+    table.map_or(!parameters.contains(&0.0), |table| table.entry(parameters) != 0.0)
+}
+
 impl<R: Real> PairParameters<'_, R> {
     pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
         match self {

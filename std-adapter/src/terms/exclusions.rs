@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use kaiser_pme_core::NearestImage;
-use kaiser_pme_kernels::ScaledPairs;
+use kaiser_pme_kernels::{PairFunction, ScaledPairs};
 
 use super::Contribution;
 use super::system::{Outputs, System, coincidence, compute_calls};
-use super::triple::{dot, scale, sub};
-use crate::limits::MAX_CHARGES;
+use crate::limits::{MAX_CHARGES, MAX_LENGTH};
 use crate::units::CoulombConstant;
-use crate::{Cell, Error, Real, Split};
+use crate::{Cell, Error, PairPolynomial, Real, Split};
 
 /// Force fields scale by at most 1. The rest is room for other uses.
 const MAX_SCALE: f64 = 1e3;
@@ -102,10 +100,6 @@ impl Exclusions {
         ScaledPairs::skipped(&self.pairs)
     }
 
-    fn iter(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
-        self.pairs.iter().map(|&(pair, scale)| (pair.map(|index| index as usize), scale))
-    }
-
     /// Fails if a pair names a charge that does not exist.
     pub(crate) fn check(&self, count: usize) -> Result<(), Error> {
         let Some((index, place)) = self.greatest else { return Ok(()) };
@@ -122,34 +116,28 @@ impl Exclusions {
         outputs: &mut Outputs<'_, impl Real>,
     ) -> Result<Contribution, Error> {
         self.check(system.len())?;
-        let (nearest, coincidence) = (NearestImage::new(&cell), coincidence(&cell, system.positions));
-        let geometry = |[first, second]: [usize; 2]| {
-            let ((here, q_here), (there, q_there)) = (system.site(first), system.site(second));
-            let separation = nearest.of(sub(here, there));
-            (separation, dot(separation, separation), [q_here, q_there])
-        };
-        for ([first, second], _) in self.iter().filter(|&(_, share)| share != 0.0) {
-            let (_, r2, charges) = geometry([first, second]);
-            if r2 <= coincidence && !charges.contains(&0.0) {
-                return Err(Error::CoincidentCharges { first, second });
-            }
+        if self.is_empty() {
+            return Ok(Contribution::default());
         }
-
-        let mut contribution = Contribution::default();
-        for ([first, second], share) in self.iter() {
-            let (separation, r2, [q_first, q_second]) = geometry([first, second]);
-            let r = r2.sqrt();
-            let (mut potential, mut force) = split.smooth(r);
-            if share != 0.0 && r2 > coincidence {
-                let bare = split.interaction().bare(r.recip());
-                (potential, force) = (potential - share * bare.0, force - share * bare.1);
-            }
-            let pull = q_first * q_second * force;
-            outputs.add(first, scale(-pull, separation), -q_second * potential);
-            outputs.add(second, scale(pull, separation), -q_first * potential);
-            contribution.energy -= q_first * q_second * potential;
-            contribution.add_outer(-pull, separation);
-        }
-        Ok(contribution)
+        let sums = self.corrected().correct(
+            &cell,
+            &untruncated(split)?,
+            (system.positions, system.charges),
+            coincidence(&cell, system.positions),
+            |index, force, potential| outputs.add(index, force, potential),
+        )?;
+        Ok(Contribution { energy: sums.energy, virial: sums.virial })
     }
+}
+
+/// The split's pair function, up to where its direct part has vanished.
+///
+/// An excluded pair can lie beyond the cutoff, where the smooth part of a Gaussian split is not yet the bare one.
+fn untruncated(split: &Split) -> Result<PairFunction<f64>, Error> {
+    let interaction = split.interaction();
+    let whole = split.beta().map_or(Ok(*split), |beta| {
+        let end = (interaction.gaussian_end() / beta).clamp(split.cutoff(), MAX_LENGTH);
+        Split::new(interaction, split.kind(), beta, end)
+    })?;
+    PairFunction::of(&PairPolynomial::new(&whole, 0.0)?)
 }

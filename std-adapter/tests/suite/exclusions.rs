@@ -1,6 +1,6 @@
 //! Excluded and scaled pairs, against the whole sum less their bare Coulomb terms.
 
-use kaiser_pme::{DirectSum, Error, Ewald, Exclusions, Split};
+use kaiser_pme::{Cell, DirectSum, Error, Ewald, Exclusions, Interaction, Split, SplitKind};
 
 use crate::common::{Answer, System, lattice, length, skewed_cell};
 
@@ -43,6 +43,45 @@ fn remove_the_nearest_image_at_any_distance() {
     // This cutoff reaches further images of the excluded pairs, which must still count.
     total(&system, Split::gaussian(1.2, 5.0).unwrap(), &exclusions).assert_close(&answers[0], 1e-11);
     system.assert_derivatives(|system| total(system, splits()[0], &exclusions));
+}
+
+#[test]
+fn the_correction_is_its_formula_inside_and_beyond_the_cutoff() {
+    let cell = Cell::cubic(40.0).unwrap();
+    for split in [
+        Split::gaussian(2.0, 1.0),
+        Split::gaussian(1e-3, 1.0),
+        Split::gaussian(30.0, 1.0),
+        Split::prolate(9.0, 1.0),
+        Split::new(Interaction::Dispersion, SplitKind::Gaussian, 2.0, 1.0),
+        Split::new(Interaction::Dispersion, SplitKind::Fitted, 9.0, 1.0),
+    ] {
+        let split = split.unwrap();
+        for (r, share) in [0.01, 0.3, 0.99, 1.01, 2.5, 19.0].into_iter().flat_map(|r| [(r, 0.0), (r, 0.5)]) {
+            let system = System { cell, positions: vec![[r, 0.0, 0.0], [0.0; 3]], charges: vec![2.0, -0.25] };
+            let exclusions = Exclusions::scaled([([0, 1], share)]).unwrap();
+            let found = system.answer(|f, p| {
+                exclusions
+                    .compute_with_potentials(cell, &split, &system.positions, &system.charges, f, p)
+                    .unwrap()
+            });
+            let (bare, smooth, peak) =
+                (split.interaction().bare(1.0 / r), split.smooth(r), split.smooth(0.0));
+            let (potential, over_r) = (share * bare.0 - smooth.0, share * bare.1 - smooth.1);
+            // Each of up to 48 terms of the polynomial rounds at a few epsilons of its peak.
+            let rounding = |bare: f64, peak: f64| 200.0 * f64::EPSILON * (share * bare.abs() + peak.abs());
+            for (found, expected, bound) in [
+                (found.energy, -0.5 * potential, rounding(bare.0, peak.0)),
+                (found.potentials[0], -0.25 * potential, rounding(bare.0, peak.0)),
+                (found.potentials[1], 2.0 * potential, 2.0 * rounding(bare.0, peak.0)),
+                (found.forces[0][0] / r, -0.5 * over_r, rounding(bare.1, peak.1)),
+                (found.forces[1][0] / r, 0.5 * over_r, rounding(bare.1, peak.1)),
+                (found.virial[0][0] / (r * r), -0.5 * over_r, rounding(bare.1, peak.1)),
+            ] {
+                assert!((found - expected).abs() <= bound, "{found} for {expected}: {split:?} at {r}");
+            }
+        }
+    }
 }
 
 #[test]
