@@ -47,6 +47,7 @@
 #![forbid(unsafe_code)]
 
 mod aliasing;
+mod allocation;
 mod buffer;
 mod design;
 mod estimate;

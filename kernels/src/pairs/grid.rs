@@ -10,13 +10,13 @@ use crate::simd::rounder;
 
 /// The columns of a cell. They are centred on the origin, so charges near it keep their digits in any cell.
 #[derive(Clone, Copy, Debug)]
-pub struct Grid {
+pub(super) struct Grid {
     /// Reduced.
-    pub cell: Cell,
+    pub(super) cell: Cell,
     /// Along the first two edges.
-    pub columns: [usize; 2],
+    pub(super) columns: [usize; 2],
     /// The distances between the faces of a column.
-    pub widths: [f64; 2],
+    pub(super) widths: [f64; 2],
     /// The third edge over its squared length.
     upwards: Triple,
     /// A share of the summed squares of the gaps to a column that its squared distance exceeds.
@@ -25,7 +25,7 @@ pub struct Grid {
 
 impl Grid {
     /// So many columns in a cell that is reduced already.
-    pub fn new(cell: Cell, columns: [usize; 2]) -> Self {
+    pub(super) fn new(cell: Cell, columns: [usize; 2]) -> Self {
         let (heights, [a, b, _], c) = (cell.heights(), cell.reciprocal(), cell.vectors()[2]);
         Self {
             cell,
@@ -38,7 +38,7 @@ impl Grid {
 
     /// The image of a position that lies in a column, at a level from 0 to 1.
     #[inline(always)]
-    pub fn wrap(&self, position: Triple) -> Triple {
+    pub(super) fn wrap(&self, position: Triple) -> Triple {
         let nearest = |x: f64| (x + rounder::<f64>()) - rounder::<f64>();
         let ([a, b, c], [across_a, across_b, _]) = (self.cell.vectors(), self.cell.reciprocal());
         let [i, j] = [nearest(dot(across_a, position)), nearest(dot(across_b, position))];
@@ -50,7 +50,7 @@ impl Grid {
 
     /// A wrapped position in units of columns, and the column that holds it.
     #[inline(always)]
-    pub fn locate(&self, position: Triple) -> ([f64; 2], [usize; 2]) {
+    pub(super) fn locate(&self, position: Triple) -> ([f64; 2], [usize; 2]) {
         let along = |axis: usize| {
             let place = (dot(self.cell.reciprocal()[axis], position) + 0.5) * self.columns[axis] as f64;
             (place, (place as u32 as usize).min(self.columns[axis] - 1))
@@ -61,20 +61,26 @@ impl Grid {
 
     /// The level of any position.
     #[inline(always)]
-    pub fn level(&self, position: Triple) -> f64 {
+    pub(super) fn level(&self, position: Triple) -> f64 {
         dot(position, self.upwards) + 0.5
+    }
+
+    /// What a shift by so many of the first two edges adds to a level.
+    #[inline(always)]
+    pub(super) fn lift(&self, [a, b]: [i64; 2]) -> f64 {
+        self.level(self.cell.cartesian([a as f64, b as f64, 0.0])) - 0.5
     }
 
     /// The most by which levels differ within `range`, across these squared gaps between faces, if any are in range.
     #[inline(always)]
-    pub fn chord(&self, range: f64, [gap_a, gap_b]: [f64; 2]) -> Option<f64> {
+    pub(super) fn chord(&self, range: f64, [gap_a, gap_b]: [f64; 2]) -> Option<f64> {
         let square = range * range - (self.obliquity * (gap_a + gap_b)).max(gap_a).max(gap_b);
         (square > 0.0).then(|| libm::sqrt(square * dot(self.upwards, self.upwards)))
     }
 
     /// The whole turns of the third edge in a level. Without SSE4.1, `f64::floor` is a library call.
     #[inline(always)]
-    pub fn turns(level: f64) -> i64 {
+    pub(super) fn turns(level: f64) -> i64 {
         level as i64 - i64::from((level as i64 as f64) > level)
     }
 }

@@ -5,11 +5,12 @@ use core::ops::Range;
 use bytemuck::Pod;
 use kaiser_pme_core::Real;
 
-use super::evaluate::{Evaluator, Step};
+use super::evaluate::{Evaluator, Step, stride};
 use super::list::{Batch, NOT_KEPT, Pool, Recorder};
 use super::scaled::Partners;
-use super::search::{Search, Sorted};
+use super::search::Search;
 use super::sites::Fill;
+use super::sort::Sorted;
 use super::tasks::Report;
 use crate::simd::{Isa, Vector};
 
@@ -17,6 +18,7 @@ use crate::simd::{Isa, Vector};
 pub(super) struct Job<'a, T> {
     pub(super) step: &'a Step<'a, T>,
     pub(super) sorted: &'a Sorted<'a>,
+    pub(super) partners: Option<&'a Partners<'a>>,
     pub(super) pool: &'a Pool<'a>,
     /// Whether the charges have just been sorted, so that the pool is empty.
     pub(super) is_fresh: bool,
@@ -95,7 +97,7 @@ unsafe fn task<V: Vector<Float: Pod>>(
     let (pairs, longest_skipped) = narrow.run(
         #[inline(always)]
         || {
-            let mut search = Search::new(job.sorted, &mut sink);
+            let mut search = Search::new(job.sorted, job.partners, stride::<V::Float>(), &mut sink);
             search.block::<SearchLanes<V::Isa>>(narrow, block);
             (search.pairs, search.longest_skipped)
         },

@@ -11,10 +11,10 @@ use super::correction::{Correction, ScaledImage};
 use super::evaluate::Step;
 use super::function::PairFunction;
 use super::outcome::PairSums;
-use super::search::Sorted;
+use super::sort::{self, Sorted};
 use super::storage::Arrays;
 use super::tasks::Report;
-use super::{MARGIN, Triple, sort};
+use super::{MARGIN, Triple};
 use crate::locate::Input;
 use crate::simd::{Isa, Portable, Vector};
 

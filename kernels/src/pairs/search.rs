@@ -14,8 +14,9 @@ use core::ops::Range;
 
 use super::grid::Grid;
 use super::list::{Batch, COUNT_BITS};
+use super::reach::{Neighbour, Reach};
 use super::scaled::Partners;
-use super::sort::{self, Layout, MOST_COLUMNS_PER_RANGE};
+use super::sort::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
 use super::{BATCH, CHUNK, MARGIN, Triple};
 use crate::simd::{Aligned, PairLanes};
 
@@ -42,24 +43,6 @@ static SET_BITS: Aligned<[[u32; CHUNK]; 1 << CHUNK]> = {
     Aligned(table)
 };
 
-/// The charges as they were sorted.
-pub(super) struct Sorted<'a> {
-    pub(super) layout: &'a Layout,
-    pub(super) keys: &'a [u128],
-    pub(super) anchors: [&'a [f64]; 3],
-    pub(super) partners: Option<&'a Partners<'a>>,
-    /// Turns a slot into the place of its record.
-    pub(super) stride: u32,
-}
-
-/// Slots that are not empty, and the most by which their levels and those of the column at hand differ in range.
-#[derive(Clone, Default)]
-struct Neighbour {
-    slots: Range<usize>,
-    chord: f64,
-    is_own: bool,
-}
-
 /// Charges of one column, as seen from an image.
 struct Group {
     slots: Range<usize>,
@@ -71,6 +54,9 @@ struct Group {
 
 pub(super) struct Search<'a> {
     sorted: &'a Sorted<'a>,
+    partners: Option<&'a Partners<'a>>,
+    /// Turns a slot into the place of its record.
+    stride: u32,
     sink: &'a mut dyn FnMut(Batch<'_>),
     pub(super) pairs: u64,
     pub(super) longest_skipped: f64,
@@ -86,11 +72,6 @@ pub(super) struct Search<'a> {
 }
 
 impl Sorted<'_> {
-    #[inline(always)]
-    pub(super) fn anchor(&self, slot: usize) -> Triple {
-        [self.anchors[0][slot], self.anchors[1][slot], self.anchors[2][slot]]
-    }
-
     /// So many anchors from `first` on as a chunk of candidates.
     #[inline(always)]
     fn offsets(&self, first: usize, count: usize, origin: Triple) -> [[f32; CHUNK]; 4] {
@@ -112,46 +93,20 @@ impl Sorted<'_> {
         }
         chunk
     }
-
-    fn slots(&self, column: [usize; 2]) -> Range<usize> {
-        let number = self.layout.number(column);
-        sort::column_start(self.keys, number)..sort::column_start(self.keys, number + 1)
-    }
-
-    /// The columns of one image that are in reach of `home` and do not come before it, with `home` first.
-    fn neighbours(
-        &self,
-        home: [usize; 2],
-        image: [i64; 2],
-        found: &mut [Neighbour; MOST_NEIGHBOURS],
-    ) -> usize {
-        let Layout { grid, range, reach, .. } = self.layout;
-        let offsets = |axis: usize, least: i64| {
-            let (columns, home) = (grid.columns[axis] as i64, home[axis] as i64);
-            let first = image[axis] * columns - home;
-            (least.max(first)..=(reach[axis] as i64).min(first + columns - 1)).map(move |offset| {
-                let gap = (offset.abs() - 1).max(0) as f64 * grid.widths[axis];
-                (offset, (offset - first) as usize, gap * gap)
-            })
-        };
-        let mut count = 0;
-        for (ahead, a, gap_a) in offsets(0, 0) {
-            for (aside, b, gap_b) in offsets(1, if ahead == 0 { 0 } else { -(reach[1] as i64) }) {
-                let Some(chord) = grid.chord((1.0 + MARGIN) * range, [gap_a, gap_b]) else { continue };
-                found[count] =
-                    Neighbour { slots: self.slots([a, b]), chord, is_own: [ahead, aside] == [0, 0] };
-                count += usize::from(!found[count].slots.is_empty());
-            }
-        }
-        count
-    }
 }
 
 impl<'a> Search<'a> {
     #[inline(always)]
-    pub(super) fn new(sorted: &'a Sorted<'a>, sink: &'a mut dyn FnMut(Batch<'_>)) -> Self {
+    pub(super) fn new(
+        sorted: &'a Sorted<'a>,
+        partners: Option<&'a Partners<'a>>,
+        stride: u32,
+        sink: &'a mut dyn FnMut(Batch<'_>),
+    ) -> Self {
         Self {
             sorted,
+            partners,
+            stride,
             sink,
             pairs: 0,
             longest_skipped: 0.0,
@@ -190,21 +145,20 @@ impl<'a> Search<'a> {
 
     #[inline(always)]
     fn column<V: PairLanes<Float = f32>>(&mut self, isa: V::Isa, home: [usize; 2], own: &Range<usize>) {
-        let Sorted { layout: Layout { grid, reach, .. }, keys, .. } = *self.sorted;
-        let image = |axis: usize, sense: i64| {
-            (home[axis] as i64 + sense * reach[axis] as i64).div_euclid(grid.columns[axis] as i64)
-        };
-        let mut neighbours = core::array::from_fn(|_| Neighbour::default());
+        let Sorted { layout: layout @ Layout { grid, .. }, keys, .. } = *self.sorted;
+        let reach = Reach::ahead_of(layout, keys, home);
+        let [along_first, along_second] = reach.images();
+        let mut neighbours: [_; MOST_NEIGHBOURS] = core::array::from_fn(|_| Neighbour::default());
         self.base = own.start;
-        for a in 0..=image(0, 1) {
-            for b in image(1, -1)..=image(1, 1) {
-                let count = self.sorted.neighbours(home, [a, b], &mut neighbours);
+        for a in along_first {
+            for b in along_second.clone() {
+                let mut count = 0;
+                reach.for_each_column([a, b], |column| (neighbours[count], count) = (column, count + 1));
                 let neighbours = &neighbours[..count];
                 let Some(chord) = neighbours.iter().map(|column| column.chord).reduce(f64::max) else {
                     continue;
                 };
-                // What the image adds to the levels of the columns around.
-                let lift = grid.level(grid.cell.cartesian([a as f64, b as f64, 0.0])) - 0.5;
+                let lift = grid.lift([a, b]);
                 let [lowest, highest] = [sort::level(keys[own.start]), sort::level(keys[own.end - 1])];
                 let slack = (1.0 + MARGIN) * chord;
                 for c in Grid::turns(lowest - lift - slack)..=Grid::turns(highest - lift + slack) {
@@ -313,7 +267,7 @@ impl<'a> Search<'a> {
                 unsafe { row.as_mut_ptr().add(count).cast::<[u32; CHUNK]>().write(slots) };
                 count += within.count_ones() as usize;
             }
-            if let Some(partners) = self.sorted.partners {
+            if let Some(partners) = self.partners {
                 let centre = [0, 1, 2].map(|k| group.origin[k] + (self.sorted.anchors[k][slot] - first[k]));
                 count =
                     partners.remove(self.sorted, slot, centre, &mut row[..count], &mut self.longest_skipped);
@@ -347,10 +301,7 @@ impl<'a> Search<'a> {
         let mut left = 0..self.pending;
         while left.len() >= least {
             let chunks = left.start..left.end.min(left.start + BATCH);
-            self.others.0[chunks.clone()]
-                .as_flattened_mut()
-                .iter_mut()
-                .for_each(|slot| *slot *= self.sorted.stride);
+            self.others.0[chunks.clone()].as_flattened_mut().iter_mut().for_each(|slot| *slot *= self.stride);
             let (heads, others) = (&self.heads[chunks.clone()], &self.others.0[chunks.clone()]);
             (self.sink)(Batch { image: self.image, base: self.base as u32, heads, others });
             left.start = chunks.end;

@@ -30,15 +30,42 @@ pub(super) struct Layout {
     /// All pairs that are closer than this are listed.
     pub(super) range: f64,
     pub(super) per_range: f64,
-    /// How many columns away they can lie.
+    /// The [`least_range`](Self::least_range) of the cell.
+    pub(super) least_range: f64,
+    /// How many columns apart the two charges of a listed pair can lie, along each axis.
     pub(super) reach: [usize; 2],
 }
 
+/// The charges as they were sorted.
+pub(super) struct Sorted<'a> {
+    pub(super) layout: &'a Layout,
+    pub(super) keys: &'a [u128],
+    pub(super) anchors: [&'a [f64]; 3],
+}
+
+impl Sorted<'_> {
+    #[inline(always)]
+    pub(super) fn anchor(&self, slot: usize) -> Triple {
+        [self.anchors[0][slot], self.anchors[1][slot], self.anchors[2][slot]]
+    }
+}
+
 impl Layout {
+    /// The layout whose columns suit the vector search among so many charges.
     pub(super) fn new(reduced: Cell, range: f64, count: usize) -> Self {
         let range = range.max(Self::least_range(&reduced));
         let cube = libm::cbrt(CHARGES_PER_CUBE * reduced.volume() / count.max(1) as f64);
-        let per_range = libm::round(range / cube).clamp(1.0, MOST_COLUMNS_PER_RANGE as f64);
+        Self::with_columns(
+            reduced,
+            range,
+            libm::round(range / cube).clamp(1.0, MOST_COLUMNS_PER_RANGE as f64),
+        )
+    }
+
+    /// A layout in which the range spans up to `per_range` columns.
+    pub(super) fn with_columns(reduced: Cell, range: f64, per_range: f64) -> Self {
+        let least_range = Self::least_range(&reduced);
+        let range = range.max(least_range);
         let least_width = (1.0 + 2.0 * MARGIN) * range / per_range;
         let columns =
             [0, 1].map(|axis| (reduced.heights()[axis] / least_width).clamp(1.0, MOST_COLUMNS) as usize);
@@ -47,6 +74,7 @@ impl Layout {
             grid,
             range,
             per_range: range.recip(),
+            least_range,
             reach: grid.widths.map(|width| libm::ceil((1.0 + MARGIN) * range / width) as usize),
         }
     }
@@ -76,7 +104,7 @@ impl Layout {
     }
 
     #[inline(always)]
-    fn key(&self, wrapped: Triple, index: usize) -> u128 {
+    pub(super) fn key(&self, wrapped: Triple, index: usize) -> u128 {
         let steps = steps(self.grid.level(wrapped)).clamp(0, (1 << LEVEL_BITS) - 1);
         first_key(self.number(self.grid.locate(wrapped).1), steps) | index as u128
     }

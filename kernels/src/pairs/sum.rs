@@ -5,16 +5,15 @@ use core::fmt;
 use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real};
 
-use super::evaluate::{Step, stride};
+use super::evaluate::Step;
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
 use super::list::Pool;
 use super::outcome::{PairOutcome, PairSums};
 use super::routines::{Job, PairRoutines};
 use super::scaled::{Partners, ScaledPairs};
-use super::search::Sorted;
 use super::sites::{Extremes, Filling, Units};
-use super::sort::Layout;
+use super::sort::{Layout, Sorted};
 use super::storage::{PairStorage, Sizes};
 use super::tasks::{Report, Tasks};
 use super::types::{PairParameters, TypeTable, UNIT};
@@ -310,15 +309,15 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             surely_nearest: (0.5 * history.cell.least_height()) * (0.5 * history.cell.least_height()),
         });
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
-        let sorted = Sorted {
-            layout: &layout,
-            keys: arrays.keys,
-            anchors,
-            partners: partners.as_ref(),
-            stride: stride::<T>(),
-        };
+        let sorted = Sorted { layout: &layout, keys: arrays.keys, anchors };
         let pool = Pool::new(self.list.as_deref_mut().unwrap_or_default());
-        let job = Job { step: &step, sorted: &sorted, pool: &pool, is_fresh: !is_listed };
+        let job = Job {
+            step: &step,
+            sorted: &sorted,
+            partners: partners.as_ref(),
+            pool: &pool,
+            is_fresh: !is_listed,
+        };
 
         let (tasks, routines) = (Tasks::new(&layout, count), self.routines);
         arrays.reports.iter_mut().for_each(Report::start_step);

@@ -115,6 +115,32 @@ fn probes_see_what_a_tiny_charge_would() {
 }
 
 #[test]
+fn probes_find_every_charge_for_any_cutoff_and_cell() {
+    let thin = Cell::new([[0.4, 0.0, 0.0], [1.0, 0.0, 9.0], [0.1, 2.0, 0.0]]).unwrap();
+    for (seed, cell) in (0..).zip([Cell::cubic(2.0).unwrap(), skewed_cell(), thin]) {
+        for (count, cutoff) in [(301, 0.35), (120, 1.1), (41, 2.91), (1, 5.03), (0, 1.0)] {
+            // The split is still large at the cutoff, so that one lost charge shows.
+            let (system, split) =
+                (System::random(cell, count, seed), Split::gaussian(1.0 / cutoff, cutoff).unwrap());
+            // Some points lie on the faces of the sorted cell, which is centred on the origin.
+            let mut points = System::random(cell, 12, seed + 9).positions;
+            points.extend([[0.5, 0.1, 0.2], [0.5, 0.5, 0.5], [0.0; 3]].map(|place| cell.cartesian(place)));
+            let (mut potentials, mut fields) = (vec![0.0; points.len()], vec![[0.0; 3]; points.len()]);
+            let sum = DirectSum::new(cell, split).unwrap();
+            sum.probe(&system.positions, &system.charges, &points, &mut potentials, &mut fields).unwrap();
+
+            let mut tested = system;
+            tested.positions.extend(&points);
+            tested.charges.resize(tested.positions.len(), 0.0);
+            for (found, expected) in potentials.iter().zip(&every_pair(&tested, split).potentials[count..]) {
+                // Rounding, in sums of up to a thousand terms of order 1.
+                assert!((found - expected).abs() < 1e-12, "{found} for {expected} at a cutoff of {cutoff}");
+            }
+        }
+    }
+}
+
+#[test]
 fn bad_input_is_refused_and_leaves_the_buffers() {
     let (cell, split) = (skewed_cell(), Split::gaussian(3.0, 1.0).unwrap());
     let (sum, mut forces) = (DirectSum::new(cell, split).unwrap(), [[7.0; 3]; 2]);
