@@ -2,18 +2,19 @@
 
 use crate::Error;
 
-/// Makes room for `more` values beyond those that are there.
-pub(crate) fn reserve<T>(values: &mut Vec<T>, more: usize) -> Result<(), Error> {
-    let bytes = values.len().saturating_add(more).saturating_mul(size_of::<T>());
-    values.try_reserve(more).map_err(|_| Error::OutOfMemory { bytes })
+/// Makes room for `length` values in all.
+pub(crate) fn reserve<T>(values: &mut Vec<T>, length: usize) -> Result<(), Error> {
+    values
+        .try_reserve(length.saturating_sub(values.len()))
+        .map_err(|_| Error::OutOfMemory { bytes: length.saturating_mul(size_of::<T>()) })
 }
 
 pub(crate) fn push<T>(values: &mut Vec<T>, value: T) -> Result<(), Error> {
-    reserve(values, 1).map(|()| values.push(value))
+    reserve(values, values.len().saturating_add(1)).map(|()| values.push(value))
 }
 
 pub(crate) fn resize<T: Clone>(values: &mut Vec<T>, length: usize, value: T) -> Result<(), Error> {
-    reserve(values, length.saturating_sub(values.len())).map(|()| values.resize(length, value))
+    reserve(values, length).map(|()| values.resize(length, value))
 }
 
 pub(crate) fn filled<T: Clone>(length: usize, value: T) -> Result<Vec<T>, Error> {

@@ -78,7 +78,7 @@ impl<T: Precision> LongRange<T> {
             }
             Self::Modes { modes, constant, .. } => {
                 constant.0 = sign * setup.constant.0;
-                Ok(modes.solve(system, totals, constant.0, &*setup.workers))
+                modes.solve(system, totals, constant.0, &*setup.workers)
             }
         }
     }
@@ -112,7 +112,7 @@ impl<T: Precision> LongRange<T> {
         match self {
             Self::Mesh(pme) => pme.probe(points, potentials, fields.reborrow()),
             Self::Modes { modes, constant, .. } => {
-                modes.probe(points, &*setup.workers);
+                modes.probe(points, &*setup.workers)?;
                 let mut outputs = Outputs::new(points.len(), fields.reborrow(), Some(potentials), *constant)?;
                 outputs.add_fields(std::iter::repeat(1.0), &modes.fields);
                 Ok(())

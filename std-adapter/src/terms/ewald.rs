@@ -8,7 +8,7 @@ use super::triple::Triple;
 use super::{Contribution, DirectSum};
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
 use crate::units::CoulombConstant;
-use crate::{Backend, Cell, ChargeTotals, Error, Interaction, Real, Split, SplitKind};
+use crate::{Backend, Cell, ChargeTotals, Error, Interaction, Real, Split, SplitKind, allocation};
 
 /// β times the cutoff at which the direct part has fallen to the rounding of `f64`.
 const fn converged_depth(interaction: Interaction) -> f64 {
@@ -17,7 +17,7 @@ const fn converged_depth(interaction: Interaction) -> f64 {
 
 /// A converged Ewald sum with a conducting boundary, and a background that cancels any net charge.
 ///
-/// It shares nothing with the mesh, so it can check it. Its time grows as N^(3/2), which serves up to
+/// It uses no mesh, so it can check a plan. Its time grows as N^(3/2), which serves up to
 /// about 100,000 charges.
 ///
 /// ```
@@ -85,8 +85,8 @@ impl Ewald {
 
     fn modes<S: Real>(&self, split: Split, system: &System<'_, S>) -> Result<Tally, Error> {
         let (mut modes, mut tally) =
-            (ModeSum::new(Backend::widest(), &self.cell, split)?, Tally::new(system.len()));
-        tally.contribution = modes.solve(system, ChargeTotals::of(system.charges)?, 1.0, &Serial).into();
+            (ModeSum::new(Backend::widest(), &self.cell, split)?, Tally::new(system.len())?);
+        tally.contribution = modes.solve(system, ChargeTotals::of(system.charges)?, 1.0, &Serial)?.into();
         tally.outputs(1.0)?.add_fields(system.charges.iter(), &modes.fields);
         Ok(tally)
     }
@@ -142,12 +142,12 @@ struct Tally {
 }
 
 impl Tally {
-    fn new(count: usize) -> Self {
-        Self {
-            forces: vec![[0.0; 3]; count],
-            potentials: vec![0.0; count],
+    fn new(count: usize) -> Result<Self, Error> {
+        Ok(Self {
+            forces: allocation::filled(count, [0.0; 3])?,
+            potentials: allocation::filled(count, 0.0)?,
             contribution: Contribution::default(),
-        }
+        })
     }
 
     fn outputs(&mut self, factor: f64) -> Result<Outputs<'_, f64>, Error> {

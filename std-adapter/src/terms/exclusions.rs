@@ -8,7 +8,7 @@ use super::Contribution;
 use super::system::{Outputs, System, coincidence, compute_calls};
 use crate::limits::{MAX_CHARGES, MAX_LENGTH};
 use crate::units::CoulombConstant;
-use crate::{Cell, Error, PairPolynomial, Real, Split};
+use crate::{Cell, Error, PairPolynomial, Real, Split, allocation};
 
 /// Force fields scale by at most 1. The rest is room for other uses.
 const MAX_SCALE: f64 = 1e3;
@@ -32,7 +32,9 @@ const MAX_SCALE: f64 = 1e3;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Exclusions {
     /// Sorted, each with its lower index first. Clones share them.
-    pairs: Arc<[([u32; 2], f64)]>,
+    ///
+    /// Making an `Arc<[_]>` would copy them once more, in an allocation that cannot fail with an error.
+    pairs: Arc<Vec<([u32; 2], f64)>>,
     /// The greatest index, and the place of its pair in the caller's list.
     greatest: Option<(usize, usize)>,
     constant: CoulombConstant,
@@ -58,11 +60,12 @@ impl Exclusions {
                 .map_err(|e| e.at(place))?;
             greatest = greatest.max(Some((a.max(b), place)));
             if a != b {
-                listed.push(([a.min(b) as u32, a.max(b) as u32], place, scale));
+                allocation::push(&mut listed, ([a.min(b) as u32, a.max(b) as u32], place, scale))?;
             }
         }
         listed.sort_unstable_by_key(|&(pair, place, _)| (pair, place));
-        let mut pairs: Vec<([u32; 2], f64)> = Vec::with_capacity(listed.len());
+        let mut pairs: Vec<([u32; 2], f64)> = Vec::new();
+        allocation::reserve(&mut pairs, listed.len())?;
         for (pair, place, scale) in listed {
             match pairs.last() {
                 Some(&(same, earlier)) if same == pair => {

@@ -6,8 +6,7 @@ use kaiser_pme_kernels::PointSearch;
 
 use super::system::System;
 use super::triple::{Triple, dot, sub};
-use crate::allocation;
-use crate::{Cell, Error, Real};
+use crate::{Cell, Error, Real, allocation};
 
 /// The pairs that go through a polynomial side by side.
 pub(crate) const LANES: usize = 8;

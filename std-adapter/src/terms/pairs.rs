@@ -7,7 +7,7 @@ use kaiser_pme_kernels::{
 use super::system::System;
 use super::{Contribution, Exclusions};
 use crate::limits::MAX_CHARGES;
-use crate::{Backend, Cell, Error, Precision, Real, Workers};
+use crate::{Backend, Cell, Error, Precision, Real, Workers, allocation};
 
 pub(crate) type Pairs<T> = PairSum<T, Vec<u128>>;
 
@@ -52,12 +52,7 @@ pub(crate) fn allocate<T: Precision>(
 }
 
 pub(crate) fn words(length: usize) -> Result<Vec<u128>, Error> {
-    let mut words = Vec::new();
-    words
-        .try_reserve_exact(length)
-        .map_err(|_| Error::OutOfMemory { bytes: length.saturating_mul(size_of::<u128>()) })?;
-    words.resize(length, 0);
-    Ok(words)
+    allocation::filled(length, 0)
 }
 
 pub(crate) fn contribution(sums: PairSums) -> Contribution {

@@ -10,7 +10,7 @@ use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
 use super::Contribution;
 use super::system::System;
 use super::triple::{Triple, add, dot, scale};
-use crate::{Backend, Cell, ChargeTotals, Error, Positions, Real, Split, Sums, Workers};
+use crate::{Backend, Cell, ChargeTotals, Error, Positions, Real, Split, Sums, Workers, allocation};
 
 /// Modes whose multiplier is below this are left out.
 const NEGLIGIBLE: f64 = 1e-16;
@@ -76,28 +76,22 @@ impl ModeSum {
         self.split
     }
 
+    /// After an error, the sum is still that of the old cell.
     pub(crate) fn set_cell(&mut self, cell: &Cell) -> Result<(), Error> {
         let (cell, reach) = (cell.reduced(), reach(&self.split));
         Self::count(&cell, &self.split)?;
-        let (highest, [a, b, c]) = (cell.lengths().map(|length| (reach * length) as i32), cell.reciprocal());
+        let highest = cell.lengths().map(|length| (reach * length) as i32);
+        let (mut row_count, mut modes) = (0, 0);
+        for_each_row(&cell, reach, highest, |row| {
+            (row_count, modes) = (row_count + 1, modes + row.last.count())
+        });
+        allocation::reserve(&mut self.rows, row_count)?;
+        allocation::reserve(&mut self.influence, modes)?;
+        allocation::resize(&mut self.amplitudes, modes, [0.0; 2])?;
+
         (self.cell, self.highest) = (cell, highest);
         self.rows.clear();
-        for h in 0..=highest[0] {
-            for k in if h == 0 { 0 } else { -highest[1] }..=highest[1] {
-                let base = add(scale(h.into(), a), scale(k.into(), b));
-                let middle = -dot(base, c) / dot(c, c);
-                let half_width2 = middle * middle + (reach * reach - dot(base, base)) / dot(c, c);
-                if half_width2 >= 0.0 {
-                    let first =
-                        if [h, k] == [0, 0] { 1 } else { (middle - half_width2.sqrt()).ceil() as i32 };
-                    let last = first.max(-highest[2])
-                        ..=((middle + half_width2.sqrt()).floor() as i32).min(highest[2]);
-                    if !last.is_empty() {
-                        self.rows.push(ModeRow { leading: [h, k], last });
-                    }
-                }
-            }
-        }
+        for_each_row(&cell, reach, highest, |row| self.rows.push(row));
         self.influence.clear();
         let kernel = self.split.kernel();
         // With `extend`, valgrind takes the idle half of this iterator for a value that is used unset.
@@ -107,7 +101,6 @@ impl ModeSum {
             let factor = pole / (kernel.divisor * cell.volume());
             self.influence.push([factor * multiplier, factor * (slope - multiplier * fall)]);
         });
-        self.amplitudes.resize(self.influence.len(), [0.0; 2]);
         Ok(())
     }
 
@@ -118,8 +111,8 @@ impl ModeSum {
         totals: ChargeTotals,
         constant: f64,
         workers: &dyn Workers,
-    ) -> Sums {
-        self.find_structure(system, workers);
+    ) -> Result<Sums, Error> {
+        self.find_structure(system, workers)?;
         let mut modes = Contribution::default();
         for ((m, &[influence, slope]), amplitude) in
             vectors(&self.cell, &self.rows).zip(&self.influence).zip(&mut self.amplitudes)
@@ -130,20 +123,24 @@ impl ModeSum {
             *amplitude = amplitude.map(|part| 2.0 * influence * part);
         }
         self.background = 2.0 * self.split.net_charge_coefficient() * totals.net() / self.cell.volume();
-        self.probe(system.positions, workers);
+        self.probe(system.positions, workers)?;
         let own = 2.0 * self.split.self_coefficient();
         self.fields
             .iter_mut()
             .zip(system.charges.iter())
             .for_each(|(field, charge)| field[3] += own * charge);
-        Sums::new(modes, &self.cell, &self.split, totals, constant)
+        Ok(Sums::new(modes, &self.cell, &self.split, totals, constant))
     }
 
     /// Fills in the fields of the last solve at points that have been checked.
-    pub(crate) fn probe<S: Real>(&mut self, points: Positions<'_, S>, workers: &dyn Workers) {
-        let (threads, scratch) = self.reserve(points.len(), workers);
+    pub(crate) fn probe<S: Real>(
+        &mut self,
+        points: Positions<'_, S>,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        let (threads, scratch) = self.reserve(points.len(), workers)?;
         let Self { backend, cell, highest, background, ref rows, ref amplitudes, .. } = *self;
-        self.fields.resize(points.len(), [0.0; 4]);
+        allocation::resize(&mut self.fields, points.len(), [0.0; 4])?;
         let length = points.len().div_ceil(threads).max(1).next_multiple_of(MODE_BLOCK);
         let tasks =
             self.fields.chunks_mut(length).zip((0..).step_by(length)).zip(self.phases.chunks_mut(scratch));
@@ -157,11 +154,16 @@ impl ModeSum {
                 }
             }
         });
+        Ok(())
     }
 
     /// Each mode is summed by one thread, in the order of the charges, so no bit depends on the threads.
-    fn find_structure<S: Real>(&mut self, system: &System<'_, S>, workers: &dyn Workers) {
-        let (threads, scratch) = self.reserve(system.len(), workers);
+    fn find_structure<S: Real>(
+        &mut self,
+        system: &System<'_, S>,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        let (threads, scratch) = self.reserve(system.len(), workers)?;
         let Self { backend, cell, highest, ref rows, .. } = *self;
         self.amplitudes.fill([0.0; 2]);
         let mut rest = &mut self.amplitudes[..];
@@ -182,16 +184,38 @@ impl ModeSum {
                 }
             },
         );
+        Ok(())
     }
 
-    /// How many threads so many points keep busy, and the length of the scratch that each now has.
-    fn reserve(&mut self, points: usize, workers: &dyn Workers) -> (usize, usize) {
+    /// Makes room for the phases. Returns the number of threads worth using, and the length of each one's scratch.
+    fn reserve(&mut self, points: usize, workers: &dyn Workers) -> Result<(usize, usize), Error> {
         let (modes, scratch) =
             (self.influence.len(), self.highest.iter().map(|&h| 2 * h as usize + 1).sum::<usize>());
         let busy = (modes.saturating_mul(points) / LEAST_TASK).min(modes / (MODES_PER_PHASE * scratch));
         let threads = busy.min(workers.count()).max(1);
-        self.phases.resize(threads * scratch, [[0.0; MODE_BLOCK]; 2]);
-        (threads, scratch)
+        allocation::resize(&mut self.phases, threads * scratch, [[0.0; MODE_BLOCK]; 2])?;
+        Ok((threads, scratch))
+    }
+}
+
+/// Visits one of each pair of modes m and −m with |m| up to `reach`, in rows along the third axis.
+fn for_each_row(cell: &Cell, reach: f64, highest: [i32; 3], mut visit: impl FnMut(ModeRow)) {
+    let [a, b, c] = cell.reciprocal();
+    for h in 0..=highest[0] {
+        for k in if h == 0 { 0 } else { -highest[1] }..=highest[1] {
+            // The row meets the sphere in a chord.
+            let base = add(scale(h.into(), a), scale(k.into(), b));
+            let middle = -dot(base, c) / dot(c, c);
+            let half_width2 = middle * middle + (reach * reach - dot(base, base)) / dot(c, c);
+            if half_width2 >= 0.0 {
+                let first = if [h, k] == [0, 0] { 1 } else { (middle - half_width2.sqrt()).ceil() as i32 };
+                let last =
+                    first.max(-highest[2])..=((middle + half_width2.sqrt()).floor() as i32).min(highest[2]);
+                if !last.is_empty() {
+                    visit(ModeRow { leading: [h, k], last });
+                }
+            }
+        }
     }
 }
 

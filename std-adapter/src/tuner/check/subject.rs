@@ -81,7 +81,7 @@ impl Subject for ModeSum {
     fn long_range(&mut self, frame: &Frame, probes: &Probes<'_>, _: f64) -> Result<Solution, Error> {
         let system = System::<f64> { positions: (&frame.positions).into(), charges: (&frame.charges).into() };
         let (contribution, own) = (
-            self.solve(&system, frame.totals, 1.0, &Serial).into(),
+            self.solve(&system, frame.totals, 1.0, &Serial)?.into(),
             2.0 * ModeSum::split(self).self_coefficient(),
         );
         let at = |probe: &Site| {
