@@ -22,6 +22,7 @@ mod ranks;
 mod search;
 #[cfg(feature = "serde")]
 mod stored;
+mod textbook;
 mod tuner;
 mod units;
 mod virials;
