@@ -116,6 +116,7 @@ unsafe fn value<V: Vector, const SUPPORT: usize, const REACH: usize>(
     weights: &Taps<V::Float, SUPPORT, REACH>,
     slabs: &[V::Float],
 ) -> V {
+    debug_assert!(patch.fits(slabs.len()));
     let mut total = V::zero(isa);
     for part in 0..Patch::<V, SUPPORT, REACH>::PARTS {
         let mut run = [V::zero(isa); SUPPORT];
@@ -150,6 +151,7 @@ unsafe fn gradient<V: Vector, const SUPPORT: usize, const REACH: usize>(
     [weights, slopes]: [&Taps<V::Float, SUPPORT, REACH>; 2],
     slabs: &[V::Float],
 ) -> [V; 3] {
+    debug_assert!(patch.fits(slabs.len()));
     let (zero, parts, depths) =
         (V::zero(isa), Patch::<V, SUPPORT, REACH>::PARTS, Patch::<V, SUPPORT, REACH>::DEPTH);
     // The sums over y that are under way at once must stay in registers.

@@ -130,6 +130,7 @@ impl Blocks {
         index: usize,
         [mesh, halos]: [Disjoint<'a, T>; 2],
     ) -> Block<'a, T> {
+        debug_assert!(index < self.count());
         let (span, strip) = (index / self.tiling.counts[1], index % self.tiling.counts[1]);
         let own = [self.tiling.points_in(0, self.tiles(span)), self.tiling.points_in(1, strip..strip + 1)];
         Block { blocks: self, span, strip, own, mesh, halos }
@@ -190,6 +191,7 @@ impl<T: Real> Block<'_, T> {
             let first = blocks.end_line(self.span, x - own_x.end, self.strip);
             (self.halos, first, first + own_y.len())
         };
+        debug_assert!(x < own_x.end || first + own_y.len() <= side);
         // SAFETY: the two runs are apart, and no other block has either. They borrow `self`.
         unsafe {
             [

@@ -104,7 +104,10 @@ pub(super) fn sort<T: Real>(
     let records = Disjoint::new(records.as_chunks_mut().0);
     each_share(&|share| {
         share.cursors.iter_mut().zip(&*starts).for_each(|(cursor, start)| *cursor += start);
-        scatter(Scatter { share, charges, records });
+        let cursors = share.cursors;
+        scatter(Scatter { share: Share { cursors: &mut *cursors, ..share }, charges, records });
+        // Otherwise the share has written to the slots of another tile.
+        debug_assert!(cursors.iter().zip(&starts[1..]).all(|(cursor, end)| cursor <= end));
     });
 }
 

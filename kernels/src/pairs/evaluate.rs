@@ -77,6 +77,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     pub(super) unsafe fn add<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) {
         let (function, count) = (self.step.function, batch.heads.len() * CHUNK);
         assert!(batch.heads.len() <= BATCH && batch.others.len() == batch.heads.len());
+        debug_assert!(batch.slots(stride::<T>()).all(|slot| slot < self.step.keys.len()));
         // Pairs are fetched and added one by one, so only the function gains from the widest vectors.
         let narrow = V::narrow_isa(isa);
         // SAFETY: the caller vouches for the slots.
@@ -101,6 +102,10 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     }
 
     /// Finds the separations, and reports the least. Says whether two charges lie at one point.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add`](Self::add).
     #[inline(always)]
     unsafe fn measure<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) -> bool {
         let (sites, per_length) = (self.step.sites.as_ptr(), self.step.units.length.recip());
@@ -181,6 +186,10 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     }
 
     /// Adds each pair to both of its charges.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add`](Self::add).
     #[inline(always)]
     unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, batch: Batch<'_>) {
         let (zero, results) = (V::zero(isa), self.results);

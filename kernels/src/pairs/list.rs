@@ -7,7 +7,7 @@
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
-use super::CHUNK;
+use super::{BATCH, CHUNK};
 use crate::threads::Disjoint;
 
 /// A head is a slot, counted from the batch's base, and then this many bits for the pairs less one.
@@ -28,6 +28,16 @@ pub(super) struct Batch<'a> {
     pub(super) others: &'a [[u32; CHUNK]],
 }
 
+impl Batch<'_> {
+    /// Every slot that the batch names, the fillers too. A record takes `stride` places.
+    pub(super) fn slots(&self, stride: u32) -> impl Iterator<Item = usize> {
+        let firsts = self.heads.iter().map(|head| self.base + (head >> COUNT_BITS));
+        firsts
+            .chain(self.others.as_flattened().iter().map(move |place| place / stride))
+            .map(|slot| slot as usize)
+    }
+}
+
 pub(super) struct Pool<'a> {
     words: Disjoint<'a, u32>,
     length: usize,
@@ -46,12 +56,16 @@ impl<'a> Pool<'a> {
     ///
     /// A [`Recorder`] on this storage returned `first`, and nobody has recorded there since.
     pub(super) unsafe fn batches(&self, first: u64) -> impl Iterator<Item = Batch<'_>> {
+        debug_assert!(first <= END.into());
         let mut next = first as u32;
         core::iter::from_fn(move || {
             let start = (next != END).then_some(next as usize)?;
             // SAFETY: each task reads only the batches that it wrote.
             let header = unsafe { self.words.part(start..start + HEADER) };
             let (first, chunks) = (start + HEADER, header[5] as usize);
+            debug_assert!(
+                (1..=BATCH).contains(&chunks) && header[0] as usize >= first + chunks * (1 + CHUNK)
+            );
             // SAFETY: as above.
             let (heads, others) =
                 unsafe { self.words.part(first..first + chunks * (1 + CHUNK)) }.split_at(chunks);

@@ -77,6 +77,8 @@ unsafe fn task<V: Vector<Float: Pod>>(
     let kept = Some(report.first_batch).filter(|&first| !job.is_fresh && first != NOT_KEPT);
     let mut evaluator = Evaluator::new(job.step, results, report);
     let mut evaluate = |batch: Batch<'_>| {
+        let Sorted { layout, keys, .. } = job.sorted;
+        debug_assert!(batch.slots(stride::<V::Float>()).all(|slot| layout.is_in_reach(&block, keys[slot])));
         isa.run(
             #[inline(always)]
             // SAFETY: a search of this block made the batch, so its slots are within reach.
@@ -98,7 +100,7 @@ unsafe fn task<V: Vector<Float: Pod>>(
         #[inline(always)]
         || {
             let mut search = Search::new(job.sorted, job.partners, stride::<V::Float>(), &mut sink);
-            search.block::<SearchLanes<V::Isa>>(narrow, block);
+            search.block::<SearchLanes<V::Isa>>(narrow, block.clone());
             (search.pairs, search.longest_skipped)
         },
     );

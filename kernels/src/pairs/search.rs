@@ -263,6 +263,7 @@ impl<'a> Search<'a> {
             for (&within, &first_slot) in within[..candidates].iter().zip(&self.first_slots) {
                 let mut slots = SET_BITS.0[usize::from(within)];
                 slots.iter_mut().for_each(|slot| *slot += first_slot);
+                debug_assert!(count + CHUNK <= row.len());
                 // SAFETY: the row has room for a chunk from each chunk of candidates.
                 unsafe { row.as_mut_ptr().add(count).cast::<[u32; CHUNK]>().write(slots) };
                 count += within.count_ones() as usize;

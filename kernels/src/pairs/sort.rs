@@ -150,6 +150,17 @@ impl Layout {
                 unsafe { slots.part(index..index + 1)[0] = (own.start + place) as u32 };
             }
         });
+        // Otherwise two keys had one index, and so two tasks wrote one slot.
+        debug_assert!((0..count).all(|slot| arrays.slots[index(arrays.keys[slot])] as usize == slot));
+    }
+
+    /// Whether the task for a block of columns may write to the charge with this key.
+    pub(super) fn is_in_reach(&self, block: &[Range<usize>; 2], key: u128) -> bool {
+        let ([ahead, aside], column) = (self.reach, self.column(key));
+        [(0, ahead), (aside, aside)].into_iter().enumerate().all(|(axis, (before, after))| {
+            let offset = (column[axis] + before) as i64 - block[axis].start as i64;
+            (offset.rem_euclid(self.grid.columns[axis] as i64) as usize) < before + block[axis].len() + after
+        })
     }
 }
 

@@ -321,6 +321,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 
         let (tasks, routines) = (Tasks::new(&layout, count), self.routines);
         arrays.reports.iter_mut().for_each(Report::start_step);
+        debug_assert!(arrays.sites.len() >= count && arrays.results.len() >= count);
         let results = Disjoint::new(arrays.results);
         for colour in tasks.colours() {
             team.each_chunk(&mut arrays.reports[colour.clone()], 1, |report, rank| {

@@ -43,6 +43,8 @@ pub(super) struct Report {
     pub(super) coincident: [u32; 2],
 }
 
+const _: () = assert!(size_of::<Report>() == 13 * size_of::<u64>(), "a report must have no padding");
+
 // SAFETY: it holds only numbers, in fields of whole multiples of eight bytes, so it has no padding.
 unsafe impl Zeroable for Report {}
 // SAFETY: as above.
@@ -82,6 +84,9 @@ impl Tasks {
         let first = even((columns[0] / ahead).min(count / CHARGES_PER_TASK[0]).min(MOST_BLOCKS[0]));
         let second =
             even((columns[1] / (2 * aside)).min(count / (first * CHARGES_PER_TASK[1])).min(MOST_BLOCKS[1]));
+        // A block lies between any two of one colour, so it must be as wide as they reach into it.
+        debug_assert!(first == 1 || columns[0] / first >= ahead);
+        debug_assert!(second == 1 || columns[1] / second >= 2 * aside);
         Self { blocks: [first, second], columns }
     }
 

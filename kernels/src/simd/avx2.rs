@@ -27,6 +27,7 @@ impl Isa for Avx2 {
 
     #[inline(always)]
     unsafe fn assume() -> Self {
+        debug_assert!(Self::detect().is_some());
         Self(())
     }
 

@@ -28,6 +28,7 @@ impl Isa for Avx512 {
 
     #[inline(always)]
     unsafe fn assume() -> Self {
+        debug_assert!(Self::detect().is_some());
         Self(())
     }
 

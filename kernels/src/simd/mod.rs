@@ -147,12 +147,14 @@ pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
 
     #[inline(always)]
     fn load(_: Self::Isa, values: &[Self::Float]) -> Self {
+        const { assert!(size_of::<Self>() == Self::LANES * size_of::<Self::Float>()) };
         // SAFETY: the slice is a vector long, and any bits are a valid vector.
         unsafe { values[..Self::LANES].as_ptr().cast::<Self>().read_unaligned() }
     }
 
     #[inline(always)]
     fn store(self, values: &mut [Self::Float]) {
+        const { assert!(size_of::<Self>() == Self::LANES * size_of::<Self::Float>()) };
         // SAFETY: the slice is a vector long.
         unsafe { values[..Self::LANES].as_mut_ptr().cast::<Self>().write_unaligned(self) }
     }

@@ -32,6 +32,7 @@ impl<'a, T> Columns<'a, T> {
     ///
     /// The points lie within a plane, and nothing else uses them while the result lives.
     pub(super) unsafe fn new(mesh: Disjoint<'a, T>, plane_length: usize, points: Range<usize>) -> Self {
+        debug_assert!(points.start <= points.end && points.end <= plane_length);
         Self { mesh, plane_length, points }
     }
 

@@ -146,7 +146,9 @@ impl<T: Real> Convolution<T> {
         let (sums, potential) = (&mut sums[..count], Disjoint::new(planes));
         let (all_sums, derivatives) = (Disjoint::new(sums), gradient.map(|meshes| meshes.map(Disjoint::new)));
         team.each_with(scratch, count, |scratch, index| {
-            let own = [Some(index), frequencies.imaginary(index, places)]
+            let imaginary = frequencies.imaginary(index, places);
+            debug_assert!(imaginary.is_none_or(|place| (count..places).contains(&place)));
+            let own = [Some(index), imaginary]
                 .map(|place| place.map_or(0..0, |place| place * plane_length..(place + 1) * plane_length));
             // SAFETY: each task has its own frequency. There is room for the planes of all, so none is in two.
             let (sums, planes, gradient) = unsafe {

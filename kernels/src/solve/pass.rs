@@ -61,6 +61,7 @@ fn with_butterfly<V: Vector, const RADIX: usize>(isa: V::Isa, pass: Pass<'_, V::
             // The first group's roots are all 1.
             macro_rules! butterflies {
                 ($group:expr, $turn:expr) => {
+                    debug_assert!(($group + 1) * run <= apart && $group * done * (RADIX - 1) < roots.len());
                     for place in 0..run {
                         let mut values = [Complex::zero(isa); RADIX];
                         for j in 0..RADIX {

@@ -60,6 +60,7 @@ unsafe fn add<V: Vector, const SUPPORT: usize, const REACH: usize>(
     weights: &Taps<V::Float, SUPPORT, REACH>,
     slabs: &mut [V::Float],
 ) {
+    debug_assert!(patch.fits(slabs.len()));
     let [mut along_y, mut along_z] = [[V::zero(isa); SUPPORT]; 2];
     for y in 0..SUPPORT {
         along_y[y] = patch.along_y(weights, y);

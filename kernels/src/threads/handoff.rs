@@ -68,9 +68,11 @@ impl Handoff {
         let Ok(state) = self.state.fetch_update(Acquire, Relaxed, join) else { return false };
         let _leave = OnExit(|| _ = self.state.fetch_sub(1, Release));
         *seen = state / ROUND;
+        let work = self.work.load(Relaxed);
+        debug_assert!(!work.is_null() && self.offering.load(Relaxed));
         // SAFETY: this helper was counted while the offer was open, after the pointer was stored.
         // `offer` keeps both the reference and the closure alive until the count is zero again.
-        unsafe { (*self.work.load(Relaxed))() };
+        unsafe { (*work)() };
         true
     }
 }

@@ -89,6 +89,7 @@ impl<'a> Team<'a> {
     ) {
         let (seats, scratch) = (self.threads.min(scratch.len() / length), Disjoint::new(scratch));
         self.deal(seats, tasks, &|seat, task| {
+            debug_assert!(seat < seats);
             // SAFETY: a seat has one thread, which does one task at a time.
             work(unsafe { scratch.part(seat * length..(seat + 1) * length) }, task)
         });

@@ -49,10 +49,16 @@ impl<T: Real, V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize> Pa
         Self { start, charge, shift, ..self }
     }
 
+    /// Whether every vector of the patch lies within slabs of this length.
+    pub(crate) fn fits(&self, length: usize) -> bool {
+        self.index(Self::PARTS - 1, SUPPORT - 1, Self::DEPTH - 1) + V::LANES <= length
+    }
+
     /// Where a vector of the patch starts. With the arguments below `PARTS`, `SUPPORT` and `DEPTH`,
     /// the whole vector lies within the length that [`first`](Self::first) was given.
     #[inline(always)]
     pub(crate) fn index(&self, part: usize, y: usize, depth: usize) -> usize {
+        debug_assert!(part < Self::PARTS && y < SUPPORT && depth < Self::DEPTH);
         let x = part * Self::WIDE;
         self.start
             + x / Self::ROW * self.strides[1]

@@ -7,7 +7,7 @@ use kaiser_pme_kernels::{
 };
 use proptest::prelude::*;
 
-use crate::scene::{Threads, assert_hidden_panics_surface, noise, seeded};
+use crate::scene::{Interleaved, Threads, assert_hidden_panics_surface, noise, seeded};
 
 /// Of a function that is still large at its range, so that one lost pair shows.
 const COEFFICIENTS: [f64; 4] = [0.4, -0.3, 0.2, 0.1];
@@ -485,4 +485,35 @@ fn a_panic_that_the_pool_hides_stops_the_sum_and_leaves_it_usable() {
         sum.keep_list(vec![u128::MAX; 1 << 14], 0.3).unwrap();
         scene.run(&mut sum, pool).unwrap();
     });
+}
+
+#[test]
+fn interleaved_threads_search_keep_and_reuse_a_list_alike() {
+    fn steps<T: Precision>(
+        scene: &Scene,
+        backend: Backend,
+        list: usize,
+        pool: &dyn Workers,
+    ) -> [(Results, bool); 2] {
+        let (mut scene, mut next) = (scene.clone(), noise(3));
+        let mut sum = scene.sum::<T>(backend, list);
+        [(); 2].map(|()| {
+            scene.advance(1e-4, 0.01, &mut next);
+            scene.run(&mut sum, pool).unwrap()
+        })
+    }
+
+    // The first has enough charges for tasks of all four colours, and its list overflows. The second reaches
+    // several images of its cell.
+    for (scene, list) in
+        [(liquid(16_500, 1.0), 1 << 14), (Scene { scaled: Vec::new(), ..liquid(30, 4.0) }, 1 << 14)]
+    {
+        for backend in Backend::available() {
+            let alone = steps::<f32>(&scene, backend, list, &Serial);
+            assert_eq!(alone.each_ref().map(|step| step.1), [true, false]);
+            assert!(steps::<f32>(&scene, backend, list, &Interleaved::default()) == alone);
+            let alone = steps::<f64>(&scene, backend, list, &Serial);
+            assert!(steps::<f64>(&scene, backend, list, &Interleaved::default()) == alone);
+        }
+    }
 }

@@ -38,6 +38,38 @@ impl Workers for Threads {
     }
 }
 
+/// Threads that take turns task by task, even under a tool that runs only one of them at a time.
+///
+/// They are joined one by one, since helgrind sees no order in the end of a scope.
+#[derive(Default)]
+pub(crate) struct Interleaved {
+    started: AtomicUsize,
+}
+
+impl Workers for Interleaved {
+    fn count(&self) -> usize {
+        3
+    }
+
+    fn run(&self, work: &(dyn Fn() + Sync)) {
+        let together = || {
+            self.started.fetch_add(1, Relaxed);
+            while !self.started.load(Relaxed).is_multiple_of(self.count()) {
+                std::thread::yield_now();
+            }
+            work();
+        };
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = (0..self.count()).map(|_| scope.spawn(together)).collect();
+            threads.into_iter().for_each(|thread| thread.join().unwrap());
+        });
+    }
+
+    fn after_task(&self) {
+        std::thread::yield_now();
+    }
+}
+
 /// A pool whose thread panics after one chosen task, and which hides that panic from the caller.
 struct HidesPanics {
     fatal_task: usize,

@@ -7,7 +7,7 @@ use std::thread::{scope, yield_now};
 
 use kaiser_pme_kernels::{Backend, Handoff, Serial, Workers};
 
-use crate::scene::{Scene, Threads, assert_hidden_panics_surface};
+use crate::scene::{Interleaved, Scene, Threads, assert_hidden_panics_surface};
 
 #[test]
 fn threads_change_no_bit() {
@@ -31,6 +31,15 @@ fn the_sort_changes_no_bit() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn interleaved_threads_locate_spread_and_gather_alike() {
+    let scene = Scene::new(4, [40, 35, 10], 4200, 7);
+    for backend in Backend::available() {
+        assert!(scene.run::<f32>(backend, &Interleaved::default()) == scene.run::<f32>(backend, &Serial));
+        assert!(scene.run::<f64>(backend, &Interleaved::default()) == scene.run::<f64>(backend, &Serial));
     }
 }
 
