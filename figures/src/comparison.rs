@@ -8,7 +8,7 @@ use kaiser_pme::WindowKind::{self, BSpline, Bessel, KaiserBessel};
 
 use crate::plot::{self, COLOURS, Curve, GREY, INK, Mark, Panel, Points, Scale};
 use crate::sample::{Sample, paper};
-use crate::{progress, steps};
+use crate::sweep::{progress, steps};
 
 pub(crate) const MESHES: [usize; 4] = [32, 64, 96, 128];
 pub(crate) const RADII: [usize; 3] = [2, 3, 4];

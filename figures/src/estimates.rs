@@ -8,7 +8,7 @@ use kaiser_pme::{ForceError, Settings};
 
 use crate::plot::{self, COLOURS, Curve, INK, Mark, Panel, Scale};
 use crate::sample::{Sample, paper};
-use crate::{progress, steps};
+use crate::sweep::{progress, steps};
 
 /// The mesh size K and the radius C of each curve.
 const CASES: [(usize, usize); 6] = [(32, 2), (32, 3), (32, 4), (64, 2), (64, 3), (64, 4)];

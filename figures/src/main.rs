@@ -13,11 +13,11 @@ mod meshes;
 mod plot;
 mod sample;
 mod shapes;
+mod sweep;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
 use kaiser_pme::Correlation;
 
 use crate::comparison::Comparison;
@@ -49,17 +49,4 @@ fn main() -> Result<()> {
     findings.comparison.print();
     meshes::print(&meshes);
     accuracy::print(&random, &water)
-}
-
-/// The items, behind a progress bar if standard error is a terminal.
-fn progress<T>(task: &str, items: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
-    let items: Vec<_> = items.into_iter().collect();
-    let style = ProgressStyle::with_template("{msg:28} {wide_bar} {eta}").expect("the template is valid");
-    let bar = ProgressBar::new(items.len() as u64).with_style(style).with_message(task.to_owned());
-    items.into_iter().progress_with(bar.with_finish(ProgressFinish::AndClear))
-}
-
-/// Evenly spaced values, both ends included.
-fn steps(first: f64, last: f64, step: f64) -> impl Iterator<Item = f64> + Clone {
-    (0..=((last - first) / step).round() as u32).map(move |k| first + step * f64::from(k))
 }

@@ -8,8 +8,8 @@ use kaiser_pme::WindowKind::{self, BSpline, Fitted, KaiserBessel};
 use kaiser_pme::{Settings, Split};
 
 use crate::plot::{self, COLOURS, Curve, Mark, Panel, Points, Scale};
-use crate::progress;
 use crate::sample::Sample;
+use crate::sweep::progress;
 
 /// Each support, with the errors at which the table compares the methods.
 const SUPPORTS: [(usize, &[f64]); 4] = [(4, &[3e-3]), (5, &[3e-3, 3e-4]), (6, &[3e-4, 3e-5]), (8, &[3e-5])];

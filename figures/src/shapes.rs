@@ -8,7 +8,7 @@ use kaiser_pme::{Spectrum, Window};
 
 use crate::plot::{self, COLOURS, Curve, INK, Mark, Panel, Points, Scale};
 use crate::sample::{Sample, paper};
-use crate::{progress, steps};
+use crate::sweep::{progress, steps};
 
 const POINTS: usize = 32;
 const RADIUS: usize = 2;

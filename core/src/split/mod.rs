@@ -2,6 +2,7 @@
 
 mod fitted;
 mod gaussian;
+mod kind;
 mod prolate;
 mod transforms;
 
@@ -9,24 +10,10 @@ use core::f64::consts::PI;
 use core::fmt;
 
 use self::fitted::Fitted;
+pub use self::kind::SplitKind;
 use self::prolate::{MAX_BANDWIDTH, Prolate};
 use crate::limits::{MAX_LENGTH, MIN_LENGTH};
 use crate::{Error, Interaction};
-
-/// The family of a [`Split`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum SplitKind {
-    /// Ewald's split, whose direct part engines already have: erfc(βr)/r for Coulomb, and for dispersion
-    /// −exp(−x²) (1 + x² + x⁴/2) / r⁶ with x = βr.
-    #[default]
-    Gaussian,
-    /// The split of Liang, Lu, Barnett, Greengard and Jiang (arXiv:2505.09727). It needs a much
-    /// coarser mesh, but the engine must use its pair function. It is for Coulomb.
-    Prolate,
-    /// The like for dispersion: a polynomial that is fitted to the least error. Its force has no jump.
-    Fitted,
-}
 
 /// A split of an [`Interaction`]. It owns all that a sum needs to know of that: the pair function, the
 /// Fourier kernel, its zero mode and the self term.

@@ -319,7 +319,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             is_fresh: !is_listed,
         };
 
-        let (tasks, routines) = (Tasks::new(&layout, count), self.routines);
+        let (tasks, routines) = (Tasks::new(layout.grid.columns, layout.reach, count), self.routines);
         arrays.reports.iter_mut().for_each(Report::start_step);
         debug_assert!(arrays.sites.len() >= count && arrays.results.len() >= count);
         let results = Disjoint::new(arrays.results);

@@ -10,7 +10,6 @@ use bytemuck::{Pod, Zeroable};
 use kaiser_pme_core::Error;
 
 use super::Triple;
-use super::sort::Layout;
 use crate::threads::part;
 
 /// The fewest charges that are worth a task. A second cut costs cache, so it asks for more.
@@ -77,8 +76,8 @@ impl Report {
 }
 
 impl Tasks {
-    pub(super) fn new(layout: &Layout, count: usize) -> Self {
-        let (columns, [ahead, aside]) = (layout.grid.columns, layout.reach);
+    /// For so many columns along each axis, when a pair can span `ahead` and `aside` of them.
+    pub(super) fn new(columns: [usize; 2], [ahead, aside]: [usize; 2], count: usize) -> Self {
         // Two blocks would have different colours, and gain nothing.
         let even = |blocks: usize| if blocks < 4 { 1 } else { blocks - blocks % 2 };
         let first = even((columns[0] / ahead).min(count / CHARGES_PER_TASK[0]).min(MOST_BLOCKS[0]));

@@ -2,8 +2,9 @@
 
 use core::arch::x86_64::*;
 
-use super::pair_lanes::record;
-use super::{InstructionSet, Isa, NEAREST, PairLanes, Vector, x86_methods, x86_vector};
+use super::records::record;
+use super::x86::{NEAREST, x86_methods, x86_vector};
+use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "popcnt");
 
@@ -253,6 +254,16 @@ impl PairLanes for F32x8 {
 }
 
 impl PairLanes for F64x4 {
+    #[inline(always)]
+    fn fields(records: [Self; 4]) -> [Self; 4] {
+        unzip(records)
+    }
+
+    #[inline(always)]
+    fn records(fields: [Self; 4]) -> [Self; 4] {
+        zip(fields)
+    }
+
     #[inline(always)]
     fn lanes_below(self, limit: Self) -> u32 {
         // SAFETY: the vectors prove AVX2.

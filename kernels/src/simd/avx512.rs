@@ -4,7 +4,8 @@ use core::arch::x86_64::*;
 use core::mem::transmute;
 
 use super::avx2::{F32x8, F64x4};
-use super::{InstructionSet, Isa, NEAREST, Vector, x86_methods, x86_vector};
+use super::x86::{NEAREST, x86_methods, x86_vector};
+use super::{InstructionSet, Isa, Vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "popcnt", "avx512f", "avx512vl", "avx512dq");
 

@@ -3,7 +3,7 @@
 use bytemuck::cast;
 use wide::{f32x4, f64x2, i32x4};
 
-use super::{InstructionSet, Isa, PairLanes, Vector};
+use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
 
 /// 128-bit vectors as the build's target has them: SSE2, NEON or WebAssembly SIMD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,16 @@ impl Isa for Portable {
 macro_rules! wide_vector {
     ($vector:ty, [$float:ty; $lanes:literal], $less:expr, $value:expr) => {
         impl PairLanes for $vector {
+            #[inline(always)]
+            fn fields(records: [Self; 4]) -> [Self; 4] {
+                unzip(records)
+            }
+
+            #[inline(always)]
+            fn records(fields: [Self; 4]) -> [Self; 4] {
+                zip(fields)
+            }
+
             #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 self.simd_lt(limit).to_bitmask()

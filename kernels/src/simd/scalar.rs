@@ -1,6 +1,6 @@
 //! One lane: the reference that the other back ends are tested against.
 
-use super::{InstructionSet, Isa, PairLanes, Vector};
+use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
 
 /// No vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +26,16 @@ impl Isa for Scalar {
 macro_rules! one_lane {
     ($float:ty, $less:expr, $value:expr) => {
         impl PairLanes for $float {
+            #[inline(always)]
+            fn fields(records: [Self; 4]) -> [Self; 4] {
+                unzip(records)
+            }
+
+            #[inline(always)]
+            fn records(fields: [Self; 4]) -> [Self; 4] {
+                zip(fields)
+            }
+
             #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 u32::from(self < limit)

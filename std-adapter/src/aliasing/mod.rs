@@ -5,11 +5,13 @@
 
 mod correlation;
 mod modes;
+mod powers;
 pub(crate) mod quadrature;
 pub(crate) mod rounding;
 mod waves;
 
 pub use self::correlation::Correlation;
 pub(crate) use self::modes::{Frequency, Modes};
-pub(crate) use self::rounding::{mesh_noise, term_powers};
+pub(crate) use self::powers::term_powers;
+pub(crate) use self::rounding::mesh_noise;
 pub(crate) use self::waves::{AxisError, Response, Waves};

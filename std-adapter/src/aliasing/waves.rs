@@ -10,8 +10,8 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::Complex;
 
 use super::modes::Frequency;
+use super::powers::powers;
 use super::quadrature::{Node, legendre};
-use super::rounding::powers;
 use crate::limits::MAX_SUPPORT;
 use crate::{Derivative, Prefactor, Table};
 

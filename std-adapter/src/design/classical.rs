@@ -1,6 +1,7 @@
 //! The best shape of a Kaiser-Bessel or Bessel window, and the degree of its table.
 
-use super::{Design, Judge};
+use super::judge::Judge;
+use super::windows::Design;
 use crate::limits::MAX_DEGREE;
 use crate::{Error, Window};
 

@@ -18,8 +18,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Judge;
 use super::basis::Basis;
+use super::judge::Judge;
 use super::term::Term;
 
 /// Newton's method takes up to about 50 steps. The limit is for problems that rounding has made rough.

@@ -1,8 +1,10 @@
 //! Fitted windows: for each axis, the lowest degree that is as good as it needs to be.
 
 use super::basis::Basis;
+use super::classical;
 use super::fit::Fit;
-use super::{Design, Judge, bspline, classical};
+use super::judge::Judge;
+use super::windows::{Design, bspline};
 use crate::{Derivative, Error, Table, Window};
 
 /// How far a table's squared error may exceed the converged one: 5% in the error.

@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Judge;
 use super::basis::Basis;
+use super::judge::Judge;
 use crate::aliasing::{Frequency, Response};
 use crate::{Derivative, Prefactor};
 

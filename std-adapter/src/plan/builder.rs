@@ -33,7 +33,7 @@ pub struct Builder<T> {
 }
 
 impl<T: Precision> Builder<T> {
-    pub(super) fn new(cell: Cell, settings: Settings) -> Self {
+    fn new(cell: Cell, settings: Settings) -> Self {
         Self {
             cell,
             settings,
@@ -157,6 +157,16 @@ impl<T: Precision> Builder<T> {
 }
 
 impl<T: Precision> Pme<T> {
+    /// A plan on the calling thread, with the widest vectors that the processor has.
+    pub fn new(cell: Cell, settings: &Settings) -> Result<Self, Error> {
+        Self::builder(cell, settings).build()
+    }
+
+    /// A plan with a choice of Coulomb constant, back end, threads and FFT.
+    pub fn builder(cell: Cell, settings: &Settings) -> Builder<T> {
+        Builder::new(cell, *settings)
+    }
+
     /// A builder for other settings in the present cell, with all else as it is here.
     pub(crate) fn rebuilder(&self, settings: &Settings) -> Builder<T> {
         Builder {

@@ -1,14 +1,9 @@
-//! What the stages of a plan do besides, when ranks share it.
-
-use std::mem;
+//! A plan's connection to the other ranks, and what they report to each other in a step.
 
 use kaiser_pme_kernels::ModeSums;
 
-use super::Pme;
-use super::meshes::Content;
 use crate::ranks::{Block, Call, Group, Locator, Migration, Notice, SharedMesh};
-use crate::terms::system::System;
-use crate::{ChargeTotals, Charges, Decomposition, Error, Mesh, Precision, Real, Settings};
+use crate::{ChargeTotals, Decomposition, Error, Precision, Settings};
 
 #[derive(Clone)]
 pub(super) struct Link<T: Precision> {
@@ -17,23 +12,23 @@ pub(super) struct Link<T: Precision> {
     pub(super) wish: Option<Decomposition>,
     pub(super) decomposition: Decomposition,
     pub(super) mesh: SharedMesh<T>,
-    notices: Vec<Notice>,
-    locator: Locator,
-    block: Block,
-    migration: Migration,
+    pub(super) notices: Vec<Notice>,
+    pub(super) locator: Locator,
+    pub(super) block: Block,
+    pub(super) migration: Migration,
     /// Whether the located charges are the migration's guests.
-    has_guests: bool,
+    pub(super) has_guests: bool,
 }
 
 /// What a rank says of its charges.
 #[derive(Clone, Copy, Default)]
-struct Report {
-    block: Block,
-    totals: ChargeTotals,
+pub(super) struct Report {
+    pub(super) block: Block,
+    pub(super) totals: ChargeTotals,
     /// The one that they are located in.
-    unit: f64,
-    is_scattered: bool,
-    wants_sums: bool,
+    pub(super) unit: f64,
+    pub(super) is_scattered: bool,
+    pub(super) wants_sums: bool,
 }
 
 impl Report {
@@ -43,7 +38,7 @@ impl Report {
         [origin, size, count, charged, net, squares, self.unit, flags]
     }
 
-    fn block(notice: &Notice) -> Block {
+    pub(super) fn block(notice: &Notice) -> Block {
         Block::unpack([notice[0], notice[1]])
     }
 
@@ -111,138 +106,8 @@ impl<T: Precision> Link<T> {
         Ok(total)
     }
 
-    fn report(&mut self, call: Call, own: Result<Report, Error>) -> Result<Report, Error> {
+    pub(super) fn report(&mut self, call: Call, own: Result<Report, Error>) -> Result<Report, Error> {
         self.group.meet_into(call, own.map(Report::to_values), &mut self.notices)?;
         Ok(Report::merged(&self.notices))
-    }
-}
-
-impl<T: Precision> Pme<T> {
-    /// [`Link::meet`], which for a plan alone is the flag itself.
-    pub(super) fn meet(&mut self, call: Call, flag: Result<bool, Error>) -> Result<bool, Error> {
-        self.link.as_mut().map_or(flag, |link| link.meet(call, flag))
-    }
-
-    /// Spreads the charges of all ranks, and says whether any rank wants the sums.
-    pub(super) fn spread_together<S: Real>(
-        &mut self,
-        call: Call,
-        system: &System<'_, S>,
-        wants_sums: Result<bool, Error>,
-    ) -> Result<bool, Error> {
-        (self.meshes.content, self.link().has_guests) = (Content::Nothing, false);
-        let own =
-            wants_sums.and_then(|wants_sums| Ok(Report { wants_sums, ..self.locate_in_block(system)? }));
-        let all = self.link().report(call, own)?;
-        if all.is_scattered {
-            let (cell, link) = (self.cell, self.link());
-            link.migration.depart(&link.group, &mut link.notices, &cell, system)?;
-            link.has_guests = true;
-            self.with_migration(|plan, migration| {
-                let guests = migration.guests()?;
-                let own = plan.locate_in_block(&guests);
-                let all = plan.link().report(Call::Within, own)?;
-                plan.spread_reported(guests.charges, all)
-            })?;
-        } else {
-            self.spread_reported(system.charges, all)?;
-        }
-        Ok(all.wants_sums)
-    }
-
-    /// The same for other charges at the same places. All ranks have checked theirs.
-    pub(super) fn respread_together<S: Real>(&mut self, charges: Charges<'_, S>) -> Result<(), Error> {
-        self.meshes.content = Content::Nothing;
-        if !self.link().has_guests {
-            return self.report_and_spread(charges);
-        }
-        self.with_migration(|plan, migration| {
-            migration.send_charges(&plan.link().group, charges)?;
-            plan.report_and_spread(migration.guests()?.charges)
-        })
-    }
-
-    /// How many charges the caller spread, if the located ones are guests.
-    pub(super) fn migrated_count(&self) -> Option<usize> {
-        self.link.as_ref().filter(|link| link.has_guests).map(|link| link.migration.own_count())
-    }
-
-    /// Gathers `N` values for each guest, and gives `add` those of the caller's charges.
-    pub(super) fn gather_for_guests<const N: usize>(
-        &mut self,
-        gather: impl FnOnce(&mut Self, &mut [[f64; N]]) -> Result<(), Error>,
-        mut add: impl FnMut(usize, [f64; N]),
-    ) -> Result<(), Error> {
-        let group = self.link().group.clone();
-        self.with_migration(|plan, migration| {
-            let own = migration.bring_back(&group, |results| gather(plan, results))?;
-            own.enumerate().for_each(|(index, values)| add(index, values));
-            Ok(())
-        })
-    }
-
-    fn link(&mut self) -> &mut Link<T> {
-        self.link.as_mut().expect("the plan has ranks")
-    }
-
-    fn with_migration(
-        &mut self,
-        work: impl FnOnce(&mut Self, &mut Migration) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut migration = mem::take(&mut self.link().migration);
-        let outcome = work(self, &mut migration);
-        self.link().migration = migration;
-        outcome
-    }
-
-    /// Charges that are scattered are only checked.
-    fn locate_in_block<S: Real>(&mut self, system: &System<'_, S>) -> Result<Report, Error> {
-        let (cell, mesh, support, link) =
-            (self.cell, self.settings.mesh(), self.settings.support(), self.link());
-        if link.is_distributed() {
-            link.block = link.locator.block(&cell, system.positions);
-            let block = link.block;
-            if !link.has_guests && Migration::is_due(&block, mesh, support, link.group.count()) {
-                System::new(&cell, system.positions, system.charges)?;
-                return Ok(Report { is_scattered: true, ..Report::default() });
-            }
-            let part = Mesh::new(block.size.map(|size| size.max(support)))?;
-            *self.kernels = self.kernels.for_part(block.origin, part)?;
-            self.meshes.resize(part.points())?;
-        }
-        self.locate(system)?;
-        self.own_report()
-    }
-
-    fn own_report(&mut self) -> Result<Report, Error> {
-        let totals = self.located_totals()?;
-        Ok(Report { block: self.link().block, totals, unit: self.charge_unit, ..Report::default() })
-    }
-
-    fn report_and_spread<S: Real>(&mut self, charges: Charges<'_, S>) -> Result<(), Error> {
-        let own = self
-            .set_charges(charges, crate::units::charge_unit(charges.iter()))
-            .and_then(|()| self.own_report());
-        let all = self.link().report(Call::Within, own)?;
-        self.spread_reported(charges, all)
-    }
-
-    /// The link must still hold the notices of the reports.
-    fn spread_reported<S: Real>(&mut self, charges: Charges<'_, S>, all: Report) -> Result<(), Error> {
-        if all.unit != self.charge_unit {
-            self.set_charges(charges, all.unit)?;
-        }
-        self.spread_located()?;
-        let (link, meshes) = (self.link.as_mut().expect("the plan has ranks"), &mut self.meshes);
-        meshes.content = Content::Nothing;
-        if link.is_distributed() || link.group.count() > 1 {
-            link.mesh.set_blocks(&mut link.notices, Report::block)?;
-            link.mesh.collect(&meshes.all[0])?;
-            if !link.is_distributed() {
-                link.mesh.deliver(&mut meshes.all[..1])?;
-            }
-        }
-        (meshes.content, self.totals) = (Content::Charge, Some(all.totals));
-        Ok(())
     }
 }

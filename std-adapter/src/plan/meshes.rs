@@ -87,3 +87,14 @@ impl<T: Real> Meshes<T> {
         }
     }
 }
+
+/// Room for the virial of each charge. It is empty until those are first asked for.
+#[derive(Clone, Default)]
+pub(super) struct VirialScratch<T: Real> {
+    pub(super) filter: Buffer<T>,
+    pub(super) mesh: Buffer<T>,
+    /// A copy of a distributed potential.
+    pub(super) columns: Buffer<T>,
+    /// One for each charge.
+    pub(super) values: Buffer<f64>,
+}

@@ -8,6 +8,7 @@ mod sites;
 mod solver;
 mod stages;
 mod sums;
+mod together;
 mod virials;
 
 use std::fmt;
@@ -17,7 +18,7 @@ use kaiser_pme_kernels::{Influence, Kernels, Workers};
 
 pub use self::builder::Builder;
 use self::link::Link;
-use self::meshes::{Content, Meshes};
+use self::meshes::{Content, Meshes, VirialScratch};
 pub(crate) use self::pool::Threads;
 use self::sites::Sites;
 use self::solver::Solver;
@@ -62,22 +63,12 @@ pub struct Pme<T: Precision> {
     probes: Sites<T>,
     /// Those of the charges on the mesh, once they were asked for or given.
     totals: Option<ChargeTotals>,
-    virial_scratch: virials::Scratch<T>,
+    virial_scratch: VirialScratch<T>,
     /// To the other ranks. With a distributed mesh, the kernels and the meshes are those of this rank's block.
     link: Option<Box<Link<T>>>,
 }
 
 impl<T: Precision> Pme<T> {
-    /// A plan on the calling thread, with the widest vectors that the processor has.
-    pub fn new(cell: Cell, settings: &Settings) -> Result<Self, Error> {
-        Self::builder(cell, settings).build()
-    }
-
-    /// A plan with a choice of Coulomb constant, back end, threads and FFT.
-    pub fn builder(cell: Cell, settings: &Settings) -> Builder<T> {
-        Builder::new(cell, *settings)
-    }
-
     /// A whole step. Adds to `forces`, and returns the energy and virial.
     pub fn compute<'a, S: Real>(
         &mut self,

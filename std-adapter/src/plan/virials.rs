@@ -6,23 +6,12 @@
 use std::slice;
 
 use super::Pme;
-use crate::buffer::Buffer;
+use super::meshes::VirialScratch;
 use crate::ranks::Call;
 use crate::units::length_unit;
 use crate::{Error, Precision, Real};
 
 const ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
-
-/// It is empty until virials are first asked for.
-#[derive(Clone, Default)]
-pub(super) struct Scratch<T: Real> {
-    filter: Buffer<T>,
-    mesh: Buffer<T>,
-    /// A copy of a distributed potential.
-    columns: Buffer<T>,
-    /// One for each charge.
-    values: Buffer<f64>,
-}
 
 impl<T: Precision> Pme<T> {
     /// After a solve, adds the virial of each charge that was spread, as xx, yy, zz, xy, xz and yz.
@@ -43,7 +32,7 @@ impl<T: Precision> Pme<T> {
     }
 
     fn reserve_virials(&mut self) -> Result<(), Error> {
-        let Scratch { filter, mesh, columns, values } = &mut self.virial_scratch;
+        let VirialScratch { filter, mesh, columns, values } = &mut self.virial_scratch;
         filter.resize(self.influence.filter(false).influence.len())?;
         mesh.resize(self.meshes.all[0].len())?;
         if let Some(link) = self.link.as_mut().filter(|link| link.is_distributed()) {
@@ -54,7 +43,7 @@ impl<T: Precision> Pme<T> {
 
     fn add_virials<S: Real>(&mut self, virials: &mut [[S; 6]]) -> Result<(), Error> {
         let (background, workers) = (self.background_potential()?, &*self.workers);
-        let Scratch { filter, mesh, columns, values } = &mut self.virial_scratch;
+        let VirialScratch { filter, mesh, columns, values } = &mut self.virial_scratch;
         let mut shared = self.link.as_mut().filter(|link| link.is_distributed()).map(|link| &mut link.mesh);
         shared.iter_mut().for_each(|shared| columns.copy_from_slice(shared.first_columns()));
         // A transform there and back multiplies by the number of points.

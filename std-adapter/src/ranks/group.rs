@@ -9,37 +9,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::Ranks;
+use super::notice::{CALL, Call, FAILED, Notice};
 use crate::{ChargeTotals, Error};
 
 const OTHER_CALLS: Error =
     Error::Unsupported { reason: "the ranks must make the same calls in the same order" };
 const OTHER_VALUES: Error = Error::Unsupported { reason: "the ranks must have the same cell and settings" };
-
-/// A point at which ranks meet.
-#[derive(Clone, Copy)]
-pub(crate) enum Call {
-    Build = 1,
-    SetCell,
-    Step,
-    Spread,
-    SpreadCharges,
-    Solve,
-    Gather,
-    GatherPotentials,
-    GatherVirials,
-    Tune,
-    Tuned,
-    Measure,
-    /// These two lie within any of those.
-    Sum,
-    Within,
-}
-
-/// What a rank says when it arrives: some values, and last its call. All have one size, so that ranks in
-/// different calls can still tell.
-pub(crate) type Notice = [f64; CALL + 1];
-const CALL: usize = 8;
-pub(super) const FAILED: Notice = [0.0; _];
 
 /// The ranks that work together. The default is one process alone.
 #[derive(Clone, Default)]

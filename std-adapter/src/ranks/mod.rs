@@ -16,13 +16,15 @@
 mod block;
 mod group;
 mod migration;
+mod notice;
 mod post;
 mod routes;
 mod shared_mesh;
 
 pub(crate) use self::block::{Block, Locator};
-pub(crate) use self::group::{Call, Group, Notice};
+pub(crate) use self::group::Group;
 pub(crate) use self::migration::Migration;
+pub(crate) use self::notice::{Call, Notice};
 pub(crate) use self::shared_mesh::SharedMesh;
 use crate::{Error, Mesh};
 
@@ -53,8 +55,8 @@ pub trait Ranks: Send + Sync {
     /// Takes the place of a call that all ranks make together, on a rank that cannot make it. On the others,
     /// that call fails with [`Error::OtherRank`].
     fn withdraw(&self) -> Result<(), Error> {
-        let mut all = vec![group::FAILED; self.count()];
-        self.gather(bytemuck::bytes_of(&group::FAILED), bytemuck::cast_slice_mut(&mut all))
+        let mut all = vec![notice::FAILED; self.count()];
+        self.gather(bytemuck::bytes_of(&notice::FAILED), bytemuck::cast_slice_mut(&mut all))
     }
 }
 
