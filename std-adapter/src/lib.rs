@@ -49,9 +49,12 @@
 mod aliasing;
 mod allocation;
 mod buffer;
+mod bytes;
 mod design;
 mod estimate;
 mod fft;
+mod growth;
+mod method;
 mod mixing;
 mod plan;
 mod ranks;
@@ -73,14 +76,15 @@ pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Prefact
 pub use kaiser_pme_core::{Interaction, PairPolynomial, Split, SplitKind};
 pub use kaiser_pme_core::{Spectrum, Window};
 pub use kaiser_pme_kernels::{Backend, Precision, Workers};
-pub use mixing::{Channel, Channels, Mixing};
+pub use method::Method;
+pub use mixing::{Channel, Channels, Coefficients, Mixing};
 pub use plan::{Builder, Pme, Sums};
 pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};
-pub use solver::{Coefficients, Coulomb, Dispersion, SolverBuilder, SolverSums};
+pub use solver::{Coulomb, Dispersion, SolverBuilder, SolverSums};
 pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
 pub use totals::ChargeTotals;
-pub use tuner::{MeasuredError, Method, Tuned, Tuner, Watch};
+pub use tuner::{MeasuredError, Tuned, Tuner, Watch};
 // For the benchmarks. They are no part of the stable interface.
 #[doc(hidden)]
 pub use {

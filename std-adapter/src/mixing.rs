@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, SymmetricEigen};
 
 use crate::limits::{MAX_C6, MAX_LENGTH, MAX_TYPES};
-use crate::{Coefficients, Error, Split};
+use crate::{Charges, Error, Real, Split};
 
 /// Two entries that differ by less than this share differ by the rounding of their formula.
 const SYMMETRY: f64 = 1e-12;
@@ -47,6 +47,23 @@ pub struct Channel {
     /// Σw² over all atoms, with the sign.
     eigenvalue: f64,
     weights: Vec<f64>,
+}
+
+/// The C₆ of each atom, which mix geometrically, from anything that makes [`Charges`]. Or else their types,
+/// from [`Mixing::by_type`].
+#[derive(Clone, Copy, Debug)]
+pub struct Coefficients<'a, S>(pub(crate) Source<'a, S>);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Source<'a, S> {
+    PerAtom(Charges<'a, S>),
+    ByType(&'a Mixing, &'a [u32]),
+}
+
+impl<'a, S: Real, C: Into<Charges<'a, S>>> From<C> for Coefficients<'a, S> {
+    fn from(c6: C) -> Self {
+        Self(Source::PerAtom(c6.into()))
+    }
 }
 
 impl Mixing {
@@ -97,7 +114,7 @@ impl Mixing {
 
     /// The coefficients of atoms with these types, from 0, as a [`Dispersion`](crate::Dispersion) takes them.
     pub fn by_type<'a, S>(&'a self, types: &'a [u32]) -> Coefficients<'a, S> {
-        Coefficients::by_type(self, types)
+        Coefficients(Source::ByType(self, types))
     }
 
     /// The rule as a sum of channels, in a system with so many atoms of each type. A type without atoms gets no weight.
@@ -131,7 +148,7 @@ impl Mixing {
     }
 
     /// Whether the type interacts with none.
-    pub(crate) fn is_inert(&self, kind: usize) -> bool {
+    fn is_inert(&self, kind: usize) -> bool {
         self.matrix[kind * self.types..][..self.types].iter().all(|&entry| entry == 0.0)
     }
 }

@@ -53,6 +53,6 @@ pub(crate) fn charge_unit(charges: impl Iterator<Item = f64>) -> f64 {
     if largest.is_normal() { power_of_two_below(largest) } else { 1.0 }
 }
 
-fn power_of_two_below(value: f64) -> f64 {
+pub(crate) fn power_of_two_below(value: f64) -> f64 {
     libm::ldexp(1.0, libm::ilogb(value))
 }

@@ -60,6 +60,14 @@ impl ForceError {
         self.rounding
     }
 
+    pub(crate) fn to_parts(self) -> [f64; 4] {
+        [self.direct, self.alias, self.off_mesh, self.rounding]
+    }
+
+    pub(crate) fn of_parts([direct, alias, off_mesh, rounding]: [f64; 4]) -> Self {
+        Self { direct, alias, off_mesh, rounding }
+    }
+
     pub(crate) fn with_direct(self, direct: f64) -> Self {
         Self { direct, ..self }
     }
@@ -69,9 +77,7 @@ impl ForceError {
     }
 
     pub(crate) fn scaled(self, factor: f64) -> Self {
-        let [direct, alias, off_mesh, rounding] =
-            [self.direct, self.alias, self.off_mesh, self.rounding].map(|part| factor * part);
-        Self { direct, alias, off_mesh, rounding }
+        Self::of_parts(self.to_parts().map(|part| factor * part))
     }
 }
 

@@ -41,6 +41,19 @@ impl Sums {
         }
     }
 
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self {
+            reciprocal: factor * self.reciprocal,
+            self_energy: factor * self.self_energy,
+            background: factor * self.background,
+            virial: Contribution::from(self).scaled(factor).virial,
+        }
+    }
+
+    pub(crate) fn with_more_virial(self, more: Contribution) -> Self {
+        Self { virial: (more + self).virial, ..self }
+    }
+
     /// The reciprocal, self and background energies together.
     pub fn energy(&self) -> f64 {
         self.reciprocal + self.self_energy + self.background

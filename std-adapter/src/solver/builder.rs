@@ -5,20 +5,22 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::setup::Setup;
-use super::{Coulomb, Dispersion, Solver};
+use super::state::Solver;
 use crate::plan::Threads;
+use crate::tuner::Options;
 use crate::{
     Backend, Boundary, Cell, ChargeTotals, Error, Exclusions, Interaction, Precision, Tuner, Workers,
 };
 
-/// The options of the solver `S`. [`Coulomb::builder`] and [`Dispersion::builder`] make one.
+/// The options of the solver `S`. [`Coulomb::builder`](crate::Coulomb::builder) and
+/// [`Dispersion::builder`](crate::Dispersion::builder) make one.
 #[must_use]
 pub struct SolverBuilder<S> {
     cell: Cell,
-    wishes: Tuner<'static>,
+    tuner: Tuner<'static>,
     exclusions: Exclusions,
-    boundary: Option<Boundary>,
-    chooses_gap: bool,
+    pub(super) boundary: Option<Boundary>,
+    pub(super) chooses_gap: bool,
     frames: usize,
     threads: Threads,
     solver: PhantomData<fn() -> S>,
@@ -28,7 +30,7 @@ impl<S> SolverBuilder<S> {
     pub(super) fn new(cell: Cell) -> Self {
         Self {
             cell,
-            wishes: Tuner::from_totals(cell, ChargeTotals::default()),
+            tuner: Tuner::from_totals(cell, ChargeTotals::default()),
             exclusions: Exclusions::default(),
             boundary: None,
             chooses_gap: false,
@@ -75,69 +77,30 @@ impl<S> SolverBuilder<S> {
     /// The frames take the place of the tuner's cell, charges and sample, and the solver that of its
     /// precision and interaction.
     pub fn tuning(self, set: impl FnOnce(Tuner<'static>) -> Tuner<'static>) -> Self {
-        Self { wishes: set(self.wishes), ..self }
+        Self { tuner: set(self.tuner), ..self }
     }
 
-    fn solver<T: Precision>(self, interaction: Interaction) -> Result<Solver<T>, Error> {
-        let Self { cell, wishes, exclusions, boundary, chooses_gap, frames, threads, .. } = self;
+    /// A solver with one term for each interaction.
+    pub(super) fn solver<T: Precision>(self, interactions: &[Interaction]) -> Result<Box<Solver>, Error> {
+        let Self { cell, tuner, exclusions, boundary, chooses_gap, frames, threads, .. } = self;
         Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
-        if wishes.has_ranks() {
+        let options = tuner.precision::<T>().options;
+        if options.has_ranks() {
             return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
         }
-        let wishes = wishes.precision::<T>().interaction(interaction);
-        let ((constant, backend), workers) = (wishes.checked_wishes()?, threads.start()?);
-        let setup = Setup {
-            cell,
-            working: cell,
-            reduced: cell.reduced(),
-            height: None,
-            wishes,
-            constant,
-            backend,
-            exclusions,
-            boundary,
-            chooses_gap,
-            frames,
-            workers,
-        };
-        Ok(Solver { setup: Box::new(setup), engine: None })
-    }
-}
-
-impl<T: Precision> SolverBuilder<Coulomb<T>> {
-    /// The factor of q q / r in the tolerance and in all results. The default is 1. It takes the place of
-    /// any that the exclusions or the boundary have.
-    pub fn coulomb_constant(self, constant: f64) -> Self {
-        self.tuning(|tuner| tuner.coulomb_constant(constant))
-    }
-
-    /// A boundary in place of the conductor.
-    pub fn boundary(self, boundary: Boundary) -> Self {
-        Self { boundary: Some(boundary), ..self }
-    }
-
-    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
-    /// the sum in two dimensions. The cell's vector across the slab then has no effect, and the V of the
-    /// tolerance's bounds includes that vacuum.
-    pub fn choose_gap(self, chooses_gap: bool) -> Self {
-        Self { chooses_gap, ..self }
-    }
-
-    /// Makes the solver. It does its tuning and allocation on the first frame.
-    pub fn build(self) -> Result<Coulomb<T>, Error> {
-        self.solver(Interaction::Coulomb).map(Coulomb)
-    }
-}
-
-impl<T: Precision> SolverBuilder<Dispersion<T>> {
-    /// Makes the solver. It does its tuning and allocation on the first frame.
-    pub fn build(self) -> Result<Dispersion<T>, Error> {
-        self.solver(Interaction::Dispersion).map(Dispersion::with)
+        let terms: Vec<_> =
+            interactions.iter().map(|&interaction| options.with_interaction(interaction)).collect();
+        terms.iter().try_for_each(Options::check)?;
+        let (Options { single, backend, .. }, workers) = (options, threads.start()?);
+        Ok(Solver::new(
+            Setup { cell, single, backend, exclusions, boundary, chooses_gap, frames, workers },
+            terms,
+        ))
     }
 }
 
 impl<S> fmt::Debug for SolverBuilder<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SolverBuilder").field("wishes", &self.wishes).finish_non_exhaustive()
+        f.debug_struct("SolverBuilder").field("tuner", &self.tuner).finish_non_exhaustive()
     }
 }

@@ -1,18 +1,22 @@
 //! The whole Coulomb sum in one call.
 
 use std::fmt;
+use std::marker::PhantomData;
 
-use super::{Solver, SolverBuilder, SolverSums, Stage, Wanted, no_points};
-use crate::terms::system::{Outputs, System};
-use crate::{
-    Backend, Boundary, Cell, ChargeTotals, Charges, Error, Exclusions, Forces, MeasuredError, Method,
-    Positions, Precision, Real,
-};
+use super::builder::SolverBuilder;
+use super::controls::controls;
+use super::long_range::Stage;
+use super::state::Solver;
+use super::step::{Call, Input, Output};
+use super::sums::SolverSums;
+use super::term::Parameters;
+use crate::terms::system::System;
+use crate::{Boundary, Cell, Charges, Error, Forces, Interaction, MeasuredError, Positions, Precision, Real};
 
 /// The whole periodic Coulomb sum to a tolerance, with pairs and mesh in `T`.
 ///
-/// It tunes itself on the first frame, for the least time of the whole sum, and again when the cell, the
-/// charges or their order in space have changed too much. Any frame may follow any other.
+/// It tunes itself on the first frame, for the least time of the whole sum. It then measures its error as it
+/// goes, and tunes again if that grows too large, unless it is [frozen](Self::freeze). Any frame may follow any other.
 ///
 /// Coordinates may be `f32` or `f64` whatever `T` is, and may lie outside the cell. Results are added to
 /// the caller's arrays, which an error leaves as they were. A steady step allocates nothing, and no bit
@@ -26,7 +30,10 @@ use crate::{
 /// assert!((sums.energy() * 3_f64.sqrt() + 1.762674773).abs() < 1e-7);
 /// # Ok::<(), kaiser_pme::Error>(())
 /// ```
-pub struct Coulomb<T: Precision>(pub(super) Solver<T>);
+pub struct Coulomb<T: Precision> {
+    solver: Box<Solver>,
+    precision: PhantomData<T>,
+}
 
 impl<T: Precision> Coulomb<T> {
     /// A solver on the calling thread, whose RMS force error is at most `tolerance`.
@@ -48,7 +55,7 @@ impl<T: Precision> Coulomb<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<SolverSums, Error> {
-        self.run(positions.into(), charges.into(), forces.into(), None, true)
+        self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::Sums)
     }
 
     /// [`compute`](Self::compute) for forces that are a plain slice, in either float. Unlike a generic
@@ -59,7 +66,7 @@ impl<T: Precision> Coulomb<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: &mut [[F; 3]],
     ) -> Result<SolverSums, Error> {
-        self.run(positions.into(), charges.into(), forces.into(), None, true)
+        self.run(positions.into(), charges.into(), Output::from(Forces::from(forces)), Call::Sums)
     }
 
     /// Like [`compute`](Self::compute), and adds the potential at each charge to `potentials`.
@@ -70,7 +77,9 @@ impl<T: Precision> Coulomb<T> {
         forces: impl Into<Forces<'a, S>>,
         potentials: &mut [S],
     ) -> Result<SolverSums, Error> {
-        self.run(positions.into(), charges.into(), forces.into(), Some(potentials), true)
+        let mut forces = forces.into();
+        let output = Output { per_atom: Some(potentials), ..forces.reborrow().into() };
+        self.run(positions.into(), charges.into(), output, Call::Sums)
     }
 
     /// Adds to `forces`, and spends nothing on the energy and virial.
@@ -80,11 +89,36 @@ impl<T: Precision> Coulomb<T> {
         charges: impl Into<Charges<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
-        self.run(positions.into(), charges.into(), forces.into(), None, false).map(drop)
+        self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::Forces).map(drop)
     }
 
-    /// For benchmarks: [`add_forces`](Self::add_forces), with a call after each stage. Made-up motion
-    /// would undo the order of a liquid, so that does not count against the method here.
+    /// Like [`compute`](Self::compute), with the forces in two parts for multiple time steps. Those of the pairs
+    /// change quickly. Those of the mesh and the boundary are smooth. The sums are those of both.
+    pub fn compute_apart<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        charges: impl Into<Charges<'a, S>>,
+        pair_forces: impl Into<Forces<'a, S>>,
+        mesh_forces: impl Into<Forces<'a, S>>,
+    ) -> Result<SolverSums, Error> {
+        let output = Output { mesh_forces: Some(mesh_forces.into()), ..pair_forces.into().into() };
+        self.run(positions.into(), charges.into(), output, Call::Sums)
+    }
+
+    /// Adds the forces of the pairs alone, for the inner steps between calls of [`compute_apart`](Self::compute_apart).
+    ///
+    /// It does not measure the error, and tunes only if there is no method yet.
+    pub fn add_pair_forces<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        charges: impl Into<Charges<'a, S>>,
+        forces: impl Into<Forces<'a, S>>,
+    ) -> Result<(), Error> {
+        self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::PairForces).map(drop)
+    }
+
+    /// For benchmarks: [`add_forces`](Self::add_forces), with a call after each stage. It does not
+    /// measure the error, since made-up motion would undo the order of a liquid and call for another method.
     #[doc(hidden)]
     pub fn add_forces_by_stages<S: Real>(
         &mut self,
@@ -93,39 +127,15 @@ impl<T: Precision> Coulomb<T> {
         forces: &mut [[S; 3]],
         after: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
-        let system = System { positions: positions.into(), charges: charges.into() };
-        let wanted = Wanted { keeps_method: true, after: Some(after), ..Wanted::forces(forces.into()) };
-        self.0.step(&system, no_points(), wanted).map(drop)
+        self.run(positions.into(), charges.into(), Output::from(Forces::from(forces)), Call::ByStages(after))
+            .map(drop)
     }
 
-    /// Changes the cell for the frames that follow, as a barostat does.
-    pub fn set_cell(&mut self, cell: Cell) {
-        self.0.setup.cell = cell;
-    }
-
-    /// Replaces the excluded and scaled pairs for the frames that follow.
-    pub fn set_exclusions(&mut self, exclusions: Exclusions) {
-        self.0.set_exclusions(exclusions);
-    }
+    controls!();
 
     /// Replaces the boundary for the frames that follow. `None` is a conductor.
     pub fn set_boundary(&mut self, boundary: Option<Boundary>) {
-        self.0.setup.boundary = boundary;
-    }
-
-    /// The cell.
-    pub fn cell(&self) -> Cell {
-        self.0.setup.cell
-    }
-
-    /// The instruction set in use.
-    pub fn backend(&self) -> Backend {
-        self.0.setup.backend
-    }
-
-    /// What the solver has chosen, once a frame has had a charge.
-    pub fn method(&self) -> Option<&Method> {
-        self.0.method()
+        self.solver.setup.boundary = boundary;
     }
 
     /// Measures the error on a frame against a converged sum, as [`MeasuredError::of`] does for a plan.
@@ -136,7 +146,8 @@ impl<T: Precision> Coulomb<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<MeasuredError, Error> {
-        self.0.measure(&System { positions: positions.into(), charges: charges.into() })
+        let parameters = &[Parameters::Charges(charges.into())];
+        self.solver.measure(Input { positions: positions.into(), parameters, points: &[] })
     }
 
     /// Adds the potential and the electric field of a frame at points that carry no charge. The solver
@@ -152,37 +163,48 @@ impl<T: Precision> Coulomb<T> {
         fields: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
         let system = System { positions: positions.into(), charges: charges.into() };
-        let (points, mut fields) = (points.into(), fields.into());
-        Error::check_length("the potentials", points.len(), potentials.len())?;
-        Error::check_length("the fields", points.len(), fields.len())?;
-        points.check(&self.0.setup.cell)?;
-        self.0.visit(&system, points)?;
-
-        let (setup, is_charged) = (&*self.0.setup, !ChargeTotals::of(system.charges)?.is_negligible());
-        let Some(engine) = self.0.engine.as_mut().filter(|_| is_charged) else { return Ok(()) };
-        points.check(&setup.working)?;
-        engine.probe(setup, &system, points, potentials, fields.reborrow())?;
-        if let Some(boundary) = &setup.boundary {
-            let outputs =
-                &mut Outputs::new(points.len(), fields.reborrow(), Some(potentials), setup.constant)?;
-            boundary.add_at(setup.working, &system, points.iter().map(|point| (point, 1.0)), outputs);
-        }
-        Ok(())
+        self.solver.probe(system, points.into(), potentials, fields.into())
     }
 
     fn run<S: Real, F: Real>(
         &mut self,
         positions: Positions<'_, S>,
         charges: Charges<'_, S>,
-        mut forces: Forces<'_, F>,
-        potentials: Option<&mut [F]>,
-        sums: bool,
+        output: Output<'_, F>,
+        call: Call<'_>,
     ) -> Result<SolverSums, Error> {
-        self.0.step(
-            &System { positions, charges },
-            no_points(),
-            Wanted { potentials, sums, ..Wanted::forces(forces.reborrow()) },
+        self.solver.step(
+            Input { positions, parameters: &[Parameters::Charges(charges)], points: &[] },
+            output,
+            call,
         )
+    }
+}
+
+impl<T: Precision> SolverBuilder<Coulomb<T>> {
+    /// The factor of q q / r in the tolerance and in all results. The default is 1. It takes the place of
+    /// any that the exclusions or the boundary have.
+    pub fn coulomb_constant(self, constant: f64) -> Self {
+        self.tuning(|tuner| tuner.coulomb_constant(constant))
+    }
+
+    /// A boundary in place of the conductor.
+    pub fn boundary(mut self, boundary: Boundary) -> Self {
+        self.boundary = Some(boundary);
+        self
+    }
+
+    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
+    /// the sum in two dimensions. The cell's vector across the slab then has no effect, and the V of the
+    /// tolerance's bounds includes that vacuum.
+    pub fn choose_gap(mut self, chooses_gap: bool) -> Self {
+        self.chooses_gap = chooses_gap;
+        self
+    }
+
+    /// Makes the solver. It does its tuning and allocation on the first frame.
+    pub fn build(self) -> Result<Coulomb<T>, Error> {
+        Ok(Coulomb { solver: self.solver::<T>(&[Interaction::Coulomb])?, precision: PhantomData })
     }
 }
 

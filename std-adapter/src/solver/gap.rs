@@ -5,10 +5,9 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use super::setup::Setup;
-use crate::terms::system::System;
-use crate::terms::triple::{dot, scale};
-use crate::{Cell, ChargeTotals, Error, Positions, Real};
+use super::term::Term;
+use crate::terms::triple::{Triple, dot, scale};
+use crate::{Cell, Error};
 
 /// The share of the tolerance that is left to the copies. Their energy and virial need it this small.
 const SHARE: f64 = 0.01;
@@ -22,24 +21,23 @@ const MOST_GAP: f64 = 8.0;
 /// cell, and with it the method, does not change from step to step.
 const ROOM: [f64; 2] = [1.1, 1.5];
 
-/// The given cell, with its vector `axis` normal to the slab and long enough for the charges and the points, and that length.
-pub(super) fn cell_with_gap<S: Real>(
-    setup: &Setup,
+/// The given cell, with its vector `axis` normal to the slab and long enough for a term's charges and any probes,
+/// which lie at `places`. `height` is the one that the present method was made for.
+pub(super) fn cell_with_gap(
+    given: &Cell,
     axis: usize,
-    system: &System<'_, S>,
-    points: Positions<'_, S>,
-) -> Result<(Cell, Option<f64>), Error> {
-    let (given, totals) = (setup.cell, ChargeTotals::of(system.charges)?);
-    if totals.is_negligible() {
-        return Ok((given, setup.height));
-    }
+    term: &Term,
+    places: impl Iterator<Item = Triple>,
+    height: Option<f64>,
+    is_frozen: bool,
+) -> Result<Cell, Error> {
     let normal = scale(given.heights()[axis], given.reciprocal()[axis]);
     let with_height = |height: f64| {
         let mut vectors = given.vectors();
         vectors[axis] = scale(height, normal);
         Cell::new(vectors)
     };
-    let levels = system.positions.iter().chain(points.iter()).map(|position| dot(normal, position));
+    let levels = places.map(|position| dot(normal, position));
     let (low, high) =
         levels.fold((f64::MAX, f64::MIN), |(low, high), level| (low.min(level), high.max(level)));
 
@@ -49,12 +47,15 @@ pub(super) fn cell_with_gap<S: Real>(
     let wavelength = area / plane.lengths().into_iter().fold(f64::MAX, f64::min);
 
     let tallest = with_height(high - low + MOST_GAP * wavelength)?;
-    let allowed = SHARE * setup.wishes.least_tolerance(&tallest, totals);
+    let allowed = SHARE * term.tolerance(&tallest, f64::INFINITY) / term.factor();
     // The RMS charge times Σ|q| is at most Σq².
-    let touching = WAVES * SQRT_2 * TAU * totals.squares() / area;
+    let touching = WAVES * SQRT_2 * TAU * term.totals.squares() / area;
     let needed = high - low + wavelength * (libm::log(touching / allowed) / TAU).clamp(LEAST_GAP, MOST_GAP);
 
-    let is_enough = |height: &f64| (needed..ROOM[1] * needed).contains(height);
-    let height = setup.height.filter(is_enough).unwrap_or(ROOM[0] * needed);
-    Ok((with_height(height)?, Some(height)))
+    with_height(match height {
+        // A frozen solver's cell must be a function of the frame, with no jump.
+        Some(height) if is_frozen => height.max(needed),
+        Some(height) if (needed..ROOM[1] * needed).contains(&height) => height,
+        _ => ROOM[0] * needed,
+    })
 }

@@ -1,131 +1,181 @@
-//! The long range of a method: its mesh, or its modes one by one.
+//! The long range of a method: its mesh, or its modes one by one. All results are for a constant of 1.
 
-use super::setup::Setup;
+use std::sync::Arc;
+
+use crate::growth::Steepness;
+use crate::method::Method;
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Outputs, System};
+use crate::terms::triple::Triple;
+use crate::tuner::measure_modes;
 use crate::units::CoulombConstant;
-use crate::{
-    Cell, ChargeTotals, Charges, Error, Forces, MeasuredError, Method, Pme, Positions, Precision, Real, Sums,
-    Watch,
-};
+use crate::{Backend, Cell, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers};
 
-pub(super) enum LongRange<T: Precision> {
-    Mesh(Box<Pme<T>>),
-    Modes {
-        modes: Box<ModeSum>,
-        cell: Box<Cell>,
-        /// That of the last solve, with its sign.
-        constant: CoulombConstant,
-    },
+/// A part of a step. One may come more than once.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Spread,
+    Solve,
+    Gather,
+    Direct,
 }
 
-impl<T: Precision> LongRange<T> {
-    pub(super) fn new(setup: &Setup, method: &Method, totals: ChargeTotals) -> Result<(Self, Watch), Error> {
-        let (cell, constant) = (setup.basis(), setup.constant);
-        let Some(settings) = method.settings() else {
-            let modes = Box::new(ModeSum::new(setup.backend, &cell, method.split())?);
-            let watch = Watch::without_mesh(&cell, totals, method.tolerance());
-            return Ok((Self::Modes { modes, cell: Box::new(cell), constant }, watch));
-        };
-        let builder = Pme::builder(cell, settings).coulomb_constant(constant.0).backend(setup.backend);
-        let pme = builder.shared_workers(&setup.workers).build()?;
-        let watch = Watch::new(&pme, totals, method.tolerance())?;
-        Ok((Self::Mesh(Box::new(pme)), watch))
-    }
+/// One set of weights, whose results all take one sign.
+pub(super) struct SignedChannel<'a> {
+    pub(super) system: System<'a, f64>,
+    pub(super) sign: f64,
+    /// Whether the channel before it had the same positions.
+    pub(super) follows: bool,
+    pub(super) with_sums: bool,
+}
 
-    /// Checks the system, and spreads it if there is a mesh.
-    pub(super) fn start<S: Real>(
+pub(super) trait LongRange: Send + Sync {
+    fn set_cell(&mut self, cell: Cell) -> Result<(), Error>;
+
+    /// Adds the channel's forces and potentials, and calls `done` after each stage.
+    fn add(
         &mut self,
-        now: Cell,
-        system: &System<'_, S>,
-    ) -> Result<ChargeTotals, Error> {
-        match self {
-            Self::Mesh(pme) => {
-                pme.set_cell(now)?;
-                pme.spread(system.positions, system.charges).and_then(|()| pme.totals())
-            }
-            Self::Modes { modes, cell, .. } => {
-                if **cell != now {
-                    modes.set_cell(&now)?;
-                    **cell = now;
-                }
-                ChargeTotals::of(system.charges)
-            }
+        channel: &SignedChannel<'_>,
+        forces: &mut [Triple],
+        potentials: Option<&mut [f64]>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error>;
+
+    /// Adds the potentials and fields of the last channel at other points.
+    fn probe(
+        &mut self,
+        points: &[Triple],
+        potentials: &mut [f64],
+        fields: &mut [Triple],
+    ) -> Result<(), Error>;
+
+    /// Measures the error against a converged sum.
+    fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error>;
+
+    /// How its error grows with the cell, for so many charges.
+    fn steepness(&self, charged: usize) -> Steepness;
+}
+
+/// The long range of a method, in the cell that it was designed for.
+pub(super) fn of_method(
+    method: &Method,
+    single: bool,
+    backend: Backend,
+    workers: &Arc<dyn Workers + Send>,
+) -> Result<Box<dyn LongRange>, Error> {
+    fn mesh<T: Precision>(
+        cell: Cell,
+        settings: &Settings,
+        backend: Backend,
+        workers: &Arc<dyn Workers + Send>,
+    ) -> Result<Box<dyn LongRange>, Error> {
+        Ok(Box::new(Pme::<T>::builder(cell, settings).backend(backend).shared_workers(workers).build()?))
+    }
+    let cell = method.design.cell;
+    match method.settings() {
+        Some(settings) if single => mesh::<f32>(cell, settings, backend, workers),
+        Some(settings) => mesh::<f64>(cell, settings, backend, workers),
+        None => {
+            let sum = ModeSum::new(backend, &cell, method.split())?;
+            Ok(Box::new(Modes { sum, cell, workers: Arc::clone(workers) }))
         }
     }
+}
 
-    /// Starts again with other weights at the same positions.
-    pub(super) fn restart<S: Real>(&mut self, weights: Charges<'_, S>) -> Result<ChargeTotals, Error> {
-        match self {
-            Self::Mesh(pme) => pme.spread_charges(weights).and_then(|()| pme.totals()),
-            Self::Modes { .. } => ChargeTotals::of(weights),
-        }
+impl<T: Precision> LongRange for Pme<T> {
+    fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
+        Pme::set_cell(self, cell)
     }
 
-    /// For the system that it has started with. All its results take this sign.
-    pub(super) fn solve<S: Real>(
+    fn add(
         &mut self,
-        setup: &Setup,
-        system: &System<'_, S>,
-        totals: ChargeTotals,
-        sign: f64,
-        with_sums: bool,
+        &SignedChannel { system, sign, follows, with_sums }: &SignedChannel<'_>,
+        forces: &mut [Triple],
+        potentials: Option<&mut [f64]>,
+        done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
-        match self {
-            Self::Mesh(pme) => {
-                pme.set_sign(sign);
-                if with_sums { pme.solve_with_sums() } else { pme.solve().map(|()| Sums::default()) }
-            }
-            Self::Modes { modes, constant, .. } => {
-                constant.0 = sign * setup.constant.0;
-                modes.solve(system, totals, constant.0, &*setup.workers)
-            }
-        }
+        if follows {
+            self.spread_charges(system.charges)
+        } else {
+            self.spread(system.positions, system.charges)
+        }?;
+        done(Stage::Spread);
+        self.set_sign(sign);
+        let sums = if with_sums { self.solve_with_sums() } else { self.solve().map(|()| Sums::default()) }?;
+        done(Stage::Solve);
+        self.gather(forces)?;
+        potentials.map_or(Ok(()), |potentials| self.gather_potentials(potentials))?;
+        done(Stage::Gather);
+        Ok(sums)
     }
 
-    pub(super) fn gather<S: Real, F: Real>(
+    fn probe(
         &mut self,
-        charges: Charges<'_, S>,
-        mut forces: Forces<'_, F>,
-        potentials: Option<&mut [F]>,
+        points: &[Triple],
+        potentials: &mut [f64],
+        fields: &mut [Triple],
     ) -> Result<(), Error> {
-        match self {
-            Self::Mesh(pme) => {
-                pme.gather(forces)?;
-                potentials.map_or(Ok(()), |potentials| pme.gather_potentials(potentials))
-            }
-            Self::Modes { modes, constant, .. } => {
-                let mut outputs = Outputs::new(charges.len(), forces.reborrow(), potentials, *constant)?;
-                outputs.add_fields(charges.iter(), &modes.fields);
-                Ok(())
-            }
-        }
+        Pme::probe(self, points, potentials, fields)
     }
 
-    pub(super) fn probe<S: Real>(
+    fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error> {
+        MeasuredError::of(self, system.positions, system.charges)
+    }
+
+    fn steepness(&self, charged: usize) -> Steepness {
+        Steepness::of(self, charged)
+    }
+}
+
+struct Modes {
+    sum: ModeSum,
+    cell: Cell,
+    workers: Arc<dyn Workers + Send>,
+}
+
+impl LongRange for Modes {
+    fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
+        if cell != self.cell {
+            self.sum.set_cell(&cell)?;
+            self.cell = cell;
+        }
+        Ok(())
+    }
+
+    fn add(
         &mut self,
-        setup: &Setup,
-        points: Positions<'_, S>,
-        potentials: &mut [S],
-        mut fields: Forces<'_, S>,
-    ) -> Result<(), Error> {
-        match self {
-            Self::Mesh(pme) => pme.probe(points, potentials, fields.reborrow()),
-            Self::Modes { modes, constant, .. } => {
-                modes.probe(points, &*setup.workers)?;
-                let mut outputs = Outputs::new(points.len(), fields.reborrow(), Some(potentials), *constant)?;
-                outputs.add_fields(std::iter::repeat(1.0), &modes.fields);
-                Ok(())
-            }
-        }
+        SignedChannel { system, sign, .. }: &SignedChannel<'_>,
+        forces: &mut [Triple],
+        potentials: Option<&mut [f64]>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error> {
+        let sums = self.sum.solve(system, ChargeTotals::of(system.charges)?, *sign, &*self.workers)?;
+        done(Stage::Solve);
+        let mut outputs = Outputs::new(system.len(), forces.into(), potentials, CoulombConstant(*sign))?;
+        outputs.add_fields(system.charges.iter(), &self.sum.fields);
+        done(Stage::Gather);
+        Ok(sums)
     }
 
-    pub(super) fn measure<S: Real>(&mut self, system: &System<'_, S>) -> Result<MeasuredError, Error> {
-        match self {
-            Self::Mesh(pme) => MeasuredError::of(pme, system.positions, system.charges),
-            Self::Modes { modes, cell, constant } => {
-                Ok(MeasuredError::of_modes(modes, cell, system)?.scaled(constant.0.abs()))
-            }
-        }
+    fn probe(
+        &mut self,
+        points: &[Triple],
+        potentials: &mut [f64],
+        fields: &mut [Triple],
+    ) -> Result<(), Error> {
+        self.sum.probe::<f64>(points.into(), &*self.workers)?;
+        let mut outputs = Outputs::new(points.len(), fields.into(), Some(potentials), CoulombConstant(1.0))?;
+        outputs.add_fields(std::iter::repeat(1.0), &self.sum.fields);
+        Ok(())
+    }
+
+    fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error> {
+        measure_modes(&mut self.sum, &self.cell, system)
+    }
+
+    /// The modes follow any cell.
+    fn steepness(&self, _: usize) -> Steepness {
+        Steepness::default()
     }
 }

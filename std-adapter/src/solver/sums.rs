@@ -11,12 +11,24 @@ pub struct SolverSums {
 }
 
 impl SolverSums {
+    /// These sums and `factor` times the others.
+    pub(super) fn plus(self, other: Self, factor: f64) -> Self {
+        Self {
+            direct: self.direct + other.direct.scaled(factor),
+            long_range: self.long_range.plus(other.long_range.scaled(factor)),
+            boundary: self.boundary + other.boundary.scaled(factor),
+        }
+    }
+
     /// The whole energy.
     pub fn energy(&self) -> f64 {
         Contribution::from(*self).energy()
     }
 
     /// The whole virial, as the sum of r ⊗ F. Divided by the volume, it is the pressure.
+    ///
+    /// Its trace is taken from the energy, which is the more accurate: it is the energy for charges, and six times
+    /// the energy for dispersion.
     pub fn virial(&self) -> [[f64; 3]; 3] {
         Contribution::from(*self).virial()
     }
@@ -26,7 +38,7 @@ impl SolverSums {
         self.direct
     }
 
-    /// The reciprocal, self and background terms.
+    /// The reciprocal, self and background terms. Their virial holds the correction of the whole trace.
     pub fn long_range(&self) -> Sums {
         self.long_range
     }

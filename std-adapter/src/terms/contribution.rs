@@ -3,6 +3,7 @@
 use std::ops::{Add, AddAssign};
 
 use super::triple::{Triple, add, scale};
+use crate::Interaction;
 
 /// The energy and virial of one term. Contributions add up with `+`, to each other and to a plan's
 /// [`Sums`](crate::Sums).
@@ -30,6 +31,17 @@ impl Contribution {
 
     pub(crate) fn scaled(self, factor: f64) -> Self {
         Self { energy: factor * self.energy, virial: self.virial.map(|row| scale(factor, row)) }
+    }
+
+    /// What to add to the sums of a whole lattice so that the virial has the trace that the energy implies.
+    ///
+    /// A sum of 1/rᵖ is homogeneous, so that trace is p times the energy. The trace that is summed is the slope of
+    /// the computed energy, whose error oscillates with the cell and so has a slope many times its size.
+    pub(crate) fn trace_correction(&self, interaction: Interaction) -> Self {
+        let trace: f64 = (0..3).map(|axis| self.virial[axis][axis]).sum();
+        let mut correction = Self::default();
+        correction.add_per_volume((f64::from(interaction.power()) * self.energy - trace) / 3.0);
+        Self { energy: 0.0, ..correction }
     }
 
     /// Adds an energy that is inversely proportional to the volume.

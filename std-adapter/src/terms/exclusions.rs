@@ -95,6 +95,13 @@ impl Exclusions {
 
     compute_calls!(|self, cell: Cell, split: &Split| cell);
 
+    /// Those between chosen atoms, which are numbered by their places in that rising list.
+    pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
+        let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
+        let pairs = self.pairs.iter().filter_map(|&([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
+        Ok(Self { pairs: crate::buffer::collected(pairs)?.into(), greatest: None, ..*self })
+    }
+
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {
         ScaledPairs::corrected(&self.pairs)
     }

@@ -42,7 +42,7 @@ pub(super) fn spacing(cell: &Cell, count: usize) -> f64 {
 
 /// Turns errors into the least tolerance that allows them.
 #[derive(Clone, Copy)]
-pub(super) struct Bounds {
+pub(crate) struct Bounds {
     spacing: f64,
     /// (Σq)² / (N V).
     net_density: f64,
@@ -52,7 +52,7 @@ pub(super) struct Bounds {
 }
 
 impl Bounds {
-    pub(super) fn new(cell: &Cell, totals: ChargeTotals, split_is_kept: bool) -> Self {
+    pub(crate) fn new(cell: &Cell, totals: ChargeTotals, split_is_kept: bool) -> Self {
         let net_density = totals.net().powi(2) / (totals.charged() as f64 * cell.volume());
         Self { spacing: spacing(cell, totals.charged()), net_density, split_is_kept }
     }
@@ -66,7 +66,7 @@ impl Bounds {
         let tail = self.net_density * (split.net_charge_coefficient() - split.background_coefficient()).abs();
         let energy = (crowding(split) - 1.0) * tail;
         let virial = energy + crowding(split) * self.cutoff_virial(split);
-        self.equivalent(Errors { force, energy, virial: Some(virial) }, 0.0)
+        self.least_tolerance(force, energy, virial)
     }
 
     /// A measured error, whole and by parts.
@@ -80,9 +80,17 @@ impl Bounds {
         (total, Parts { direct, reciprocal })
     }
 
-    /// `bias` is what an unmeasured virial lacks apart from the slope of the energy's error.
-    pub(super) fn equivalent(&self, Errors { force, energy, virial }: Errors, bias: f64) -> f64 {
-        let virial = virial.unwrap_or(STEEPNESS * energy + bias);
+    /// The least tolerance that allows these errors. `bias` is what an unmeasured virial lacks apart from the slope of the energy's error.
+    pub(crate) fn equivalent(&self, errors: Errors, bias: f64) -> f64 {
+        let energy = errors.energy.abs();
+        self.least_tolerance(
+            errors.force,
+            energy,
+            errors.largest_virial().unwrap_or(STEEPNESS * energy + bias),
+        )
+    }
+
+    fn least_tolerance(&self, force: f64, energy: f64, virial: f64) -> f64 {
         force.max(energy.max(virial / VIRIAL_ALLOWANCE) / self.spacing)
     }
 

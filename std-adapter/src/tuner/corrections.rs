@@ -4,15 +4,15 @@ use super::bounds::Parts;
 use super::space::Kind;
 use crate::{Derivative, Settings, Split};
 
-/// Order and lumps change the long waves most. These are the powers to which a ratio is raised for
+/// Order and clusters change the long waves most. These are the powers to which a ratio is raised for
 /// analytic forces after ik ones, for the reverse, and for each point less of support.
 const ANALYTIC_AFTER_IK: f64 = 6.0;
 const IK_AFTER_ANALYTIC: f64 = 0.3;
 const PER_SUPPORT: f64 = 1.6;
 /// No other kind is expected to do better than this share of a measured ratio.
 const MOST_HOPE: f64 = 0.2;
-/// A ratio above this means lumps, such as a molecule in vacuum. It grows as the mesh resolves them.
-const LUMPY: f64 = 3.0;
+/// A ratio above this means clusters, such as a molecule in vacuum. It grows as the mesh resolves them.
+const CLUSTERED: f64 = 3.0;
 /// That growth is taken from meshes whose points differ by this factor or more.
 const LEAST_LEVER: f64 = 1.5;
 /// It is at most this power of the points, as for a pair much closer than the mesh spacing.
@@ -103,8 +103,9 @@ impl Corrections {
     fn growth(&self, lesson: &Lesson) -> f64 {
         let lever = |other: &Lesson| libm::log(lesson.points / other.points);
         let other = self.lessons.iter().rev().find(|other| lever(other).abs() >= libm::log(LEAST_LEVER));
-        let lumpy = other.filter(|other| other.ratios.reciprocal.min(lesson.ratios.reciprocal) > LUMPY);
+        let clustered =
+            other.filter(|other| other.ratios.reciprocal.min(lesson.ratios.reciprocal) > CLUSTERED);
         let rise = |other: &Lesson| libm::log(lesson.ratios.reciprocal / other.ratios.reciprocal);
-        lumpy.map_or(0.0, |other| (rise(other) / lever(other)).clamp(0.0, STEEPEST))
+        clustered.map_or(0.0, |other| (rise(other) / lever(other)).clamp(0.0, STEEPEST))
     }
 }

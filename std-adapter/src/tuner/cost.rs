@@ -1,4 +1,5 @@
-//! The cost: what a step takes, in nanoseconds on one core. Only ratios matter to the tuner.
+//! The cost model: what a step takes, and what tuning takes, in nanoseconds on one core. Only ratios matter.
+//! A clock would be more exact, but answers would then differ from run to run.
 //!
 //! The kernels count how often each of their loops runs, and each loop has a price.
 //! `cargo bench -p kaiser-pme-benches --bench costs` measures the prices, and prints them as below.
@@ -6,7 +7,7 @@
 use kaiser_pme_kernels::{MODE_BLOCK, Work};
 
 use crate::terms::reciprocal::ModeSum;
-use crate::{Backend, Cell, Derivative, Error, Split};
+use crate::{Backend, Cell, Derivative, Error, Settings, Split};
 
 /// Spreading and gathering, on a Zen 3.
 const INTERPOLATION: [(&str, f64); 8] = [
@@ -35,6 +36,31 @@ const MODES: [(&str, f64); 2] = [("charge", 107.542), ("mode of a charge", 0.988
 
 /// The second-level cache, which a mesh starts to leave at half its size and has left at four times.
 const CACHE_BYTES: f64 = 512.0 * 1024.0;
+
+/// To design the windows of a plan, and to fill a point of fresh memory.
+const PLAN: f64 = 2e6;
+const PLAN_PER_POINT: f64 = 15.0;
+/// How many times as long a plan with ik forces takes to make and check, since it has three more meshes.
+pub(super) const IK_FACTOR: f64 = 3.0;
+/// For each site that a search of neighbours visits.
+pub(super) const PER_VISIT: f64 = 5.0;
+/// The vectors of most processors are this many times as fast as the portable ones.
+const WIDER_VECTORS: f64 = 2.0;
+/// Tuning the whole sum takes about this times the root of the number of charges.
+const TUNING: f64 = 8e6;
+
+/// An allowance of time that grows with the system.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub(super) fixed: f64,
+    pub(super) per_charge: f64,
+}
+
+impl Budget {
+    pub(super) fn for_charges(self, count: usize) -> f64 {
+        self.fixed + self.per_charge * count as f64
+    }
+}
 
 /// What the cost depends on, apart from the settings.
 #[doc(hidden)]
@@ -119,6 +145,24 @@ impl CostModel {
         let solve = [work.transform_vectors, work.odd_radix_vectors, spilled];
         (priced(INTERPOLATION, interpolation), priced(SOLVE, solve.map(|count| solves * count)))
     }
+}
+
+/// A step of a check, in `f64`. It is the same on every processor, so that ranks agree on what they can afford.
+pub(super) fn step_cost(settings: &Settings, count: usize) -> f64 {
+    let (model, support) =
+        (CostModel { count, single: false, backend: Backend::portable() }, settings.support());
+    model.step(settings.mesh().size(), support, support, settings.derivative()) / WIDER_VECTORS
+}
+
+/// To make a plan for a check, and run one step.
+pub(super) fn plan_cost(settings: &Settings, count: usize) -> f64 {
+    let meshes = if settings.derivative() == Derivative::Ik { IK_FACTOR } else { 1.0 };
+    PLAN + PLAN_PER_POINT * meshes * settings.mesh().points() as f64 + step_cost(settings, count)
+}
+
+/// To tune the whole sum on so many charges.
+pub(crate) fn tuning_cost(count: usize) -> f64 {
+    TUNING * (count as f64).sqrt()
 }
 
 pub(super) fn total(terms: &[CostTerm]) -> f64 {

@@ -2,22 +2,24 @@
 //!
 //! 1. **The space.** `space` lists what the pins leave open, from the meshes and splits of `ladder`.
 //! 2. **The cost.** `cost` prices each point of it.
-//! 3. **The search.** `search` finds the cheapest whose estimate passes, steered by `guess`.
-//! 4. **The check.** With a sample, `check` measures that choice against `bounds`, within a `budget`.
-//!    Its `corrections` go back into the search, and `trial` takes turns between the two.
+//! 3. **The search.** `search` finds the cheapest point whose estimated error passes, steered by `guess`.
+//! 4. **The check.** With a sample, `check` measures the error of that choice against `bounds`. Its
+//!    `corrections` go back into the search, and `trial` takes turns between the two.
 //!
-//! `problem` fills in the defaults, `request` decides whether a tolerance is met, and `tune` speaks for it
-//! to the caller. `watch` tunes again during a run, `whole` chooses the cutoff too, and `pooled` keeps
-//! several ranks in step.
+//! The caller's `options` and charges make a `problem`, and each tolerance that is tried on it is a `request`,
+//! which `answer` meets or refuses. Three callers ask: the public tuner in `front`, a `watch` that renews a plan,
+//! and the solver, for which `whole` chooses the cutoff too.
 
+mod answer;
 mod bounds;
-mod budget;
 mod check;
 mod corrections;
 mod cost;
 mod defaults;
+mod front;
 mod guess;
 mod ladder;
+mod options;
 mod pooled;
 mod problem;
 mod progress;
@@ -29,270 +31,16 @@ mod trial;
 mod tune;
 mod tuned;
 mod watch;
-mod whole;
+pub(crate) mod whole;
 
-use std::fmt;
-
+pub(crate) use self::bounds::Bounds;
+pub(crate) use self::check::Errors;
 pub use self::check::MeasuredError;
+pub(crate) use self::check::{measure_modes, measure_pairs};
+pub(crate) use self::cost::tuning_cost;
 pub use self::cost::{CostModel, CostTerm};
-use self::progress::{Interrupt, Progress};
-use self::space::Pins;
+pub(crate) use self::defaults::neighbour_force;
+pub use self::front::Tuner;
+pub(crate) use self::options::Options;
 pub use self::tuned::Tuned;
 pub use self::watch::Watch;
-pub use self::whole::Method;
-use crate::ranks::Group;
-use crate::{
-    Backend, Cell, ChargeTotals, Charges, Correlation, Derivative, Error, Interaction, Positions, Precision,
-    Prefactor, Ranks, Real, SplitKind, WindowKind,
-};
-
-/// Chooses the cheapest settings whose RMS force error, direct and reciprocal together, meets a tolerance.
-///
-/// The tolerance also bounds the error per charge of the energy, at tolerance × (V/N)^(1/3), and that of
-/// each element of the virial, at five times as much. N and all means count the atoms that have a charge.
-///
-/// Settings that are given are obeyed, and the rest are chosen. The same request always has the same
-/// answer, unless it asks to [time the finalists](Self::time_finalists). Bad values are reported by
-/// [`tune`](Self::tune).
-///
-/// Estimates assume charges that fill the cell evenly. For anything else, give a [`sample`](Self::sample).
-///
-/// ```
-/// # use kaiser_pme::{Cell, Pme, Tuner};
-/// let (cell, charges) = (Cell::cubic(3.724)?, [-0.834, 0.417, 0.417].repeat(1728));
-/// let tuned = Tuner::new(cell, &charges).cutoff(1.0).tolerance(3e-3).precision::<f32>().tune()?;
-/// assert!(tuned.estimated_error().total() <= 3e-3);
-/// let pme = Pme::<f32>::new(cell, &tuned)?;
-/// # Ok::<(), kaiser_pme::Error>(())
-/// ```
-#[must_use]
-pub struct Tuner<'a, S = f64> {
-    cell: Cell,
-    totals: Result<ChargeTotals, Error>,
-    charges: Option<Charges<'a, S>>,
-    positions: Option<Positions<'a, S>>,
-    tolerance: Option<f64>,
-    /// The share of q²/a² that takes the place of the default tolerance.
-    relative_tolerance: Option<f64>,
-    constant: f64,
-    cutoff: Option<f64>,
-    pins: Pins,
-    single: bool,
-    backend: Backend,
-    correlation: Correlation,
-    time_finalists: bool,
-    /// Whether a [`Watch`] is asking, which keeps its split and takes the closest settings there are.
-    renews: bool,
-    progress: Progress<'a>,
-    interrupt: Interrupt,
-    group: Group,
-}
-
-impl Tuner<'_> {
-    /// A tuner that knows only the totals of the charges, and so takes no sample.
-    pub fn from_totals(cell: Cell, totals: ChargeTotals) -> Self {
-        Self::with(cell, Ok(totals), None)
-    }
-}
-
-impl<'a, S: Real> Tuner<'a, S> {
-    /// A tuner for these charges in this cell.
-    pub fn new(cell: Cell, charges: impl Into<Charges<'a, S>>) -> Self {
-        let charges = charges.into();
-        Self::with(cell, ChargeTotals::of(charges), Some(charges))
-    }
-
-    fn with(cell: Cell, totals: Result<ChargeTotals, Error>, charges: Option<Charges<'a, S>>) -> Self {
-        Self {
-            cell,
-            totals,
-            charges,
-            positions: None,
-            tolerance: None,
-            relative_tolerance: None,
-            constant: 1.0,
-            cutoff: None,
-            pins: Pins::default(),
-            single: false,
-            backend: Backend::widest(),
-            correlation: Correlation::none(),
-            time_finalists: false,
-            renews: false,
-            progress: Progress::default(),
-            interrupt: Interrupt::default(),
-            group: Group::default(),
-        }
-    }
-
-    /// Typical positions of the charges. The tuner measures the real error on them, and moves to finer
-    /// or to cheaper settings until that lies just under the tolerance.
-    ///
-    /// If they are ordered like a crystal, the settings also suit shifted, warmed and melted frames.
-    pub fn sample(self, positions: impl Into<Positions<'a, S>>) -> Self {
-        Self { positions: Some(positions.into()), ..self }
-    }
-
-    /// Tunes for the charges of all these ranks. Each gives its own charges or totals, and its own part of any sample.
-    ///
-    /// All give the same cell and wishes, call [`tune`](Self::tune) together, and get the same answer. Only the
-    /// charges that it looks at are copied to all ranks. [`time_finalists`](Self::time_finalists) has no effect.
-    pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
-        Self { group: Group::new(ranks), ..self }
-    }
-
-    /// The RMS force error allowed. Missing it is [`Error::Unreachable`].
-    ///
-    /// Without this call the tuner aims at the [default](Tuner::default_tolerance). If pinned settings
-    /// rule that out, it comes as close as they allow, and [`Tuned::meets_tolerance`] is false. An error as
-    /// large as the forces is refused even then, unless both the split and the mesh are pinned.
-    pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
-    }
-
-    /// Makes the default tolerance this share of the force between neighbours, in place of 1e-4. For charges, that
-    /// force is then q² (N/V)^(2/3) even in a cell that is mostly empty.
-    pub fn relative_tolerance(self, share: f64) -> Self {
-        Self { relative_tolerance: Some(share), ..self }
-    }
-
-    /// The factor of q q / r in the tolerance and in all errors, which is otherwise 1. Give the
-    /// [plan](crate::Builder::coulomb_constant) the same.
-    pub fn coulomb_constant(self, constant: f64) -> Self {
-        Self { constant, ..self }
-    }
-
-    /// The cutoff of the engine's direct sum, in place of the [default](Tuner::default_cutoff).
-    pub fn cutoff(self, cutoff: f64) -> Self {
-        Self { cutoff: Some(cutoff), ..self }
-    }
-
-    /// What is summed, if not Coulomb's interaction. The charges are then its weights, and the default
-    /// tolerance is 1e-4 of its force between neighbours.
-    pub fn interaction(self, interaction: Interaction) -> Self {
-        Self { pins: Pins { interaction, ..self.pins }, ..self }
-    }
-
-    /// The kind of split, which is otherwise Gaussian.
-    pub fn split_kind(self, kind: SplitKind) -> Self {
-        Self { pins: Pins { split_kind: Some(kind), ..self.pins }, ..self }
-    }
-
-    /// Pins a Gaussian split with this β.
-    pub fn beta(self, beta: f64) -> Self {
-        Self { pins: Pins { beta: Some(beta), ..self.pins }, ..self }
-    }
-
-    /// Pins a prolate split with this bandwidth, or for dispersion a fitted one.
-    pub fn bandwidth(self, bandwidth: f64) -> Self {
-        Self { pins: Pins { bandwidth: Some(bandwidth), ..self.pins }, ..self }
-    }
-
-    /// Pins the mesh.
-    pub fn mesh(self, mesh: [usize; 3]) -> Self {
-        Self { pins: Pins { mesh: Some(mesh), ..self.pins }, ..self }
-    }
-
-    /// Pins the support.
-    pub fn support(self, support: usize) -> Self {
-        Self { pins: Pins { support: Some(support), ..self.pins }, ..self }
-    }
-
-    /// Pins the window, which is otherwise fitted.
-    pub fn window(self, window: WindowKind) -> Self {
-        Self { pins: Pins { window: Some(window), ..self.pins }, ..self }
-    }
-
-    /// Pins the shape h. Unless another window is pinned, it selects Kaiser-Bessel. Fitted
-    /// windows and B-splines have none, and refuse it.
-    pub fn shape(self, shape: f64) -> Self {
-        Self { pins: Pins { shape: Some(shape), ..self.pins }, ..self }
-    }
-
-    /// Pins the prefactor, which is otherwise PPPM's.
-    pub fn prefactor(self, prefactor: Prefactor) -> Self {
-        Self { pins: Pins { prefactor, ..self.pins }, ..self }
-    }
-
-    /// Pins the derivative.
-    pub fn derivative(self, derivative: Derivative) -> Self {
-        Self { pins: Pins { derivative: Some(derivative), ..self.pins }, ..self }
-    }
-
-    /// Allows only forces that are the gradient of a smooth energy: analytic ones, from a window
-    /// without a jump.
-    pub fn conserve_energy(self, conserve_energy: bool) -> Self {
-        Self { pins: Pins { conserve_energy, ..self.pins }, ..self }
-    }
-
-    /// The float of the plan, which is otherwise `f64`. It sets the cost and the floor of rounding.
-    pub fn precision<T: Precision>(self) -> Self {
-        Self { single: size_of::<T>() == size_of::<f32>(), ..self }
-    }
-
-    /// The back end of the plan, which is otherwise the widest.
-    pub fn backend(self, backend: Backend) -> Self {
-        Self { backend, ..self }
-    }
-
-    /// The order among the charges that the estimates assume.
-    pub fn correlation(self, correlation: Correlation) -> Self {
-        Self { correlation, ..self }
-    }
-
-    /// Also tunes the neighbouring supports, and keeps what runs fastest on this machine. The answer
-    /// may then differ from run to run.
-    pub fn time_finalists(self, time_finalists: bool) -> Self {
-        Self { time_finalists, ..self }
-    }
-
-    /// Calls `progress` now and then with the share of the work that is done, from 0 to 1.
-    ///
-    /// The callback need not be `Send`, so it is called and dropped on this thread only. For a tuner
-    /// that moves to another, use [`tune_with_progress`](Self::tune_with_progress) there.
-    pub fn progress(self, progress: impl Fn(f64) + 'a) -> Self {
-        Self { progress: Progress::new(progress), ..self }
-    }
-
-    /// Asks `stop` before each estimate and each measurement, on the thread that tunes. If it says yes,
-    /// tuning ends with [`Error::Interrupted`]. With [`ranks`](Self::ranks) it is never asked.
-    pub fn interrupt(self, stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        Self { interrupt: Interrupt::new(stop), ..self }
-    }
-
-    /// The cheapest settings that meet the tolerance.
-    pub fn tune(&self) -> Result<Tuned, Error> {
-        self.tune_with_progress(|done| self.progress.report(done))
-    }
-
-    /// [`tune`](Self::tune), with this callback in place of that of [`progress`](Self::progress).
-    pub fn tune_with_progress(&self, progress: impl Fn(f64)) -> Result<Tuned, Error> {
-        self.tune_each([self.pins], &progress).and_then(|[tuned]| tuned)
-    }
-
-    /// The cheapest settings with each window, or the reason why that window has none.
-    #[expect(clippy::type_complexity, reason = "an alias would hide the two kinds of failure")]
-    pub fn each_window(&self) -> Result<Vec<(WindowKind, Result<Tuned, Error>)>, Error> {
-        let windows = [WindowKind::Fitted, WindowKind::KaiserBessel, WindowKind::Bessel, WindowKind::BSpline];
-        // A pinned shape belongs to one window.
-        let shaped = self.pins.window.unwrap_or(WindowKind::KaiserBessel);
-        let pins = |window| Pins {
-            window: Some(window),
-            shape: self.pins.shape.filter(|_| window == shaped),
-            ..self.pins
-        };
-        Ok(windows
-            .into_iter()
-            .zip(self.tune_each(windows.map(pins), &|done| self.progress.report(done))?)
-            .collect())
-    }
-}
-
-impl<S> fmt::Debug for Tuner<'_, S> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (f.debug_struct("Tuner").field("cell", &self.cell).field("totals", &self.totals))
-            .field("tolerance", &self.tolerance)
-            .field("cutoff", &self.cutoff)
-            .field("pins", &self.pins)
-            .finish_non_exhaustive()
-    }
-}

@@ -285,7 +285,7 @@ impl<'a> Search<'a> {
     }
 
     fn estimate(&mut self, &Proposal { kind, split, mesh, .. }: &Proposal) -> Result<(), Error> {
-        self.request.interrupt.check()?;
+        self.request.options.interrupt.check()?;
         let settings = self.pins.settings(kind, split, mesh)?;
         let (error, design) = self.request.estimator.survey(&split, settings.mesh()).estimate(&settings)?;
         let degree = design.tables.iter().map(|table| table.degree()).fold(0, usize::max);

@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::answer::{Answer, answer};
 use super::check::scramble;
-use super::request::{Answer, Request};
+use super::request::Request;
 use super::space::Pins;
 use super::trial::Choice;
 use crate::limits::{MAX_SUPPORT, MIN_SUPPORT};
@@ -47,7 +48,7 @@ pub(super) fn fastest(
         if !(MIN_SUPPORT..=MAX_SUPPORT).contains(&support) {
             continue;
         }
-        let answer = request.answer(Pins { support: Some(support), ..pins }, &|_| {});
+        let answer = answer(request, Pins { support: Some(support), ..pins }, &|_| {});
         if let Err(error @ Error::Interrupted { .. }) = answer {
             return Err(error);
         }

@@ -1,8 +1,8 @@
 //! Search and check by turns, until the search chooses what the check has passed.
 
 use super::bounds::Parts;
-use super::budget::Budget;
 use super::check::Check;
+use super::cost::Budget;
 use super::request::Request;
 use super::search::{Candidate, Search};
 use super::space::Pins;
@@ -15,7 +15,7 @@ const OVERTIME: f64 = 1.3;
 /// The time that a trial never plans to exceed, once it has measured something.
 const LIMIT: Budget = Budget { fixed: 1.2e9, per_charge: 2e4 };
 const MAX_ROUNDS: usize = 16;
-/// After so many rounds it explores no other supports. In a lump they would all fail alike.
+/// After so many rounds it explores no other supports. In a cluster they would all fail alike.
 const HOPEFUL_ROUNDS: usize = 6;
 /// Settings below this share of the target leave too much of it unused to be the last word.
 const WASTEFUL: f64 = 0.25;
@@ -25,7 +25,7 @@ const MOST_CAUTION: f64 = 10.0;
 /// The shares of the largest mesh within which a descent seeks the least error. The cheap rungs correct
 /// the estimates for the last.
 const RUNGS: [f64; 3] = [1.0 / 256.0, 1.0 / 16.0, 1.0];
-/// A promise counts only within this share of the largest mesh, since lumps make estimates doubtful.
+/// A promise counts only within this share of the largest mesh, since clusters make estimates doubtful.
 const SURE_SHARE: f64 = 0.5;
 
 /// Settings, and the error that they are held to have.
@@ -54,7 +54,8 @@ pub(super) struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub(super) fn new(request: &'a Request<'a>, pins: Pins) -> Result<Self, Error> {
-        let check = request.sample.map(|sample| Check::new(sample, request.bounds, request.interrupt));
+        let check =
+            request.sample.map(|sample| Check::new(sample, request.bounds, &request.options.interrupt));
         Ok(Self { request, search: Search::new(request, pins)?, check, measured: Vec::new() })
     }
 

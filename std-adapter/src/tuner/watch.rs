@@ -1,18 +1,15 @@
 //! Keeps a plan to its tolerance while the cell and the charges change.
 
+use super::front::Tuner;
 use super::space::Pins;
-use super::{Tuned, Tuner};
-use crate::{Cell, ChargeTotals, Charges, Error, Estimator, Pme, Positions, Precision, Real};
+use super::tuned::Tuned;
+use crate::growth::{Conditions, MOST_GROWTH, Steepness};
+use crate::{Cell, ChargeTotals, Charges, Error, Pme, Positions, Precision, Real};
 
-/// The error may grow by the first factor with longer edges, and by the second with the density and
-/// the charges. Together they make 1.21.
-const GROWTH_BY_STRETCH: f64 = 1.12;
-const GROWTH_BY_CROWDING: f64 = 1.08;
 /// An edge may shrink to this share. Beyond it, a coarser mesh pays for the renewal.
 const LEAST_STRETCH: f64 = 0.9;
-/// Stretches that are tried, as 1 + this, halved again and again. Errors grow as a power of 10 to 40.
-const FIRST_STRAIN: f64 = 0.064;
-const HALVINGS: i32 = 7;
+/// The growth of the split's own error beyond which a renewal leaves too little to the mesh.
+const MOST_SPLIT_GROWTH: f64 = 1.05;
 
 /// Tells an engine when its plan no longer meets a tolerance, and renews it.
 ///
@@ -37,9 +34,11 @@ const HALVINGS: i32 = 7;
 #[derive(Clone, Copy, Debug)]
 pub struct Watch {
     tolerance: f64,
-    lengths: [f64; 3],
-    most_stretch: f64,
-    most_crowding: f64,
+    steepness: Steepness,
+    /// When the mesh was chosen.
+    start: Conditions,
+    /// When the split was chosen.
+    first: Conditions,
 }
 
 impl Watch {
@@ -48,39 +47,23 @@ impl Watch {
     /// The tolerance is in the plan's units, so it includes its Coulomb constant.
     pub fn new<T: Precision>(pme: &Pme<T>, totals: ChargeTotals, tolerance: f64) -> Result<Self, Error> {
         Error::check_range("the tolerance", tolerance, f64::MIN_POSITIVE, f64::MAX)?;
-        let cell = pme.cell();
-        // The crowding is watched on its own, so it is taken out here.
-        let error = |stretch: f64| {
-            let cell = Cell::new(cell.vectors().map(|edge| edge.map(|x| stretch * x))).ok()?;
-            let estimator = Estimator::new(cell, totals).precision::<T>();
-            Some(estimator.estimate_tables(pme.settings(), pme.tables()).reciprocal() * cell.volume().sqrt())
-        };
-        let allowed = error(1.0).map(|now| GROWTH_BY_STRETCH * now);
-        let (mut strain, mut step) = (0.0, FIRST_STRAIN);
-        for _ in 0..HALVINGS {
-            if error(1.0 + strain + step).zip(allowed).is_some_and(|(error, allowed)| error <= allowed) {
-                strain += step;
-            }
-            step /= 2.0;
-        }
-        let most_crowding = GROWTH_BY_CROWDING * crowding(&cell, totals);
-        Ok(Self { tolerance, lengths: cell.lengths(), most_stretch: 1.0 + strain, most_crowding })
-    }
-
-    /// For modes that are summed one by one, and so follow any cell. Only their cost changes with it.
-    pub(crate) fn without_mesh(cell: &Cell, totals: ChargeTotals, tolerance: f64) -> Self {
-        let most_crowding = GROWTH_BY_CROWDING * crowding(cell, totals);
-        Self { tolerance, lengths: cell.lengths(), most_stretch: LEAST_STRETCH.recip(), most_crowding }
-    }
-
-    pub(crate) fn holds_for_edges(&self, cell: &Cell) -> bool {
-        let mut stretches = cell.lengths().into_iter().zip(self.lengths).map(|(now, then)| now / then);
-        stretches.all(|stretch| (LEAST_STRETCH..=self.most_stretch).contains(&stretch))
+        let start = conditions(&pme.cell(), totals);
+        Ok(Self { tolerance, steepness: Steepness::of(pme, totals.charged()), start, first: start })
     }
 
     /// Whether the plan still suits this cell and these charges. It takes some tens of nanoseconds.
     pub fn holds(&self, cell: &Cell, totals: ChargeTotals) -> bool {
-        self.holds_for_edges(cell) && crowding(cell, totals) <= self.most_crowding
+        let now = conditions(cell, totals);
+        // Weaker charges are not counted against a longer edge, since a watch does not measure what is left of the error.
+        let growth = now.crowding_since(&self.start).max(1.0) * self.steepness.growth(&self.start, &now);
+        growth <= MOST_GROWTH
+            && now.stretches_since(&self.start).iter().all(|&stretch| stretch >= LEAST_STRETCH)
+    }
+
+    /// Whether the split still suits them. Its own error grows with the density and the charges, and no renewal
+    /// mends that. If this is false, an engine that can change its pair function should tune afresh.
+    pub fn split_holds(&self, cell: &Cell, totals: ChargeTotals) -> bool {
+        conditions(cell, totals).crowding_since(&self.first) <= MOST_SPLIT_GROWTH
     }
 
     /// Tunes the mesh, support and windows for the plan's present cell and this sample, and replaces the plan.
@@ -115,7 +98,7 @@ impl Watch {
 
     fn renew_with<T: Precision, S: Real>(
         &mut self,
-        tuner: Tuner<'_, S>,
+        mut tuner: Tuner<'_, S>,
         pme: &mut Pme<T>,
     ) -> Result<Tuned, Error> {
         let (settings, split) = (pme.settings(), pme.settings().split());
@@ -129,20 +112,19 @@ impl Watch {
             derivative: Some(settings.derivative()),
             ..Pins::default()
         };
-        let tuner = Tuner { pins, renews: true, group: pme.group(), ..tuner }
-            .cutoff(split.cutoff())
-            .tolerance(self.tolerance);
+        (tuner.options.pins, tuner.options.renews, tuner.options.group) = (pins, true, pme.group());
+        let tuner = tuner.cutoff(split.cutoff()).tolerance(self.tolerance);
         let tuner = tuner.coulomb_constant(pme.coulomb_constant()).precision::<T>().backend(pme.backend());
         let tuned = tuner.tune()?;
         let mut renewed = pme.rebuilder(&tuned).build()?;
         renewed.set_sign(pme.factor());
-        *self = Self::new(&renewed, tuner.group.totals(tuner.totals)?, self.tolerance)?;
+        let totals = tuner.options.group.totals(tuner.totals())?;
+        *self = Self { first: self.first, ..Self::new(&renewed, totals, self.tolerance)? };
         *pme = renewed;
         Ok(tuned)
     }
 }
 
-/// √(q²Q²/V), to which both parts of the force error are proportional.
-fn crowding(cell: &Cell, totals: ChargeTotals) -> f64 {
-    totals.squares() / (totals.charged().max(1) as f64 * cell.volume()).sqrt()
+fn conditions(cell: &Cell, totals: ChargeTotals) -> Conditions {
+    Conditions::new(cell, totals.charged(), totals.squares())
 }

@@ -4,13 +4,13 @@ use super::frame::{Frame, Site};
 use crate::Error;
 use crate::terms::neighbours::PairBuffer;
 
-/// The charges that are looked at.
+/// The charges whose neighbours are counted.
 const CENTRES: usize = 32;
 
 pub(in crate::tuner) struct Census<'a> {
     frame: &'a Frame,
     centres: Vec<Site>,
-    /// The local one.
+    /// The local spacing of the charges.
     pub(in crate::tuner) spacing: f64,
 }
 
@@ -31,7 +31,7 @@ impl<'a> Census<'a> {
     }
 
     /// Whether the cell is mostly empty on this scale.
-    pub(in crate::tuner) fn is_lump(&self, range: f64) -> bool {
+    pub(in crate::tuner) fn is_cluster(&self, range: f64) -> bool {
         self.neighbours(range) > 8.0 * self.frame.cell.neighbours(range, self.frame.count())
     }
 }

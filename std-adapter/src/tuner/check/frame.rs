@@ -1,14 +1,16 @@
 //! One set of positions, sorted in space.
 //!
-//! On ranks, each has its own charges. The sites that are looked at go to all, and each adds what its own
+//! On ranks, each has its own charges. The sites at which the error is measured go to all, and each adds what its own
 //! charges do there. So it does not matter how the charges are divided.
 
-use super::probes::scramble;
+use super::scramble::scramble;
+use crate::buffer::{collected, reserve};
 use crate::ranks::Group;
 use crate::terms::neighbours::{Neighbours, PairBuffer};
 use crate::terms::system::System;
 use crate::terms::triple::{Triple, dot};
-use crate::{Cell, ChargeTotals, Error, Real, Tuner};
+use crate::tuner::defaults::default_cutoff;
+use crate::{Cell, ChargeTotals, Error, Real};
 
 /// Beyond so many charges, probes are few, and meshes take most of the time of a check.
 pub(super) const MANY_CHARGES: usize = 50_000;
@@ -52,15 +54,15 @@ impl Frame {
         cutoff: f64,
         group: &Group,
     ) -> Result<Self, Error> {
-        let (positions, charges): (Vec<_>, Vec<_>) = system.sites().filter(|site| site.1 != 0.0).unzip();
+        let (positions, charges) = unzipped(system.sites().filter(|site| site.1 != 0.0))?;
         let (cell, totals) = (cell.reduced(), group.totals(ChargeTotals::of(&charges))?);
         cell.check_cutoff(cutoff, 0)?;
         let stretch = if totals.count() > MANY_CHARGES { LONGER_CUTOFF } else { 1.0 };
-        let reference_cutoff = cutoff.max(stretch * Tuner::default_cutoff(cell, totals));
+        let reference_cutoff = cutoff.max(stretch * default_cutoff(&cell, totals));
         cell.check_cutoff(reference_cutoff, totals.count())?;
         let system = System::<f64> { positions: (&positions).into(), charges: (&charges).into() };
         let neighbours = Neighbours::new(&cell, reference_cutoff, &system)?;
-        let (positions, charges) = neighbours.sites.iter().copied().unzip();
+        let (positions, charges) = unzipped(neighbours.sites.iter().copied())?;
         Ok(Self {
             cell,
             group: group.clone(),
@@ -78,7 +80,7 @@ impl Frame {
     }
 
     pub(super) fn all_sites(&self) -> Result<Vec<Site>, Error> {
-        self.shared(self.weights().enumerate().collect())
+        self.shared(collected(self.weights().enumerate())?)
     }
 
     /// Draws sites in proportion to their weights, one from each equal stretch of the list.
@@ -122,13 +124,20 @@ impl Frame {
             let [x, y, z] = self.positions[index];
             [x, y, z, self.charges[index], weight]
         });
-        let (all, first) = self.group.join(own.collect())?;
+        let (all, first) = self.group.join(collected(own)?)?;
         let site = |(place, [x, y, z, charge, weight]): (usize, [f64; 5])| {
             let own = place.checked_sub(first).and_then(|place| chosen.get(place)).map(|own| own.0 as u32);
             Site { position: [x, y, z], charge, weight, own }
         };
-        Ok(all.into_iter().enumerate().map(site).collect())
+        collected(all.into_iter().enumerate().map(site))
     }
+}
+
+fn unzipped(sites: impl Iterator<Item = (Triple, f64)>) -> Result<(Vec<Triple>, Vec<f64>), Error> {
+    let (mut both, most) = ((Vec::new(), Vec::new()), sites.size_hint().1.unwrap_or(0));
+    reserve(&mut both.0, most).and_then(|()| reserve(&mut both.1, most))?;
+    both.extend(sites);
+    Ok(both)
 }
 
 fn record([x, y, z]: Triple, charge: f64) -> [f64; 4] {

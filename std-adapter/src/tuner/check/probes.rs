@@ -1,11 +1,12 @@
 //! The charges on which an error is measured, and the short-range sums at them.
 
+use super::errors::Errors;
 use super::frame::{Frame, Site};
-use super::measured::Errors;
+use crate::buffer::collected;
 use crate::terms::neighbours::{LANES, Pair, PairBuffer, distances};
 use crate::terms::system::Solution;
 use crate::terms::triple::{Triple, add, dot, scale};
-use crate::tuner::budget::{Budget, PER_LOOK};
+use crate::tuner::cost::{Budget, PER_VISIT};
 use crate::{Contribution, Error, PairPolynomial, Split};
 
 /// Fewer would not even tell their own uncertainty.
@@ -19,7 +20,7 @@ pub(in crate::tuner) struct Probes<'a> {
     pub(super) chosen: Vec<Site>,
     /// How many random draws chose them, unless they are all the charges.
     draws: Option<usize>,
-    /// The sites that a search looks at for one probe, over the cube of its range.
+    /// The sites that a search visits for one probe, over the cube of its range.
     crowding: f64,
 }
 
@@ -28,22 +29,23 @@ impl<'a> Probes<'a> {
     pub(super) fn new(frame: &'a Frame, all: f64, some: Budget) -> Result<Self, Error> {
         let (range, count) = (frame.reference_cutoff, frame.count());
         // A cluster in vacuum has far more neighbours than its mean density says, so count them.
-        let (scouts, mut looked_at) = (frame.typical_sites(LEAST_PROBES)?, 0);
+        let (scouts, mut visited) = (frame.typical_sites(LEAST_PROBES)?, 0);
         for scout in &scouts {
-            frame.neighbours.for_each_run(scout.position, range, |run, _| looked_at += run.len());
+            frame.neighbours.for_each_run(scout.position, range, |run, _| visited += run.len());
         }
-        let looks = (1.0 + frame.group.prefix_and_sum(looked_at as f64)?[1]) / scouts.len().max(1) as f64;
+        let visits = (1.0 + frame.group.prefix_and_sum(visited as f64)?[1]) / scouts.len().max(1) as f64;
         let most = if frame.group.count() > 1 { MOST_SHARED_PROBES } else { usize::MAX };
-        let affordable = ((some.for_charges(count) / (PER_LOOK * looks)) as usize).clamp(LEAST_PROBES, most);
-        let are_many = PER_LOOK * looks * count as f64 > all || count > most;
+        let affordable =
+            ((some.for_charges(count) / (PER_VISIT * visits)) as usize).clamp(LEAST_PROBES, most);
+        let are_many = PER_VISIT * visits * count as f64 > all || count > most;
         let draws = (are_many && affordable < count).then_some(affordable);
         let chosen = draws.map_or_else(|| frame.all_sites(), |draws| frame.typical_sites(draws))?;
-        Ok(Self { frame, chosen, draws, crowding: looks / range.powi(3) })
+        Ok(Self { frame, chosen, draws, crowding: visits / range.powi(3) })
     }
 
     /// About how many nanoseconds [`short_range`](Self::short_range) takes.
     pub(super) fn cost(&self, range: f64) -> f64 {
-        PER_LOOK * self.chosen.len() as f64 * self.crowding * range.powi(3)
+        PER_VISIT * self.chosen.len() as f64 * self.crowding * range.powi(3)
     }
 
     /// The split's direct sum, less the bare terms of the pairs within the frame's cutoff.
@@ -62,7 +64,7 @@ impl<'a> Probes<'a> {
             contribution += sum.virial.scaled(0.5 * site.charge);
             [sum.field[0], sum.field[1], sum.field[2], sum.potential]
         };
-        let mut fields: Vec<_> = self.chosen.iter().map(at).collect();
+        let mut fields = collected(self.chosen.iter().map(at))?;
         frame.group.sum(fields.as_flattened_mut())?;
         frame.group.sum(contribution.virial.as_flattened_mut())?;
         Ok(Solution { fields, contribution })
@@ -94,10 +96,9 @@ impl<'a> Probes<'a> {
     /// The energy is ½ Σ q φ. The parts of φ cancel at each probe, so a choice of them is enough. No such
     /// share of the mesh's virial is at hand, so that takes all charges.
     pub(super) fn compare(&self, found: &Solution, right: &Solution) -> (Errors, f64) {
-        let mut error = found.clone();
-        error.add_scaled(-1.0, right);
-        let probes = || self.chosen.iter().zip(&error.fields);
-        let squares = || probes().map(|(probe, &[x, y, z, _])| (probe.weight, dot([x, y, z], [x, y, z])));
+        let difference = |(found, right): (&[f64; 4], &[f64; 4])| [0, 1, 2, 3].map(|k| found[k] - right[k]);
+        let probes = || self.chosen.iter().zip(found.fields.iter().zip(&right.fields).map(difference));
+        let squares = || probes().map(|(probe, [x, y, z, _])| (probe.weight, dot([x, y, z], [x, y, z])));
         let mean: f64 = squares().map(|(weight, square)| weight * square).sum();
         let uncertainty = self.draws.filter(|_| mean > 0.0).map_or(0.0, |draws| {
             let weights: f64 = self.chosen.iter().map(|probe| probe.weight).sum();
@@ -107,9 +108,12 @@ impl<'a> Probes<'a> {
         });
 
         let energies = probes().map(|(probe, field)| 0.5 * probe.weight / probe.charge * field[3]);
-        let virial =
-            self.draws.is_none().then(|| error.contribution.largest_virial() / self.chosen.len() as f64);
-        (Errors { force: mean.abs().sqrt(), energy: energies.sum::<f64>().abs(), virial }, uncertainty)
+        let virial = self.draws.is_none().then(|| {
+            (found.contribution + right.contribution.scaled(-1.0))
+                .scaled(1.0 / self.chosen.len() as f64)
+                .virial
+        });
+        (Errors { force: mean.abs().sqrt(), energy: energies.sum(), virial }, uncertainty)
     }
 }
 
@@ -119,11 +123,4 @@ struct SiteSum {
     field: Triple,
     potential: f64,
     virial: Contribution,
-}
-
-/// A number in 0..1 that looks random but is the same in every run.
-pub(in crate::tuner) fn scramble(index: usize) -> f64 {
-    // The golden ratio's bits, as in Knuth's multiplicative hash.
-    let round = |bits: u64| (bits ^ (bits >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (round(round(round(index as u64 + 1))) >> 11) as f64 / (1_u64 << 53) as f64
 }

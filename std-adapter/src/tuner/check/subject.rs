@@ -4,6 +4,7 @@ use kaiser_pme_kernels::Serial;
 
 use super::frame::{Frame, Site};
 use super::probes::Probes;
+use crate::buffer::{collected, filled};
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Solution, System};
 use crate::terms::triple::add;
@@ -32,15 +33,16 @@ impl<T: Precision> Subject for Pme<T> {
     fn long_range(&mut self, frame: &Frame, probes: &Probes<'_>, shift: f64) -> Result<Solution, Error> {
         let offset = self.cell().cartesian(Pme::settings(self).mesh().size().map(|size| shift / size as f64));
         let moved = |place| add(place, offset);
-        let shifted = (shift != 0.0).then(|| frame.positions.iter().copied().map(moved).collect::<Vec<_>>());
+        let shifted =
+            (shift != 0.0).then(|| collected(frame.positions.iter().copied().map(moved))).transpose()?;
         self.spread(shifted.as_ref().unwrap_or(&frame.positions), &frame.charges)?;
         let sums = self.solve_with_sums()?;
 
         let mut fields = if self.ranks().is_none() {
-            let points: Vec<_> = probes.chosen.iter().map(|probe| moved(probe.position)).collect();
-            let (mut fields, mut potentials) = (vec![[0.0; 3]; points.len()], vec![0.0; points.len()]);
+            let points = collected(probes.chosen.iter().map(|probe| moved(probe.position)))?;
+            let (mut fields, mut potentials) = (filled(points.len(), [0.0; 3])?, filled(points.len(), 0.0)?);
             self.probe(&points, &mut potentials, &mut fields)?;
-            fields.into_iter().zip(potentials).map(|([x, y, z], potential)| [x, y, z, potential]).collect()
+            collected(fields.into_iter().zip(potentials).map(|([x, y, z], potential)| [x, y, z, potential]))?
         } else {
             fields_on_ranks(self, frame, probes)?
         };
@@ -56,7 +58,8 @@ fn fields_on_ranks<T: Precision>(
     frame: &Frame,
     probes: &Probes<'_>,
 ) -> Result<Vec<[f64; 4]>, Error> {
-    let (mut forces, mut potentials) = (vec![[0.0; 3]; frame.charges.len()], vec![0.0; frame.charges.len()]);
+    let (mut forces, mut potentials) =
+        (filled(frame.charges.len(), [0.0; 3])?, filled(frame.charges.len(), 0.0)?);
     plan.gather(&mut forces)?;
     plan.gather_potentials(&mut potentials)?;
     let own = 2.0 * plan.factor() * Subject::split(plan).self_coefficient();
@@ -88,6 +91,6 @@ impl Subject for ModeSum {
             let [x, y, z, potential] = self.fields[probe.own.expect("ranks share no modes") as usize];
             [x, y, z, potential - own * probe.charge]
         };
-        Ok(Solution { fields: probes.chosen.iter().map(at).collect(), contribution })
+        Ok(Solution { fields: collected(probes.chosen.iter().map(at))?, contribution })
     }
 }

@@ -2,16 +2,19 @@
 
 use super::modes;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_LENGTH, MIN_LENGTH};
-use crate::tuner::Tuner;
+use crate::tuner::bounds::spacing;
 use crate::tuner::check::{Census, NO_REFERENCE};
 use crate::tuner::cost::total;
+use crate::tuner::defaults::default_cutoff;
 use crate::tuner::problem::Problem;
 use crate::tuner::search::Search;
 use crate::tuner::space::Pins;
-use crate::{Cell, Error, Real, Split};
+use crate::{Cell, Error, Split};
 
 /// In local spacings. The best cutoff for water is near this at the loosest tolerances in use.
 const FIRST_CUTOFF: f64 = 2.2;
+/// In mean spacings. The balance of pairs and plain modes is taken from their costs there.
+const CUTOFF_FOR_MODES: f64 = 3.0;
 /// Shorter ones leave nothing to the pairs.
 const LEAST_CUTOFF: f64 = 0.9;
 /// The ratio of neighbouring cutoffs at first, and how often it is then halved.
@@ -53,11 +56,18 @@ impl Proposal {
     pub(super) fn route_and_cutoff(&self) -> (Route, f64) {
         (self.route, self.split.cutoff())
     }
+
+    /// Plain modes with this split, where there is no sample. They serve any density.
+    pub(super) fn for_even_density(problem: &Problem<'_>, split: Split) -> Result<Self, Error> {
+        let pairs = 0.5 * problem.cell.neighbours(split.cutoff(), problem.model.count);
+        let pair_cost = total(&problem.model.pair_terms(pairs, split.parameter()));
+        let cost = pair_cost + modes::cost(problem, &split)?;
+        Ok(Self { route: Route::Modes, split, pairs, pair_cost, crowding: 1.0, cost })
+    }
 }
 
-struct Survey<'a, S> {
-    tuner: &'a Tuner<'a, S>,
-    problem: &'a Problem,
+struct Survey<'a> {
+    problem: &'a Problem<'a>,
     census: Census<'a>,
     pins: Pins,
     /// The factor that errors are expected to have on their estimates, apart from crowding.
@@ -66,24 +76,31 @@ struct Survey<'a, S> {
 }
 
 /// For a reduced cell.
-pub(super) fn longest(cell: &Cell) -> f64 {
+fn longest(cell: &Cell) -> f64 {
     let edge = cell.lengths().into_iter().fold(0.0, f64::max);
     // A barostat and a skin need room below the limit.
     (MOST_EDGES * edge).min(0.5 * MAX_CUTOFF_CELLS * cell.least_height()).min(MAX_LENGTH)
 }
 
+/// The cutoff for plain modes without a sample. Pairs cost as its cube, and modes as the inverse. The sum is least
+/// where they are equal.
+pub(super) fn balanced(problem: &Problem<'_>) -> Result<f64, Error> {
+    let Problem { cell, model, .. } = problem;
+    let first = (CUTOFF_FOR_MODES * spacing(cell, model.count)).min(longest(cell));
+    let split = modes::by_bound(problem, first, problem.tolerance)?;
+    let pairs = model.pair_terms(0.5 * cell.neighbours(first, model.count), split.parameter());
+    // The first term of each is the same for any cutoff.
+    let ratio = total(&model.mode_terms(cell, &split)?[1..]) / total(&pairs[1..]);
+    Ok((first * libm::pow(ratio, 1.0 / 6.0)).min(longest(cell)))
+}
+
 /// If nothing is expected to meet the tolerance, it is a mesh at the usual cutoff, so that the search says why.
-pub(super) fn cheapest<S: Real>(
-    tuner: &Tuner<'_, S>,
-    problem: &Problem,
-    pins: Pins,
-    excess: f64,
-) -> Result<Proposal, Error> {
+pub(super) fn cheapest(problem: &Problem<'_>, pins: Pins, excess: f64) -> Result<Proposal, Error> {
     let census = problem.sample.as_ref().ok_or(NO_REFERENCE)?.census()?;
     let (cell, spacing) = (problem.cell.reduced(), census.spacing);
-    let mut survey = Survey { tuner, problem, census, pins, excess, best: None };
-    if let Some(cutoff) = tuner.cutoff {
-        cell.check_cutoff(cutoff, problem.totals.count())?;
+    let mut survey = Survey { problem, census, pins, excess, best: None };
+    if let Some(cutoff) = problem.options.cutoff {
+        cell.check_cutoff(cutoff, problem.model.count)?;
         survey.consider(cutoff)?;
         return survey.best.map_or_else(|| survey.fallback(cutoff), Ok);
     }
@@ -104,14 +121,14 @@ pub(super) fn cheapest<S: Real>(
         }
         stride = stride.sqrt();
     }
-    survey.best.map_or_else(|| survey.fallback(Tuner::default_cutoff(cell, problem.totals)), Ok)
+    survey.best.map_or_else(|| survey.fallback(default_cutoff(&cell, problem.totals)), Ok)
 }
 
-impl<S: Real> Survey<'_, S> {
+impl Survey<'_> {
     /// Says whether a longer cutoff might still be better.
     fn consider(&mut self, cutoff: f64) -> Result<bool, Error> {
         // Three digits are plenty, and they are the same for systems that differ by rounding.
-        let cutoff = if self.tuner.cutoff.is_some() {
+        let cutoff = if self.problem.options.cutoff.is_some() {
             cutoff
         } else {
             format!("{cutoff:.2e}").parse().unwrap_or(cutoff)
@@ -119,17 +136,20 @@ impl<S: Real> Survey<'_, S> {
         let pairs = self.fallback(cutoff)?;
         let to_beat = self.best.map_or(f64::INFINITY, |best| best.cost);
         if pairs.pair_cost >= to_beat
-            || self.problem.cell.reduced().check_cutoff(cutoff, self.problem.totals.count()).is_err()
+            || self.problem.cell.reduced().check_cutoff(cutoff, self.problem.model.count).is_err()
         {
             return Ok(false);
         }
         let target = self.problem.tolerance / (self.excess * pairs.crowding);
-        let request = self.tuner.request(self.problem, self.pins, target).at(cutoff);
+        let request = self.problem.request(self.pins, target).at(cutoff);
 
         let mut offers = Vec::new();
-        if self.pins.leave_mesh_open() {
-            let split = modes::splits(&request, self.pins)?.with_error(target)?;
-            offers.extend(modes::cost(&request, &split).map(|cost| (Route::Modes, split, cost)));
+        if modes::are_allowed(self.pins) {
+            let bounded = modes::by_bound(self.problem, cutoff, self.problem.tolerance);
+            let split = bounded.or_else(|_| modes::by_estimate(&request, 0.0))?;
+            if bounded.is_ok() || request.direct_error(&split) <= target {
+                offers.extend(modes::cost(self.problem, &split).map(|cost| (Route::Modes, split, cost)));
+            }
         }
         // Estimates take milliseconds, which is long for a few charges.
         let least =
@@ -143,8 +163,8 @@ impl<S: Real> Survey<'_, S> {
         }
         if offers.len() == 1
             && offers[0].0 == Route::Modes
-            && self.problem.totals.count() > MOST_CHARGES_WITHOUT_MESH
-            && !self.census.is_lump(cutoff)
+            && self.problem.model.count > MOST_CHARGES_WITHOUT_MESH
+            && !self.census.is_cluster(cutoff)
         {
             offers.clear();
         }
@@ -153,15 +173,15 @@ impl<S: Real> Survey<'_, S> {
             self.best =
                 self.best.filter(|best| best.cost <= cost).or(Some(Proposal { route, split, cost, ..pairs }));
         }
-        Ok(self.best.is_some() || pairs.pairs < MOST_PAIRS_IN_VAIN || self.census.is_lump(cutoff))
+        Ok(self.best.is_some() || pairs.pairs < MOST_PAIRS_IN_VAIN || self.census.is_cluster(cutoff))
     }
 
     /// A mesh at this cutoff, of which only the pairs are known.
     fn fallback(&self, cutoff: f64) -> Result<Proposal, Error> {
-        let Problem { cell, totals, tolerance, force, .. } = *self.problem;
+        let Problem { cell, totals, tolerance, force, model, .. } = *self.problem;
         let (neighbours, even) = (self.census.neighbours(cutoff), cell.neighbours(cutoff, totals.charged()));
         let density = Some(neighbours / even).filter(|&density| density > CROWDED).unwrap_or(1.0);
-        let pairs = 0.5 * density * cell.neighbours(cutoff, totals.count());
+        let pairs = 0.5 * density * cell.neighbours(cutoff, model.count);
         let interaction = self.pins.interaction;
         // The error of a compact split falls as e^(−bandwidth).
         let bandwidth = libm::log(force / tolerance).clamp(2.0, Split::MAX_BANDWIDTH);
@@ -169,7 +189,7 @@ impl<S: Real> Survey<'_, S> {
             .pins
             .split(cutoff)?
             .map_or_else(|| Split::new(interaction, interaction.compact_split(), bandwidth, cutoff), Ok)?;
-        let pair_cost = total(&self.tuner.cost_model(totals.count()).pair_terms(pairs, bandwidth));
+        let pair_cost = total(&model.pair_terms(pairs, bandwidth));
         Ok(Proposal {
             route: Route::Mesh,
             split,

@@ -3,15 +3,16 @@
 //! The exact sum is a compact split on a mesh whose estimated error is hundreds of times smaller than
 //! the plan's. Meshes see every charge, but pair sums run only at the probes.
 
+use super::errors::MeasuredError;
 use super::frame::Frame;
-use super::measured::MeasuredError;
 use super::probes::Probes;
 use super::reference;
 use super::subject::Subject;
+use crate::buffer::collected;
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::Solution;
 use crate::tuner::bounds::Parts;
-use crate::tuner::budget::{Budget, plan_cost, step_cost};
+use crate::tuner::cost::{Budget, plan_cost, step_cost};
 use crate::tuner::guess::Guess;
 use crate::tuner::ladder::Splits;
 use crate::{Backend, Contribution, Error, Estimator, Interaction, Pme, Settings, Split, SplitKind};
@@ -21,7 +22,7 @@ const PAIR_SHARE: f64 = 0.01;
 /// Polynomials that are worse than this save no time.
 const WORST_PAIR_ACCURACY: f64 = 1e-4;
 
-/// Nanoseconds for each sum that a gauge makes.
+/// Nanoseconds for each part of an exact sum.
 #[derive(Clone, Copy)]
 pub(super) struct Effort {
     /// For pair sums at all charges.
@@ -58,7 +59,7 @@ struct Targets {
     converged: Option<Solution>,
 }
 
-pub(super) struct Gauge<'a> {
+pub(super) struct ExactSum<'a> {
     frame: &'a Frame,
     probes: Probes<'a>,
     effort: Effort,
@@ -71,7 +72,7 @@ pub(super) struct Gauge<'a> {
     pub(super) spent: f64,
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> ExactSum<'a> {
     /// There is none if the reference takes too large a mesh.
     pub(super) fn new(
         frame: &'a Frame,
@@ -93,15 +94,15 @@ impl<'a> Gauge<'a> {
 
         let probes = Probes::new(frame, effort.all_probes, effort.some_probes)?;
         let exact = Solution { fields: Vec::new(), contribution: Contribution::default() };
-        let mut gauge = Self { frame, probes, effort, level, exact, known: Vec::new(), spent: 0.0 };
+        let mut sum = Self { frame, probes, effort, level, exact, known: Vec::new(), spent: 0.0 };
         let mut exact = match settings {
-            Some(settings) => gauge.long_range_with(&settings)?,
+            Some(settings) => sum.long_range_with(&settings)?,
             None => {
-                ModeSum::new(Backend::widest(), &frame.cell, split)?.long_range(frame, &gauge.probes, 0.0)?
+                ModeSum::new(Backend::widest(), &frame.cell, split)?.long_range(frame, &sum.probes, 0.0)?
             }
         };
-        exact.add_scaled(1.0, &gauge.short_range(&split)?);
-        Ok(Some(Self { exact, ..gauge }))
+        exact.add_scaled(1.0, &sum.short_range(&split)?);
+        Ok(Some(Self { exact, ..sum }))
     }
 
     /// The error for a Coulomb constant of 1, with the frame moved along the diagonal of a mesh cell.
@@ -183,7 +184,7 @@ impl<'a> Gauge<'a> {
 
     /// The exact sum less a direct one.
     fn remainder(&mut self, split: &Split) -> Result<Solution, Error> {
-        let mut remainder = self.exact.clone();
+        let mut remainder = Solution { fields: collected(self.exact.fields.iter().copied())?, ..self.exact };
         remainder.add_scaled(-1.0, &self.short_range(split)?);
         Ok(remainder)
     }

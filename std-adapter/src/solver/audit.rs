@@ -1,0 +1,100 @@
+//! Measures the error of a frame against a second sum that is twelve times as accurate.
+//!
+//! That sum has the same cutoff, so it takes its pairs from the same list. An audit costs about two steps.
+
+use super::evaluator::{Evaluator, Job};
+use super::pair_list::PairList;
+use super::results::{Results, Wanted};
+use crate::bytes::{DAMAGED, Reader, Writer};
+use crate::method::Method;
+use crate::tuner::whole::reference_for;
+use crate::tuner::{Bounds, Errors};
+use crate::{Contribution, Error};
+
+/// The stretches of an edge within which a reference serves. Its error grows faster than that of the method.
+const STRETCHES: [f64; 2] = [0.9, 1.03];
+/// An audit takes a third as much memory as the solver. Beyond so many atoms it is given back in between, unless
+/// audits come within the second number of calls. For fewer, making it again would take too long beside a step.
+const MOST_KEPT_SLOTS: usize = 1 << 15;
+const FREQUENT: u64 = 10;
+
+/// An error in the caller's units.
+#[derive(Clone, Copy)]
+pub(super) struct Measurement {
+    /// The RMS error of the forces.
+    pub(super) force: f64,
+    /// The least tolerance that allows it, and also the errors of the energy and the virial.
+    pub(super) level: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Audit {
+    reference: Option<Method>,
+    /// The reference at work, and the difference of the two sums. They can be made again at any time.
+    memory: Option<(Evaluator, Results)>,
+    /// The frame's count of calls at the last audit.
+    last_call: Option<u64>,
+}
+
+impl Audit {
+    /// The error of results that have their sums. There is none if no reference can be made in this cell.
+    pub(super) fn measure(
+        &mut self,
+        job: Job<'_>,
+        method: &Method,
+        pairs: &mut PairList,
+        results: &Results,
+    ) -> Result<Option<Measurement>, Error> {
+        let Job { setup, frame, term } = job;
+        let (mut reference, mut difference) = match self.take_memory(job, method) {
+            Ok(memory) => memory,
+            Err(error @ (Error::OutOfMemory { .. } | Error::Interrupted { .. })) => return Err(error),
+            Err(_) => return Ok(None),
+        };
+        difference.start_against(results, &*setup.workers)?;
+        reference.add(
+            job,
+            Wanted { sums: true, ..Wanted::default() },
+            pairs,
+            &mut difference,
+            &mut |_| {},
+        )?;
+
+        let [found, right] = [results, &difference].map(|results| Contribution::from(results.sums(term)));
+        let errors = Errors::of(term.totals.charged(), difference.squares, found + right.scaled(-1.0));
+        // Near the limits of f64 the reference is not much better, and its own error is then taken out.
+        let unit = term.factor() / (reference.method.estimate / method.estimate).hypot(1.0);
+        let level = Bounds::new(&frame.cell, term.totals, false).equivalent(errors, 0.0);
+
+        let is_frequent =
+            self.last_call.replace(frame.calls).is_some_and(|last| frame.calls - last <= FREQUENT);
+        self.memory = (frame.len() <= MOST_KEPT_SLOTS || is_frequent).then_some((reference, difference));
+        Ok(Some(Measurement { force: unit * errors.force(), level: unit * level }))
+    }
+
+    fn take_memory(&mut self, job: Job<'_>, method: &Method) -> Result<(Evaluator, Results), Error> {
+        let cell = method.basis(&job.frame.cell, &job.frame.reduced);
+        let serves = |reference: &Method| {
+            let mut lengths = cell.lengths().into_iter().zip(reference.design.cell.lengths());
+            lengths.all(|(now, then)| (STRETCHES[0]..=STRETCHES[1]).contains(&(now / then)))
+        };
+        let known = self.reference.filter(serves);
+        if let Some(memory) = self.memory.take().filter(|_| known.is_some()) {
+            return Ok(memory);
+        }
+        let reference = known.map_or_else(|| reference_for(&job.term.options, method, cell), Ok)?;
+        self.reference = Some(reference);
+        Ok((Evaluator::new(job.setup, reference, reference.single)?, Results::default()))
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer) {
+        writer.option(self.reference.as_ref(), |writer, reference| reference.write(writer));
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>, method: &Method) -> Result<Self, Error> {
+        let reference = reader.option(Method::read)?;
+        let key = |method: &Method| (method.split.interaction(), method.split.cutoff());
+        let belongs = reference.is_none_or(|reference| key(&reference) == key(method));
+        if belongs { Ok(Self { reference, ..Self::default() }) } else { Err(DAMAGED) }
+    }
+}

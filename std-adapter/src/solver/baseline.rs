@@ -1,0 +1,173 @@
+//! A frame whose error was measured, and what it tells about the error of a later one.
+
+use super::audit::Measurement;
+use super::evaluator::Job;
+use super::passes::sum_of;
+use super::results::Results;
+use super::term::Term;
+use crate::buffer::refilled;
+use crate::bytes::{Reader, Writer};
+use crate::growth::{Conditions, Steepness};
+use crate::limits::{MAX_CHARGES, MAX_TYPES};
+use crate::method::Method;
+use crate::terms::triple::dot;
+use crate::tuner::neighbour_force;
+use crate::{Cell, Error, Interaction};
+
+/// Order can build up without any sign but the error itself, so a measurement counts for so many calls only.
+pub(super) const LIFETIME: u64 = 100;
+/// The same for fast moves, in resolved lengths. It takes several times as much to order a liquid.
+const MOST_TRAVEL: f64 = 0.1;
+/// A strain of this size is taken to double an error, since it moves each Bragg peak against the band.
+const DOUBLING_STRAIN: f64 = 0.05;
+/// In a crystal the forces vanish, and their ratios with them would mean nothing. So the long range's force is
+/// raised by the first share of what random charges would feel, and the whole force by the second share of the
+/// force between neighbours.
+const FLOORS: [f64; 2] = [0.02, 0.2];
+
+/// The figures that a step gives almost for nothing, and that the error follows. All are in the caller's units.
+#[derive(Clone, Copy)]
+pub(super) struct Signature {
+    cell: Cell,
+    basis: Cell,
+    charged: usize,
+    /// Σq² times the Coulomb constant.
+    strength: f64,
+    /// Σq⁴ / (Σq²)².
+    concentration: f64,
+    /// The mean size of the long range's force and of the whole force. They are unknown before the step.
+    forces: Option<[f64; 2]>,
+}
+
+impl Signature {
+    pub(super) fn new(Job { frame, term, .. }: Job<'_>, method: &Method, results: Option<&Results>) -> Self {
+        let (charged, basis) = (term.totals.charged(), method.basis(&frame.cell, &frame.reduced));
+        let (interaction, width) = (method.split.interaction(), method.split.width());
+        let forces = results.map(|results| {
+            let crowding = term.totals.squares() / (charged as f64 * frame.cell.volume()).sqrt();
+            let typical = [
+                crowding * width.sqrt() / interaction.raise(width),
+                neighbour_force(interaction, &frame.cell, term.totals, method.design.closest),
+            ];
+            [0, 1].map(|k| term.factor() * (results.sizes[k] / charged as f64 + FLOORS[k] * typical[k]))
+        });
+        let (strength, concentration) = (term.factor() * term.totals.squares(), term.concentration);
+        Self { cell: frame.cell, basis, charged, strength, concentration, forces }
+    }
+
+    pub(super) fn conditions(&self) -> Conditions {
+        Conditions::new(&self.basis, self.charged, self.strength)
+    }
+
+    /// The most by which the error is expected to have grown since `then`, if the charges kept their pattern.
+    pub(super) fn growth_since(&self, then: &Self, interaction: Interaction, steepness: Steepness) -> f64 {
+        let (now, before) = (self.conditions(), then.conditions());
+        let mean_square = self.strength / then.strength * then.charged as f64 / self.charged as f64;
+        let peaks = self.concentration / then.concentration * self.charged as f64 / then.charged as f64;
+        // The first is the error from other charges, and the second that of each charge on itself.
+        let mut growth = now.crowding_since(&before).max(mean_square * peaks.sqrt());
+        if let (Some(now), Some(then)) = (self.forces, then.forces) {
+            // Waves of charge and lost screening raise the force of the long range as they raise its error. The
+            // whole force tells the local spacing, by its power p + 1, and errors grow with the root of the density.
+            let closeness = now[1] / (then[1] * mean_square);
+            let denser = libm::pow(closeness, 1.5 / f64::from(interaction.power() + 1));
+            growth = growth.max(now[0] / then[0]).max(mean_square * denser);
+        }
+        growth
+            * steepness.growth(&before, &now)
+            * (1.0 + (strain(&then.cell, &self.cell) / DOUBLING_STRAIN).powi(2))
+    }
+}
+
+/// The largest element of the strain from one cell to another.
+fn strain(from: &Cell, to: &Cell) -> f64 {
+    let column = |rows: [[f64; 3]; 3], k: usize| rows.map(|row| row[k]);
+    let element = |a, b| dot(column(from.reciprocal(), a), column(to.vectors(), b)) - f64::from(a == b);
+    (0..9).map(|index| element(index / 3, index % 3).abs()).fold(0.0, f64::max)
+}
+
+pub(super) struct Baseline {
+    pub(super) signature: Signature,
+    pub(super) measured: Measurement,
+    /// The frame's count of calls and its travel at the time.
+    pub(super) call: u64,
+    travel: f64,
+    /// The weights over the root of the sum of their squares.
+    pattern: Vec<f32>,
+    types: Vec<u32>,
+    mixing: u64,
+    /// The last result of `novelty`, with the term's revision.
+    known_novelty: Option<(u64, f64)>,
+}
+
+impl Baseline {
+    /// It takes over the memory of an `old` one.
+    pub(super) fn new(
+        Job { frame, term, .. }: Job<'_>,
+        signature: Signature,
+        measured: Measurement,
+        old: Option<Self>,
+    ) -> Result<Self, Error> {
+        let (pattern, types) = old.map(|old| (old.pattern, old.types)).unwrap_or_default();
+        let unit = term.totals.squares().sqrt().recip();
+        Ok(Self {
+            signature,
+            measured,
+            call: frame.calls,
+            travel: frame.travel,
+            pattern: refilled(pattern, term.weights.iter().map(|weight| (unit * weight) as f32))?,
+            types: refilled(types, term.types.iter().copied())?,
+            mixing: term.fingerprint(),
+            known_novelty: None,
+        })
+    }
+
+    /// Whether the atoms are still arranged much as they were.
+    pub(super) fn applies(&self, Job { frame, term, .. }: Job<'_>) -> bool {
+        frame.calls.wrapping_sub(self.call) < LIFETIME
+            && frame.travel - self.travel <= MOST_TRAVEL
+            && (term.fingerprint(), term.weights.len()) == (self.mixing, self.pattern.len())
+    }
+
+    /// The share of Σq² that is no multiple of the measured charges, or the share of types that have changed.
+    pub(super) fn novelty(&mut self, term: &Term) -> f64 {
+        if let Some((_, novelty)) = self.known_novelty.filter(|known| known.0 == term.revision) {
+            return novelty;
+        }
+        let overlap = sum_of(&term.weights, &self.pattern, |now, then| now * f64::from(then));
+        let own = sum_of(&self.pattern, &self.pattern, |then, _| f64::from(then).powi(2));
+        let changed = term.types.iter().zip(&self.types).filter(|(now, then)| now != then).count();
+        let novelty = (1.0 - overlap.powi(2) / (own * term.totals.squares()))
+            .max(changed as f64 / term.weights.len() as f64);
+        self.known_novelty.insert((term.revision, novelty)).1
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer) {
+        let Signature { cell, basis, charged, strength, concentration, forces } = self.signature;
+        writer.cell(&cell);
+        writer.cell(&basis);
+        writer.count(charged);
+        writer.option(forces, |writer, forces| writer.numbers(&forces));
+        writer.numbers(&[strength, concentration, self.measured.force, self.measured.level, self.travel]);
+        writer.word(self.call);
+        writer.word(self.mixing);
+        writer.list(self.pattern.iter(), |writer, &weight| writer.numbers(&[weight.into()]));
+        writer.list(self.types.iter(), |writer, &kind| writer.word(kind.into()));
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
+        let (cell, basis, charged) = (reader.cell()?, reader.cell()?, reader.count(MAX_CHARGES)?);
+        let (forces, [strength, concentration, force, level, travel]) =
+            (reader.option(Reader::sizes)?, reader.sizes()?);
+        Ok(Self {
+            signature: Signature { cell, basis, charged, strength, concentration, forces },
+            measured: Measurement { force, level },
+            travel,
+            call: reader.word()?,
+            mixing: reader.word()?,
+            pattern: reader.list(|reader| reader.numbers().map(|[weight]| weight as f32))?,
+            types: reader.list(|reader| Ok(reader.count(MAX_TYPES)? as u32))?,
+            known_novelty: None,
+        })
+    }
+}

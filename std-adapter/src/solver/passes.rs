@@ -1,0 +1,47 @@
+//! Passes over all atoms, which threads share in parts that do not depend on their number.
+
+use crate::Workers;
+use crate::terms::reciprocal::share;
+
+/// A part takes some microseconds at the least, which is what it takes to hand it to another thread.
+const LEAST_PART: usize = 4096;
+const MOST_PARTS: usize = 64;
+/// Independent sums, which the compiler turns into vectors.
+const LANES: usize = 8;
+
+/// The atoms in each part, but for the last.
+pub(super) fn part_length(count: usize) -> usize {
+    count.div_ceil(MOST_PARTS).max(LEAST_PART)
+}
+
+/// Works on each part, and adds up the results in the order of the parts.
+pub(super) fn sum_over<I: ExactSizeIterator + Send, const N: usize>(
+    workers: &dyn Workers,
+    parts: I,
+    work: impl Fn(I::Item) -> [f64; N] + Sync,
+) -> [f64; N] {
+    let (count, mut sums) = (parts.len(), [[0.0; N]; MOST_PARTS]);
+    share(workers, count.min(workers.count()), parts.zip(&mut sums), |(part, sum)| *sum = work(part));
+    std::array::from_fn(|index| sums[..count].iter().map(|sum| sum[index]).sum())
+}
+
+pub(super) fn for_each<I: ExactSizeIterator + Send>(
+    workers: &dyn Workers,
+    parts: I,
+    work: impl Fn(I::Item) + Sync,
+) {
+    share(workers, parts.len().min(workers.count()), parts, work);
+}
+
+/// Σ f(a, b) over two slices of one length.
+#[inline(always)]
+pub(super) fn sum_of<A: Copy, B: Copy>(a: &[A], b: &[B], f: impl Fn(A, B) -> f64) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += f(a[lane], b[lane]);
+        }
+    }
+    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(&a, &b)| f(a, b))).sum()
+}

@@ -1,0 +1,127 @@
+//! What one term gives on one frame, before the caller sees it.
+
+use super::frame::Frame;
+use super::passes::{for_each, part_length, sum_of, sum_over};
+use super::sums::SolverSums;
+use super::term::Term;
+use crate::buffer::resize;
+use crate::terms::triple::{Triple, scale, sub};
+use crate::{Contribution, Error, Forces, Real, Sums, Workers};
+
+/// What a call needs besides the whole force.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Wanted {
+    /// The energy and the virial.
+    pub(super) sums: bool,
+    pub(super) potentials: bool,
+    pub(super) parts: Parts,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Parts {
+    #[default]
+    Together,
+    Apart,
+    PairsAlone,
+}
+
+/// Arrays are by slot, and everything is in the units of the term's weights.
+#[derive(Default)]
+pub(super) struct Results {
+    pub(super) forces: Vec<Triple>,
+    /// The long range's share of the forces, if the parts are wanted apart.
+    pub(super) mesh_forces: Vec<Triple>,
+    /// It is empty unless they are wanted. With types, each is twice the atom's energy.
+    pub(super) potentials: Vec<f64>,
+    pub(super) direct: Contribution,
+    pub(super) long_range: Sums,
+    pub(super) channels: usize,
+    /// The sums of the sizes of all force components, after the long range and after the pairs too.
+    pub(super) sizes: [f64; 2],
+    /// The sum of the squared forces.
+    pub(super) squares: f64,
+    /// The estimated RMS force error from the rounding of the pairs, in the caller's units.
+    pub(super) rounding: f64,
+}
+
+impl Results {
+    pub(super) fn clear(&mut self, slots: usize, wanted: Wanted, workers: &dyn Workers) -> Result<(), Error> {
+        resize(&mut self.forces, slots, [0.0; 3])?;
+        for_each(workers, self.forces.chunks_mut(part_length(slots)), |part| part.fill([0.0; 3]));
+        self.potentials.clear();
+        resize(&mut self.potentials, if wanted.potentials { slots } else { 0 }, 0.0)?;
+        (self.direct, self.long_range) = Default::default();
+        Ok(())
+    }
+
+    /// Starts from minus the forces of `other`, so that what is added leaves the difference.
+    pub(super) fn start_against(&mut self, other: &Self, workers: &dyn Workers) -> Result<(), Error> {
+        let length = part_length(other.forces.len());
+        resize(&mut self.forces, other.forces.len(), [0.0; 3])?;
+        for_each(workers, self.forces.chunks_mut(length).zip(other.forces.chunks(length)), |(own, other)| {
+            own.iter_mut().zip(other).for_each(|(own, &other)| *own = scale(-1.0, other));
+        });
+        Ok(())
+    }
+
+    /// Call it when the forces are those of the long range alone.
+    pub(super) fn note_long_range(&mut self, wanted: Wanted, workers: &dyn Workers) -> Result<(), Error> {
+        let parts = self.forces.chunks(part_length(self.forces.len())).map(<[Triple]>::as_flattened);
+        [self.sizes[0]] = sum_over(workers, parts, |part| [sum_of(part, part, |x, _| x.abs())]);
+        if wanted.parts == Parts::Apart {
+            resize(&mut self.mesh_forces, self.forces.len(), [0.0; 3])?;
+            self.mesh_forces.copy_from_slice(&self.forces);
+        }
+        Ok(())
+    }
+
+    /// Call it when the forces are whole.
+    pub(super) fn note_forces(&mut self, workers: &dyn Workers) {
+        let parts = self.forces.chunks(part_length(self.forces.len())).map(<[Triple]>::as_flattened);
+        [self.sizes[1], self.squares] = sum_over(workers, parts, |part| {
+            [sum_of(part, part, |x, _| x.abs()), sum_of(part, part, |x, _| x * x)]
+        });
+    }
+
+    /// The energy and the virial, whose trace is the one that the energy implies.
+    pub(super) fn sums(&self, term: &Term) -> SolverSums {
+        let correction = (self.direct + self.long_range).trace_correction(term.options.interaction());
+        let long_range = self.long_range.with_more_virial(correction);
+        SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
+    }
+
+    /// Adds to the caller's arrays, whose lengths have been checked. With `mesh_forces`, `forces` get the pairs alone.
+    pub(super) fn deliver<F: Real>(
+        &self,
+        frame: &Frame,
+        term: &Term,
+        forces: &mut Forces<'_, F>,
+        mesh_forces: Option<&mut Forces<'_, F>>,
+        per_atom: Option<&mut [F]>,
+        workers: &dyn Workers,
+    ) {
+        let factor = term.factor();
+        let in_units = |force: Triple| scale(factor, force).map(F::narrow);
+        if let Some(mesh_forces) = mesh_forces {
+            for (slot, (&whole, &mesh)) in self.forces.iter().zip(&self.mesh_forces).enumerate() {
+                forces.add_at(frame.index(slot), in_units(sub(whole, mesh)));
+                mesh_forces.add_at(frame.index(slot), in_units(mesh));
+            }
+        } else if let (None, ([sums, ..], 3)) = (&frame.chosen, forces.raw()) {
+            let length = 3 * part_length(self.forces.len());
+            let parts = sums.chunks_mut(length).zip(self.forces.as_flattened().chunks(length));
+            for_each(workers, parts, |(sums, own)| {
+                sums.iter_mut().zip(own).for_each(|(sum, &own)| *sum += F::narrow(factor * own));
+            });
+        } else {
+            for (slot, &force) in self.forces.iter().enumerate() {
+                forces.add_at(frame.index(slot), in_units(force));
+            }
+        }
+        if let Some(per_atom) = per_atom {
+            for (slot, potential) in self.potentials.iter().enumerate() {
+                per_atom[frame.index(slot)] += F::narrow(term.per_atom_factor(slot) * potential);
+            }
+        }
+    }
+}

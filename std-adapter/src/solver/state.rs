@@ -1,0 +1,75 @@
+//! The private solver behind the public ones.
+
+use super::frame::Frame;
+use super::monitor::Finding;
+use super::results::Results;
+use super::setup::Setup;
+use super::summation::Summation;
+use super::term::Term;
+use crate::method::Method;
+use crate::tuner::Options;
+use crate::{Error, Exclusions};
+
+pub(super) struct Solver {
+    pub(super) setup: Setup,
+    pub(super) frame: Frame,
+    /// By term.
+    pub(super) results: Vec<Results>,
+    /// Absent until a frame has a weight or a method is given.
+    pub(super) current: Option<Summation>,
+    /// The one before it, which is kept for a while in case the frames go back to what they were.
+    pub(super) spare: Option<Summation>,
+    pub(super) history: History,
+    pub(super) is_frozen: bool,
+    /// That of the last frame.
+    pub(super) finding: Option<Finding>,
+}
+
+/// What the solver remembers of its tunings.
+#[derive(Clone, Copy)]
+pub(super) struct History {
+    pub(super) tunings: u64,
+    /// The calls that each of the last two tuned methods served.
+    pub(super) lifetimes: [usize; 2],
+    /// How often a stopgap has given way to a tuned method.
+    pub(super) stopgaps: u32,
+}
+
+impl Solver {
+    /// It has one term for each set of options.
+    pub(super) fn new(setup: Setup, terms: Vec<Options>) -> Box<Self> {
+        Box::new(Self {
+            results: terms.iter().map(|_| Results::default()).collect(),
+            frame: Frame::new(setup.cell, terms.into_iter().map(Term::new).collect()),
+            setup,
+            current: None,
+            spare: None,
+            history: History { tunings: 0, lifetimes: [usize::MAX; 2], stopgaps: 0 },
+            is_frozen: false,
+            finding: None,
+        })
+    }
+
+    /// That of the first term.
+    pub(super) fn method(&self) -> Option<&Method> {
+        self.current.as_ref()?.method(0)
+    }
+
+    /// Takes a method for each term.
+    pub(super) fn set_methods(&mut self, methods: &[Option<Method>]) -> Result<(), Error> {
+        self.current = Some(Summation::new(&self.setup, &self.frame, methods)?);
+        (self.spare, self.finding) = (None, None);
+        Ok(())
+    }
+
+    pub(super) fn set_frozen(&mut self, is_frozen: bool) {
+        self.is_frozen = is_frozen;
+        self.spare.take_if(|_| is_frozen);
+    }
+
+    pub(super) fn set_exclusions(&mut self, exclusions: Exclusions) {
+        self.setup.exclusions = exclusions;
+        self.frame.forget_exclusions();
+        self.current.iter_mut().chain(&mut self.spare).for_each(Summation::forget_baselines);
+    }
+}

@@ -1,0 +1,203 @@
+//! One call of the solver, from the caller's arrays back to them.
+
+use super::frame::Choice;
+use super::gap::cell_with_gap;
+use super::long_range::Stage;
+use super::monitor::Finding;
+use super::policy::Reason;
+use super::results::{Parts, Wanted};
+use super::state::Solver;
+use super::summation::Summation;
+use super::sums::SolverSums;
+use super::term::Parameters;
+use crate::terms::system::{Outputs, System};
+use crate::terms::triple::Triple;
+use crate::units::CoulombConstant;
+use crate::{Cell, Error, Forces, Positions, Real};
+
+/// The caller's frame, which has not been checked.
+#[derive(Clone, Copy)]
+pub(super) struct Input<'a, S> {
+    pub(super) positions: Positions<'a, S>,
+    /// By term.
+    pub(super) parameters: &'a [Parameters<'a, S>],
+    /// Further points at which the result must hold. They have been checked.
+    pub(super) points: &'a [Triple],
+}
+
+/// The caller's arrays that a call adds to.
+pub(super) struct Output<'a, F> {
+    pub(super) forces: Forces<'a, F>,
+    /// If they are given, the other forces get the pairs alone.
+    pub(super) mesh_forces: Option<Forces<'a, F>>,
+    /// Potentials for charges, and otherwise energies.
+    pub(super) per_atom: Option<&'a mut [F]>,
+}
+
+/// What a call does besides filling its output.
+pub(super) enum Call<'a> {
+    Forces,
+    Sums,
+    /// The pairs alone, whose error is not judged.
+    PairForces,
+    /// For benchmarks: forces without a judgement, and a callback after each stage.
+    ByStages(&'a mut dyn FnMut(Stage)),
+}
+
+impl<'a, F> From<Forces<'a, F>> for Output<'a, F> {
+    fn from(forces: Forces<'a, F>) -> Self {
+        Self { forces, mesh_forces: None, per_atom: None }
+    }
+}
+
+impl Solver {
+    pub(super) fn step<S: Real, F: Real>(
+        &mut self,
+        input: Input<'_, S>,
+        mut output: Output<'_, F>,
+        call: Call<'_>,
+    ) -> Result<SolverSums, Error> {
+        let count = input.positions.len();
+        let (potentials, is_apart) = (output.per_atom.is_some(), output.mesh_forces.is_some());
+        let parts = match call {
+            Call::PairForces => Parts::PairsAlone,
+            _ if is_apart => Parts::Apart,
+            _ => Parts::Together,
+        };
+        let wanted = Wanted { sums: matches!(call, Call::Sums), potentials, parts };
+        self.load(input, wanted)?;
+        Error::check_length("the forces", count, output.forces.len())?;
+        Error::check_length(
+            "the mesh forces",
+            count,
+            output.mesh_forces.as_ref().map_or(count, Forces::len),
+        )?;
+        Error::check_length(
+            "the potentials",
+            count,
+            output.per_atom.as_ref().map_or(count, |all| all.len()),
+        )?;
+        self.evaluate(input, wanted, call)?;
+
+        // Nothing fails from here on.
+        let mut sums = SolverSums::default();
+        for (place, term) in self.frame.active_terms() {
+            let (results, Output { forces, mesh_forces, per_atom }) = (&self.results[place], &mut output);
+            let workers = &*self.setup.workers;
+            results.deliver(
+                &self.frame,
+                term,
+                forces,
+                mesh_forces.as_mut(),
+                per_atom.as_deref_mut(),
+                workers,
+            );
+            sums = sums.plus(results.sums(term), term.factor());
+        }
+        for (parameters, term) in
+            input.parameters.iter().zip(&self.frame.terms).filter(|_| parts != Parts::PairsAlone)
+        {
+            if let (&Parameters::Charges(charges), Some(boundary)) = (parameters, &self.setup.boundary) {
+                let Output { forces, mesh_forces, per_atom } = &mut output;
+                let (forces, constant) =
+                    (mesh_forces.as_mut().unwrap_or(forces).reborrow(), term.options.constant);
+                let outputs =
+                    &mut Outputs::new(count, forces, per_atom.as_deref_mut(), CoulombConstant(constant))?;
+                let system = System { positions: input.positions, charges };
+                sums.boundary += boundary.add_to(self.frame.cell, &system, outputs)?.scaled(constant);
+            }
+        }
+        Ok(sums)
+    }
+
+    /// A step whose results stay in the solver.
+    pub(super) fn visit<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
+        self.load(input, Wanted::default())?;
+        self.evaluate(input, Wanted::default(), Call::Forces)
+    }
+
+    fn load<S: Real>(&mut self, input: Input<'_, S>, wanted: Wanted) -> Result<(), Error> {
+        self.load_with(input, Choice { with_potentials: wanted.potentials, afresh: false })
+    }
+
+    fn load_with<S: Real>(&mut self, input: Input<'_, S>, choice: Choice) -> Result<(), Error> {
+        self.frame.load_parameters(
+            input.positions.len(),
+            input.parameters,
+            &self.setup.exclusions,
+            choice,
+        )?;
+        let cell = self.cell_for(input)?;
+        // Without a method, no measurement exists that a move could outdate.
+        let resolved = self.current.as_ref().map_or(cell.least_height(), Summation::resolved_length);
+        self.frame.load_positions(cell, input.positions, resolved, &*self.setup.workers)
+    }
+
+    /// The caller's cell, with any gap that the solver is to choose.
+    fn cell_for<S: Real>(&self, input: Input<'_, S>) -> Result<Cell, Error> {
+        let (Some(axis), Some((_, term))) = (self.setup.gap_axis(), self.frame.active_terms().next()) else {
+            return Ok(self.setup.cell);
+        };
+        input.positions.check(&self.setup.cell)?;
+        let places = input.positions.iter().chain(input.points.iter().copied());
+        let height = self.method().map(|method| method.design.cell.lengths()[axis]);
+        cell_with_gap(&self.setup.cell, axis, term, places, height, self.is_frozen)
+    }
+
+    /// Fills the results for a frame that has been loaded.
+    fn evaluate<S: Real>(
+        &mut self,
+        input: Input<'_, S>,
+        wanted: Wanted,
+        call: Call<'_>,
+    ) -> Result<(), Error> {
+        if self.frame.active_terms().next().is_none() {
+            self.results.iter_mut().for_each(|results| results.channels = 0);
+            self.finding = Some(Finding::EXACT);
+            return Ok(());
+        }
+        let whole = Wanted { parts: Parts::Together, ..wanted };
+        let outcome = match call {
+            Call::Forces | Call::Sums => self.evaluate_and_judge(input, wanted),
+            Call::PairForces => self.evaluate_only(input, whole, wanted, &mut |_| {}),
+            Call::ByStages(done) => self.evaluate_only(input, whole, wanted, done),
+        };
+        outcome.map_err(|error| self.frame.for_caller(error))?;
+        self.current
+            .iter_mut()
+            .flat_map(|current| &mut current.pairs)
+            .for_each(|pairs| pairs.grow_if_short());
+        Ok(())
+    }
+
+    /// It judges the `whole` sum first if there is no method yet.
+    fn evaluate_only<S: Real>(
+        &mut self,
+        input: Input<'_, S>,
+        whole: Wanted,
+        wanted: Wanted,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<(), Error> {
+        if !self.current.as_ref().is_some_and(|current| current.covers(&self.frame)) {
+            self.evaluate_and_judge(input, whole)?;
+        }
+        let current = self.current.as_mut().expect("a judged frame has a method");
+        current.evaluate(&self.setup, &self.frame, wanted, &mut self.results, done)
+    }
+
+    fn evaluate_and_judge<S: Real>(&mut self, input: Input<'_, S>, wanted: Wanted) -> Result<(), Error> {
+        let tune = |solver: &mut Self, reason| {
+            solver.load_with(input, Choice { with_potentials: wanted.potentials, afresh: true })?;
+            solver.tune(reason, wanted)
+        };
+        let finding = match self.takes_time_to_tune().then(|| tune(self, Reason::Time)) {
+            Some(outcome @ (Ok(_) | Err(Error::Interrupted { .. }))) => outcome?,
+            // If a faster method cannot be had, the present one is still right.
+            _ => self.try_known_methods(wanted)?.map_or_else(|| tune(self, Reason::Error), Ok)?,
+        };
+        self.frame.calls += 1;
+        self.current.iter_mut().for_each(|current| current.record(&self.setup, &self.frame));
+        self.finding = Some(finding);
+        Ok(())
+    }
+}

@@ -1,0 +1,233 @@
+//! A method for each term, at work on one list of pairs.
+
+use super::evaluator::{Evaluator, Job};
+use super::frame::Frame;
+use super::ledger::Ledger;
+use super::long_range::Stage;
+use super::monitor::{Finding, MOST_ROUNDING, Monitor, bound};
+use super::pair_list::PairList;
+use super::results::{Results, Wanted};
+use super::setup::Setup;
+use crate::Error;
+use crate::bytes::{Reader, Writer};
+use crate::method::Method;
+use crate::tuner::tuning_cost;
+
+/// The stretches of an edge beyond which a mesh is not even tried, and the same for plain modes.
+const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 2.0]];
+/// Pairs that had to turn to `f64` try `f32` again after so many calls.
+const CALLS_IN_F64: u64 = 100;
+
+pub(super) struct Summation {
+    /// By term. One that had no weight at the tuning has none.
+    pub(super) terms: Vec<Option<Watched>>,
+    pub(super) pairs: Option<PairList>,
+    /// The frame's count of calls when the pairs last turned to `f64`.
+    widened: Option<u64>,
+    /// The same when it last served.
+    pub(super) last_call: u64,
+    pub(super) ledger: Ledger,
+}
+
+pub(super) struct Watched {
+    pub(super) evaluator: Evaluator,
+    pub(super) monitor: Monitor,
+}
+
+/// The terms that have a weight on this frame and a method, with their places.
+fn each<'a>(
+    terms: &'a mut [Option<Watched>],
+    setup: &'a Setup,
+    frame: &'a Frame,
+) -> impl Iterator<Item = (usize, Job<'a>, &'a mut Watched)> {
+    let both = terms.iter_mut().zip(&frame.terms).enumerate().filter(|(_, (_, term))| !term.is_idle());
+    both.filter_map(move |(place, (watched, term))| {
+        Some((place, Job { setup, frame, term }, watched.as_mut()?))
+    })
+}
+
+impl Summation {
+    /// The methods are by term, and share one cutoff.
+    pub(super) fn new(setup: &Setup, frame: &Frame, methods: &[Option<Method>]) -> Result<Self, Error> {
+        let watch = |(method, term): (&Option<Method>, &super::term::Term)| {
+            let Some(method) = *method else { return Ok(None) };
+            if method.split.interaction() != term.options.interaction() {
+                return Err(Error::Unsupported { reason: "the method is for another interaction" });
+            }
+            let evaluator = Evaluator::new(setup, method, setup.single)?;
+            Ok(Some(Watched {
+                monitor: Monitor::new(&evaluator, term.options.tolerance.is_none()),
+                evaluator,
+            }))
+        };
+        let terms = methods.iter().zip(&frame.terms).map(watch).collect::<Result<_, _>>()?;
+        Ok(Self { terms, pairs: None, widened: None, last_call: frame.calls, ledger: Ledger::default() })
+    }
+
+    pub(super) fn method(&self, place: usize) -> Option<&Method> {
+        self.terms[place].as_ref().map(|watched| &watched.evaluator.method)
+    }
+
+    pub(super) fn methods(&self) -> impl Iterator<Item = &Method> {
+        self.terms.iter().flatten().map(|watched| &watched.evaluator.method)
+    }
+
+    /// Whether each term that has a weight has a method.
+    pub(super) fn covers(&self, frame: &Frame) -> bool {
+        frame.active_terms().all(|(place, _)| self.terms[place].is_some())
+    }
+
+    /// The shortest length at which the arrangement of the atoms matters to the error.
+    pub(super) fn resolved_length(&self) -> f64 {
+        let of = |method: &Method| {
+            let sizes = method.settings.iter().flat_map(|settings| settings.mesh().size());
+            let waves =
+                sizes.zip(method.design.cell.lengths()).map(|(size, length)| 2.0 * length / size as f64);
+            waves.fold(libm::cbrt(method.design.density).recip(), f64::min)
+        };
+        self.methods().map(of).fold(f64::INFINITY, f64::min)
+    }
+
+    /// False if it surely misses the tolerance on this frame, or if one step would cost more than tuning.
+    pub(super) fn is_worth_trying(&mut self, setup: &Setup, frame: &Frame) -> bool {
+        let ledger = self.ledger;
+        each(&mut self.terms, setup, frame).all(|(_, job, Watched { evaluator, monitor })| {
+            let (method, design) = (&evaluator.method, evaluator.method.design);
+            let [least, most] = STRETCHES[usize::from(method.settings.is_none())];
+            let mut lengths = method.basis(&frame.cell, &frame.reduced).lengths().into_iter().zip(design.cell.lengths());
+            let density = frame.len() as f64 / design.summed as f64 * design.cell.volume() / frame.cell.volume();
+            lengths.all(|(now, then)| (least..=most).contains(&(now / then)))
+                && ledger.loss(job, method, density) <= tuning_cost(frame.len()).max(method.cost)
+                // Another bound is quicker to find than an audit of every frame.
+                && (bound(job, method).is_none() || monitor.forecast(job, method, None).is_some_and(|f| f.can_stay))
+        })
+    }
+
+    /// The finding that needs no audit, if there is one. Without results it is what is expected before the step.
+    pub(super) fn forecast(
+        &mut self,
+        setup: &Setup,
+        frame: &Frame,
+        results: Option<&[Results]>,
+    ) -> Option<Finding> {
+        each(&mut self.terms, setup, frame).try_fold(Finding::EXACT, |all, (place, job, watched)| {
+            let results = results.map(|results| &results[place]);
+            Some(all.and(watched.monitor.forecast(job, &watched.evaluator.method, results)?))
+        })
+    }
+
+    /// Fills the results of the terms that have a weight.
+    pub(super) fn evaluate(
+        &mut self,
+        setup: &Setup,
+        frame: &Frame,
+        wanted: Wanted,
+        results: &mut [Results],
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<(), Error> {
+        self.widened = self.widened.filter(|&call| frame.calls.wrapping_sub(call) < CALLS_IN_F64);
+        let single = setup.single && self.widened.is_none();
+        let kept = self.pairs.take().filter(|pairs| pairs.suits(frame) && pairs.is_single() == single);
+        let per_charge = self.methods().map(|method| method.design.pairs_per_charge).fold(0.0, f64::max);
+        let pairs =
+            self.pairs.insert(kept.map_or_else(|| PairList::new(setup, frame, single, per_charge), Ok)?);
+
+        let mut is_too_coarse = false;
+        for (place, job, Watched { evaluator, monitor }) in each(&mut self.terms, setup, frame) {
+            results[place].clear(frame.len(), wanted, &*setup.workers)?;
+            evaluator.add(job, wanted, pairs, &mut results[place], done)?;
+            is_too_coarse |= results[place].rounding > MOST_ROUNDING * monitor.limit(job, &evaluator.method);
+        }
+        if single && is_too_coarse {
+            self.widened = Some(frame.calls);
+            return self.evaluate(setup, frame, wanted, results, done);
+        }
+        Ok(())
+    }
+
+    /// Evaluates the frame, and finds its error.
+    pub(super) fn evaluate_and_judge(
+        &mut self,
+        setup: &Setup,
+        frame: &Frame,
+        wanted: Wanted,
+        results: &mut [Results],
+    ) -> Result<Finding, Error> {
+        // An audit needs the sums. If one is expected, they are taken at once.
+        let with_sums = Wanted { sums: true, ..wanted };
+        let has_sums = wanted.sums || self.forecast(setup, frame, None).is_none();
+        self.evaluate(setup, frame, if has_sums { with_sums } else { wanted }, results, &mut |_| {})?;
+        if let Some(finding) = self.forecast(setup, frame, Some(results)) {
+            return Ok(finding);
+        }
+        if !has_sums {
+            self.evaluate(setup, frame, with_sums, results, &mut |_| {})?;
+        }
+        let pairs = self.pairs.as_mut().expect("a step makes the list");
+        each(&mut self.terms, setup, frame).try_fold(Finding::EXACT, |all, (place, job, watched)| {
+            let (method, results) = (&watched.evaluator.method, &results[place]);
+            let known = watched.monitor.forecast(job, method, Some(results));
+            Ok(all.and(known.map_or_else(|| watched.monitor.audit(job, method, pairs, results), Ok)?))
+        })
+    }
+
+    /// How many times too large the error of the worst term is, right after the tuning and its audit.
+    pub(super) fn excess(&mut self, setup: &Setup, frame: &Frame) -> f64 {
+        let terms = each(&mut self.terms, setup, frame);
+        terms
+            .map(|(_, job, watched)| watched.monitor.excess(job, &watched.evaluator.method))
+            .fold(0.0, f64::max)
+    }
+
+    pub(super) fn accept_excess(&mut self, setup: &Setup, frame: &Frame) {
+        for (_, job, watched) in each(&mut self.terms, setup, frame) {
+            watched.monitor.accept_excess(job, &watched.evaluator.method);
+        }
+    }
+
+    /// Enters a frame that it has served into the ledger.
+    pub(super) fn record(&mut self, setup: &Setup, frame: &Frame) {
+        let (Some(pairs), Some(method)) = (&self.pairs, self.methods().next()) else { return };
+        let found = pairs.found.sums;
+        let within_cutoff = found.pairs as f64 * (method.split.cutoff() / found.search_range).powi(3);
+        let (growth, ledger) = (self.ledger.growth_of_pairs(within_cutoff / frame.len() as f64), self.ledger);
+        let terms = each(&mut self.terms, setup, frame);
+        self.ledger
+            .record(terms.map(|(_, job, watched)| ledger.loss(job, &watched.evaluator.method, growth)).sum());
+        self.last_call = frame.calls;
+    }
+
+    /// For when the sum itself has changed, so that earlier measurements say nothing.
+    pub(super) fn forget_baselines(&mut self) {
+        self.terms.iter_mut().flatten().for_each(|watched| watched.monitor.forget_baselines());
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer, frame: &Frame) {
+        for watched in &self.terms {
+            writer.option(watched.as_ref(), |writer, watched| watched.evaluator.method.write(writer));
+        }
+        self.terms.iter().flatten().for_each(|watched| watched.monitor.write(writer));
+        writer.option(self.pairs.as_ref().filter(|pairs| pairs.suits(frame)), |writer, pairs| {
+            pairs.write(writer)
+        });
+        writer.option(self.widened, Writer::word);
+        writer.word(self.last_call);
+        self.ledger.write(writer);
+    }
+
+    /// The frame has its exclusions if a list of pairs was stored.
+    pub(super) fn read(reader: &mut Reader<'_>, setup: &Setup, frame: &mut Frame) -> Result<Self, Error> {
+        let methods =
+            frame.terms.iter().map(|_| reader.option(Method::read)).collect::<Result<Vec<_>, _>>()?;
+        let mut summation = Self::new(setup, frame, &methods)?;
+        for Watched { evaluator, monitor } in summation.terms.iter_mut().flatten() {
+            *monitor = Monitor::read(reader, evaluator)?;
+        }
+        let pairs = reader.option(|reader| {
+            frame.load_exclusions(&setup.exclusions)?;
+            PairList::read(reader, setup, frame)
+        })?;
+        let (widened, last_call) = (reader.option(Reader::word)?, reader.word()?);
+        Ok(Self { pairs, widened, last_call, ledger: Ledger::read(reader)?, ..summation })
+    }
+}

@@ -1,0 +1,271 @@
+//! One term of the sum: its interaction, and its parameters by atom or by type.
+
+use kaiser_pme_kernels::{PairParameters, TypeTable};
+
+use super::passes::sum_of;
+use crate::buffer::resize;
+use crate::bytes::digest;
+use crate::limits::MAX_C6;
+use crate::tuner::Options;
+use crate::units::power_of_two_below;
+use crate::{Cell, Channel, Channels, ChargeTotals, Charges, Error, Mixing, Real};
+
+/// Weights whose largest is below this get a unit, or their squared force errors would underflow.
+const TINY: f64 = 1e-30;
+/// The square of this unit, times any Coulomb constant, is still a normal number.
+const LEAST_UNIT: f64 = 1e-100;
+
+/// What the caller passes for a term.
+#[derive(Clone, Copy)]
+pub(super) enum Parameters<'a, S> {
+    Charges(Charges<'a, S>),
+    /// They mix geometrically, so the weights are their roots.
+    C6(Charges<'a, S>),
+    Types(&'a Mixing, &'a [u32]),
+}
+
+pub(super) struct Term {
+    pub(super) options: Options,
+    /// The caller's last parameters, so that unchanged ones cost only a comparison.
+    given: Given,
+    /// What a weight of 1 stands for. It is a power of two.
+    pub(super) unit: f64,
+    /// Those of the atoms that are summed. With types, they are the mixing rule's envelope.
+    pub(super) weights: Vec<f64>,
+    /// Those of the atoms that are summed. It is empty unless there is a mixing rule.
+    pub(super) types: Vec<u32>,
+    /// Of the weights. The count is that of all the caller's atoms.
+    pub(super) totals: ChargeTotals,
+    /// Σw⁴ / (Σw²)², which is 1/N if all weights are of one size.
+    pub(super) concentration: f64,
+    /// It changes whenever the weights or types do.
+    pub(super) revision: u64,
+}
+
+enum Given {
+    Charges(Vec<f64>),
+    C6(Vec<f64>),
+    Types(Vec<u32>, Box<Rule>),
+}
+
+/// A mixing rule in one system. Its channels stay while the numbers of atoms of each type do.
+struct Rule {
+    given: Mixing,
+    fingerprint: u64,
+    /// In the square of the term's unit.
+    scaled: Mixing,
+    unit: f64,
+    counts: Vec<usize>,
+    channels: Channels,
+}
+
+impl Term {
+    pub(super) fn new(options: Options) -> Self {
+        let (weights, types, totals) = Default::default();
+        let given = Given::Charges(Vec::new());
+        Self { options, given, unit: 1.0, weights, types, totals, concentration: 0.0, revision: 0 }
+    }
+
+    /// Takes the parameters of so many atoms, and says whether they are new. If so, `gather` must follow.
+    pub(super) fn update<S: Real>(
+        &mut self,
+        count: usize,
+        parameters: Parameters<'_, S>,
+    ) -> Result<bool, Error> {
+        match (parameters, &self.given) {
+            (Parameters::Charges(new), Given::Charges(old)) | (Parameters::C6(new), Given::C6(old))
+                if new.len() == count && are_equal(new, old) =>
+            {
+                return Ok(false);
+            }
+            (Parameters::Types(mixing, new), Given::Types(old, rule))
+                if new.len() == count && new == old && rule.given == *mixing =>
+            {
+                return Ok(false);
+            }
+            (Parameters::Charges(charges), _) => {
+                Error::check_length("the charges", count, charges.len()).and_then(|()| charges.check())?;
+                self.given = Given::Charges(self.copy(charges)?);
+                self.unit = unit_for(charges.iter().map(f64::abs));
+            }
+            (Parameters::C6(c6), _) => {
+                Error::check_length("the C6", count, c6.len())?;
+                for (index, c6) in c6.iter().enumerate() {
+                    Error::check_range("the C6", c6, 0.0, MAX_C6).map_err(|e| e.at(index))?;
+                }
+                self.given = Given::C6(self.copy(c6)?);
+                self.unit = unit_for(c6.iter().map(f64::sqrt));
+            }
+            (Parameters::Types(mixing, types), _) => {
+                Error::check_length("the types", count, types.len())?;
+                self.set_types(mixing, types)?;
+            }
+        }
+        Ok(true)
+    }
+
+    /// The weight of the caller's atom `index`.
+    #[inline]
+    pub(super) fn weight_of(&self, index: usize) -> f64 {
+        match &self.given {
+            Given::Charges(charges) => charges[index] / self.unit,
+            Given::C6(c6) => c6[index].sqrt() / self.unit,
+            Given::Types(types, rule) => rule.channels.envelope()[types[index] as usize],
+        }
+    }
+
+    /// Makes the weights and types of these atoms, out of so many.
+    pub(super) fn gather(
+        &mut self,
+        atoms: impl ExactSizeIterator<Item = usize> + Clone,
+        count: usize,
+    ) -> Result<(), Error> {
+        let mut weights = std::mem::take(&mut self.weights);
+        resize(&mut weights, atoms.len(), 0.0)?;
+        weights.iter_mut().zip(atoms.clone()).for_each(|(weight, index)| *weight = self.weight_of(index));
+        self.types.clear();
+        if let Given::Types(types, _) = &self.given {
+            resize(&mut self.types, atoms.len(), 0)?;
+            self.types.iter_mut().zip(atoms).for_each(|(kind, index)| *kind = types[index]);
+        }
+        let sum = |f: fn(f64) -> f64| sum_of(&weights, &weights, |weight, _| f(weight));
+        let (charged, squares) = (sum(|weight| f64::from(weight != 0.0)), sum(|weight| weight * weight));
+        self.totals = ChargeTotals::of_parts([[count as f64, charged, sum(|weight| weight), squares]]);
+        self.concentration =
+            if self.is_idle() { 0.0 } else { sum(|weight| weight.powi(4)) / squares.powi(2) };
+        (self.weights, self.revision) = (weights, self.revision + 1);
+        Ok(())
+    }
+
+    /// Whether it has no weight on this frame, and so adds nothing.
+    pub(super) fn is_idle(&self) -> bool {
+        self.totals.is_negligible()
+    }
+
+    /// What turns a force or an energy of the weights into the caller's units.
+    pub(super) fn factor(&self) -> f64 {
+        self.options.constant * self.unit * self.unit
+    }
+
+    /// The options for tuning on the weights.
+    pub(super) fn scaled_options(&self) -> Options {
+        let mut options = self.options.clone();
+        options.constant = self.factor();
+        options
+    }
+
+    /// In the caller's units. `closest` is the spacing of an atom's closest neighbours.
+    pub(super) fn tolerance(&self, cell: &Cell, closest: f64) -> f64 {
+        let default = || self.factor() * self.options.default_tolerance(cell, self.totals, closest);
+        self.options.tolerance.unwrap_or_else(default)
+    }
+
+    /// What turns the potential at the atom in this slot into what the caller gets: a potential for charges, and
+    /// otherwise the atom's energy.
+    #[inline]
+    pub(super) fn per_atom_factor(&self, slot: usize) -> f64 {
+        match self.given {
+            Given::Charges(_) => self.options.constant * self.unit,
+            Given::C6(_) => 0.5 * self.factor() * self.weights[slot],
+            Given::Types(..) => 0.5 * self.factor(),
+        }
+    }
+
+    /// Whether an atom without a weight has a potential that the caller may want.
+    pub(super) fn has_potentials(&self) -> bool {
+        matches!(self.given, Given::Charges(_))
+    }
+
+    pub(super) fn pair_parameters(&self) -> Result<PairParameters<'_, f64>, Error> {
+        Ok(match self.table()? {
+            Some((types, table)) => PairParameters::Types(types, table),
+            None => PairParameters::Weights((&self.weights).into()),
+        })
+    }
+
+    pub(super) fn table(&self) -> Result<Option<(&[u32], TypeTable<'_>)>, Error> {
+        let Some(Rule { scaled, .. }) = self.rule() else { return Ok(None) };
+        Ok(Some((&self.types, TypeTable::new(scaled.types(), scaled.matrix())?)))
+    }
+
+    /// Those of the mixing rule, if there is one.
+    pub(super) fn channels(&self) -> Option<&Channels> {
+        self.rule().map(|rule| &rule.channels)
+    }
+
+    /// Gives each atom that is summed its weight in a channel.
+    pub(super) fn fill_channel(&self, channel: &Channel, weights: &mut Vec<f64>) -> Result<(), Error> {
+        resize(weights, self.types.len(), 0.0)?;
+        weights
+            .iter_mut()
+            .zip(&self.types)
+            .for_each(|(weight, &kind)| *weight = channel.weights()[kind as usize]);
+        Ok(())
+    }
+
+    /// It tells one mixing rule from another.
+    pub(super) fn fingerprint(&self) -> u64 {
+        self.rule().map_or(0, |rule| rule.fingerprint)
+    }
+
+    fn rule(&self) -> Option<&Rule> {
+        if let Given::Types(_, rule) = &self.given { Some(rule) } else { None }
+    }
+
+    /// A copy in the memory of the last one.
+    fn copy<S: Real>(&mut self, values: Charges<'_, S>) -> Result<Vec<f64>, Error> {
+        let mut copy = match &mut self.given {
+            Given::Charges(old) | Given::C6(old) => std::mem::take(old),
+            Given::Types(..) => Vec::new(),
+        };
+        resize(&mut copy, values.len(), 0.0)?;
+        copy.iter_mut().zip(values.iter()).for_each(|(copy, value)| *copy = value);
+        Ok(copy)
+    }
+
+    fn set_types(&mut self, mixing: &Mixing, types: &[u32]) -> Result<(), Error> {
+        let mut counts = [0; crate::limits::MAX_TYPES];
+        for (index, &kind) in types.iter().enumerate() {
+            counts[Error::check_count("the type", kind as usize, 0, mixing.types() - 1)
+                .map_err(|e| e.at(index))?] += 1;
+        }
+        let counts = &counts[..mixing.types()];
+        let (mut copy, rule) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
+            Given::Types(old, rule) if rule.counts == counts && rule.given == *mixing => (old, rule),
+            _ => (Vec::new(), Box::new(Rule::new(mixing, counts)?)),
+        };
+        resize(&mut copy, types.len(), 0)?;
+        copy.copy_from_slice(types);
+        (self.unit, self.given) = (rule.unit, Given::Types(copy, rule));
+        Ok(())
+    }
+}
+
+impl Rule {
+    fn new(mixing: &Mixing, counts: &[usize]) -> Result<Self, Error> {
+        let unit = unit_for(mixing.matrix().iter().map(|c6| c6.sqrt()));
+        let matrix: Vec<_> = mixing.matrix().iter().map(|c6| c6 / (unit * unit)).collect();
+        let scaled = Mixing::new(mixing.types(), &matrix)?;
+        let fingerprint = digest(matrix.iter().map(|c6| c6.to_bits()));
+        let (given, channels) = (mixing.clone(), scaled.channels(counts)?);
+        Ok(Self { given, fingerprint, scaled, unit, counts: counts.to_vec(), channels })
+    }
+}
+
+fn unit_for(mut sizes: impl Iterator<Item = f64>) -> f64 {
+    // Most systems have an ordinary weight among their first.
+    match sizes.try_fold(0.0, |largest, size| (size < TINY).then(|| size.max(largest))) {
+        Some(largest) if largest > 0.0 => power_of_two_below(largest.max(LEAST_UNIT)),
+        _ => 1.0,
+    }
+}
+
+fn are_equal<S: Real>(new: Charges<'_, S>, old: &[f64]) -> bool {
+    // Without an early end, the comparison runs on vectors.
+    let both = |is_equal: bool, (new, old): (f64, &f64)| is_equal & (new == *old);
+    new.len() == old.len()
+        && match new.raw() {
+            (values, 1) => values.iter().map(|value| value.widen()).zip(old).fold(true, both),
+            _ => new.iter().zip(old).fold(true, both),
+        }
+}
