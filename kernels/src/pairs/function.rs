@@ -123,7 +123,9 @@ impl<T: Real> PairFunction<T> {
             let [mut squares, mut t, mut bare_force, mut bare] = [[zero; ABREAST]; 4];
             for k in 0..ABREAST {
                 squares[k] = V::load(isa, &values.squares[place(k)..]);
-                t[k] = squares[k] + squares[k] - one;
+                // A scaled pair can lie at any distance, and far out of range its polynomial would overflow.
+                let bounded = if SCALED { squares[k].min(one) } else { squares[k] };
+                t[k] = bounded + bounded - one;
             }
             for k in 0..ABREAST {
                 if self.power == Power::First {

@@ -25,6 +25,8 @@ pub struct TypeTable<'a> {
     entries: &'a [f64],
     /// Entries are divided by this, so that they fit any float.
     pub(super) largest: f64,
+    /// Its inverse. The compiler may move a division ahead of the test for a table, where it would divide by zero.
+    per_largest: f64,
 }
 
 /// Whether two atoms act on each other. They have these weights, or with a table, these types.
@@ -61,13 +63,13 @@ impl<'a> TypeTable<'a> {
                 Error::check_range("the entry", entry, f64::MIN, f64::MAX).map_err(|e| e.at(index))?;
             largest = largest.max(entry.abs());
         }
-        Ok(Self { types, entries, largest })
+        Ok(Self { types, entries, largest, per_largest: largest.recip() })
     }
 
     /// The entry over the largest one, for the types that two sites hold.
     #[inline(always)]
     pub(super) fn entry<T: Real>(&self, types: [T; 2]) -> f64 {
         let [a, b] = types.map(|kind| kind.widen() as u32 as usize);
-        self.entries[a * self.types + b] * self.largest.recip()
+        self.entries[a * self.types + b] * self.per_largest
     }
 }

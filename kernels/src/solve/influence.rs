@@ -124,6 +124,9 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         let (values, slopes) = self.floats.as_mut().split_at_mut(frequencies.modes(highest));
         let outputs = [Disjoint::new(values), Disjoint::new(slopes)];
         let (kernel, per_potential) = (split.kernel(), split.interaction().raise(unit));
+        // A mode's product with some edge is a whole number other than 0, so |m| is at least one over the longest.
+        let longest = cell.lengths().into_iter().fold(0.0, f64::max);
+        let least_square = 0.5 / (longest * longest);
         Team::new(workers).each(frequencies.count(band[0]), |index| {
             let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
             // SAFETY: each task has its own plane.
@@ -134,6 +137,7 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                     middle: step(a.map(|a| a * x as f64), f64::from(z), c),
                     step: b,
                     kernel,
+                    least_square,
                     factor: per_potential * along_x[band[0] + x] * prefactor_z
                         / (kernel.divisor * cell.volume()),
                     slope_factor: 2.0 / (unit * unit),
@@ -142,7 +146,7 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                 row.fill(split, reach, values, slopes);
             }
         });
-        // The mean potential is the background term's business.
+        // The mode m = 0 is the mean potential, which the background term supplies.
         if frequencies.nth(0) == 0 {
             let origin = band[2] * along_y.len() + band[1];
             (values[origin], slopes[origin]) = (T::zero(), T::zero());
@@ -157,6 +161,8 @@ struct Row<'a> {
     middle: [f64; 3],
     step: [f64; 3],
     kernel: Kernel,
+    /// It stands in for m² at the origin, where the pole would divide by zero. Every other mode's m² is greater.
+    least_square: f64,
     factor: f64,
     slope_factor: f64,
     prefactors: &'a [f64],
@@ -198,7 +204,9 @@ impl Row<'_> {
             );
             for j in 0..count {
                 let from_foot = (y + f64::from(j as i32)) - nearest;
-                let (pole, fall) = self.kernel.pole(dot(foot, foot) + step2 * from_foot * from_foot);
+                let m2 = dot(foot, foot) + step2 * from_foot * from_foot;
+                let (pole, fall) =
+                    self.kernel.pole(if m2 > self.least_square { m2 } else { self.least_square });
                 let factor = self.factor * prefactors[j] * pole;
                 (values[j], slopes[j]) =
                     (T::narrow(factor * s[j]), T::narrow(self.slope_factor * factor * (ds[j] - s[j] * fall)));

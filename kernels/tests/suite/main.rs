@@ -11,3 +11,5 @@ mod scene;
 mod step;
 mod threads;
 mod transform;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+mod traps;

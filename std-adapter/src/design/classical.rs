@@ -28,7 +28,7 @@ pub(super) fn design(judge: &Judge, family: Constructor, shape: Option<f64>) -> 
             // At this degree a table's own error is far below that of the window's truncation.
             let (error, noise) = judge.overall([&family(support, shape)?.table(support + 4)?; 3]);
             // On a mesh that is too coarse, the least alias error can need a prefactor that drowns `f32`.
-            Ok(libm::log(error) + NOISE_BARRIER * libm::log(noise.max(1.0)))
+            Ok(libm::log(error.max(f64::MIN_POSITIVE)) + NOISE_BARRIER * libm::log(noise.max(1.0)))
         })?,
     };
     let window = family(support, shape)?;

@@ -16,7 +16,7 @@
 //! spectrum is small at just those. Its prefactor would amplify rounding errors without bound. So E
 //! is multiplied by a penalty on that gain, which sets in where it exceeds the first window's.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 use super::basis::Basis;
 use super::judge::Judge;
@@ -207,11 +207,29 @@ impl Fit {
             gradient += total * pressure * &direction;
             hessian.syger(4.0 * STIFFNESS * total * gain * gain, &direction, &direction, 1.0);
         }
-        let step = hessian.cholesky()?.solve(&gradient);
+        let step = cholesky(hessian)?.solve(&gradient);
         // Beyond a zero of a divisor lies a poor local minimum, behind a wall too thin to be seen.
         let falls = self.terms.iter().map(|term| term.divisor.dot(&step) / term.divisor.dot(y));
         (falls.fold(0.0, f64::max) < MOST_FALL).then(|| y - step)
     }
+}
+
+/// The factor of a matrix's lower half, if it is positive definite.
+///
+/// nalgebra's own compiles to code that takes the root of a pivot before it tests the sign. That kills an engine
+/// which traps invalid operations, and a step with too little damping has a negative pivot.
+fn cholesky(mut matrix: DMatrix<f64>) -> Option<Cholesky<f64, Dyn>> {
+    for j in 0..matrix.nrows() {
+        for k in 0..j {
+            let (mut column, earlier) = matrix.columns_range_pair_mut(j, k);
+            column.rows_range_mut(j..).axpy(-earlier[j], &earlier.rows_range(j..), 1.0);
+        }
+        let pivot = matrix[(j, j)];
+        let root = (pivot > 0.0).then_some(pivot.max(f64::MIN_POSITIVE).sqrt())?;
+        matrix[(j, j)] = root;
+        matrix.view_range_mut(j + 1.., j).unscale_mut(root);
+    }
+    Some(Cholesky::pack_dirty(matrix))
 }
 
 fn add_scaled(sum: &mut DMatrix<f64>, scale: f64, matrix: &DMatrix<f64>) {

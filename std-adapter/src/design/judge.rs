@@ -44,7 +44,9 @@ impl<'a> Judge<'a> {
         });
         let errors = self.alike.map(|first| &distinct[first]);
         let epsilon = f64::from(f32::EPSILON);
-        let allowed = 0.1 * self.modes.off_mesh + (5.0 * epsilon).powi(2) * self.field();
+        // The floor is for a band so narrow that it holds no mode.
+        let allowed =
+            (0.1 * self.modes.off_mesh + (5.0 * epsilon).powi(2) * self.field()).max(f64::MIN_POSITIVE);
         (errors.iter().map(|error| self.sum(error)).sum(), mesh_noise(self.modes, errors, epsilon) / allowed)
     }
 

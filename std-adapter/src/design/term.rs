@@ -46,8 +46,9 @@ impl Term {
     ) -> Self {
         let analytic = judge.settings.derivative() == Derivative::Analytic && sums.potential > 0.0;
         let spme = judge.settings.prefactor() == Prefactor::Spme;
+        // A frequency may have no modes, and a narrow band none at all. So both divisors below have a floor.
         // Completing the square turns the cross term of ripple and slope into a row of its own.
-        let shear = if analytic { sums.mixed / sums.potential } else { 0.0 };
+        let shear = if analytic { sums.mixed / sums.potential.max(f64::MIN_POSITIVE) } else { 0.0 };
         let ripple_weight = (2.0 * sums.field - shear * sums.mixed).max(0.0);
         let per_node = if judge.settings.derivative() == Derivative::Analytic { 4 } else { 2 };
 
@@ -56,7 +57,7 @@ impl Term {
             alias: DMatrix::zeros(per_node * weights.len() + 1, size),
             own: DMatrix::zeros(weights.len(), size),
             divisor: DVector::zeros(size),
-            share: sums.field / judge.field(),
+            share: sums.field / judge.field().max(f64::MIN_POSITIVE),
         };
         for (member, response) in responses.enumerate() {
             let mut rows = term.alias.column_mut(member);

@@ -12,6 +12,8 @@ use crate::{Cell, Error, Real, allocation};
 pub(crate) const LANES: usize = 8;
 /// The pairs that are collected before they are evaluated.
 const BATCH: usize = 512;
+/// Less than the square of any distance that counts as two points, and large enough for 1/r⁸ to be finite.
+const LEAST_SQUARE: f64 = 1e-70;
 
 /// A neighbour of the site at hand.
 #[derive(Clone, Copy, Default)]
@@ -32,12 +34,14 @@ impl PairBuffer {
 }
 
 /// The squared distances of up to [`LANES`] pairs, filled up with `padding`, and their inverse roots.
+///
+/// At a distance of zero the inverse is huge but finite, and the caller must discard it.
 #[inline(always)]
 pub(crate) fn distances(pairs: &[Pair], padding: f64) -> ([f64; LANES], [f64; LANES]) {
     let mut r2 = [padding; LANES];
     r2.iter_mut().zip(pairs).for_each(|(r2, pair)| *r2 = pair.r2);
     let mut inverse_r = r2;
-    inverse_r.iter_mut().for_each(|r2| *r2 = 1.0 / r2.sqrt());
+    inverse_r.iter_mut().for_each(|r2| *r2 = 1.0 / r2.max(LEAST_SQUARE).sqrt());
     (r2, inverse_r)
 }
 

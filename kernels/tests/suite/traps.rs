@@ -1,0 +1,65 @@
+//! Valid input raises none of the floating-point exceptions that engines trap.
+
+use std::ffi::c_int;
+use std::hint::black_box;
+
+use kaiser_pme_core::{Cell, Interaction, PairPolynomial, Split, SplitKind};
+use kaiser_pme_kernels::{Backend, PairFunction, PairSum, ScaledPairs, Serial};
+
+use crate::step::{Step, Storage};
+
+/// `FE_INVALID`, `FE_DIVBYZERO` and `FE_OVERFLOW` on x86-64.
+const TRAPPED: c_int = 0x1 | 0x4 | 0x8;
+
+// SAFETY: both are from the C library, and touch only the status flags of the calling thread.
+unsafe extern "C" {
+    safe fn feclearexcept(exceptions: c_int) -> c_int;
+    safe fn fetestexcept(exceptions: c_int) -> c_int;
+}
+
+fn exceptions_in(work: &mut dyn FnMut()) -> c_int {
+    feclearexcept(TRAPPED);
+    // Otherwise the compiler could move the arithmetic out from between the two calls.
+    black_box(work)();
+    fetestexcept(TRAPPED)
+}
+
+#[test]
+fn an_exception_is_seen() {
+    assert_ne!(exceptions_in(&mut || _ = black_box(1.0 / black_box(0.0))), 0);
+}
+
+#[test]
+fn a_mesh_step_raises_none() {
+    for split in [Split::gaussian(2.0, 1.5), Split::prolate(9.0, 1.0)] {
+        let (cell, storage) = (Cell::cubic(2.2).unwrap(), &mut Box::new(Storage::new()));
+        let raised = exceptions_in(&mut || {
+            let mut step = Step::new(cell, split.unwrap(), storage).unwrap();
+            step.run(&[[0.0; 3], [1.1; 3]], &[1.0, -1.0], &mut [[0.0; 3]; 2]).unwrap();
+        });
+        assert_eq!(raised, 0, "{split:?}");
+    }
+}
+
+#[test]
+fn a_pair_sum_raises_none() {
+    // One excluded pair lies at one point, and the scaled pair is hundreds of cutoffs long.
+    let positions = [[0.0; 3], [0.0; 3], [0.4, 0.0, 0.0], [400.0; 3]];
+    let scaled = [([0, 1], 0.0), ([2, 3], 0.5)];
+    for (backend, interaction) in Backend::available()
+        .flat_map(|backend| [(backend, Interaction::Coulomb), (backend, Interaction::Dispersion)])
+    {
+        let raised = exceptions_in(&mut || {
+            let split = Split::new(interaction, SplitKind::Gaussian, 3.0, 1.0).unwrap();
+            let function = PairFunction::<f32>::of(&PairPolynomial::new(&split, 1e-7).unwrap()).unwrap();
+            let mut sum = PairSum::new(backend, 4, ScaledPairs::corrected(&scaled), vec![0; 256]).unwrap();
+            sum.keep_list(vec![0; 256], 0.3).unwrap();
+            // The second call finds the atoms at rest, and the third searches again.
+            for edge in [900.0, 900.0, 1500.0] {
+                let cell = Cell::cubic(edge).unwrap();
+                sum.compute(&cell, &function, &positions, &[1.0, -1.0, 0.5, 2.0], true, &Serial).unwrap();
+            }
+        });
+        assert_eq!(raised, 0, "{interaction:?} on {}", backend.name());
+    }
+}
