@@ -27,7 +27,8 @@ impl NearestImage {
         if dot(vector, vector) < self.surely_nearest { vector } else { self.search(vector) }
     }
 
-    /// Rounding is not enough in a skewed cell, but in a reduced one, steps to adjacent images are.
+    /// In a skewed cell, rounding the fractional coordinates may miss the nearest image. In a reduced cell,
+    /// stepping to adjacent images from there always finds it.
     fn search(&self, vector: [f64; 3]) -> [f64; 3] {
         let less = |vector: [f64; 3], cells| {
             let shift = self.reduced.cartesian(cells);

@@ -1,4 +1,4 @@
-//! The safe face of locate, spread and gather: the checks, and then the stage.
+//! The safe interface of locate, spread and gather. Each call checks its arguments, and then runs its stage.
 
 use kaiser_pme_core::limits::{MAX_CHARGES, MAX_DEGREE};
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};

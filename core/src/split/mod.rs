@@ -234,7 +234,8 @@ impl Split {
         (unit * value, 2.0 * unit * slope / (self.cutoff * self.cutoff))
     }
 
-    /// About the distance over which the smooth part smears an atom: there the bare potential is as large as its peak.
+    /// Roughly the distance over which the smooth part smears an atom. At this distance the bare potential equals
+    /// the smooth part's value at r = 0.
     #[doc(hidden)]
     pub fn width(&self) -> f64 {
         match self.interaction {
@@ -300,7 +301,8 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// The factor for a pole, and minus its logarithm's slope in m².
+    /// Returns 1/m² if the transform has a pole and 1 if not, and minus the derivative of that factor's logarithm
+    /// in m².
     #[inline(always)]
     pub fn pole(self, m2: f64) -> (f64, f64) {
         if self.has_pole { (m2.recip(), m2.recip()) } else { (1.0, 0.0) }

@@ -37,7 +37,7 @@ struct Job<'a> {
     input: Input<'a>,
     axes: [Axis; 3],
     last_tile: u32,
-    /// The hot loops only notice that something is amiss. Slow checks then say what.
+    /// Set by the fast loops if some input may be invalid. Slower checks then find the value and name it.
     suspect: AtomicBool,
     /// Three times the index of the first charge that reaches outside the part, plus the axis.
     outside: AtomicUsize,

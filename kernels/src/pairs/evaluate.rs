@@ -8,8 +8,9 @@
 //!     result[j] −= f
 //! ```
 //!
-//! Each of measuring, the pair function and adding is a loop of its own over the batch. As one loop, a
-//! pair would be a chain of 80 cycles, which is more than a processor can overlap.
+//! Measuring the separations, evaluating the pair function and adding the forces are three separate loops over the
+//! batch. In a single loop each pair would be a dependency chain of 80 cycles, which is longer than a processor can
+//! overlap.
 
 use bytemuck::Pod;
 use kaiser_pme_core::{Cell, Real};
@@ -27,7 +28,7 @@ pub(super) struct Step<'a, T> {
     pub(super) function: &'a PairFunction<T>,
     pub(super) table: Option<TypeTable<'a>>,
     pub(super) with_sums: bool,
-    /// Reduced.
+    /// The reduced cell.
     pub(super) cell: &'a Cell,
     pub(super) units: Units,
     /// Up to this squared distance, in units of the range, two charges lie at one point.
@@ -39,7 +40,7 @@ pub(super) struct Step<'a, T> {
 /// The state of one task.
 pub(super) struct Evaluator<'a, T> {
     step: &'a Step<'a, T>,
-    /// As many as there are sites.
+    /// The force and potential of each site.
     results: *mut [T; 4],
     report: &'a mut Report,
     /// The separation, and the second charge.
@@ -113,7 +114,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         for k in 0..3 {
             shift[k] = V::splat(isa, Units::coordinate(per_length, image[k]));
         }
-        // From any place on, this puts the lanes that hold no pair out of range.
+        // A slice of this is added to the squared distances. It is 0 for a chunk's pairs and 2 for its padding,
+        // which puts the padding out of range.
         let mut beyond = [T::zero(); 2 * CHUNK];
         beyond[CHUNK..].fill(T::narrow(2.0));
         let (scale, mut least) = (V::constant(isa, self.step.square_scale()), V::constant(isa, 1.0));
@@ -151,12 +153,13 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         false
     }
 
-    /// Drops the bare power of pairs at one point, which is allowed only where one has no charge.
+    /// Drops the bare power of pairs whose atoms lie at one point. If the two interact, it reports them as an
+    /// error.
     #[cold]
     fn soften_coincident(&mut self, batch: Batch<'_>) {
         self.values.shares.fill(T::one());
         for pair in 0..batch.heads.len() * CHUNK {
-            // Far out of range, a power would be no number.
+            // Far out of range, a power of the distance would overflow and give NaN.
             self.values.squares[pair] = self.values.squares[pair].min(T::narrow(2.0));
             if self.values.squares[pair] < self.step.same_point {
                 self.values.soften(pair);

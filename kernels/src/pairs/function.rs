@@ -7,7 +7,7 @@ use super::{BATCH, CHUNK};
 use crate::simd::Vector;
 
 const MAX_TERMS: usize = PairPolynomial::<f64>::MAX_POTENTIAL_TERMS;
-/// The vectors that go through a polynomial side by side, to hide its latency.
+/// The number of vectors whose polynomials are evaluated together, to hide the latency of each multiply-add.
 const ABREAST: usize = 4;
 
 /// One value for each pair of a batch.
@@ -19,10 +19,10 @@ pub(super) type PerPair<T> = [T; BATCH * CHUNK];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PairFunction<T> {
     power: Power,
-    /// It is −1 for an attraction.
+    /// The sign of the whole function, which is −1 for an attraction.
     sign: f64,
     range: f64,
-    /// Both are for a range of 1.
+    /// The coefficients of the potential and of the force over r, with lengths in units of the range.
     potential: [T; MAX_TERMS],
     force: [T; MAX_TERMS],
     terms: usize,
@@ -34,7 +34,7 @@ enum Power {
     Sixth = 6,
 }
 
-/// A batch on its way through the function. Lengths are in units of the range.
+/// The inputs and outputs of the function for one batch. Lengths are in units of the range.
 #[repr(C, align(64))]
 pub(super) struct Values<T> {
     pub(super) squares: PerPair<T>,
@@ -51,7 +51,8 @@ impl<T: Real> Values<T> {
         Self { squares: ones, shares: ones, forces: ones, potentials: ones }
     }
 
-    /// Leaves a pair only the polynomial, at a square whose powers stay finite.
+    /// Removes a pair's bare power, and raises its squared distance if need be so that the unused power stays
+    /// finite.
     #[inline(always)]
     pub(super) fn soften(&mut self, pair: usize) {
         // Below this, a polynomial is constant to rounding, and the eighth power of 1/r still fits the float.
@@ -99,7 +100,7 @@ impl<T: Real> PairFunction<T> {
         self.range
     }
 
-    /// What a potential of 1 stands for in [`Values`].
+    /// The factor that turns a potential in [`Values`] into the caller's units.
     pub(super) fn potential_unit(&self) -> f64 {
         self.sign * libm::pow(self.range, -f64::from(self.power as u8))
     }

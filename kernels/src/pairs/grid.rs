@@ -8,23 +8,25 @@ use kaiser_pme_core::{Cell, dot};
 use super::Triple;
 use crate::simd::rounder;
 
-/// The columns of a cell. They are centred on the origin, so charges near it keep their digits in any cell.
+/// The columns of a cell. The wrapped cell is centred on the origin, so positions near the origin lose no
+/// precision, however large the cell is.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Grid {
-    /// Reduced.
+    /// The reduced cell.
     pub(super) cell: Cell,
-    /// Along the first two edges.
+    /// The number of columns along each of the first two edges.
     pub(super) columns: [usize; 2],
     /// The distances between the faces of a column.
     pub(super) widths: [f64; 2],
     /// The third edge over its squared length.
     upwards: Triple,
-    /// A share of the summed squares of the gaps to a column that its squared distance exceeds.
+    /// The squared distance to a column is at least this factor times the sum of the squared gaps to its faces. It
+    /// is 1 if the faces meet at a right angle.
     obliquity: f64,
 }
 
 impl Grid {
-    /// So many columns in a cell that is reduced already.
+    /// Cuts a reduced cell into this many columns.
     pub(super) fn new(cell: Cell, columns: [usize; 2]) -> Self {
         let (heights, [a, b, _], c) = (cell.heights(), cell.reciprocal(), cell.vectors()[2]);
         Self {
@@ -71,14 +73,16 @@ impl Grid {
         self.level(self.cell.cartesian([a as f64, b as f64, 0.0])) - 0.5
     }
 
-    /// The most by which levels differ within `range`, across these squared gaps between faces, if any are in range.
+    /// The greatest difference in level between two points within `range`, whose columns have these squared gaps
+    /// between their faces. It is `None` if the columns are too far apart.
     #[inline(always)]
     pub(super) fn chord(&self, range: f64, [gap_a, gap_b]: [f64; 2]) -> Option<f64> {
         let square = range * range - (self.obliquity * (gap_a + gap_b)).max(gap_a).max(gap_b);
         (square > 0.0).then(|| libm::sqrt(square * dot(self.upwards, self.upwards)))
     }
 
-    /// The whole turns of the third edge in a level. Without SSE4.1, `f64::floor` is a library call.
+    /// The floor of a level, which is the image along the third edge that holds it. Without SSE4.1, `f64::floor`
+    /// would be a library call.
     #[inline(always)]
     pub(super) fn turns(level: f64) -> i64 {
         level as i64 - i64::from((level as i64 as f64) > level)

@@ -10,9 +10,10 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::{BATCH, CHUNK};
 use crate::threads::Disjoint;
 
-/// A head is a slot, counted from the batch's base, and then this many bits for the pairs less one.
+/// Each chunk has a *head*. Its high bits are the first atom's slot, counted from the batch's base. These low bits
+/// are the number of pairs in the chunk, less one.
 pub(super) const COUNT_BITS: u32 = CHUNK.ilog2();
-/// In place of a batch: the task has no more, or it was not kept.
+/// Stands in for the next batch when the task has no more.
 const END: u32 = u32::MAX;
 pub(super) const NOT_KEPT: u64 = u64::MAX;
 /// The words before a batch's chunks: the next batch, the image, the base, and the number of chunks.
@@ -24,7 +25,8 @@ pub(super) struct Batch<'a> {
     pub(super) image: [i32; 3],
     pub(super) base: u32,
     pub(super) heads: &'a [u32],
-    /// The places of the second charges. A chunk that has fewer is filled up with others that its task may write to.
+    /// The places of the second atoms' records. A chunk that is not full is padded with atoms that its task may
+    /// write to. The padding gets a force of zero.
     pub(super) others: &'a [[u32; CHUNK]],
 }
 
@@ -80,13 +82,13 @@ impl<'a> Pool<'a> {
 pub(super) struct Recorder<'a> {
     pool: Option<&'a Pool<'a>>,
     first: u32,
-    /// Where the last batch names the next.
+    /// The word in the last batch's header that will point to the next batch.
     link: Option<&'a mut u32>,
     pub(super) words: u64,
 }
 
 impl<'a> Recorder<'a> {
-    /// Without a pool, it only counts.
+    /// Without a pool, the recorder only counts the words that the batches would take.
     pub(super) fn new(pool: Option<&'a Pool<'a>>) -> Self {
         Self { pool, first: END, link: None, words: 0 }
     }

@@ -6,14 +6,17 @@
 //!     sort     the charges into the columns of a `grid`, and along each column
 //!     search   each task's columns for pairs within the cutoff and a `skin`, and keep them in a `list`
 //! evaluate the pairs of each task, a batch at a time
-//! scaled   add the pairs that a force field excludes or scales
+//! correct  the `scaled` pairs, which a force field excludes or scales
 //! ```
 //!
-//! A list names single charges and not clusters. At the short cutoffs that suit a fast mesh, two
-//! thirds of a cluster's pairs would lie out of range. Only a search pays for such pairs here.
+//! The list holds pairs of single atoms, not pairs of clusters. At the short cutoffs that suit a fast mesh, two
+//! thirds of the pairs between two clusters would lie out of range. Here only the search spends time on such pairs.
 //!
-//! `tasks` that run at the same time write to different charges, so each force gets its terms in
-//! one order on any number of threads.
+//! `tasks` that run at the same time write to different atoms. So the terms of each force are added in the same
+//! order on any number of threads.
+//!
+//! An atom's *slot* is its place in the sorted order. Its *anchor* is its wrapped position at the last search, and
+//! its *site* is the record of its present position and weight that the evaluation reads.
 
 mod correction;
 mod evaluate;
@@ -45,9 +48,9 @@ pub use self::storage::PairStorage;
 pub use self::sum::PairSum;
 pub use self::types::{PairParameters, TypeTable};
 
-/// The pairs of a chunk. They have one charge in common.
+/// The number of pairs in a chunk. All pairs of a chunk have the same first atom.
 const CHUNK: usize = 8;
-/// The most chunks in a batch, whose scratch then fits the first-level cache.
+/// The most chunks in a batch. The scratch for that many fits the first-level cache.
 const BATCH: usize = 32;
 /// The share by which a search reaches further than it must, to cover its own rounding.
 const MARGIN: f64 = 1e-4;

@@ -140,7 +140,7 @@ fn separation(input: &Input<'_>, nearest: &NearestImage, first: usize, second: u
     if first < second { [x, y, z] } else { [-x, -y, -z] }
 }
 
-/// The filed pairs, with the positions that decide which image is nearest.
+/// Each atom's partners in scaled pairs, with the positions that decide which image is nearest.
 pub(super) struct Partners<'a> {
     pub(super) firsts: &'a [u32],
     pub(super) indices: &'a [u32],

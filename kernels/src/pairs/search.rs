@@ -24,10 +24,11 @@ use crate::simd::{Aligned, PairLanes};
 const GROUP: usize = 16;
 /// The most chunks of candidates at a time.
 const CANDIDATES: usize = 96;
-/// A batch that is not yet full, a charge's pairs among all candidates, and room to write past them.
+/// The room for chunks that wait for the sink: a batch that is not yet full, one atom's pairs with all candidates,
+/// and a margin for stores that run past them.
 const PENDING: usize = BATCH + CANDIDATES + CHUNK;
 const MOST_NEIGHBOURS: usize = (MOST_COLUMNS_PER_RANGE + 1) * (2 * MOST_COLUMNS_PER_RANGE + 1);
-/// So many slots at a time leave a head room for its count.
+/// The most slots that share one base. More would not fit into a head beside its count.
 const LONGEST_STRETCH: usize = 1 << (u32::BITS - COUNT_BITS);
 
 /// The places of the bits that are set in each byte.
@@ -46,9 +47,9 @@ static SET_BITS: Aligned<[[u32; CHUNK]; 1 << CHUNK]> = {
 /// Charges of one column, as seen from an image.
 struct Group {
     slots: Range<usize>,
-    /// The first one's position, less the image's shift.
+    /// The position of the group's first charge, less the shift of the image.
     origin: Triple,
-    /// The first candidates are its own charges, of which each pairs only with those after it.
+    /// Whether the first candidates are the group's own charges. Each of those pairs only with the ones after it.
     leads: bool,
 }
 
@@ -187,7 +188,8 @@ impl<'a> Search<'a> {
     ) {
         let Sorted { layout: Layout { grid, range, .. }, keys, .. } = *self.sorted;
         let shift = grid.cell.cartesian(self.image.map(f64::from));
-        // A taller group would have many candidates in vain, and offsets that round too coarsely.
+        // A group that spanned more levels would have many candidates out of range, and its offsets would round too
+        // coarsely in `f32`.
         let tallest = grid.chord(*range, [0.0; 2]).unwrap_or(0.0);
         while !own.is_empty() {
             let (low, first) = (sort::level(keys[own.start]), self.sorted.anchor(own.start));
@@ -233,7 +235,7 @@ impl<'a> Search<'a> {
             chunk[..3].as_flattened_mut().iter_mut().for_each(|offset| *offset *= -2.0);
             chunk[3].iter_mut().for_each(|square| *square = (1.0 + MARGIN) as f32 - *square);
         }
-        // Different slots, since adding to one over and over would be a chain.
+        // The padding names different slots, because repeated additions to one slot would wait for each other.
         let filler: [u32; CHUNK] =
             core::array::from_fn(|lane| (group.slots.start + lane.min(group.slots.len() - 1)) as u32);
         let mut within = [[0_u8; CANDIDATES]; GROUP];
@@ -278,7 +280,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Gives heads to the pairs that were just written.
+    /// Writes the heads of the chunks that hold the `count` pairs just found for `slot`.
     #[inline(always)]
     fn close_row(&mut self, slot: usize, count: usize) {
         let (head, chunks) = (((slot - self.base) as u32) << COUNT_BITS, count.div_ceil(CHUNK));

@@ -20,7 +20,7 @@ const STEPS: f64 = (1_u64 << 32) as f64;
 /// The charges that are placed together.
 const RUN: usize = 8 * CHUNK;
 
-/// What a site's coordinates and charge count in. Both are powers of two, so neither costs a bit.
+/// The units of a site's coordinates and charge. Both are powers of two, so converting to them rounds nothing.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Units {
     pub(super) length: f64,
@@ -33,12 +33,15 @@ impl Units {
         libm::ldexp(4.0 / STEPS, libm::ilogb(longest))
     }
 
-    /// A product of two charges then makes up for the size of a separation.
+    /// The unit in which the largest charge is about 2⁻¹⁵.
+    ///
+    /// A force is two charges times a separation, and separations count in steps of about 2⁻³⁰ of the range. The
+    /// two scales cancel. Otherwise the force of a close pair would overflow `f32`.
     pub(super) fn charge_for(largest: f64) -> f64 {
         libm::ldexp(32768.0, libm::ilogb(largest.max(1e-150)))
     }
 
-    /// A length as a coordinate.
+    /// Converts a length to a site's coordinate. In `f32` the result holds the bits of a wrapped integer.
     #[inline(always)]
     pub(super) fn coordinate<T: Real + bytemuck::Pod>(per_length: f64, x: f64) -> T {
         if size_of::<T>() == size_of::<f64>() {
@@ -50,14 +53,14 @@ impl Units {
     }
 }
 
-/// What filling the sites takes.
+/// The inputs from which the sites are filled.
 pub(super) struct Filling<'a> {
     pub(super) input: &'a Input<'a>,
     /// If there are types, they take the place of the charges.
     pub(super) types: Option<&'a [u32]>,
-    /// Reduced.
+    /// The reduced cell.
     pub(super) cell: &'a Cell,
-    /// The rows carry an anchor from the cell of the search into this one.
+    /// The rows of the matrix that maps an anchor from the cell of the last search into this cell.
     pub(super) strain: [Triple; 3],
     pub(super) units: Units,
 }
@@ -69,7 +72,7 @@ pub(super) struct Extremes {
     pub(super) drift: f64,
     pub(super) coordinate: f64,
     pub(super) charge: f64,
-    /// Whether some value may be beyond its limit, or no number.
+    /// Whether some value may be NaN or beyond its limit. The slow checks then find out which.
     pub(super) is_doubtful: bool,
     /// A digest of the summed squares of all distances from the anchors. It changes if any charge moves.
     pub(super) fingerprint: u32,

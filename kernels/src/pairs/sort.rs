@@ -14,9 +14,9 @@ use crate::threads::{Disjoint, Team};
 /// A key is the column's number, the level, and the caller's index, from its highest bits down.
 const INDEX_BITS: u32 = 32;
 const LEVEL_BITS: u32 = 34;
-/// Along one axis, so that a column's number fits the rest.
+/// The most columns along one axis. The number of any column then fits the remaining bits of a key.
 const MOST_COLUMNS: f64 = (1_u64 << 30) as f64;
-/// Runs of columns that are sorted apart, each within the cache.
+/// Keys are first dealt into this many buckets of consecutive columns. Each bucket is then sorted within the cache.
 const BUCKETS: usize = 1024;
 /// Columns are as wide as the cube that holds this many charges. Narrower ones fit a sphere better,
 /// but their runs are too short for vectors.
@@ -179,7 +179,7 @@ pub(super) fn column_start(keys: &[u128], column: u64) -> usize {
     keys.partition_point(|&key| number(key) < column)
 }
 
-/// The slots of a column, which must have some, whose levels may lie from `low` to `high`.
+/// The slots of a column whose levels may lie from `low` to `high`.
 #[inline(always)]
 pub(super) fn run(keys: &[u128], column: &Range<usize>, low: f64, high: f64) -> Range<usize> {
     let level_steps = |key: u128| (key >> INDEX_BITS) as i64 & ((1 << LEVEL_BITS) - 1);

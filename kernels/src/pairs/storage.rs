@@ -13,8 +13,9 @@ pub(super) const SHARE: usize = 1024;
 /// The words of a cache line.
 const LINE: usize = 4;
 
-/// Words that stay where they are: a `&mut [u128]`, or a `Vec` or `Box` with the `alloc` feature of
-/// `stable_deref_trait`. The kernels rely on finding there what they wrote.
+/// Storage whose words stay at one address: a `&mut [u128]`, or a `Vec` or `Box` with the `alloc` feature of
+/// `stable_deref_trait`. The kernels read indices back from it without checking them, so it must not change between
+/// calls.
 pub trait PairStorage: DerefMut<Target = [u128]> + StableDeref {}
 
 impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
@@ -26,7 +27,7 @@ pub(super) struct Sizes {
     pub(super) partners: usize,
 }
 
-/// Arrays by slot follow the sort. Those that vectors read are a chunk longer.
+/// An array "by slot" is in the sorted order. Those that are read as vectors have one chunk of padding at the end.
 pub(super) struct Arrays<'a, T> {
     /// By slot: three coordinates and the charge.
     pub(super) sites: &'a mut [[T; 4]],

@@ -1,4 +1,4 @@
-//! The safe face of the pair kernel.
+//! The safe interface of the pair kernel: the checks, the choice of when to search, and the order of the stages.
 
 use core::fmt;
 
@@ -196,7 +196,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         Ok(())
     }
 
-    /// Fills the sites, after a sort if the last one no longer serves.
+    /// Fills the sites. If the last search no longer covers the cutoff, it sorts the atoms for a new one first.
     fn fill(&mut self, frame: &Frame<'_, T>, check: &dyn Fn() -> Result<(), Error>) -> Result<Filled, Error> {
         let cutoff = frame.function.range();
         let (mut skin, mut charge_unit) = (0.5 * self.most_skin, 1.0);
@@ -281,7 +281,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<PairOutcome<'_, T>, Error> {
         let Frame { cell, function, table, input, team, .. } = *frame;
         let Filled { kept: Kept { history, layout, is_listed }, units, extremes, is_sorted_anew } = filled;
-        // Should the pool panic, no list is left half made.
+        // If a task panics, the list may be half written. The next call must then search again.
         self.kept = None;
         let (count, arrays) = (self.sizes.count, self.sizes.arrays::<T>(&mut self.storage));
         let resolution = if size_of::<T>() == size_of::<f32>() { units.length } else { 0.0 };
@@ -375,7 +375,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 /// One call's arguments.
 #[derive(Clone, Copy)]
 struct Frame<'a, T> {
-    /// Reduced.
+    /// The reduced cell.
     cell: &'a Cell,
     function: &'a PairFunction<T>,
     types: Option<&'a [u32]>,

@@ -12,13 +12,14 @@ use kaiser_pme_core::Error;
 use super::Triple;
 use crate::threads::part;
 
-/// The fewest charges that are worth a task. A second cut costs cache, so it asks for more.
+/// The fewest charges per task that justify a cut along the first and along the second axis. A cut along the second
+/// axis uses the cache less well, so it needs more.
 const CHARGES_PER_TASK: [usize; 2] = [256, 512];
 const MOST_BLOCKS: [usize; 2] = [64, 32];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tasks {
-    /// Along each axis: 1, or an even number.
+    /// The number of blocks along each axis, which is 1 or even.
     blocks: [usize; 2],
     columns: [usize; 2],
 }
@@ -78,7 +79,7 @@ impl Report {
 impl Tasks {
     /// For so many columns along each axis, when a pair can span `ahead` and `aside` of them.
     pub(super) fn new(columns: [usize; 2], [ahead, aside]: [usize; 2], count: usize) -> Self {
-        // Two blocks would have different colours, and gain nothing.
+        // With only two blocks, each would have its own colour and none could run at the same time.
         let even = |blocks: usize| if blocks < 4 { 1 } else { blocks - blocks % 2 };
         let first = even((columns[0] / ahead).min(count / CHARGES_PER_TASK[0]).min(MOST_BLOCKS[0]));
         let second =

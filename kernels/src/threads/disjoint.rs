@@ -19,7 +19,8 @@ impl<'a, T> Disjoint<'a, T> {
         Self { start: values.as_mut_ptr(), len: values.len(), loan: PhantomData }
     }
 
-    /// For tasks whose parts are no ranges. The same rule holds for what they do with it.
+    /// A pointer to the slice, for tasks whose parts are not ranges. As with [`part`](Self::part), no two tasks may
+    /// use one value at the same time.
     pub(crate) fn start(&self) -> *mut T {
         self.start
     }

@@ -1,7 +1,8 @@
 //! Sharing a stage among threads that the caller owns.
 //!
-//! A stage is a list of tasks that write to disjoint parts of its output. Where two tasks add to the
-//! same value, the cut between them is fixed by the input alone. So no bit depends on the pool.
+//! A stage is a list of tasks that write to disjoint parts of its output. Where two tasks add to the same value,
+//! the input alone decides which terms each one adds. So the results do not depend on the pool, even in the last
+//! bit.
 
 mod disjoint;
 mod handoff;

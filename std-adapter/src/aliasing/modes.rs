@@ -22,7 +22,7 @@ const OFF_MESH_FALL: f64 = 1e-3;
 const NODES_ON_MESH: usize = 15;
 /// Nodes for the frequencies beyond them, where the terms only decay.
 const NODES_OFF_MESH: usize = 5;
-/// A skewed basis draws the terms into ridges, which take up to this many times the nodes.
+/// In a skewed cell the terms form narrow ridges, which need up to this many times as many nodes.
 const MOST_REFINEMENT: f64 = 3.0;
 /// The atoms in a cube of the cutoff, for a liquid with a usual one. A plan does not know the real number.
 const LIQUID_DENSITY: f64 = 30.0;
@@ -145,8 +145,11 @@ impl Modes {
     }
 }
 
-/// Weights of one sign do not screen each other. Where they fill half of a cell, the nth mode across their faces has
-/// a structure factor of 2N/(πn)² on average. This is its factor of 1/n², shared out among the three axes.
+/// The extra structure factor that interfaces give to the modes along an axis, times n² for the nth mode.
+///
+/// Dispersion weights all have one sign, so they do not screen each other. If the atoms fill half of the cell, the
+/// nth mode across the interface has a structure factor of 2N/(πn)² on average. The direction of the interface is
+/// unknown, so each axis gets a third.
 fn interface_power(cell: &Cell, split: &Split) -> f64 {
     match split.interaction() {
         Interaction::Coulomb => 0.0,

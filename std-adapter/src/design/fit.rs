@@ -31,7 +31,7 @@ const FIRST_DAMPING: f64 = 1.0;
 const LIGHT_DAMPING: f64 = 0.1;
 const LEAST_DAMPING: f64 = 1e-3;
 const MOST_DAMPING: f64 = 1e4;
-/// The share of itself that a divisor may lose in one step.
+/// The greatest fraction by which a divisor may fall in one step.
 const MOST_FALL: f64 = 0.8;
 /// The penalty is exp(this × excess²), for a gain of 1 + excess times the first window's. It
 /// balances an error that falls like 1/gain when the noise along the axis has grown by 1.6.
@@ -208,7 +208,8 @@ impl Fit {
             hessian.syger(4.0 * STIFFNESS * total * gain * gain, &direction, &direction, 1.0);
         }
         let step = cholesky(hessian)?.solve(&gradient);
-        // Beyond a zero of a divisor lies a poor local minimum, behind a wall too thin to be seen.
+        // A step must not cross a zero of a divisor. The error has a pole there that is too narrow for the cost to
+        // show, and beyond it lies a poor local minimum.
         let falls = self.terms.iter().map(|term| term.divisor.dot(&step) / term.divisor.dot(y));
         (falls.fold(0.0, f64::max) < MOST_FALL).then(|| y - step)
     }

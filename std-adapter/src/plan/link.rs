@@ -8,7 +8,7 @@ use crate::{ChargeTotals, Decomposition, Error, Precision, Settings};
 #[derive(Clone)]
 pub(super) struct Link<T: Precision> {
     pub(super) group: Group,
-    /// The caller's choice, and the one in use.
+    /// The decomposition that the caller asked for, if any.
     pub(super) wish: Option<Decomposition>,
     pub(super) decomposition: Decomposition,
     pub(super) mesh: SharedMesh<T>,
@@ -16,7 +16,7 @@ pub(super) struct Link<T: Precision> {
     pub(super) locator: Locator,
     pub(super) block: Block,
     pub(super) migration: Migration,
-    /// Whether the located charges are the migration's guests.
+    /// Whether the located charges are those that a migration brought here, and not the caller's own.
     pub(super) has_guests: bool,
 }
 
@@ -25,7 +25,7 @@ pub(super) struct Link<T: Precision> {
 pub(super) struct Report {
     pub(super) block: Block,
     pub(super) totals: ChargeTotals,
-    /// The one that they are located in.
+    /// The unit in which the located charges are stored.
     pub(super) unit: f64,
     pub(super) is_scattered: bool,
     pub(super) wants_sums: bool,
@@ -42,10 +42,10 @@ impl Report {
         Block::unpack([notice[0], notice[1]])
     }
 
-    /// For all the charges together.
+    /// The report for the charges of all ranks together.
     fn merged(notices: &[Notice]) -> Self {
         let flags = notices.iter().fold(0, |flags, notice| flags | notice[7] as u8);
-        // The unit of the largest charges suits all, and zeros have no say.
+        // All ranks use the unit of the largest charges. A rank whose charges are all zero does not count.
         let unit = notices.iter().filter(|notice| notice[3] > 0.0).map(|notice| notice[6]).reduce(f64::max);
         Self {
             block: Block::default(),

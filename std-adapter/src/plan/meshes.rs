@@ -18,7 +18,7 @@ pub(super) struct Meshes<T: Real> {
     pub(super) content: Content,
     /// The charge or the potential. For ik forces, the potential's three derivatives follow.
     pub(super) all: Vec<Buffer<T>>,
-    /// What a value of 1 stands for, with a Coulomb constant of 1.
+    /// The unit of the values on the meshes, for a Coulomb constant of 1.
     pub(super) unit: f64,
     pub(super) gradient_unit: f64,
     /// Whether the caller has had the values since the last spread.
@@ -48,7 +48,7 @@ impl<T: Real> Meshes<T> {
         &mut self.all[0]
     }
 
-    /// Takes charge that was lent back to a unit that suits it.
+    /// After the caller has had the charge mesh, rescales it to a unit that suits its values.
     pub(super) fn take_back(&mut self) {
         if self.was_lent {
             self.convert_to(charge_unit(self.all[0].iter().map(|value| value.widen())));

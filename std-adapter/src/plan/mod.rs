@@ -44,12 +44,12 @@ pub struct Pme<T: Precision> {
     cell: Cell,
     design_cell: Cell,
     constant: CoulombConstant,
-    /// Of all results.
+    /// The sign of all results.
     sign: f64,
     settings: Settings,
     tables: Box<[Table; 3]>,
     backend: Backend,
-    /// Clones share them.
+    /// The pool of threads, which clones of the plan share.
     workers: Arc<dyn Workers + Send>,
     threads: usize,
     kernels: Box<Kernels<T>>,
@@ -58,13 +58,14 @@ pub struct Pme<T: Precision> {
     solver: Solver<T>,
     meshes: Meshes<T>,
     charges: Sites<T>,
-    /// What a located charge of 1 stands for.
+    /// The unit in which the located charges are stored.
     charge_unit: f64,
     probes: Sites<T>,
-    /// Those of the charges on the mesh, once they were asked for or given.
+    /// The totals of the charges on the mesh, once they were asked for or given.
     totals: Option<ChargeTotals>,
     virial_scratch: VirialScratch<T>,
-    /// To the other ranks. With a distributed mesh, the kernels and the meshes are those of this rank's block.
+    /// The connection to the other ranks. With a distributed mesh, `kernels` and `meshes` cover only this rank's
+    /// block.
     link: Option<Box<Link<T>>>,
 }
 
@@ -174,7 +175,7 @@ impl<T: Precision> Pme<T> {
         self.link.as_ref().map(|link| link.decomposition)
     }
 
-    /// What its results are, over those for a constant of 1.
+    /// The factor between this plan's results and those for a Coulomb constant of 1.
     pub(crate) fn factor(&self) -> f64 {
         self.sign * self.constant.0
     }
@@ -183,7 +184,7 @@ impl<T: Precision> Pme<T> {
         self.link.as_ref().map_or_else(Group::default, |link| link.group.clone())
     }
 
-    /// Ranks meet once for all three stages.
+    /// All three stages, with a single check that every rank is ready.
     fn step<S: Real, F: Real>(
         &mut self,
         positions: Positions<'_, S>,

@@ -19,7 +19,7 @@ use crate::{Error, Workers};
 
 /// How long an idle thread stays awake: a few times what it costs to wake it.
 const PATIENCE: Duration = Duration::from_micros(200);
-/// The looks for work between two offers of the core to other threads, which take about as long.
+/// How often a waiting thread spins before it yields its core. The spins take about as long as one yield.
 const SPINS: usize = 64;
 
 thread_local! {
@@ -76,7 +76,7 @@ impl Pool {
         Ok(pool)
     }
 
-    /// It costs a thread that is awake one atomic operation.
+    /// Wakes the threads that are asleep. For one that is awake, this costs a single atomic operation.
     fn wake(&self) {
         self.helpers.iter().for_each(|helper| helper.thread().unpark());
     }

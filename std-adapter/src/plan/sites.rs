@@ -30,7 +30,8 @@ impl<T: Precision> Sites<T> {
         if size.floats <= old[0] && size.indices <= old[1] {
             return Ok(());
         }
-        // What has grown once will grow again, as on a rank whose charges come and go.
+        // A workspace that has had to grow will probably grow again, as on a rank whose charges come and go. So it
+        // takes some room to spare.
         let grown = |needed: usize, old: usize| if old > 0 { old.max(needed + needed / 16) } else { needed };
         let capacity = [grown(size.floats, old[0]), grown(size.indices, old[1])];
         // Free the old storage first, to keep the peak low.

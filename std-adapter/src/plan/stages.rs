@@ -127,7 +127,7 @@ impl<T: Precision> Pme<T> {
         self.gather_at(Target::Probes, fields)
     }
 
-    /// The system has not been checked. It says whether the sums are wanted, here or on another rank.
+    /// Checks and spreads the charges. Returns whether this rank or any other wants the energy and virial.
     pub(super) fn spread_system<S: Real>(
         &mut self,
         call: Call,
@@ -221,7 +221,7 @@ impl<T: Precision> Pme<T> {
         self.check_count(what, length)
     }
 
-    /// That there is one of something for each charge that the caller spread.
+    /// Checks that an array has one entry for each charge that the caller spread.
     fn check_count(&mut self, what: &'static str, length: usize) -> Result<(), Error> {
         let located = self.kernels.charges(&mut self.charges.workspace)?.len();
         Error::check_length(what, self.migrated_count().unwrap_or(located), length)

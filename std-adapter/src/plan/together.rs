@@ -10,7 +10,7 @@ use crate::terms::system::System;
 use crate::{Charges, Error, Mesh, Precision, Real};
 
 impl<T: Precision> Pme<T> {
-    /// [`Link::meet`], which for a plan alone is the flag itself.
+    /// Calls [`Link::meet`]. A plan without ranks just returns its own flag.
     pub(super) fn meet(&mut self, call: Call, flag: Result<bool, Error>) -> Result<bool, Error> {
         self.link.as_mut().map_or(flag, |link| link.meet(call, flag))
     }
@@ -42,7 +42,7 @@ impl<T: Precision> Pme<T> {
         Ok(all.wants_sums)
     }
 
-    /// The same for other charges at the same places. All ranks have checked theirs.
+    /// Spreads other charges at the same positions. Every rank has already checked its own.
     pub(super) fn respread_together<S: Real>(&mut self, charges: Charges<'_, S>) -> Result<(), Error> {
         self.meshes.content = Content::Nothing;
         if !self.link().has_guests {
@@ -87,7 +87,8 @@ impl<T: Precision> Pme<T> {
         outcome
     }
 
-    /// Charges that are scattered are only checked.
+    /// Locates the charges in this rank's block of the mesh. If they are so scattered that they must migrate first,
+    /// it only checks them and reports that.
     fn locate_in_block<S: Real>(&mut self, system: &System<'_, S>) -> Result<Report, Error> {
         let (cell, mesh, support, link) =
             (self.cell, self.settings.mesh(), self.settings.support(), self.link());

@@ -11,7 +11,7 @@ const BINS_PER_POINT: usize = 8;
 /// Adding this leaves the nearest integer in the lowest bits of a float.
 const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 
-/// It may run past the end of the mesh, and on from its start. A rank without charges has an empty one.
+/// A box of mesh points. It may wrap around the end of the mesh. A rank without charges has an empty block.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Block {
     pub(crate) origin: [usize; 3],

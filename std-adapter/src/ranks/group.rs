@@ -75,7 +75,8 @@ impl Group {
         self.noted(outcome)
     }
 
-    /// The same, and fails unless all have the same value, as far as it prints.
+    /// Like [`meet_into`](Self::meet_into), and fails unless all ranks have the same value. Values are compared by
+    /// a hash of their `Debug` text.
     pub(crate) fn compare_into(
         &self,
         call: Call,

@@ -1,11 +1,14 @@
-//! Scattered charges visit the ranks of their slices in y, so that no block is large.
+//! Moving charges between ranks for the length of a step.
+//!
+//! If a rank's charges are scattered over the cell, its block would be nearly the whole mesh. So each charge is
+//! sent to the rank that owns its slice along y, where it is a *guest*, and its results are sent back.
 
 use super::{Block, Call, Group, Notice};
 use crate::buffer::Buffer;
 use crate::terms::system::System;
 use crate::{Cell, Charges, Error, Mesh, Positions, Real};
 
-/// The most values that come back for a charge: its virial. Four go out.
+/// The most values that are sent back for a charge, which are the six of its virial. Only four are sent out.
 const MOST_VALUES: usize = 6;
 const SITE: usize = 4;
 
@@ -24,7 +27,7 @@ pub(crate) struct Migration {
 }
 
 impl Migration {
-    /// Whether a block is so much larger than a slice's that all should migrate.
+    /// Whether this block is so much larger than that of a slice that all ranks should migrate their charges.
     pub(crate) fn is_due(block: &Block, mesh: Mesh, support: usize, ranks: usize) -> bool {
         let rows = mesh.size()[1];
         let slice = mesh.points() / rows * (rows.div_ceil(ranks) + support + 1);

@@ -36,7 +36,8 @@ pub(super) struct Routes {
 impl Routes {
     pub(super) fn new(mesh: Mesh, own: usize, count: usize) -> Self {
         let (rows, owners) = (mesh.size()[1], count.min(mesh.highest_frequencies()[0] + 1));
-        // Frequencies are dealt in turn, so that any band is shared evenly. Few owners lie far apart, on different nodes.
+        // Frequencies are dealt out in turn, so that any band is shared evenly. If there are fewer frequencies than
+        // ranks, their owners are spaced out so that they lie on different nodes.
         let mut frequencies = vec![Frequencies::NONE; count];
         (0..owners).for_each(|owner| frequencies[owner * count / owners] = Frequencies::new(owner, owners));
         Self {
@@ -68,7 +69,7 @@ impl Routes {
     /// The most values of one mesh that any rank sends or receives at once. All ranks find the same.
     pub(super) fn most_values(&mut self) -> usize {
         let ([planes, rows, line], ranks) = (self.mesh.size(), self.blocks.len());
-        // Summed twice, the changes from row to row become the values in all the rows before each.
+        // Two running sums turn the changes from row to row into the number of values in all the rows before each.
         self.loads.fill(0);
         for block in &self.blocks {
             let per_row = block.size[0] * block.size[2];

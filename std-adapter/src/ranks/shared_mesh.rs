@@ -40,7 +40,8 @@ impl<T: Precision> SharedMesh<T> {
         if self.planes.is_empty() { Frequencies::ALL } else { self.routes.own_frequencies() }
     }
 
-    /// Takes each rank's block. If any rank then needs more room, all make it, and meet to say so.
+    /// Records each rank's block. If any rank then needs larger buffers, all ranks allocate them, and check
+    /// together that all succeeded.
     pub(crate) fn set_blocks(
         &mut self,
         notices: &mut Vec<Notice>,

@@ -48,7 +48,7 @@ impl<'a> DirectSum<'a> {
         })
     }
 
-    /// Trades digits for speed. See [`PairPolynomial::new`] for the meaning of `accuracy`.
+    /// Lowers the accuracy, for speed. See [`PairPolynomial::new`] for the meaning of `accuracy`.
     pub fn accuracy(self, accuracy: f64) -> Result<Self, Error> {
         Ok(Self { polynomial: PairPolynomial::new(&self.split, accuracy)?, ..self })
     }

@@ -63,7 +63,8 @@ impl Ewald {
         let tally = match self.only_reciprocal {
             None => self.total(cheapest, system)?,
             Some(split) => match split.beta().map(|beta| converged_depth(self.interaction) / beta) {
-                // A sharp Gaussian has very many modes, and few pairs to take from the total instead.
+                // A split with a large β has very many modes and few pairs. Subtracting its direct part from the
+                // whole sum is then cheaper than summing its modes.
                 Some(cutoff) if (MIN_LENGTH..0.6 * cheapest).contains(&cutoff) => self
                     .total_less_direct(cheapest, cutoff, &split, system)
                     .or_else(|_| self.modes(split, system))?,
@@ -77,7 +78,8 @@ impl Ewald {
         Ok(tally.contribution)
     }
 
-    /// Balances N cutoff³/V pairs against V/cutoff³ modes, a pair costing about ten modes.
+    /// The cutoff that balances the cost of N cutoff³/V pairs against that of V/cutoff³ modes. A pair costs about
+    /// as much as ten modes.
     fn cheapest_cutoff(&self, count: usize) -> f64 {
         let balanced = 2.3 * self.cell.volume().cbrt() / (count.max(1) as f64).powf(1.0 / 6.0);
         balanced.min(MAX_CUTOFF_CELLS * self.cell.reduced().least_height()).clamp(MIN_LENGTH, MAX_LENGTH)
@@ -120,7 +122,8 @@ impl Ewald {
     ) -> Result<Tally, Error> {
         let mut tally = self.total(cheapest, system)?;
         self.add_direct(-1.0, cutoff, system, &mut tally)?;
-        // That direct sum is converged, while the split's own ends at its cutoff.
+        // The direct part just subtracted is converged, but the split's own ends at its cutoff. Add the mean of
+        // what a net charge loses beyond that cutoff, as a plan does.
         let net: f64 = system.charges.iter().sum();
         let tail =
             (split.net_charge_coefficient() - split.background_coefficient()) * net / self.cell.volume();

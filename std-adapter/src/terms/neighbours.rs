@@ -8,7 +8,7 @@ use super::system::System;
 use super::triple::{Triple, dot, sub};
 use crate::{Cell, Error, Real, allocation};
 
-/// The pairs that go through a polynomial side by side.
+/// The number of pairs whose polynomials are evaluated together.
 pub(crate) const LANES: usize = 8;
 /// The pairs that are collected before they are evaluated.
 const BATCH: usize = 512;
@@ -78,7 +78,8 @@ impl Neighbours {
         self.for_each_run(position, range, |run, centre| {
             let mut count = collected;
             for (other, &(position, _)) in run.clone().zip(&self.sites[run]) {
-                // Every candidate is written and only those in range are kept, so nothing is mispredicted.
+                // Every candidate is written, and the count grows only if it is in range. That avoids a branch that
+                // the processor could not predict.
                 let separation = sub(centre, position);
                 let r2 = dot(separation, separation);
                 batch[count] = Pair { other, separation, r2 };

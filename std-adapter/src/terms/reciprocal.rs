@@ -17,21 +17,22 @@ const NEGLIGIBLE: f64 = 1e-16;
 /// Limits that keep the modes, and the phases of one block, to about a gigabyte.
 const MAX_MODES: f64 = (1 << 25) as f64;
 const MAX_FREQUENCY: f64 = (1 << 17) as f64;
-/// A thread takes at least so many modes of a charge, or some tens of microseconds.
+/// The least work for a thread, in modes times charges. It takes some tens of microseconds.
 const LEAST_TASK: usize = 1 << 15;
-/// Each thread makes its own phases, so it takes at least so many modes for each of them.
+/// Each thread computes its own table of phases. That pays only if it has at least this many modes for each phase.
 const MODES_PER_PHASE: usize = 8;
 
 /// The converged reciprocal part of one split, with the self and background terms.
 pub(crate) struct ModeSum {
     backend: Backend,
     split: Split,
-    /// Reduced.
+    /// The reduced cell.
     cell: Cell,
     highest: [i32; 3],
     /// One of each pair of modes m and −m within reach.
     rows: Vec<ModeRow>,
-    /// The energy of each pair over |S|², and its slope in m².
+    /// For each pair of modes, its energy divided by the squared structure factor, and the derivative of that in
+    /// m².
     influence: Vec<[f64; 2]>,
     amplitudes: Vec<[f64; 2]>,
     /// Scratch for each thread.
@@ -61,7 +62,7 @@ impl ModeSum {
         Ok(sum)
     }
 
-    /// About how many pairs of modes a reduced cell has, unless they are too many.
+    /// The approximate number of pairs of modes in a reduced cell. It is an error if they are too many to sum.
     pub(crate) fn count(cell: &Cell, split: &Split) -> Result<f64, Error> {
         let highest = cell.lengths().map(|length| (reach(split) * length).floor());
         for frequency in highest {
@@ -104,7 +105,7 @@ impl ModeSum {
         Ok(())
     }
 
-    /// Fills in the fields, for a Coulomb constant of 1. The sums are for the one given.
+    /// Fills in `fields` for a Coulomb constant of 1. The sums that it returns are for `constant`.
     pub(crate) fn solve<S: Real>(
         &mut self,
         system: &System<'_, S>,
