@@ -49,6 +49,13 @@ module kaiser_pme
         real(c_double) :: force = 0, energy = 0, virial = 0
     end type
 
+    type, bind(c) :: kpme_report
+        integer(c_size_t) :: size = WORD + 2*8 + 2*4
+        integer(c_int64_t) :: tunings = 0
+        real(c_double) :: error = 0
+        integer(c_int32_t) :: meets_tolerance = 0, frozen = 0
+    end type
+
     type, bind(c) :: kpme_polynomial
         integer(c_size_t) :: size = 2*WORD + (2 + 2*KPME_MAX_TERMS)*8, terms = 0
         real(c_double) :: range = 0, scale = 0
@@ -443,6 +450,70 @@ module kaiser_pme
             type(kpme_settings), intent(inout) :: chosen
         end function
 
+        integer(c_int) function kpme_solver_compute_apart( &
+            solver, count, positions, charges, pair_forces, mesh_forces, sums) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: pair_forces(3, *), mesh_forces(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_solver_add_pair_forces(solver, count, positions, charges, forces) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *)
+        end function
+
+        integer(c_int) function kpme_solver_freeze(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+
+        integer(c_int) function kpme_solver_unfreeze(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+
+        integer(c_int) function kpme_solver_report(solver, report) bind(c)
+            import
+            type(c_ptr), value :: solver
+            type(kpme_report), intent(inout) :: report
+        end function
+
+        integer(c_int) function kpme_solver_method(solver, capacity, bytes, size) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: capacity
+            integer(c_int8_t), intent(inout), optional :: bytes(*)
+            integer(c_size_t), intent(out) :: size
+        end function
+
+        integer(c_int) function kpme_solver_set_method(solver, size, bytes) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: size
+            integer(c_int8_t), intent(in) :: bytes(*)
+        end function
+
+        integer(c_int) function kpme_solver_checkpoint(solver, capacity, bytes, size) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: capacity
+            integer(c_int8_t), intent(inout), optional :: bytes(*)
+            integer(c_size_t), intent(out) :: size
+        end function
+
+        integer(c_int) function kpme_solver_restore(solver, size, bytes) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: size
+            integer(c_int8_t), intent(in) :: bytes(*)
+        end function
+
         integer(c_int) function kpme_watch_new(plan, totals, tolerance, watch) bind(c)
             import
             type(c_ptr), value :: plan
@@ -457,6 +528,13 @@ module kaiser_pme
         end subroutine
 
         integer(c_int) function kpme_watch_holds(watch, plan, totals, holds) bind(c)
+            import
+            type(c_ptr), value :: watch, plan
+            real(c_double), intent(in) :: totals(3)
+            integer(c_int32_t), intent(out) :: holds
+        end function
+
+        integer(c_int) function kpme_watch_split_holds(watch, plan, totals, holds) bind(c)
             import
             type(c_ptr), value :: watch, plan
             real(c_double), intent(in) :: totals(3)

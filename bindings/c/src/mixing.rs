@@ -29,8 +29,9 @@ fn write(outputs: &mut [MaybeUninit<f64>], values: impl Iterator<Item = f64>) {
     outputs.iter_mut().zip(values).for_each(|(output, value)| _ = output.write(value));
 }
 
-/// Sets a weight for each type, with which to tune a plan for a mixing rule. `matrix` is the symmetric one of
-/// C6 for so many `types`, and `counts` are the numbers of their atoms in the whole system.
+/// Writes one weight for each type. To tune a plan for a mixing rule, give each atom its type's weight as its
+/// charge. `matrix` is the symmetric matrix of C6, with `types` rows. `counts` holds the number of atoms of each
+/// type in the whole system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_envelope(
     types: usize,
@@ -46,8 +47,9 @@ pub unsafe extern "C" fn kpme_envelope(
     })
 }
 
-/// Writes that rule as a sum of products of weights, in as few `channels` as this plan needs for a tolerance.
-/// `density` is that of the atoms where they are densest.
+/// A mesh can only sum a C6 that is a product of two atoms' weights. This writes `matrix` as a sum of such
+/// products, called channels, and sets `channels` to the fewest that this plan needs to meet `tolerance`.
+/// `density` is the number of atoms per volume where they are densest.
 ///
 /// `weights` has room for `types` times `types` values, and gets those of each channel in turn. `signs` has room
 /// for `types` values. For each channel, call `kpme_set_sign`, and take a step with its weights as the charges.
@@ -78,7 +80,7 @@ pub unsafe extern "C" fn kpme_channels(
     })
 }
 
-/// Gives all later results of the plan the sign of `sign`, which is at first positive.
+/// Multiplies all later results of the plan by -1 if `sign` is negative, and otherwise by 1, as in a new plan.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_set_sign(plan: *mut KpmePlan, sign: f64) -> KpmeStatus {
     // SAFETY: the crate's contract.

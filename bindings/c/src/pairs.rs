@@ -75,7 +75,7 @@ pub unsafe extern "C" fn kpme_pair(
 }
 
 /// The pair function of the plan's split as polynomials of the lowest degree whose force is within
-/// `accuracy` / range^2 of the exact one. An accuracy of 0 asks for all that doubles can hold.
+/// `accuracy` / range^2 of the exact one. An accuracy of 0 asks for full double precision.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_pair_polynomial(
     plan: *const KpmePlan,

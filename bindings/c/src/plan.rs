@@ -1,4 +1,4 @@
-//! A plan's life.
+//! Making, changing and freeing a plan.
 
 use std::ffi::c_void;
 
@@ -11,7 +11,7 @@ use crate::settings::{KpmeSettings, decomposition_code, set};
 use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::read_totals;
 
-/// All that is kept from one step to the next.
+/// A plan for the long-range part of a sum. It holds the windows, the influence function and the meshes.
 #[derive(Debug)]
 pub enum KpmePlan {
     /// With a mesh of floats.
@@ -82,7 +82,7 @@ pub unsafe extern "C" fn kpme_plan_new_on_pool(
     unsafe { kpme_plan_new_on_ranks(settings, cell, std::ptr::null(), run, context, plan) }
 }
 
-/// Makes a plan that `ranks` share, each with its own charges, which may be none and may lie anywhere.
+/// Makes a plan that `ranks` share, each with its own charges. Those may lie anywhere, and a rank may have none.
 /// `run` and `context` are as for `kpme_plan_new_on_pool`. If `ranks` is NULL, this is that call.
 ///
 /// All ranks make this call with the same settings and cell. Then they make the same calls in the same
@@ -145,7 +145,7 @@ pub unsafe extern "C" fn kpme_plan_free(plan: *mut KpmePlan) {
     unsafe { pointers::free(plan) }
 }
 
-/// Changes the cell, as a barostat does. The settings stay, and a `KpmeWatch` tells when they should not.
+/// Changes the cell, as a barostat does. The settings stay. A `KpmeWatch` tells when they need tuning again.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_set_cell(plan: *mut KpmePlan, cell: *const f64) -> KpmeStatus {
     // SAFETY: the crate's contract.

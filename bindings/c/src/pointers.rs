@@ -2,6 +2,7 @@
 //!
 //! Each function is safe to call under the crate's contract.
 
+use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
@@ -59,6 +60,37 @@ pub(crate) unsafe fn value_mut<'a, T>(name: &str, pointer: *mut T) -> Result<&'a
 pub(crate) unsafe fn output<'a, T>(name: &str, pointer: *mut T) -> Result<&'a mut MaybeUninit<T>> {
     // SAFETY: `MaybeUninit<T>` has the layout of `T`.
     unsafe { value_mut(name, pointer.cast()) }
+}
+
+/// Stored bytes. Unlike an array, they may outnumber the largest count of charges.
+pub(crate) unsafe fn bytes<'a>(pointer: *const c_void, size: usize) -> Result<&'a [u8]> {
+    check("bytes", pointer.cast::<u8>(), 1)?;
+    if isize::try_from(size).is_err() {
+        return Err(Failure(KpmeBadSize, format!("the size is {size}, which no buffer can have")));
+    }
+    // SAFETY: it is not null, and the caller vouches for `size` bytes.
+    Ok(unsafe { slice::from_raw_parts(pointer.cast(), size) })
+}
+
+/// Hands `stored` to a caller whose buffer holds `capacity` bytes. A null buffer asks for the size alone.
+pub(crate) unsafe fn write_bytes(
+    stored: &[u8],
+    capacity: usize,
+    bytes: *mut c_void,
+    size: &mut MaybeUninit<usize>,
+) -> Result {
+    if !bytes.is_null() {
+        if capacity < stored.len() {
+            return Err(Failure(
+                KpmeBadSize,
+                format!("the capacity is {capacity} bytes, but {} are needed", stored.len()),
+            ));
+        }
+        // SAFETY: the caller vouches for `capacity` bytes, which nothing else uses. Bytes need no alignment.
+        unsafe { ptr::copy_nonoverlapping(stored.as_ptr(), bytes.cast(), stored.len()) };
+    }
+    size.write(stored.len());
+    Ok(())
 }
 
 /// Drops what a handle stands for, if it is not null.
@@ -127,7 +159,8 @@ unsafe fn declared_size<T: Growable>(name: &str, pointer: *const T) -> Result<us
     }
 }
 
-/// Fields that an older caller lacks are zero. Those that a newer caller adds must be.
+/// Copies the caller's struct. Fields that an older caller lacks become zero. Fields that only a newer caller
+/// has must be zero.
 pub(crate) unsafe fn read_growable<T: Growable + Default>(name: &str, pointer: *const T) -> Result<T> {
     // SAFETY: the caller's struct has the size that it declares.
     let bytes = unsafe { array(name, pointer.cast::<u8>(), declared_size(name, pointer)?) }?;

@@ -36,11 +36,11 @@ pub struct KpmeRanks {
     pub own: i32,
     /// The number of ranks.
     pub count: i32,
-    /// What the two functions get. It must stay valid as long as the plan.
+    /// The argument that `gather` and `exchange` receive. It must stay valid as long as the plan.
     pub context: *mut c_void,
     /// Called on the thread that called the library.
     pub gather: KpmeGather,
-    /// Likewise.
+    /// Also called on the thread that called the library.
     pub exchange: KpmeExchange,
 }
 
@@ -64,7 +64,7 @@ unsafe impl Send for Host {}
 unsafe impl Sync for Host {}
 
 impl Host {
-    /// Null is a process alone.
+    /// Null means that there are no other ranks.
     pub(crate) unsafe fn read(ranks: *const KpmeRanks) -> Result<Option<Self>> {
         if ranks.is_null() {
             return Ok(None);
@@ -79,7 +79,7 @@ impl Host {
     }
 }
 
-/// Reads the arguments of a call that all ranks make together. If they are bad, the others must not wait in vain.
+/// Reads the arguments of a call that all ranks make together. If they are bad, it tells the other ranks, which would otherwise hang.
 pub(crate) fn arguments<T>(
     ranks: Option<&(impl Ranks + ?Sized)>,
     read: impl FnOnce() -> Result<T>,

@@ -13,7 +13,7 @@ use crate::sums::read_totals;
 pub const KPME_SPLIT_GAUSSIAN: i32 = 1;
 /// `split`: a coarser mesh, for an engine that takes its pair function from `kpme_pair`.
 pub const KPME_SPLIT_PROLATE: i32 = 2;
-/// `split`: the like for dispersion.
+/// `split`: the counterpart of the prolate split for dispersion.
 pub const KPME_SPLIT_FITTED: i32 = 3;
 /// `interaction`: q q / r. The default.
 pub const KPME_INTERACTION_COULOMB: i32 = 1;
@@ -27,7 +27,7 @@ pub const KPME_WINDOW_KAISER_BESSEL: i32 = 2;
 pub const KPME_WINDOW_BESSEL: i32 = 3;
 /// `window`: fitted to the other settings. The default.
 pub const KPME_WINDOW_FITTED: i32 = 4;
-/// `prefactor`: that of least error. The default.
+/// `prefactor`: that of PPPM, which has the least error. The default.
 pub const KPME_PREFACTOR_PPPM: i32 = 1;
 /// `prefactor`: that of smooth particle-mesh Ewald.
 pub const KPME_PREFACTOR_SPME: i32 = 2;
@@ -277,7 +277,7 @@ impl KpmeSettings {
     }
 }
 
-/// Chooses the cheapest settings that meet `wishes.tolerance` and obey its other fields.
+/// Chooses the cheapest settings that meet `wishes.tolerance`. It keeps each field of `wishes` that is not zero.
 ///
 /// With positions, the error is measured on them. If they are NULL, the charges are taken to be uniform
 /// and uncorrelated. With no tolerance, it comes as close to the default one as the other fields allow.

@@ -26,7 +26,7 @@ pub unsafe extern "C" fn kpme_moments(
     })
 }
 
-/// Adds the correction for a slab, in one piece, whose third cell vector crosses a gap of vacuum.
+/// Adds the correction for a slab. The third cell vector must cross the vacuum, and the slab must not be wrapped.
 ///
 /// `moments` are those of all ranks' charges, or NULL if these are all. `potentials` and `sums` may be NULL.
 #[unsafe(no_mangle)]

@@ -60,7 +60,7 @@ pub unsafe extern "C" fn kpme_spread_float(
 }
 
 /// After spreading: the mesh of a plan with `KPME_PRECISION_DOUBLE`, for an engine that sums those of its
-/// ranks itself. A plan on ranks lends none.
+/// ranks itself. A plan that ranks share refuses this call.
 ///
 /// It is dense, with the last axis fastest. The pointer is valid until the next call on this plan.
 #[unsafe(no_mangle)]
@@ -171,7 +171,7 @@ pub unsafe extern "C" fn kpme_gather_potentials_float(
 }
 
 /// After solving: adds the virial of each charge that this plan spread, as 6 values: xx, yy, zz, xy, xz, yz.
-/// They add up to the virial of the sums. It takes about six steps' time.
+/// They add up to the virial of the sums. It takes about as long as six steps.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_gather_virials(
     plan: *mut KpmePlan,

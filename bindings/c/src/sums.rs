@@ -1,6 +1,6 @@
 //! Energies and virials, and the totals of the charges.
 
-use kaiser_pme::{ChargeTotals, Contribution, Error, Sums};
+use kaiser_pme::{ChargeTotals, Contribution, Error, SolverSums, Sums};
 
 use crate::pointers::{self, Growable, GrowableOutput};
 use crate::status::Result;
@@ -38,6 +38,12 @@ impl From<Sums> for KpmeSums {
             virial: sums.virial(),
             ..Self::default()
         }
+    }
+}
+
+impl From<SolverSums> for KpmeSums {
+    fn from(sums: SolverSums) -> Self {
+        Self { energy: sums.energy(), virial: sums.virial(), ..sums.long_range().into() }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::settings::KpmeSettings;
 use crate::status::{KpmeStatus, guard};
 use crate::sums::read_totals;
 
-/// Tells when a plan no longer meets its tolerance, and renews it.
+/// Tells when a plan no longer meets its tolerance, and can then tune it again.
 #[derive(Debug)]
 pub struct KpmeWatch(Watch);
 
@@ -39,7 +39,8 @@ pub unsafe extern "C" fn kpme_watch_free(watch: *mut KpmeWatch) {
 }
 
 /// Sets `holds` to 1 if the plan still suits its present cell and these `totals`, and else to 0. It is
-/// cheap enough for every step. While it is 1, the error is within about 1.2 times what it was.
+/// cheap enough for every step. While it is 1, the error is at most about 1.2 times what it was when the
+/// watch was made or last renewed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_watch_holds(
     watch: *const KpmeWatch,
@@ -51,6 +52,23 @@ pub unsafe extern "C" fn kpme_watch_holds(
     guard(|| unsafe {
         let (watch, cell) = (pointers::value("watch", watch)?, pointers::value("plan", plan)?.cell());
         pointers::output("holds", holds)?.write(watch.0.holds(&cell, read_totals(totals)?).into());
+        Ok(())
+    })
+}
+
+/// Sets `holds` to 0 if the charges have grown or become so much denser that the split is no longer accurate
+/// enough, and otherwise to 1. A new mesh cannot make up for that: tune a new split, and make a new plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_watch_split_holds(
+    watch: *const KpmeWatch,
+    plan: *const KpmePlan,
+    totals: *const f64,
+    holds: *mut i32,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (watch, cell) = (pointers::value("watch", watch)?, pointers::value("plan", plan)?.cell());
+        pointers::output("holds", holds)?.write(watch.0.split_holds(&cell, read_totals(totals)?).into());
         Ok(())
     })
 }

@@ -8,9 +8,12 @@ program interface
     type(kpme_sums) :: sums
     type(kpme_polynomial) :: fit
     type(kpme_measured_error) :: error
+    type(kpme_report) :: report
+    integer(c_int8_t), allocatable :: checkpoint(:), method(:)
+    real(c_double) :: energy, mesh_force(3, 1)
     type(c_ptr) :: plan, values, watch, solver
     integer(c_int32_t) :: holds
-    integer(c_size_t) :: points
+    integer(c_size_t) :: points, bytes
     integer :: k
     real(c_double) :: totals(3), t, force(3, 1), potential(1)
     real(c_float), pointer :: mesh(:)
@@ -19,6 +22,7 @@ program interface
     if (sums%size /= c_sizeof(sums)) error stop "the size of kpme_sums"
     if (fit%size /= c_sizeof(fit)) error stop "the size of kpme_polynomial"
     if (error%size /= c_sizeof(error)) error stop "the size of kpme_measured_error"
+    if (report%size /= c_sizeof(report)) error stop "the size of kpme_report"
     if (verify(kpme_version(), "0123456789.") /= 0) error stop "the version"
 
     settings = kpme_settings(cutoff=3, beta=1, mesh=[8, 9, 10], support=4, window=-1, &
@@ -46,6 +50,10 @@ program interface
     if (kpme_set_cell(plan, 2*cell) /= KPME_OK) error stop kpme_last_error()
     if (kpme_watch_holds(watch, plan, totals, holds) /= KPME_OK) error stop kpme_last_error()
     if (holds /= 0) error stop "the watch"
+    call ok(kpme_watch_split_holds(watch, plan, totals, holds))
+    if (holds /= 1) error stop "the split in a larger cell"
+    call ok(kpme_watch_split_holds(watch, plan, [1d0, 20d0, 400d0], holds))
+    if (holds /= 0) error stop "the split with a larger charge"
     if (kpme_watch_renew_for_totals(watch, plan, totals, settings) /= KPME_OK) error stop kpme_last_error()
     if (any(nint([settings%beta, settings%coulomb_constant]) /= 1)) error stop "the renewed settings"
     call kpme_watch_free(watch)
@@ -68,6 +76,30 @@ program interface
     if (.not. abs(potential(1) + 2.837297d0) < 1d-6) error stop "the probe"
     if (kpme_solver_measure(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], error) /= KPME_OK) error stop kpme_last_error()
     if (.not. (error%energy > 0 .and. error%energy < 1d-8)) error stop "the measured error"
+
+    ! That solver's checkpoint, and then its method, each go to a new solver.
+    energy = sums%energy
+    call ok(kpme_solver_freeze(solver))
+    call ok(kpme_solver_checkpoint(solver, 0_c_size_t, size=bytes))
+    allocate (checkpoint(bytes))
+    call ok(kpme_solver_checkpoint(solver, size(checkpoint, kind=c_size_t), checkpoint, bytes))
+    call ok(kpme_solver_method(solver, 0_c_size_t, size=bytes))
+    allocate (method(bytes))
+    call ok(kpme_solver_method(solver, size(method, kind=c_size_t), method, bytes))
+    do k = 1, 2
+        call kpme_solver_free(solver)
+        call ok(kpme_solver_new(kpme_settings(tolerance=1d-8), &
+            reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3]), solver))
+        if (k == 1) call ok(kpme_solver_restore(solver, size(checkpoint, kind=c_size_t), checkpoint))
+        if (k == 2) call ok(kpme_solver_set_method(solver, size(method, kind=c_size_t), method))
+        mesh_force = 0
+        call ok(kpme_solver_compute_apart(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force, mesh_force, sums))
+        call ok(kpme_solver_add_pair_forces(solver, 1_c_size_t, [0d0, 0d0, 0d0], [1d0], force))
+        if (.not. abs(sums%energy - energy) < 1d-14) error stop "the energy from a stored method"
+        call ok(kpme_solver_report(solver, report))
+        if (report%frozen /= 2 - k .or. report%tunings /= 2 - k .or. report%meets_tolerance /= 1) error stop "the report"
+        call ok(kpme_solver_unfreeze(solver))
+    end do
     call kpme_solver_free(solver)
 
     ! One atom of the second type, in a simple cubic lattice.
@@ -79,4 +111,11 @@ program interface
     if (.not. abs(sums%energy + 8.4019239748d0) < 1d-8) error stop "dispersion"
     call kpme_solver_free(solver)
     print "(a)", "the Fortran module holds"
+
+contains
+
+    subroutine ok(status)
+        integer(c_int), intent(in) :: status
+        if (status /= KPME_OK) error stop kpme_last_error()
+    end subroutine
 end program

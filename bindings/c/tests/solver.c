@@ -1,8 +1,8 @@
-// The solver on shaken rock salt: fields at points, and the measured error.
+// The solver on shaken rock salt: probes, measured errors, stored methods, restarts and forces in parts.
 
 #include "expect.h"
 
-enum { SIDE = 6, COUNT = SIDE * SIDE * SIDE };
+enum { SIDE = 12, COUNT = SIDE * SIDE * SIDE };
 static const double TOLERANCE = 1e-4;
 
 typedef struct {
@@ -71,7 +71,125 @@ static void the_measured_error_is_the_difference_from_a_tighter_sum(void) {
     kpme_solver_free(tight);
 }
 
+static KpmeReport report_of(const KpmeSolver *solver) {
+    KpmeReport report = {.size = sizeof report};
+    OK(kpme_solver_report(solver, &report));
+    return report;
+}
+
+static double energy_of(KpmeSolver *solver, const Frame *frame) {
+    KpmeSums sums = {.size = sizeof sums};
+    double forces[3 * COUNT] = {0};
+    OK(kpme_solver_compute(solver, COUNT, frame->positions, frame->charges, forces, NULL, &sums));
+    return sums.energy;
+}
+
+static void a_frozen_solver_reports_its_error_and_does_not_tune(void) {
+    Frame frame = salt();
+    KpmeSolver *solver = new_solver(&frame, TOLERANCE);
+    KpmeReport report = report_of(solver);
+    EXPECT(!report.frozen && report.tunings == 0 && report.error == -1);
+    OK(kpme_solver_freeze(solver));
+    energy_of(solver, &frame);
+    report = report_of(solver);
+    EXPECT(report.frozen && report.tunings == 1 && report.meets_tolerance && report.error > 0);
+
+    for (int i = 0; i < COUNT; i++)
+        frame.charges[i] *= 5;
+    energy_of(solver, &frame);
+    report = report_of(solver);
+    EXPECT(report.tunings == 1 && !report.meets_tolerance && report.error > TOLERANCE);
+
+    OK(kpme_solver_unfreeze(solver));
+    energy_of(solver, &frame);
+    report = report_of(solver);
+    EXPECT(!report.frozen && report.tunings == 2 && report.meets_tolerance);
+    kpme_solver_free(solver);
+}
+
+static void a_stored_method_spares_a_new_solver_the_tuning(void) {
+    const Frame frame = salt();
+    KpmeSolver *first = new_solver(&frame, TOLERANCE), *second = new_solver(&frame, TOLERANCE);
+    size_t size;
+    REFUSED(kpme_solver_method(first, 0, NULL, &size), KPME_OUT_OF_ORDER, "a frame");
+    const double energy = energy_of(first, &frame);
+    OK(kpme_solver_method(first, 0, NULL, &size));
+    char *bytes = calloc(size, 1);
+    REFUSED(kpme_solver_method(first, size - 1, bytes, &size), KPME_BAD_SIZE, "capacity");
+    EXPECT(bytes[0] == 0);
+    OK(kpme_solver_method(first, size, bytes, &size));
+
+    EXPECT(kpme_solver_set_method(second, size - 1, bytes) != KPME_OK);
+    REFUSED(kpme_solver_set_method(second, size, NULL), KPME_BAD_POINTER, "bytes");
+    REFUSED(kpme_solver_set_method(second, SIZE_MAX, bytes), KPME_BAD_SIZE, "size");
+    OK(kpme_solver_set_method(second, size, bytes));
+    EXPECT(energy_of(second, &frame) == energy && report_of(second).tunings == 0);
+    free(bytes);
+    kpme_solver_free(first);
+    kpme_solver_free(second);
+}
+
+static void the_parts_add_up_and_the_pairs_come_alone(void) {
+    const Frame frame = salt();
+    KpmeSolver *solver = new_solver(&frame, TOLERANCE);
+    KpmeSums sums = {.size = sizeof sums}, apart = sums;
+    double whole[3 * COUNT] = {0}, pairs[3 * COUNT] = {0}, mesh[3 * COUNT] = {0}, alone[3 * COUNT] = {0};
+    OK(kpme_solver_compute(solver, COUNT, frame.positions, frame.charges, whole, NULL, &sums));
+    OK(kpme_solver_compute_apart(solver, COUNT, frame.positions, frame.charges, pairs, mesh, &apart));
+    OK(kpme_solver_add_pair_forces(solver, COUNT, frame.positions, frame.charges, alone));
+    EXPECT(rms_difference(pairs, whole) > TOLERANCE && rms_difference(mesh, whole) > TOLERANCE);
+    // These are the same terms, added in another order.
+    NEAR(rms_difference(alone, pairs), 0, 1e-13);
+    OK(kpme_solver_add_pair_forces(solver, COUNT, frame.positions, frame.charges, mesh));
+    NEAR(rms_difference(mesh, whole), 0, 1e-13);
+    NEAR(apart.energy, sums.energy, 1e-13 * COUNT);
+    kpme_solver_free(solver);
+}
+
+// The ions creep along their forces, and a piston that feels the virial expands the cell by half a percent a step.
+static void run(KpmeSolver *solver, Frame *frame, int steps) {
+    for (int step = 0; step < steps; step++) {
+        KpmeSums sums = {.size = sizeof sums};
+        double forces[3 * COUNT] = {0};
+        OK(kpme_solver_set_cell(solver, frame->cell));
+        OK(kpme_solver_compute(solver, COUNT, frame->positions, frame->charges, forces, NULL, &sums));
+        const double stretch = 1.005 + 1e-4 * (sums.virial[0][0] + sums.virial[1][1] + sums.virial[2][2]) / COUNT;
+        for (int i = 0; i < 3 * COUNT; i++)
+            frame->positions[i] = stretch * (frame->positions[i] + 2e-3 * forces[i]);
+        for (int i = 0; i < 9; i++)
+            frame->cell[i] *= stretch;
+    }
+}
+
+static void a_run_under_a_barostat_restarts_to_the_bit(void) {
+    Frame frame = salt();
+    KpmeSolver *solver = new_solver(&frame, TOLERANCE);
+    run(solver, &frame, 15);
+    Frame stored = frame;
+    const uint64_t tunings = report_of(solver).tunings;
+    size_t size;
+    OK(kpme_solver_checkpoint(solver, 0, NULL, &size));
+    char *bytes = malloc(size);
+    OK(kpme_solver_checkpoint(solver, size, bytes, &size));
+    run(solver, &frame, 45);
+    EXPECT(report_of(solver).tunings > tunings);
+
+    KpmeSolver *restarted = new_solver(&stored, TOLERANCE);
+    EXPECT(kpme_solver_restore(restarted, size - 1, bytes) != KPME_OK);
+    OK(kpme_solver_restore(restarted, size, bytes));
+    run(restarted, &stored, 45);
+    EXPECT(memcmp(&stored, &frame, sizeof frame) == 0);
+    EXPECT(report_of(restarted).tunings == report_of(solver).tunings);
+    free(bytes);
+    kpme_solver_free(solver);
+    kpme_solver_free(restarted);
+}
+
 int main(void) {
+    a_frozen_solver_reports_its_error_and_does_not_tune();
+    a_stored_method_spares_a_new_solver_the_tuning();
+    the_parts_add_up_and_the_pairs_come_alone();
+    a_run_under_a_barostat_restarts_to_the_bit();
     a_probe_on_each_charge_finds_its_force_and_potential();
     the_measured_error_is_the_difference_from_a_tighter_sum();
     puts("the solver holds");

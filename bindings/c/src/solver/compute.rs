@@ -107,7 +107,7 @@ unsafe fn compute<S: Real>(
         }
     );
     if let Some(sums) = sums {
-        sums.fill(KpmeSums { energy: whole.energy(), virial: whole.virial(), ..whole.long_range().into() });
+        sums.fill(whole.into());
     }
     Ok(())
 }

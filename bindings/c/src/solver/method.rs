@@ -1,6 +1,8 @@
-//! The method that a solver has chosen.
+//! The method that a solver has chosen: reading it, keeping it, and giving it to another solver.
 
-use kaiser_pme::Error;
+use std::ffi::c_void;
+
+use kaiser_pme::{Error, Method};
 
 use super::handle::{Either, KpmeSolver, Solver, with_solver};
 use crate::pointers::{self, GrowableOutput};
@@ -26,5 +28,61 @@ pub unsafe extern "C" fn kpme_solver_settings(
         let settings = wishes.with_split(method.split(), met, matches!(either, Either::Float(_)));
         chosen.fill(method.settings().map_or(settings, |mesh| settings.with_mesh(mesh)));
         Ok(())
+    })
+}
+
+/// Makes the solver keep its present method, so that its results depend on the frame alone. A solver that
+/// has no method yet tunes once. It still measures its error, so check `kpme_solver_report` during the run.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_freeze(solver: *mut KpmeSolver) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.freeze());
+        Ok(())
+    })
+}
+
+/// Lets the solver tune again when it needs to.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_unfreeze(solver: *mut KpmeSolver) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.unfreeze());
+        Ok(())
+    })
+}
+
+/// Writes the solver's method to `bytes`, which has room for `capacity` bytes, and sets `size` to their number.
+/// If `bytes` is NULL, it only sets `size`. The format has a version, and later releases read it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_method(
+    solver: *const KpmeSolver,
+    capacity: usize,
+    bytes: *mut c_void,
+    size: *mut usize,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (solver, size) = (pointers::value("solver", solver)?, pointers::output("size", size)?);
+        let early = Error::OutOfOrder { called: "kpme_solver_method", needs: "a frame with a charge" };
+        let method = with_solver!(&solver.either, solver => solver.method()).ok_or(early)?;
+        pointers::write_bytes(&method.to_bytes(), capacity, bytes, size)
+    })
+}
+
+/// Gives the solver a method from `kpme_solver_method`, so that it need not tune. It may still tune later,
+/// unless it is frozen.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_set_method(
+    solver: *mut KpmeSolver,
+    size: usize,
+    bytes: *const c_void,
+) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let method = Method::from_bytes(pointers::bytes(bytes, size)?)?;
+        Ok(
+            with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_method(&method))?,
+        )
     })
 }

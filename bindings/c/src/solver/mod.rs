@@ -1,9 +1,12 @@
 //! The solver, which computes the whole sum in one call.
 
+mod apart;
+mod checkpoint;
 mod compute;
 mod handle;
 mod measure;
 mod method;
 mod probe;
+mod report;
 
-pub use {compute::*, handle::*, measure::*, method::*, probe::*};
+pub use {apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, probe::*, report::*};
