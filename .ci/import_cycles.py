@@ -1,6 +1,6 @@
 """Fails if the files of a Rust crate import each other in a circle.
 
-    python3 .ci/import_cycles.py [--allow FOLDER]... [CRATE_ROOT]...
+    python3 .ci/import_cycles.py [CRATE_ROOT]...
 
 A crate's root is a file such as `src/lib.rs`. The default is each `lib.rs` and `main.rs` that git tracks.
 
@@ -150,17 +150,11 @@ def tracked_roots() -> list[Path]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("roots", nargs="*", type=Path, metavar="CRATE_ROOT")
-    parser.add_argument(
-        "--allow", action="append", default=[], type=Path, metavar="FOLDER", help="leave out its files"
-    )
     options = parser.parse_args()
 
     count = 0
     for root in options.roots or tracked_roots():
         graph = dependencies(root)
-        for file in graph:
-            if any(file.is_relative_to(folder) for folder in options.allow):
-                graph[file] = {}
         for circle in circles(graph):
             count += 1
             print(f"These {len(circle)} files import each other in a circle:")
