@@ -40,16 +40,17 @@ private:
         bool sums, potentials, virials;
     };
     enum class Split { CHOOSE, KEEP };
+    using Watch = std::unique_ptr<KpmeWatch, decltype(&kpme_watch_free)>;
     // The long range of one interaction. It has no plan if the pair style has no such part.
     struct Mesh {
         std::unique_ptr<KpmePlan, decltype(&kpme_plan_free)> plan{nullptr, kpme_plan_free};
-        std::unique_ptr<KpmeWatch, decltype(&kpme_watch_free)> watch{nullptr, kpme_watch_free};
+        Watch watch{nullptr, kpme_watch_free};
         // What the script has fixed, and what is in use.
         KpmeSettings wishes{}, chosen{};
         // The number of atoms, and the sums of their weights and of the squares.
         std::array<double, 3> totals{};
 
-        // As with PPPM, a script that fixes these three has the last word.
+        // As with PPPM, nothing is tuned if the script fixes these three.
         bool is_fixed() const { return wishes.beta != 0 && wishes.mesh[0] != 0 && wishes.support != 0; }
     };
 
@@ -67,19 +68,19 @@ private:
     KpmeSettings closest(const Mesh &mesh, KpmeSettings asked, const double *positions, const double *weights,
                          bool may_warn);
     void make_plan(Mesh &mesh);
+    Watch new_watch(const Mesh &mesh) const;
     bool holds(const Mesh &mesh, const double *totals) const;
     void warn_if_pins_fall_short(const Mesh &mesh);
     void log_choice(const Mesh &mesh) const;
     void fall_short(const std::string &how);
 
-    // tuning.cpp: those for the charges, at the start of a run and during it.
+    // tuning.cpp: the settings for the charges, at the start of a run and during it.
     void init_charges(double tolerance);
     void read_pins(double tolerance);
     void tune(Split split, const double *positions);
     void follow(bool is_before_step);
     bool is_partitioned() const;
     bool needs_another_split() const;
-    double crowding() const;
 
     // dispersion.cpp: the settings and the sum for dispersion.
     void init_dispersion(double tolerance);
@@ -114,7 +115,9 @@ private:
     int pinned_order = UNSET, announced_order = UNSET;
     double pinned_g_ewald = 0, announced_g_ewald = 0;
 
-    double crowding_of_split = 0, first_g_ewald = 0;
+    // It dates from the choice of the split, whereas `coulomb.watch` starts afresh with each new mesh.
+    Watch split_watch{nullptr, kpme_watch_free};
+    double first_g_ewald = 0;
     bool is_running = false, has_fallen_short = false;
 
     // The mixing rule: its matrix of C6, the atoms of each type, and its weights by type.

@@ -19,7 +19,7 @@ constexpr int LEAST_SUPPORT = 3, MOST_SUPPORT = 12, ORDER_OF_PPPM = 5;
 
 } // namespace
 
-// Starts the wishes afresh. Where a pin is out of our range, it takes the nearest that is more accurate.
+// Reads the settings that the script has fixed. An order or a mesh outside our range becomes the nearest one inside it.
 void KSpaceKaiser::pin(Mesh &mesh, double tolerance, const char *cutoff_name, int given_order, const int *given_mesh) {
     int dimensions;
     const auto *cutoff = static_cast<const double *>(force->pair->extract(cutoff_name, dimensions));
@@ -49,7 +49,8 @@ void KSpaceKaiser::pin(Mesh &mesh, double tolerance, const char *cutoff_name, in
     }
 }
 
-// Settings that meet the tolerance. If pins rule that out, or the run has begun, they come as close as they can.
+// Tunes for the tolerance. If it is out of reach, that is an error, unless the script has pinned settings or the run
+// has begun. In those cases it tunes for the least error within reach.
 KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const double *positions,
                                    const double *weights, bool may_warn) {
     const auto attempt = [&] {
@@ -70,13 +71,17 @@ KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const d
 
 void KSpaceKaiser::make_plan(Mesh &mesh) {
     KpmePlan *made;
-    KpmeWatch *watching;
     mesh.plan.reset();
     check(kpme_mpi_plan_new(&mesh.chosen, cell().data(), world, &made));
     mesh.plan.reset(made);
-    // We do not let the watch renew, since it would drop the pins. So its tolerance does not matter.
-    check(kpme_watch_new(made, mesh.totals.data(), 1, &watching));
-    mesh.watch.reset(watching);
+    mesh.watch = new_watch(mesh);
+}
+
+KSpaceKaiser::Watch KSpaceKaiser::new_watch(const Mesh &mesh) const {
+    KpmeWatch *made;
+    // The tolerance matters only to kpme_watch_renew. We never call that, since it would ignore the script's pins.
+    check(kpme_watch_new(mesh.plan.get(), mesh.totals.data(), 1, &made));
+    return {made, kpme_watch_free};
 }
 
 bool KSpaceKaiser::holds(const Mesh &mesh, const double *totals) const {

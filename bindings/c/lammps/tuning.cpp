@@ -1,4 +1,4 @@
-// The settings for the charges: what the script fixes, what the tuner chooses, and how they follow the box and the charges.
+// Tuning for the charges, at the start of a run and during it. The library's watch decides when to tune again.
 
 #include "kspace_kaiser.h"
 
@@ -9,17 +9,7 @@
 #include <universe.h>
 #include <update.h>
 
-#include <algorithm>
-#include <cmath>
-
 using namespace LAMMPS_NS;
-
-namespace {
-
-// The split's own error grows with the crowding, and no mesh can mend that.
-constexpr double MOST_CROWDING = 1.05;
-
-} // namespace
 
 void KSpaceKaiser::init_charges(double tolerance) {
     qsum_qsq();
@@ -52,7 +42,8 @@ void KSpaceKaiser::tune(Split split, const double *positions) {
     if (split == Split::KEEP)
         asked.beta = coulomb.chosen.beta, asked.bandwidth = coulomb.chosen.bandwidth;
     asked = closest(coulomb, asked, positions, atom->q, split == Split::CHOOSE || !needs_another_split());
-    // One partition does the pairs and the other the mesh, and each has tuned for itself.
+    // Under verlet/split, one partition computes the pairs and the other the mesh. Each has tuned on its own, but
+    // they must use the same split.
     if (split == Split::CHOOSE && is_partitioned()) {
         double shared[2] = {asked.beta, asked.bandwidth};
         MPI_Bcast(shared, 2, MPI_DOUBLE, 0, universe->uworld);
@@ -63,14 +54,14 @@ void KSpaceKaiser::tune(Split split, const double *positions) {
     make_plan(coulomb);
     nx_pppm = asked.mesh[0], ny_pppm = asked.mesh[1], nz_pppm = asked.mesh[2];
     if (split == Split::CHOOSE) {
-        crowding_of_split = crowding();
+        split_watch = new_watch(coulomb);
         announce_split();
     }
     log_choice(coulomb);
 }
 
-// The pair style has done its part of a step before we do ours. So the mesh can follow before our part, but
-// the split only after it.
+// Tunes again if the box or the charges require it. It is called before and after our part of each step. The pair
+// style has already used the split by then, so the mesh can change before our part, but the split only after it.
 void KSpaceKaiser::follow(bool is_before_step) {
     const bool split_is_due = needs_another_split();
     if (split_is_due && !is_before_step) {
@@ -78,7 +69,8 @@ void KSpaceKaiser::follow(bool is_before_step) {
         renew_pair_style();
         return;
     }
-    // Without any charge, a watch looks at the edges alone.
+    // A new split brings a new mesh anyway, so until then only a change of the box justifies one. Totals of zero
+    // make the watch ignore the charges.
     const double none[3] = {};
     if (holds(coulomb, split_is_due ? none : coulomb.totals.data()))
         return;
@@ -91,15 +83,13 @@ bool KSpaceKaiser::is_partitioned() const {
 }
 
 bool KSpaceKaiser::needs_another_split() const {
-    // These keep copies of the split that we cannot reach: on another partition, or on a device.
+    // In these cases the pair style keeps a copy of the split that we cannot update, on another partition or a GPU.
     const bool is_out_of_reach = is_partitioned() || lmp->kokkos ||
                                  utils::strmatch(force->pair_style, "/gpu$") ||
                                  utils::strmatch(force->pair_style, "/intel$");
-    return coulomb.wishes.beta == 0 && !is_out_of_reach && crowding() > MOST_CROWDING * crowding_of_split;
-}
-
-// Both parts of the force error are proportional to it.
-double KSpaceKaiser::crowding() const {
-    const auto &totals = coulomb.totals;
-    return totals[2] / std::sqrt(std::max(totals[0], 1.0) * domain->xprd * domain->yprd * domain->zprd);
+    if (coulomb.wishes.beta != 0 || is_out_of_reach)
+        return false;
+    int32_t split_holds;
+    check(kpme_watch_split_holds(split_watch.get(), coulomb.plan.get(), coulomb.totals.data(), &split_holds));
+    return !split_holds;
 }
