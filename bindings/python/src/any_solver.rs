@@ -5,7 +5,7 @@ use kaiser_pme::{
     Tuner,
 };
 
-use crate::arrays::{Fields, Frame};
+use crate::arrays::{Fields, Frame, Vector, defaults};
 use crate::either::Either;
 use crate::options::Options;
 
@@ -85,6 +85,37 @@ impl AnySolver {
             )
             .map(Into::into)
         })
+    }
+
+    /// The forces of the pairs and of the mesh, and the totals.
+    pub(crate) fn compute_apart(
+        &mut self,
+        frame: Frame<'_>,
+        types: Types<'_>,
+    ) -> Result<([Vec<Vector>; 2], Contribution), Error> {
+        let Frame { positions, charges, .. } = self.enter(frame)?;
+        let (mut pairs, mut mesh) = (defaults(positions.len())?, defaults(positions.len())?);
+        let sums = with_solver!(self,
+            coulomb => coulomb.compute_apart(positions, charges, &mut pairs[..], &mut mesh[..]),
+            dispersion => with_c6(charges, types, |c6| {
+                dispersion.compute_apart(positions, c6, &mut pairs[..], &mut mesh[..])
+            })
+        )?;
+        Ok(([pairs, mesh], sums.into()))
+    }
+
+    pub(crate) fn pair_forces(&mut self, frame: Frame<'_>, types: Types<'_>) -> Result<Vec<Vector>, Error> {
+        let Frame { positions, charges, .. } = self.enter(frame)?;
+        let mut forces = defaults(positions.len())?;
+        with_solver!(self,
+            coulomb => coulomb.add_pair_forces(positions, charges, &mut forces[..]),
+            dispersion => with_c6(charges, types, |c6| dispersion.add_pair_forces(positions, c6, &mut forces[..]))
+        )?;
+        Ok(forces)
+    }
+
+    pub(crate) fn meets_tolerance(&self) -> bool {
+        with_solver!(self, solver => solver.meets_tolerance())
     }
 
     /// Gives the solver the frame's cell, and hands the frame back.

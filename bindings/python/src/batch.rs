@@ -16,14 +16,16 @@ use crate::arrays::{Fields, Frame, FrameArrays, defaults, reserved};
 use crate::calls::{POLL, detached, exception, exception_in, is_interrupted};
 use crate::options::{Options, unpinned};
 
-type Outcome = Result<(Fields, Contribution), Error>;
+/// The results of a frame, and whether they miss the tolerance.
+type Outcome = Result<(Fields, Contribution, bool), Error>;
 
+/// The results, and the index of the first that misses the tolerance.
 #[pyfunction]
 pub(crate) fn batch<'py>(
     py: Python<'py>,
     frames: Bound<'py, PyList>,
     options: Options,
-) -> PyResult<Bound<'py, PyList>> {
+) -> PyResult<(Bound<'py, PyList>, Option<usize>)> {
     let mut arrays = reserved::<FrameArrays<'py>>(frames.len()).map_err(exception)?;
     for frame in &frames {
         arrays.push(frame.extract()?);
@@ -32,13 +34,15 @@ pub(crate) fn batch<'py>(
     for frame in &arrays {
         frames.push(frame.frame()?);
     }
-    let results = PyList::empty(py);
+    let (results, mut first_short) = (PyList::empty(py), None);
     for (index, outcome) in detached(py, || compute(&frames, options))?.into_iter().enumerate() {
         let outcome = outcome.into_inner().expect("all frames up to the first failure are done");
-        let (fields, sums) = outcome.map_err(|error| exception_in(&format!("structure {index}: "), error))?;
+        let (fields, sums, falls_short) =
+            outcome.map_err(|error| exception_in(&format!("structure {index}: "), error))?;
         results.append(fields.into_result(py, sums)?)?;
+        first_short = first_short.or(falls_short.then_some(index));
     }
-    Ok(results)
+    Ok((results, first_short))
 }
 
 fn new_solver(
@@ -66,8 +70,10 @@ fn compute(frames: &[Frame<'_>], mut options: Options) -> Result<Vec<OnceLock<Ou
         for index in tasks.take_while(|&index| index < end.load(Relaxed)) {
             let (frame, watched) = (frames[index], Arc::clone(&end));
             let stop = move || index >= watched.load(Relaxed);
-            let outcome =
-                Cell::new(frame.cell).and_then(|cell| new_solver(cell, options, stop)?.compute(frame, None));
+            let outcome = Cell::new(frame.cell).and_then(|cell| {
+                let mut solver = new_solver(cell, options, stop)?;
+                solver.compute(frame, None).map(|(fields, sums)| (fields, sums, !solver.meets_tolerance()))
+            });
             if outcomes[index].get_or_init(|| outcome).is_err() {
                 end.fetch_min(index, Relaxed);
             }

@@ -10,6 +10,7 @@ mod arrays;
 mod batch;
 mod calls;
 mod either;
+mod method;
 mod options;
 mod plan;
 mod settings;
@@ -25,6 +26,7 @@ mod native {
     #[pymodule_export]
     use crate::{
         batch::batch,
+        method::read_method,
         plan::Plan,
         settings::{read_settings, split_terms, write_settings},
         solver::{Solver, lorentz_berthelot},

@@ -1,15 +1,17 @@
 //! The class behind Python's `Coulomb` and `Dispersion`.
 
 use kaiser_pme::{Cell, Error, Exclusions, MeasuredError, Method, Mixing};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 
 use crate::any_solver::{AnySolver, Recipe, Types, with_solver};
-use crate::arrays::{Fields, Frame, FrameArrays, Scalars, Vector, Vectors, rows};
+use crate::arrays::{Fields, Frame, FrameArrays, Scalars, Vector, Vectors, matrix, rows};
 use crate::calls::{Held, detached, exception, is_interrupted};
 use crate::options::{Options, Pins, unpinned};
-use crate::settings::{INTERACTIONS, SettingsFields, SplitFields};
+use crate::settings::INTERACTIONS;
 
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type TypeArray<'py> = Option<PyReadonlyArray1<'py, u32>>;
 
 fn slice_of<'a>(types: &'a TypeArray<'_>) -> PyResult<Types<'a>> {
@@ -49,6 +51,28 @@ impl Solver {
         fields.into_result(py, sums)
     }
 
+    /// The energy, the forces of the pairs and of the mesh, and the virial.
+    fn compute_apart<'py>(
+        &mut self,
+        py: Python<'py>,
+        frame: FrameArrays<'py>,
+        types: TypeArray<'py>,
+    ) -> PyResult<(f64, Matrix<'py>, Matrix<'py>, Matrix<'py>)> {
+        let (solver, frame, types) = (self.0.get(), frame.frame()?, slice_of(&types)?);
+        let ([pairs, mesh], sums) = detached(py, || solver.compute_apart(frame, types))?;
+        Ok((sums.energy(), matrix(py, pairs), matrix(py, mesh), matrix(py, sums.virial().to_vec())))
+    }
+
+    fn pair_forces<'py>(
+        &mut self,
+        py: Python<'py>,
+        frame: FrameArrays<'py>,
+        types: TypeArray<'py>,
+    ) -> PyResult<Matrix<'py>> {
+        let (solver, frame, types) = (self.0.get(), frame.frame()?, slice_of(&types)?);
+        Ok(matrix(py, detached(py, || solver.pair_forces(frame, types))?))
+    }
+
     fn probe<'py>(
         &mut self,
         py: Python<'py>,
@@ -75,24 +99,48 @@ impl Solver {
         Ok(error.into())
     }
 
-    fn method(&mut self) -> Option<MethodFields> {
-        with_solver!(self.0.get(), solver => solver.method()).map(Into::into)
+    fn method(&mut self) -> Option<Vec<u8>> {
+        with_solver!(self.0.get(), solver => solver.method()).map(Method::to_bytes)
     }
-}
 
-/// The arguments of Python's `Method`.
-#[derive(IntoPyObject)]
-pub(crate) struct MethodFields {
-    split: SplitFields,
-    settings: Option<SettingsFields>,
-    tolerance: f64,
-    error: f64,
-}
+    fn set_method(&mut self, py: Python<'_>, stored: &[u8]) -> PyResult<()> {
+        let solver = self.0.get();
+        detached(py, || with_solver!(solver, solver => solver.set_method(&Method::from_bytes(stored)?)))
+    }
 
-impl From<&Method> for MethodFields {
-    fn from(method: &Method) -> Self {
-        let (split, settings) = (method.split().into(), method.settings().map(Into::into));
-        Self { split, settings, tolerance: method.tolerance(), error: method.run_error().total() }
+    fn set_frozen(&mut self, frozen: bool) {
+        with_solver!(self.0.get(), solver => if frozen { solver.freeze() } else { solver.unfreeze() });
+    }
+
+    fn is_frozen(&mut self) -> bool {
+        with_solver!(self.0.get(), solver => solver.is_frozen())
+    }
+
+    fn tunings(&mut self) -> u64 {
+        with_solver!(self.0.get(), solver => solver.tunings())
+    }
+
+    fn error(&mut self) -> Option<f64> {
+        with_solver!(self.0.get(), solver => solver.error())
+    }
+
+    fn meets_tolerance(&mut self) -> bool {
+        self.0.get().meets_tolerance()
+    }
+
+    fn checkpoint<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        let solver = self.0.get();
+        let stored = detached(py, || with_solver!(solver, solver => solver.checkpoint()))?;
+        // Unlike `PyBytes::new`, this raises `MemoryError` if Python cannot allocate.
+        PyBytes::new_with(py, stored.len(), |bytes| {
+            bytes.copy_from_slice(&stored);
+            Ok(())
+        })
+    }
+
+    fn restore(&mut self, py: Python<'_>, stored: &[u8]) -> PyResult<()> {
+        let solver = self.0.get();
+        detached(py, || with_solver!(solver, solver => solver.restore(stored)))
     }
 }
 

@@ -33,6 +33,13 @@ def ions(count, seed=0):
     return System(positions, np.resize([2.0, -1.0, -1.0], count), cell)
 
 
+def salt(side):
+    """Shaken rock salt, with `side` ions along each edge and neighbours about 1 apart."""
+    sites = np.array(list(np.ndindex(side, side, side)))
+    positions = sites + np.random.default_rng(0).uniform(-0.15, 0.15, sites.shape)
+    return System(positions, 1.0 - 2 * (sites.sum(axis=1) % 2), side * np.eye(3))
+
+
 def by_pymatgen(system):
     """The energy, forces and energies by atom of a sum that is converged to 1e-14, for a constant of 1."""
     structure = Structure(

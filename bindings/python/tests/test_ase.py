@@ -20,8 +20,9 @@ from ase.md.verlet import VelocityVerlet
 from ase.optimize import BFGS
 from ase.stress import full_3x3_to_voigt_6_stress
 
+from kaiser_pme import coulomb
 from kaiser_pme.ase import CoulombCalculator
-from systems import by_pymatgen, ions
+from systems import by_pymatgen, ions, rms
 
 COULOMB = units.Hartree * units.Bohr
 
@@ -201,6 +202,19 @@ def test_the_charge_column_of_a_file_is_used():
     given.calc = CoulombCalculator(1e-9, charges=given.get_charges())
     for atoms in (attached, given):
         assert atoms.get_potential_energy() == pytest.approx(-1.747564594633 * COULOMB, abs=2e-9)
+
+
+def test_unrelated_structures_do_not_each_cause_a_tuning():
+    calculator, rng = CoulombCalculator(1e-4), np.random.default_rng(0)
+    for seed in range(30):
+        positions, charges, cell = ions(int(rng.integers(900, 1100)), seed)
+        stretch = rng.uniform(0.8, 1.25, 3)
+        atoms = Atoms(positions=positions * stretch, charges=charges, cell=cell * stretch, pbc=True)
+        exact = coulomb(atoms.positions, charges, atoms.cell, 1e-7, coulomb_constant=COULOMB)
+        # A solver promises 1.25 times the tolerance on every frame.
+        assert rms(calculator.get_forces(atoms) - exact.forces) < 1.25e-4
+    # A tuning costs as much as some tens of these sums, so a few are all that 30 structures can repay.
+    assert calculator._solvers[None].tunings <= 3
 
 
 def test_missing_charges_and_other_periodicity_are_refused():

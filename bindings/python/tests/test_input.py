@@ -48,12 +48,13 @@ def test_nothing_is_shared_with_the_caller():
     positions, charges, cell = ions(9)
     pairs = np.array([[0, 1]], dtype=np.uintp)
     solver = Coulomb(cell, exclusions=pairs)
-    expected = Coulomb(cell, exclusions=pairs).compute(positions, charges)
+    twin = Coulomb(cell.copy(), exclusions=pairs.copy())
     cell[:], pairs[:], solver.cell[:] = 0, 5, 0
     first = solver.compute(positions, charges)
     solver.compute(positions, 2 * charges)
-    assert_same(first, expected)
-    assert_same(copy.copy(solver).compute(positions, charges), expected)
+    assert_same(first, twin.compute(positions, charges))
+    twin.compute(positions, 2 * charges)
+    assert_same(copy.copy(solver).compute(positions, charges), twin.compute(positions, charges))
 
 
 def test_no_charge_is_no_force():

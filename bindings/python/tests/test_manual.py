@@ -9,7 +9,9 @@ import kaiser_pme
 from systems import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "bindings/python/README.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/recipes.md", "bindings/python/README.md"]
+)
 def test_the_examples_of_a_page_run_in_turn(page):
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
     assert blocks

@@ -48,7 +48,7 @@ def test_a_copy_gives_the_same_and_goes_its_own_way(clone):
         result, cell = original.compute(SYSTEM.positions, SYSTEM.charges), original.cell
         assert_same(clone(result), result)
         other = clone(original)
-        assert_same(other.compute(SYSTEM.positions, SYSTEM.charges), result)
+        assert_alike(other, original)
         other.compute(*SYSTEM._replace(cell=2 * SYSTEM.cell))
         np.testing.assert_array_equal(original.cell, cell)
 

@@ -13,11 +13,13 @@
 
 from ._coulomb import Coulomb, coulomb, coulomb_batch
 from ._dispersion import Dispersion, dispersion, lorentz_berthelot
+from ._method import Method
 from ._native import __version__
 from ._options import Dipole, Slab
 from ._plan import Pme, tune
-from ._results import DispersionResult, MeasuredError, Method, Probe, Result, Tuned
+from ._results import DispersionResult, MeasuredError, Probe, Result, ResultApart, Tuned
 from ._settings import Settings, Split
+from ._warnings import ToleranceWarning
 
 __all__ = [
     "Coulomb",
@@ -29,9 +31,11 @@ __all__ = [
     "Pme",
     "Probe",
     "Result",
+    "ResultApart",
     "Settings",
     "Slab",
     "Split",
+    "ToleranceWarning",
     "Tuned",
     "__version__",
     "coulomb",

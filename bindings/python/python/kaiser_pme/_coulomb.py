@@ -7,21 +7,23 @@ from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
-from ._arguments import Precision
+from ._arguments import Floats, Precision
+from ._method import Method
 from ._options import Dipole, Options, Pins, Slab
-from ._results import Probe, Result, result_from
+from ._results import Probe, Result, ResultApart, result_from
 from ._settings import Derivative, SplitKind, Window
 from ._solver import Solver
+from ._warnings import warn_over_tolerance
 
 
 @_stored.public
 class Coulomb(Solver):
     """The periodic Coulomb sum, for the frames of a run.
 
-    It tunes itself on the first frame, and again when the cell or the charges have changed too much.
-    Any frame may follow any other. A net charge gets a uniform background that cancels it.
+    It tunes itself on the first frame, measures its error as it goes, and tunes again when it must.
+    Frames need not be related to each other. A uniform background neutralises any net charge.
 
-    A pickle or a copy holds the options and the cell, and tunes itself anew.
+    A pickle or a copy is a checkpoint: given the same frames, it and the original return the same bits.
 
     Args:
         cell: Of shape (3, 3), with a vector in each row.
@@ -35,6 +37,7 @@ class Coulomb(Solver):
         scales: The share of their interaction that remains: one for all those pairs, or one for each.
         boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system.
         expected_frames: How many frames will follow. If tuning would not pay for so few, it is skipped.
+        method: The `method` of another solver, which this one starts with. Call `freeze` to keep it.
         cutoff, split, beta, bandwidth, mesh, support, window, derivative: Pins, as for `tune`. The solver
             keeps those that are given, and chooses the rest for the least time.
 
@@ -56,6 +59,7 @@ class Coulomb(Solver):
         scales: ArrayLike = 0.0,
         boundary: Slab | Dipole | None = None,
         expected_frames: int | None = None,
+        method: Method | None = None,
         cutoff: float | None = None,
         split: SplitKind | None = None,
         beta: float | None = None,
@@ -67,7 +71,7 @@ class Coulomb(Solver):
     ) -> None:
         options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames)
         pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
-        super().__init__("coulomb", cell, options, pins, exclusions, scales)
+        super().__init__("coulomb", cell, options, pins, exclusions, scales, method)
         self._options |= {"coulomb_constant": options.coulomb_constant, "boundary": boundary}
 
     def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
@@ -75,7 +79,17 @@ class Coulomb(Solver):
 
         Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
         """
-        return result_from(self._step(self._solver.compute, positions, charges, cell, None))
+        return result_from(self._sum(self._solver.compute, positions, charges, cell, None))
+
+    def compute_apart(
+        self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None
+    ) -> ResultApart:
+        """`compute` with the forces of the pairs and of the mesh in two arrays, for multiple time steps."""
+        return self._apart(positions, charges, cell, None)
+
+    def pair_forces(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Floats:
+        """The `pair_forces` of `compute_apart`, without the cost of the mesh."""
+        return self._step(self._solver.pair_forces, positions, charges, cell, None)
 
     def probe(
         self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
@@ -85,11 +99,11 @@ class Coulomb(Solver):
         Exclusions do not apply. At a point on a charge, that charge's own 1/r is left out.
         """
         places = arguments.shaped(points, "the points", None, 3)
-        potentials, fields = self._step(self._solver.probe, positions, charges, cell, places)
+        potentials, fields = self._sum(self._solver.probe, positions, charges, cell, places)
         return Probe(potentials=potentials, fields=fields)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        Coulomb.__init__(self, **_stored.fields(stored))
+        self._restore(Coulomb.__init__, stored)
 
 
 def coulomb(
@@ -148,4 +162,7 @@ def coulomb_batch(
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"structure {index}: {error}") from None
-    return [result_from(fields) for fields in _native.batch(frames, options)]
+    results, first_short = _native.batch(frames, options)
+    if first_short is not None and options.expects_tolerance:
+        warn_over_tolerance(f"structure {first_short}: the force error is above the tolerance")
+    return [result_from(fields) for fields in results]

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Floats, Precision
+from ._method import Method
 from ._options import Options, Pins
-from ._results import DispersionResult
+from ._results import DispersionResult, ResultApart
 from ._settings import Derivative, SplitKind, Window
 from ._solver import Solver
 
@@ -32,6 +33,7 @@ class Dispersion(Solver):
         exclusions: ArrayLike | None = None,
         scales: ArrayLike = 0.0,
         expected_frames: int | None = None,
+        method: Method | None = None,
         cutoff: float | None = None,
         split: SplitKind | None = None,
         beta: float | None = None,
@@ -43,7 +45,7 @@ class Dispersion(Solver):
     ) -> None:
         options = Options(tolerance, 1.0, threads, precision, None, expected_frames)
         pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
-        super().__init__("dispersion", cell, options, pins, exclusions, scales)
+        super().__init__("dispersion", cell, options, pins, exclusions, scales, method)
 
     def compute(
         self,
@@ -58,19 +60,47 @@ class Dispersion(Solver):
         `c6` has one value for each atom, and a pair has their geometric mean. With `types`, which
         count from 0, it is the symmetric matrix for each pair of types. A `cell` stays for later frames.
         """
-        if types is None:
-            values, kinds = arguments.shaped(c6, "the C6", None), None
-        else:
-            values, kinds = arguments.square(c6, "the matrix of C6").ravel(), arguments.types(types)
-        energy, forces, energies, virial = self._step(self._solver.compute, positions, values, cell, kinds)
+        values, kinds = _coefficients(c6, types)
+        energy, forces, energies, virial = self._sum(self._solver.compute, positions, values, cell, kinds)
         weights = np.sqrt(values) if kinds is None else np.ones_like(energies)
         potentials = np.divide(2 * energies, weights, out=np.zeros_like(energies), where=weights > 0)
         return DispersionResult(
             energy=energy, forces=forces, potentials=potentials, virial=virial, energies=energies
         )
 
+    def compute_apart(
+        self,
+        positions: ArrayLike,
+        c6: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        types: ArrayLike | None = None,
+    ) -> ResultApart:
+        """`compute` with the forces of the pairs and of the mesh in two arrays, for multiple time steps."""
+        values, kinds = _coefficients(c6, types)
+        return self._apart(positions, values, cell, kinds)
+
+    def pair_forces(
+        self,
+        positions: ArrayLike,
+        c6: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        types: ArrayLike | None = None,
+    ) -> Floats:
+        """The `pair_forces` of `compute_apart`, without the cost of the mesh."""
+        values, kinds = _coefficients(c6, types)
+        return self._step(self._solver.pair_forces, positions, values, cell, kinds)
+
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        Dispersion.__init__(self, **_stored.fields(stored))
+        self._restore(Dispersion.__init__, stored)
+
+
+def _coefficients(c6: ArrayLike, types: ArrayLike | None) -> tuple[Floats, NDArray[np.uint32] | None]:
+    """The C₆ as a flat array, and the atoms' types if it is a matrix."""
+    if types is None:
+        return arguments.shaped(c6, "the C6", None), None
+    return arguments.square(c6, "the matrix of C6").ravel(), arguments.types(types)
 
 
 def dispersion(

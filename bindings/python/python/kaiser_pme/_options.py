@@ -48,6 +48,8 @@ class Options:
         self.threads = arguments.count(threads, "the number of threads")
         self.single = arguments.is_single(precision)
         self.expected_frames = arguments.optional_count(expected_frames, "the number of expected frames")
+        # The default tolerance is below what f32 reaches, so missing it deserves no warning.
+        self.expects_tolerance = self.tolerance is not None or not self.single
         self.slab_axis: int | None = None
         self.permittivity: float | None = None
         if isinstance(boundary, Slab):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ._arguments import Floats
-from ._settings import Settings, Split
+from ._settings import Settings
 from ._stored import Record, public
 
 
@@ -36,25 +36,27 @@ class DispersionResult(Result):
 
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
+class ResultApart(Record):
+    """The sum for one frame, with the forces in two parts that add up to the total."""
+
+    energy: float
+    """Of the whole sum."""
+    pair_forces: Floats
+    """Of the pairs within the cutoff, with the corrections for excluded and scaled pairs."""
+    mesh_forces: Floats
+    """Of the long-range part, with those of any boundary."""
+    virial: Floats
+    """Of the whole sum."""
+
+
+@public
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Probe(Record):
     """The potential and the electric field at points that carry no charge."""
 
     potentials: Floats
     fields: Floats
     """Of shape (M, 3)."""
-
-
-@public
-@dataclass(frozen=True, kw_only=True)
-class Method(Record):
-    """What a solver has chosen."""
-
-    split: Split
-    settings: Settings | None
-    """The mesh's settings. None if the Fourier modes are summed directly, which is faster for few charges."""
-    tolerance: float
-    error: float
-    """The RMS force error to expect over a run. It exceeds the tolerance only if pins or f32 rule out the default."""
 
 
 @public
