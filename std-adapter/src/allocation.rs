@@ -23,7 +23,13 @@ pub(crate) fn filled<T: Clone>(length: usize, value: T) -> Result<Vec<T>, Error>
 }
 
 pub(crate) fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>, Error> {
-    let (mut items, mut values) = (items.into_iter(), Vec::new());
+    refill(Vec::new(), items)
+}
+
+/// The items, in the memory of `values` if that is enough.
+pub(crate) fn refill<T>(mut values: Vec<T>, items: impl IntoIterator<Item = T>) -> Result<Vec<T>, Error> {
+    let mut items = items.into_iter();
+    values.clear();
     reserve(&mut values, items.size_hint().0)?;
     items.try_for_each(|item| push(&mut values, item)).map(|()| values)
 }

@@ -1,4 +1,4 @@
-//! Arrays whose allocation can fail with an error. A `Buffer` also starts on a cache line.
+//! Arrays that start on a cache line, and whose allocation can fail with an error.
 
 use std::ops::{Deref, DerefMut};
 
@@ -75,34 +75,4 @@ impl<T> AsMut<[T]> for Buffer<T> {
     fn as_mut(&mut self) -> &mut [T] {
         self
     }
-}
-
-/// Makes room for so many more values. The standard library would abort where this fails.
-pub(crate) fn reserve<T>(values: &mut Vec<T>, more: usize) -> Result<(), Error> {
-    let bytes = values.len().saturating_add(more).saturating_mul(size_of::<T>());
-    values.try_reserve(more).map_err(|_| Error::OutOfMemory { bytes })
-}
-
-pub(crate) fn resize<T: Clone>(values: &mut Vec<T>, length: usize, filler: T) -> Result<(), Error> {
-    reserve(values, length.saturating_sub(values.len()))?;
-    values.resize(length, filler);
-    Ok(())
-}
-
-pub(crate) fn filled<T: Clone>(length: usize, filler: T) -> Result<Vec<T>, Error> {
-    let mut values = Vec::new();
-    resize(&mut values, length, filler).map(|()| values)
-}
-
-pub(crate) fn collected<T>(items: impl Iterator<Item = T>) -> Result<Vec<T>, Error> {
-    refilled(Vec::new(), items)
-}
-
-/// The items, in the memory of `values` if that is enough. It takes room for the most that they can be.
-pub(crate) fn refilled<T>(mut values: Vec<T>, items: impl Iterator<Item = T>) -> Result<Vec<T>, Error> {
-    let (least, most) = items.size_hint();
-    values.clear();
-    reserve(&mut values, most.unwrap_or(least))?;
-    values.extend(items);
-    Ok(values)
 }

@@ -2,7 +2,7 @@
 //!
 //! It is a run of 64-bit little-endian words: a tag, a version, the content, and a checksum of all before it.
 
-use crate::buffer::reserve;
+use crate::allocation::reserve;
 use crate::{Cell, Error};
 
 const WORD: usize = size_of::<u64>();
@@ -38,7 +38,7 @@ impl Writer {
 
     pub(crate) fn word(&mut self, word: u64) {
         if let Ok(bytes) = &mut self.0 {
-            match reserve(bytes, WORD) {
+            match reserve(bytes, bytes.len() + WORD) {
                 Ok(()) => bytes.extend(word.to_le_bytes()),
                 Err(error) => self.0 = Err(error),
             }

@@ -5,7 +5,7 @@ use super::evaluator::Job;
 use super::passes::sum_of;
 use super::results::Results;
 use super::term::Term;
-use crate::buffer::refilled;
+use crate::allocation::refill;
 use crate::bytes::{Reader, Writer};
 use crate::growth::{Conditions, Steepness};
 use crate::limits::{MAX_CHARGES, MAX_TYPES};
@@ -115,8 +115,8 @@ impl Baseline {
             measured,
             call: frame.calls,
             travel: frame.travel,
-            pattern: refilled(pattern, term.weights.iter().map(|weight| (unit * weight) as f32))?,
-            types: refilled(types, term.types.iter().copied())?,
+            pattern: refill(pattern, term.weights.iter().map(|weight| (unit * weight) as f32))?,
+            types: refill(types, term.types.iter().copied())?,
             mixing: term.fingerprint(),
             known_novelty: None,
         })

@@ -6,7 +6,7 @@ use super::pair_list::{Function, PairList};
 use super::results::{Parts, Results, Wanted};
 use super::setup::Setup;
 use super::term::Term;
-use crate::buffer::resize;
+use crate::allocation::resize;
 use crate::method::Method;
 use crate::tuner::neighbour_force;
 use crate::{Error, Sums};

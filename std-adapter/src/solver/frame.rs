@@ -4,7 +4,7 @@
 
 use super::passes::{part_length, sum_of, sum_over};
 use super::term::{Parameters, Term};
-use crate::buffer::{reserve, resize};
+use crate::allocation::{reserve, resize};
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
 use crate::terms::pairs::PairInput;

@@ -4,7 +4,7 @@ use super::frame::wrapped;
 use super::state::Solver;
 use super::step::Input;
 use super::term::Parameters;
-use crate::buffer::{collected, filled};
+use crate::allocation::{collect, filled};
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::scale;
 use crate::tuner::measure_pairs;
@@ -39,7 +39,7 @@ impl Solver {
         Error::check_length("the potentials", points.len(), potentials.len())?;
         Error::check_length("the fields", points.len(), fields.len())?;
         points.check(&self.setup.cell)?;
-        let mut places = collected(points.iter())?;
+        let mut places = collect(points.iter())?;
         let parameters = &[Parameters::Charges(system.charges)];
         self.visit(Input { positions: system.positions, parameters, points: &places })?;
 

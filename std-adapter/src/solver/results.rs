@@ -4,7 +4,7 @@ use super::frame::Frame;
 use super::passes::{for_each, part_length, sum_of, sum_over};
 use super::sums::SolverSums;
 use super::term::Term;
-use crate::buffer::resize;
+use crate::allocation::resize;
 use crate::terms::triple::{Triple, scale, sub};
 use crate::{Contribution, Error, Forces, Real, Sums, Workers};
 

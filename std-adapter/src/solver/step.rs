@@ -201,3 +201,41 @@ impl Solver {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solver::builder::SolverBuilder;
+    use crate::{Ewald, Interaction};
+
+    /// No public solver has two terms, so the list of terms is tested here.
+    #[test]
+    fn two_terms_share_one_list_and_add_up() {
+        let (cell, tolerance) = (Cell::cubic(8.0).unwrap(), 1e-5);
+        let site = |index: usize| [index / 64, index / 8 % 8, index % 8];
+        let shaken = |index| site(index).map(|x| x as f64 + 0.2 * ((7 * index + 3 * x) as f64).sin());
+        let positions: Vec<_> = (0..512).map(shaken).collect();
+        let c6: Vec<_> = (0..512).map(|index| [1.0, 0.0, 0.0, 0.0][index % 4]).collect();
+        let interactions = [Interaction::Coulomb, Interaction::Dispersion];
+        let mut solver =
+            SolverBuilder::<()>::new(cell).tolerance(tolerance).solver::<f64>(&interactions).unwrap();
+
+        // The first term has no weight at first, and so gets its method later.
+        for size in [0.0, 1.0] {
+            let charges: Vec<_> = (0..512).map(|index| size * [0.5, -1.0, 0.5, 0.0][index % 4]).collect();
+            let parameters = &[Parameters::Charges((&charges).into()), Parameters::C6((&c6).into())];
+            let input = Input { positions: (&positions).into(), parameters, points: &[] };
+            let (mut found, mut exact) = (vec![[0.0; 3]; 512], vec![[0.0; 3]; 512]);
+            solver.step(input, Output::from(Forces::from(&mut found)), Call::Sums).unwrap();
+            for (interaction, weights) in interactions.into_iter().zip([&charges, &c6]) {
+                Ewald::of(interaction, cell).compute(&positions, weights, &mut exact).unwrap();
+            }
+            let squares =
+                found.as_flattened().iter().zip(exact.as_flattened()).map(|(a, b)| (a - b) * (a - b));
+            // Each term has the tolerance on each of its own atoms.
+            assert!(squares.sum::<f64>() <= (384.0 * size + 128.0) * tolerance * tolerance);
+        }
+        let cutoffs: Vec<_> = solver.current.unwrap().methods().map(|method| method.split.cutoff()).collect();
+        assert!(cutoffs.len() == 2 && cutoffs[0] == cutoffs[1]);
+    }
+}

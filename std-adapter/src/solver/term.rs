@@ -3,7 +3,7 @@
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
 use super::passes::sum_of;
-use crate::buffer::resize;
+use crate::allocation::resize;
 use crate::bytes::digest;
 use crate::limits::MAX_C6;
 use crate::tuner::Options;

@@ -99,7 +99,7 @@ impl Exclusions {
     pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
         let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
         let pairs = self.pairs.iter().filter_map(|&([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
-        Ok(Self { pairs: crate::buffer::collected(pairs)?.into(), greatest: None, ..*self })
+        Ok(Self { pairs: allocation::collect(pairs)?.into(), greatest: None, ..*self })
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {

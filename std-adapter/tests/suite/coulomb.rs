@@ -12,7 +12,7 @@ use crate::materials;
 use crate::tuner::force_scale;
 
 /// What a tolerance allows on frames other than the one that was tuned on.
-const LATER: f64 = 1.25;
+pub(crate) const LATER: f64 = 1.25;
 
 pub(crate) fn solve<T: Precision>(solver: &mut Coulomb<T>, system: &System) -> Answer {
     solver.set_cell(system.cell);

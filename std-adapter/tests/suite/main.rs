@@ -20,6 +20,7 @@ mod memory;
 mod probes;
 mod ranks;
 mod search;
+mod solver;
 #[cfg(feature = "serde")]
 mod stored;
 mod textbook;

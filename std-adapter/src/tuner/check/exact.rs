@@ -8,7 +8,7 @@ use super::frame::Frame;
 use super::probes::Probes;
 use super::reference;
 use super::subject::Subject;
-use crate::buffer::collected;
+use crate::allocation::collect;
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::Solution;
 use crate::tuner::bounds::Parts;
@@ -184,7 +184,7 @@ impl<'a> ExactSum<'a> {
 
     /// The exact sum less a direct one.
     fn remainder(&mut self, split: &Split) -> Result<Solution, Error> {
-        let mut remainder = Solution { fields: collected(self.exact.fields.iter().copied())?, ..self.exact };
+        let mut remainder = Solution { fields: collect(self.exact.fields.iter().copied())?, ..self.exact };
         remainder.add_scaled(-1.0, &self.short_range(split)?);
         Ok(remainder)
     }

@@ -4,7 +4,7 @@
 //! charges do there. So it does not matter how the charges are divided.
 
 use super::scramble::scramble;
-use crate::buffer::{collected, reserve};
+use crate::allocation::{collect, reserve};
 use crate::ranks::Group;
 use crate::terms::neighbours::{Neighbours, PairBuffer};
 use crate::terms::system::System;
@@ -80,7 +80,7 @@ impl Frame {
     }
 
     pub(super) fn all_sites(&self) -> Result<Vec<Site>, Error> {
-        self.shared(collected(self.weights().enumerate())?)
+        self.shared(collect(self.weights().enumerate())?)
     }
 
     /// Draws sites in proportion to their weights, one from each equal stretch of the list.
@@ -124,12 +124,12 @@ impl Frame {
             let [x, y, z] = self.positions[index];
             [x, y, z, self.charges[index], weight]
         });
-        let (all, first) = self.group.join(collected(own)?)?;
+        let (all, first) = self.group.join(collect(own)?)?;
         let site = |(place, [x, y, z, charge, weight]): (usize, [f64; 5])| {
             let own = place.checked_sub(first).and_then(|place| chosen.get(place)).map(|own| own.0 as u32);
             Site { position: [x, y, z], charge, weight, own }
         };
-        collected(all.into_iter().enumerate().map(site))
+        collect(all.into_iter().enumerate().map(site))
     }
 }
 

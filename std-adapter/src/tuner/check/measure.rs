@@ -7,7 +7,7 @@ use super::exact::{Effort, ExactSum};
 use super::frame::{Frame, MANY_CHARGES};
 use super::reference::NO_REFERENCE;
 use super::subject::Subject;
-use crate::buffer::filled;
+use crate::allocation::filled;
 use crate::ranks::{Call, Group};
 use crate::terms::pairs::{self, PairInput};
 use crate::terms::reciprocal::ModeSum;

@@ -2,7 +2,7 @@
 
 use super::errors::Errors;
 use super::frame::{Frame, Site};
-use crate::buffer::collected;
+use crate::allocation::collect;
 use crate::terms::neighbours::{LANES, Pair, PairBuffer, distances};
 use crate::terms::system::Solution;
 use crate::terms::triple::{Triple, add, dot, scale};
@@ -64,7 +64,7 @@ impl<'a> Probes<'a> {
             contribution += sum.virial.scaled(0.5 * site.charge);
             [sum.field[0], sum.field[1], sum.field[2], sum.potential]
         };
-        let mut fields = collected(self.chosen.iter().map(at))?;
+        let mut fields = collect(self.chosen.iter().map(at))?;
         frame.group.sum(fields.as_flattened_mut())?;
         frame.group.sum(contribution.virial.as_flattened_mut())?;
         Ok(Solution { fields, contribution })

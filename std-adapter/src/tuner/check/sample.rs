@@ -4,7 +4,7 @@ use super::census::Census;
 use super::frame::{Frame, MANY_CHARGES};
 use super::order::{is_ordered, local_spacing};
 use super::scramble::scramble;
-use crate::buffer::collected;
+use crate::allocation::collect;
 use crate::ranks::Group;
 use crate::terms::system::System;
 use crate::terms::triple::Triple;
@@ -93,7 +93,7 @@ fn shaken(frame: &Frame, amplitude: f64, seed: usize) -> Result<Frame, Error> {
     let moved = |(site, position): (usize, &Triple)| {
         [0, 1, 2].map(|axis| position[axis] + amplitude * (2.0 * scramble(first + 3 * site + axis) - 1.0))
     };
-    let positions = collected(frame.positions.iter().enumerate().map(moved))?;
+    let positions = collect(frame.positions.iter().enumerate().map(moved))?;
     let system = System::<f64> { positions: (&positions).into(), charges: (&frame.charges).into() };
     Frame::new(&frame.cell, &system, frame.cutoff, &frame.group)
 }

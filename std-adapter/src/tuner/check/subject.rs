@@ -4,7 +4,7 @@ use kaiser_pme_kernels::Serial;
 
 use super::frame::{Frame, Site};
 use super::probes::Probes;
-use crate::buffer::{collected, filled};
+use crate::allocation::{collect, filled};
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Solution, System};
 use crate::terms::triple::add;
@@ -34,15 +34,15 @@ impl<T: Precision> Subject for Pme<T> {
         let offset = self.cell().cartesian(Pme::settings(self).mesh().size().map(|size| shift / size as f64));
         let moved = |place| add(place, offset);
         let shifted =
-            (shift != 0.0).then(|| collected(frame.positions.iter().copied().map(moved))).transpose()?;
+            (shift != 0.0).then(|| collect(frame.positions.iter().copied().map(moved))).transpose()?;
         self.spread(shifted.as_ref().unwrap_or(&frame.positions), &frame.charges)?;
         let sums = self.solve_with_sums()?;
 
         let mut fields = if self.ranks().is_none() {
-            let points = collected(probes.chosen.iter().map(|probe| moved(probe.position)))?;
+            let points = collect(probes.chosen.iter().map(|probe| moved(probe.position)))?;
             let (mut fields, mut potentials) = (filled(points.len(), [0.0; 3])?, filled(points.len(), 0.0)?);
             self.probe(&points, &mut potentials, &mut fields)?;
-            collected(fields.into_iter().zip(potentials).map(|([x, y, z], potential)| [x, y, z, potential]))?
+            collect(fields.into_iter().zip(potentials).map(|([x, y, z], potential)| [x, y, z, potential]))?
         } else {
             fields_on_ranks(self, frame, probes)?
         };
@@ -91,6 +91,6 @@ impl Subject for ModeSum {
             let [x, y, z, potential] = self.fields[probe.own.expect("ranks share no modes") as usize];
             [x, y, z, potential - own * probe.charge]
         };
-        Ok(Solution { fields: collected(probes.chosen.iter().map(at))?, contribution })
+        Ok(Solution { fields: collect(probes.chosen.iter().map(at))?, contribution })
     }
 }
