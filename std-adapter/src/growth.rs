@@ -14,6 +14,8 @@ const PROBED_GROWTH: f64 = 1.15;
 /// That stretch is found by bisection, from 1 + this.
 const FIRST_STRAIN: f64 = 0.064;
 const HALVINGS: i32 = 7;
+/// A growth of e to this power is as bad as any, and cannot overflow in a product.
+const MOST_LOGARITHM: f64 = 100.0;
 
 /// What the error of a method depends on, apart from the order among the charges.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +32,8 @@ impl Conditions {
     }
 
     pub(crate) fn crowding_since(&self, then: &Self) -> f64 {
-        if self.crowding == 0.0 { 0.0 } else { self.crowding / then.crowding }
+        // The bound keeps the ratio finite if there were no charges then, for callers who trap a division by zero.
+        self.crowding / then.crowding.max(1e-100 * self.crowding).max(f64::MIN_POSITIVE)
     }
 
     pub(crate) fn stretches_since(&self, then: &Self) -> [f64; 3] {
@@ -70,6 +73,6 @@ impl Steepness {
     /// The factor on the error from longer edges. Shorter ones are not counted on to lower it.
     pub(crate) fn growth(self, then: &Conditions, now: &Conditions) -> f64 {
         let stretch = now.most_stretch_since(then);
-        if stretch > 1.0 { libm::pow(stretch, self.0) } else { 1.0 }
+        libm::exp((self.0 * libm::log(stretch)).clamp(0.0, MOST_LOGARITHM))
     }
 }

@@ -127,6 +127,14 @@ impl Method {
         Reader::open(&FORMAT, bytes, Self::read)
     }
 
+    /// The shortest length at which the arrangement of the atoms matters to the error: their spacing, or the
+    /// shortest wave on the mesh.
+    pub(crate) fn resolved_length(&self) -> f64 {
+        let sizes = self.settings.iter().flat_map(|settings| settings.mesh().size());
+        let waves = sizes.zip(self.design.cell.lengths()).map(|(size, length)| 2.0 * length / size as f64);
+        waves.fold(libm::cbrt(self.design.density).recip(), f64::min)
+    }
+
     /// The cell in the basis of the mesh.
     pub(crate) fn basis(&self, given: &Cell, reduced: &Cell) -> Cell {
         if self.keeps_basis { *given } else { *reduced }

@@ -16,10 +16,14 @@ use crate::{Cell, Error, Interaction};
 
 /// Order can build up without any sign but the error itself, so a measurement counts for so many calls only.
 pub(super) const LIFETIME: u64 = 100;
-/// The same for fast moves, in resolved lengths. It takes several times as much to order a liquid.
-const MOST_TRAVEL: f64 = 0.1;
+/// The same for drift, in resolved lengths. In this much, a Bragg peak can move noticeably against the band.
+const MOST_DRIFT: f64 = 0.01;
+/// About how many resolved lengths a cutoff is.
+const CUTOFF: f64 = 3.0;
+/// Moves below this many resolved lengths are rounding.
+const AT_REST: f64 = 1e-9;
 /// A strain of this size is taken to double an error, since it moves each Bragg peak against the band.
-const DOUBLING_STRAIN: f64 = 0.05;
+const DOUBLING_STRAIN: f64 = 0.02;
 /// In a crystal the forces vanish, and their ratios with them would mean nothing. So the long range's force is
 /// raised by the first share of what random charges would feel, and the whole force by the second share of the
 /// force between neighbours.
@@ -43,14 +47,13 @@ impl Signature {
     pub(super) fn new(Job { frame, term, .. }: Job<'_>, method: &Method, results: Option<&Results>) -> Self {
         let (charged, basis) = (term.totals.charged(), method.basis(&frame.cell, &frame.reduced));
         let (interaction, width) = (method.split.interaction(), method.split.width());
-        let forces = results.map(|results| {
-            let crowding = term.totals.squares() / (charged as f64 * frame.cell.volume()).sqrt();
-            let typical = [
-                crowding * width.sqrt() / interaction.raise(width),
-                neighbour_force(interaction, &frame.cell, term.totals, method.design.closest),
-            ];
-            [0, 1].map(|k| term.factor() * (results.sizes[k] / charged as f64 + FLOORS[k] * typical[k]))
-        });
+        let crowding = term.totals.squares() / (charged as f64 * frame.cell.volume()).sqrt();
+        let typical = [
+            crowding * width.sqrt() / interaction.raise(width),
+            neighbour_force(interaction, &frame.cell, term.totals, method.design.closest),
+        ];
+        let sizes = results.map(|results| results.sizes.map(|sum| sum / charged as f64));
+        let forces = sizes.map(|sizes| [0, 1].map(|k| term.factor() * (sizes[k] + FLOORS[k] * typical[k])));
         let (strength, concentration) = (term.factor() * term.totals.squares(), term.concentration);
         Self { cell: frame.cell, basis, charged, strength, concentration, forces }
     }
@@ -89,9 +92,12 @@ fn strain(from: &Cell, to: &Cell) -> f64 {
 pub(super) struct Baseline {
     pub(super) signature: Signature,
     pub(super) measured: Measurement,
-    /// The frame's count of calls and its travel at the time.
-    pub(super) call: u64,
+    /// The frame's count of calls at the time, its drift and its travel.
+    call: u64,
+    drift: f64,
     travel: f64,
+    /// The further travel after which the error must be measured again.
+    reach: f64,
     /// The weights over the root of the sum of their squares.
     pattern: Vec<f32>,
     types: Vec<u32>,
@@ -106,6 +112,7 @@ impl Baseline {
         Job { frame, term, .. }: Job<'_>,
         signature: Signature,
         measured: Measurement,
+        reach: f64,
         old: Option<Self>,
     ) -> Result<Self, Error> {
         let (pattern, types) = old.map(|old| (old.pattern, old.types)).unwrap_or_default();
@@ -114,7 +121,9 @@ impl Baseline {
             signature,
             measured,
             call: frame.calls,
+            drift: frame.drift,
             travel: frame.travel,
+            reach,
             pattern: refill(pattern, term.weights.iter().map(|weight| (unit * weight) as f32))?,
             types: refill(types, term.types.iter().copied())?,
             mixing: term.fingerprint(),
@@ -123,9 +132,15 @@ impl Baseline {
     }
 
     /// Whether the atoms are still arranged much as they were.
+    ///
+    /// In a cold crystal, the least strain or drift can take a whole shell of neighbours across the cutoff, and the
+    /// error then jumps. Thermal motion blurs the shells, so no more is allowed than there has been of that.
     pub(super) fn applies(&self, Job { frame, term, .. }: Job<'_>) -> bool {
+        let (drift, travel) = (frame.drift - self.drift, frame.travel - self.travel);
         frame.calls.wrapping_sub(self.call) < LIFETIME
-            && frame.travel - self.travel <= MOST_TRAVEL
+            && drift <= MOST_DRIFT
+            && travel <= self.reach
+            && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
             && (term.fingerprint(), term.weights.len()) == (self.mixing, self.pattern.len())
     }
 
@@ -148,7 +163,15 @@ impl Baseline {
         writer.cell(&basis);
         writer.count(charged);
         writer.option(forces, |writer, forces| writer.numbers(&forces));
-        writer.numbers(&[strength, concentration, self.measured.force, self.measured.level, self.travel]);
+        writer.numbers(&[
+            strength,
+            concentration,
+            self.measured.force,
+            self.measured.level,
+            self.drift,
+            self.travel,
+            self.reach,
+        ]);
         writer.word(self.call);
         writer.word(self.mixing);
         writer.list(self.pattern.iter(), |writer, &weight| writer.numbers(&[weight.into()]));
@@ -157,13 +180,15 @@ impl Baseline {
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
         let (cell, basis, charged) = (reader.cell()?, reader.cell()?, reader.count(MAX_CHARGES)?);
-        let (forces, [strength, concentration, force, level, travel]) =
+        let (forces, [strength, concentration, force, level, drift, travel, reach]) =
             (reader.option(Reader::sizes)?, reader.sizes()?);
         Ok(Self {
             signature: Signature { cell, basis, charged, strength, concentration, forces },
             measured: Measurement { force, level },
             travel,
+            reach,
             call: reader.word()?,
+            drift,
             mixing: reader.word()?,
             pattern: reader.list(|reader| reader.numbers().map(|[weight]| weight as f32))?,
             types: reader.list(|reader| Ok(reader.count(MAX_TYPES)? as u32))?,

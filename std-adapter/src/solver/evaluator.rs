@@ -11,9 +11,8 @@ use crate::method::Method;
 use crate::tuner::neighbour_force;
 use crate::{Error, Sums};
 
-/// The rounding of the pairs in ε of the RMS force, and in ε of the force between neighbours, which counts where
-/// forces cancel.
-const ROUNDING: [f64; 2] = [2.0, 3.0];
+/// Where forces cancel, as in a crystal, their rounding is still so many ε of the force between neighbours.
+const LEAST_ROUNDING: f64 = 3.0;
 
 pub(super) struct Evaluator {
     pub(super) method: Method,
@@ -103,9 +102,9 @@ impl Evaluator {
         let epsilon = if pairs.is_single() { f32::EPSILON.into() } else { f64::EPSILON };
         let force = (results.squares / term.totals.charged() as f64).sqrt();
         let neighbours = neighbour_force(interaction, &frame.cell, term.totals, self.method.design.closest);
-        // A force falls as the power p + 1 of the distance, and a rounded distance is off by 0.4 steps.
-        let of_distances = 0.5 * f64::from(interaction.power() + 1) * pairs.found.coarseness;
-        term.factor()
-            * (force * of_distances.hypot(ROUNDING[0] * epsilon)).hypot(ROUNDING[1] * epsilon * neighbours)
+        // A force falls as the power p + 1 of the distance, which is off by up to ε of itself and half a step.
+        // The subtraction of the smooth part was measured to add as much as two more powers.
+        let relative = f64::from(interaction.power() + 3) * epsilon.hypot(0.5 * pairs.found.coarseness);
+        term.factor() * (relative * force).hypot(LEAST_ROUNDING * epsilon * neighbours)
     }
 }

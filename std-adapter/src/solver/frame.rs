@@ -2,6 +2,7 @@
 //!
 //! It holds only the atoms that some term needs. Each has a slot, and all of the solver's arrays are by slot.
 
+use super::motion::{Mover, sample};
 use super::passes::{part_length, sum_of, sum_over};
 use super::term::{Parameters, Term};
 use crate::allocation::{reserve, resize};
@@ -9,16 +10,14 @@ use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
 use crate::terms::pairs::PairInput;
 use crate::terms::system::System;
-use crate::terms::triple::{Triple, dot, sub};
+use crate::terms::triple::Triple;
 use crate::{Cell, Error, Exclusions, Positions, Real, Workers};
 
 /// With more than this share of the atoms, it is quicker to take them all.
 const NEARLY_ALL: f64 = 0.9;
-/// In edges. Beyond it, the kernels' own wrapping would cost a position more than eight bits.
-const FAR: f64 = 256.0;
-/// An RMS move per call of up to this share of the resolved length is the slow motion of a run. In water that is
-/// about what 5 fs bring.
-const SLOW: f64 = 0.04;
+/// An RMS move of more than this share of the resolved length, from one call to the next, is a jump. In water it
+/// takes a time step of 10 fs.
+const JUMP: f64 = 0.06;
 /// The atoms whose moves are held at once.
 const BLOCK: usize = 256;
 
@@ -36,8 +35,10 @@ pub(super) struct Frame {
     pub(super) needed: usize,
     /// By slot.
     pub(super) exclusions: Exclusions,
-    /// The sum of all moves that were faster than slow motion, in resolved lengths.
+    /// The sum of the RMS moves of all calls, in resolved lengths.
     pub(super) travel: f64,
+    /// The part of it that was jumps or concerted moves, which can change an error quickly.
+    pub(super) drift: f64,
     /// The calls whose error was judged.
     pub(super) calls: u64,
     /// It changes whenever the slots or the exclusions do, which outdates every list of pairs.
@@ -68,6 +69,7 @@ impl Frame {
             needed: 0,
             exclusions: Exclusions::default(),
             travel: 0.0,
+            drift: 0.0,
             calls: 0,
             layout: 0,
             is_gathered: false,
@@ -171,13 +173,13 @@ impl Frame {
             (self.cell, self.reduced) = (cell, cell.reduced());
         }
 
-        let (chosen, terms) = (self.chosen.as_deref(), &self.terms[..]);
+        let at = |index| given.get(index).expect("the count was checked");
+        let (chosen, terms, before) = (self.chosen.as_deref(), &self.terms[..], sample(&self.positions));
         let [moved, far] =
             sum_over(workers, self.positions.chunks_mut(length).enumerate(), |(part, positions)| {
                 let (mut moved, mut far, mut squares) = (0.0, false, [0.0; BLOCK]);
                 for (first, block) in (part * length..).step_by(BLOCK).zip(positions.chunks_mut(BLOCK)) {
                     let (slots, squares) = (first..first + block.len(), &mut squares[..block.len()]);
-                    let at = |index| given.get(index).expect("the count was checked");
                     far |= match (chosen, given.raw()) {
                         (Some(chosen), _) => mover.replace(
                             block,
@@ -202,7 +204,11 @@ impl Frame {
                 }
                 [moved, f64::from(far)]
             });
-        self.travel += ((moved / terms.len() as f64).sqrt() / resolved - SLOW).max(0.0);
+        let moved = (moved / terms.len() as f64).sqrt() / resolved;
+        let is_drift =
+            moved > JUMP || moved > 0.0 && mover.is_concerted(&before, &self.positions, &terms[0].weights);
+        self.travel += moved;
+        self.drift += if is_drift { moved } else { 0.0 };
 
         let are_others_near = chosen.is_none() || given.iter().all(|position| mover.is_near(position));
         if far == 0.0 && are_others_near { Ok(()) } else { given.check(&cell) }
@@ -236,7 +242,7 @@ impl Frame {
         (self.count, self.chosen) = (count, (!takes_all).then_some(chosen));
         self.forget_exclusions();
         // The positions in the slots are now those of other atoms, which counts as a jump.
-        self.travel += 1.0;
+        self.drift += 1.0;
         Ok(())
     }
 
@@ -248,7 +254,7 @@ impl Frame {
             writer.list(chosen.iter(), |writer, &index| writer.word(index.into()));
         });
         writer.list(self.positions.iter(), |writer, position| writer.numbers(position));
-        writer.numbers(&[self.travel]);
+        writer.numbers(&[self.travel, self.drift]);
         writer.word(self.calls);
     }
 
@@ -259,82 +265,8 @@ impl Frame {
         if !chosen.as_ref().is_none_or(is_valid) {
             return Err(DAMAGED);
         }
-        let (positions, [travel]) = (reader.list(Reader::numbers)?, reader.sizes()?);
+        let (positions, [travel, drift]) = (reader.list(Reader::numbers)?, reader.sizes()?);
         let calls = reader.count(usize::MAX / 2)? as u64;
-        Ok(Self { count, chosen, positions, travel, calls, ..Self::new(cell, terms) })
+        Ok(Self { count, chosen, positions, travel, drift, calls, ..Self::new(cell, terms) })
     }
-}
-
-/// Replaces positions, and tells how far each has moved apart from the change of the cell.
-struct Mover<'a> {
-    cell: &'a Cell,
-    /// The rows that carry a position from the last cell to this one, if they differ.
-    strain: Option<[Triple; 3]>,
-    /// No move counts for more than the root of this, so that a few atoms cannot pass for many.
-    longest_square: f64,
-    far_square: f64,
-}
-
-impl<'a> Mover<'a> {
-    fn new(last: &Cell, cell: &'a Cell, resolved: f64) -> Self {
-        let carried = |axis: usize| cell.cartesian(last.reciprocal().map(|vector| vector[axis]));
-        let strain = (last != cell).then(|| [0, 1, 2].map(carried));
-        Self {
-            cell,
-            strain,
-            longest_square: resolved.powi(2),
-            far_square: (FAR * cell.least_height()).powi(2),
-        }
-    }
-
-    /// NaN is not near.
-    #[inline(always)]
-    fn is_near(&self, position: Triple) -> bool {
-        dot(position, position) <= self.far_square
-    }
-
-    /// Says whether any new position was far or not finite.
-    #[inline(always)]
-    fn replace(&self, old: &mut [Triple], new: impl Iterator<Item = Triple>, squares: &mut [f64]) -> bool {
-        if let Some([a, b, c]) = self.strain {
-            old.iter_mut().for_each(|old| *old = [0, 1, 2].map(|k| dot(*old, [a[k], b[k], c[k]])));
-        }
-        let mut is_any_far = false;
-        for ((old, mut new), square) in old.iter_mut().zip(new).zip(squares) {
-            let step = sub(new, *old);
-            *square = dot(step, step);
-            if !(self.is_near(new) && *square <= self.longest_square) {
-                is_any_far |= !self.is_near(new);
-                (new, *square) = self.unusual(*old, new);
-            }
-            *old = new;
-        }
-        is_any_far
-    }
-
-    /// For an atom that is far away, has jumped, or was wrapped by the caller.
-    #[cold]
-    fn unusual(&self, old: Triple, new: Triple) -> (Triple, f64) {
-        let new = if self.is_near(new) { new } else { wrapped(self.cell, new) };
-        let step =
-            self.cell.cartesian(self.cell.fractional(sub(new, old)).map(|cells| cells - cells.round()));
-        (new, dot(step, step).min(self.longest_square))
-    }
-}
-
-/// The image of a position that is nearest to the origin, to the last bit of the result.
-pub(super) fn wrapped(cell: &Cell, position: Triple) -> Triple {
-    let (cells, vectors) = (cell.fractional(position).map(f64::round), cell.vectors());
-    [0, 1, 2].map(|k| {
-        // Each product and each sum hands what it has rounded off to `lost`.
-        let (mut sum, mut lost) = (position[k], 0.0);
-        for (count, vector) in cells.into_iter().zip(vectors) {
-            let product = -count * vector[k];
-            let next = sum + product;
-            let taken = next - sum;
-            lost += libm::fma(-count, vector[k], -product) + (sum - (next - taken)) + (product - taken);
-            sum = next;
-        }
-        sum + lost
-    })
 }

@@ -1,6 +1,6 @@
 //! The calls that look at a frame without summing it for the caller: measuring the error, and probing points.
 
-use super::frame::wrapped;
+use super::motion::wrapped;
 use super::state::Solver;
 use super::step::Input;
 use super::term::Parameters;

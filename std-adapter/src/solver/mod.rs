@@ -24,6 +24,7 @@ mod inspect;
 mod ledger;
 mod long_range;
 mod monitor;
+mod motion;
 mod pair_list;
 mod passes;
 mod policy;

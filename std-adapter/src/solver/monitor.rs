@@ -25,6 +25,8 @@ const CHANCE: [f64; 2] = [2.0, 0.04];
 const NEW_PATTERN: f64 = 5.0;
 /// A crystal's errors cancel until it moves. So no frame is trusted to have less than this share of the run error.
 const LEAST_SHARE: f64 = 0.7;
+/// In resolved lengths. A single group of atoms changes its error by up to a fifth of the tolerance in this travel.
+const REACH_OF_ONE_GROUP: f64 = 0.025;
 /// A frozen mesh that is stretched by more than this is not audited, since its reference would be huge.
 const MOST_AUDITED_STRETCH: f64 = 2.0;
 
@@ -135,7 +137,7 @@ impl Monitor {
         let oldest =
             self.baselines[1].take().or_else(|| self.baselines[0].take_if(|first| !first.applies(job)));
         self.baselines.swap(0, 1);
-        self.baselines[0] = Some(Baseline::new(job, signature, measured, oldest)?);
+        self.baselines[0] = Some(Baseline::new(job, signature, measured, reach(job, method), oldest)?);
         let most = trusted(job, method, &signature, measured.level);
         Ok(Limits::new(self, job, method, Some(results)).finding(
             measured.force,
@@ -175,6 +177,13 @@ impl Monitor {
         let audit = Audit::read(reader, &evaluator.method)?;
         Ok(Self { shortfall, baselines, audit, ..Self::new(evaluator, false) })
     }
+}
+
+/// The travel for which a measurement counts. Atoms within one resolved length err together, and the error of such
+/// a group changes as it crosses the mesh. The more groups there are, the less their mean changes.
+fn reach(job: Job<'_>, method: &Method) -> f64 {
+    let per_group = (method.resolved_length() / method.design.closest).powi(3).max(1.0);
+    REACH_OF_ONE_GROUP * (job.term.concentration * per_group).min(1.0).sqrt().recip()
 }
 
 fn tolerance(Job { frame, term, .. }: Job<'_>, method: &Method) -> f64 {

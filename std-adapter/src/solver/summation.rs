@@ -14,7 +14,7 @@ use crate::method::Method;
 use crate::tuner::tuning_cost;
 
 /// The stretches of an edge beyond which a mesh is not even tried, and the same for plain modes.
-const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 2.0]];
+const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 1.5]];
 /// Pairs that had to turn to `f64` try `f32` again after so many calls.
 const CALLS_IN_F64: u64 = 100;
 
@@ -77,15 +77,8 @@ impl Summation {
         frame.active_terms().all(|(place, _)| self.terms[place].is_some())
     }
 
-    /// The shortest length at which the arrangement of the atoms matters to the error.
     pub(super) fn resolved_length(&self) -> f64 {
-        let of = |method: &Method| {
-            let sizes = method.settings.iter().flat_map(|settings| settings.mesh().size());
-            let waves =
-                sizes.zip(method.design.cell.lengths()).map(|(size, length)| 2.0 * length / size as f64);
-            waves.fold(libm::cbrt(method.design.density).recip(), f64::min)
-        };
-        self.methods().map(of).fold(f64::INFINITY, f64::min)
+        self.methods().map(Method::resolved_length).fold(f64::INFINITY, f64::min)
     }
 
     /// False if it surely misses the tolerance on this frame, or if one step would cost more than tuning.

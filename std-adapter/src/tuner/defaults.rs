@@ -26,6 +26,6 @@ pub(crate) fn neighbour_force(
 ) -> f64 {
     let mean = spacing(cell, totals.count());
     let weakness = |distance: f64| interaction.raise(distance) * distance;
-    let distance = if SPARSE * weakness(closest) < weakness(mean) { closest } else { mean };
+    let distance = if SPARSE * weakness(closest.min(mean)) < weakness(mean) { closest } else { mean };
     f64::from(interaction.power()) * totals.squares() / (totals.charged().max(1) as f64 * weakness(distance))
 }

@@ -213,8 +213,11 @@ impl<'a> Search<'a> {
             SplitChoice::Free(splits) => {
                 let allowed = target / self.corrections.direct();
                 // A split that has been measured comes first, being quicker to measure with again.
-                let mut suitable: Vec<_> =
-                    measured.filter(|split| USABLE_SHARES.contains(&(split.1 / allowed))).collect();
+                let mut suitable: Vec<_> = measured
+                    .filter(|split| {
+                        (USABLE_SHARES.start * allowed..USABLE_SHARES.end * allowed).contains(&split.1)
+                    })
+                    .collect();
                 for share in DIRECT_SHARES {
                     suitable.push(with_error(splits.with_error(share * allowed)?));
                 }

@@ -2,7 +2,8 @@
 //!
 //! 1. The sample tells how many pairs lie within any cutoff.
 //! 2. Estimates give the cutoff with the least cost, and say whether it takes a mesh or plain modes.
-//! 3. The pair kernel's rounding is measured there, and taken from the tolerance.
+//! 3. The rounding of the pairs is taken from the tolerance. It is measured in `f64`, to which a solver turns on any
+//!    frame where `f32` would take too much.
 //! 4. The long range is tuned for the rest.
 //!
 //! Where that would cost more than the frames to come, plain modes are taken at once.
@@ -28,8 +29,6 @@ const ROUNDING_MARGIN: f64 = 1.2;
 const LEAST_ROUNDING: f64 = 3.0;
 /// Rounding may take all but this share of a tolerance.
 const LEAST_REST: f64 = 0.5;
-/// The share of the tolerance that is left to the rounding of `f32` where it is not measured.
-const UNMEASURED_ROUNDING: f64 = 0.3;
 /// A refusal names this many times the least tolerance, since rounding varies a little with the cutoff.
 const SURE: f64 = 1.15;
 /// How often a refusal's figure is tried, and raised if it is refused too.
@@ -91,8 +90,7 @@ fn cheapest(options: &Options, case: &Case<'_>) -> Result<Method, Error> {
         tried.push(proposal.route_and_cutoff());
         problem.set_cutoff(proposal.split.cutoff())?;
         options.interrupt.check()?;
-        let rounding =
-            measure_pairs(options.backend, options.single, &cell, (&proposal.split, 0.0), &case.pairs)?;
+        let rounding = measure_pairs(options.backend, false, &cell, (&proposal.split, 0.0), &case.pairs)?;
         // A bound leaves nothing to chance.
         let aim = if proposal.route == Route::Mesh { case.aim } else { 1.0 };
         match realise(&problem, pins, &proposal, Shares::new(&problem, rounding, aim)?) {
@@ -127,9 +125,7 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
     }
     let cutoff = options.cutoff.map_or_else(|| cutoff::balanced(problem), Ok).ok()?;
     problem.cell.check_cutoff(cutoff, count).ok()?;
-    // A solver sums the pairs in f64 on any frame where f32 would take more than this.
-    let rounding = if options.single { UNMEASURED_ROUNDING * problem.tolerance } else { 0.0 };
-    let shares = Shares::new(problem, Errors::of(1, rounding.powi(2), Default::default()), 1.0).ok()?;
+    let shares = Shares::new(problem, Errors::default(), 1.0).ok()?;
     let split = modes::by_bound(problem, cutoff, shares.rest).ok()?;
     let proposal = Proposal::for_even_density(problem, split).ok()?;
     problem.cutoff = cutoff;
@@ -209,7 +205,7 @@ fn realise(problem: &Problem<'_>, pins: Pins, proposal: &Proposal, shares: Share
             strength: constant * totals.squares(),
             pairs_per_charge: proposal.pairs,
             density: proposal.crowding.powi(2) * totals.charged() as f64 / cell.volume(),
-            closest: problem.closest.min(f64::MAX),
+            closest: problem.closest.min(spacing(&cell, totals.charged())),
         },
     })
 }

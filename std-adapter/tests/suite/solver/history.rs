@@ -93,8 +93,9 @@ pub(crate) fn check(bytes: &[u8]) -> Tally {
             }
             Event::Recount => {}
             _ => {
-                // Atoms order by moves of half a spacing, and the manual calls a move slow if it is under a 25th.
-                let steps = [1, 1, 3, if event == Event::Order { 4 } else { 12 }][usize::from(pace) % 4];
+                // Ordering in more than a few steps is slow, and may go unnoticed for a while.
+                let steps =
+                    if event == Event::Order { [1, 1, 2, 3] } else { [1, 3, 12, 40] }[usize::from(pace) % 4];
                 for step in 1..steps {
                     run.check(
                         &between(&now, &target, f64::from(step) / f64::from(steps)),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use kaiser_pme::{Cell, Coulomb, Dispersion, Ewald, Interaction};
+use kaiser_pme::{Cell, Coulomb, Dispersion, Error, Ewald, Interaction};
 
 use super::{assert_holds, ions, shuffled, sites};
 use crate::common::{Random, System, Vector, length, rms_difference, water};
@@ -22,16 +22,15 @@ fn charges_that_change_in_place() {
 #[test]
 fn charged_fragments_that_part() {
     let (fragment, cell) = (sites(5, 0.15, 0), Cell::cubic(200.0).unwrap());
-    let mut solver = Coulomb::<f64>::new(cell, 1e-3).unwrap();
-    for step in 0..40 {
-        let distance = 8.0 + 92.0 * f64::from(step) / 39.0;
-        let other = fragment.iter().map(|[x, y, z]| [x + distance, y + 0.1, z + 0.2]);
-        let positions = fragment.iter().copied().chain(other).collect();
-        assert_holds(
-            &mut solver,
-            &System { cell, positions, charges: [[1.0; 125], [-1.0; 125]].concat() },
-            1e-3,
-        );
+    for steps in [40, 150] {
+        let mut solver = Coulomb::<f64>::new(cell, 1e-3).unwrap();
+        for step in 0..steps {
+            let distance = 8.0 + 92.0 * f64::from(step) / f64::from(steps - 1);
+            let other = fragment.iter().map(|[x, y, z]| [x + distance, y + 0.1, z + 0.2]);
+            let (positions, charges) =
+                (fragment.iter().copied().chain(other).collect(), [[1.0; 125], [-1.0; 125]].concat());
+            assert_holds(&mut solver, &System { cell, positions, charges }, 1e-3);
+        }
     }
 }
 
@@ -126,6 +125,9 @@ fn a_pair_that_is_too_close_for_f64_is_reported() {
     let [x, y, z] = system.positions[0];
     // Their force is 1e14, whose last digit is far above the tolerance.
     system.positions[1] = [x + 1e-7, y, z];
+    let refusal = solver.add_forces(&system.positions, &system.charges, &mut system.zero_forces());
+    assert!(matches!(refusal, Err(Error::Unreachable { limit: "the rounding of f64", .. })), "{refusal:?}");
+    solver.freeze();
     solve(&mut solver, &system);
     assert!(!solver.meets_tolerance() && solver.error().unwrap() > 1e-4);
 }

@@ -1,0 +1,140 @@
+//! How the atoms have moved from one call to the next.
+
+use crate::Cell;
+use crate::terms::triple::{Triple, add, dot, scale, sub};
+
+/// In edges. Beyond it, the kernels' own wrapping would cost a position more than eight bits.
+const FAR: f64 = 256.0;
+/// The atoms that tell whether a move is concerted.
+const SAMPLE: usize = 128;
+/// The share of the squared moves that the patterns must explain. By chance they explain a sixteenth.
+const CONCERTED: f64 = 0.25;
+
+/// Replaces positions, and tells how far each has moved apart from the change of the cell.
+pub(super) struct Mover<'a> {
+    cell: &'a Cell,
+    /// The rows that carry a position from the last cell to this one, if they differ.
+    strain: Option<[Triple; 3]>,
+    /// No move counts for more than the root of this, so that a few atoms cannot pass for many.
+    longest_square: f64,
+    far_square: f64,
+}
+
+impl<'a> Mover<'a> {
+    pub(super) fn new(last: &Cell, cell: &'a Cell, resolved: f64) -> Self {
+        let carried = |axis: usize| cell.cartesian(last.reciprocal().map(|vector| vector[axis]));
+        let strain = (last != cell).then(|| [0, 1, 2].map(carried));
+        Self {
+            cell,
+            strain,
+            longest_square: resolved.powi(2),
+            far_square: (FAR * cell.least_height()).powi(2),
+        }
+    }
+
+    /// NaN is not near.
+    #[inline(always)]
+    pub(super) fn is_near(&self, position: Triple) -> bool {
+        dot(position, position) <= self.far_square
+    }
+
+    /// Says whether any new position was far or not finite.
+    #[inline(always)]
+    pub(super) fn replace(
+        &self,
+        old: &mut [Triple],
+        new: impl Iterator<Item = Triple>,
+        squares: &mut [f64],
+    ) -> bool {
+        if self.strain.is_some() {
+            old.iter_mut().for_each(|old| *old = self.carried(*old));
+        }
+        let mut is_any_far = false;
+        for ((old, mut new), square) in old.iter_mut().zip(new).zip(squares) {
+            let step = sub(new, *old);
+            *square = dot(step, step);
+            if !(self.is_near(new) && *square <= self.longest_square) {
+                is_any_far |= !self.is_near(new);
+                (new, *square) = self.unusual(*old, new);
+            }
+            *old = new;
+        }
+        is_any_far
+    }
+
+    /// For an atom that is far away, has jumped, or was wrapped by the caller.
+    #[cold]
+    fn unusual(&self, old: Triple, new: Triple) -> (Triple, f64) {
+        let new = if self.is_near(new) { new } else { wrapped(self.cell, new) };
+        let step = self.shortest(sub(new, old));
+        (new, dot(step, step).min(self.longest_square))
+    }
+
+    /// Whether atoms move together, as in a flow or a squeeze, and not each on its own, as in thermal motion.
+    ///
+    /// It compares the moves of a [`sample`] with eight patterns: all alike, by the sign of the weight, and two long
+    /// waves along each edge.
+    pub(super) fn is_concerted(&self, old: &[Triple; SAMPLE], new: &[Triple], weights: &[f64]) -> bool {
+        let (mut overlaps, mut norms, mut squares) = ([[0.0; 3]; 8], [f64::MIN_POSITIVE; 8], 0.0);
+        for (slot, &old) in sampled_slots(new.len()).zip(old) {
+            let (new, weight) = (new[slot], weights[slot]);
+            let step = self.shortest(sub(new, self.carried(old)));
+            let [a, b, c] = self.cell.fractional(new).map(from_nearest_whole);
+            let patterns = [1.0, weight.signum(), a, b, c, a.abs() - 0.25, b.abs() - 0.25, c.abs() - 0.25];
+            for (index, pattern) in patterns.into_iter().enumerate() {
+                overlaps[index] = add(overlaps[index], scale(pattern, step));
+                norms[index] += pattern * pattern;
+            }
+            squares += dot(step, step);
+        }
+        let explained = overlaps.into_iter().zip(norms).map(|(overlap, norm)| dot(overlap, overlap) / norm);
+        explained.sum::<f64>() > CONCERTED * squares
+    }
+
+    #[inline(always)]
+    fn carried(&self, position: Triple) -> Triple {
+        self.strain.map_or(position, |[a, b, c]| [0, 1, 2].map(|k| dot(position, [a[k], b[k], c[k]])))
+    }
+
+    #[inline(always)]
+    fn shortest(&self, step: Triple) -> Triple {
+        self.cell.cartesian(self.cell.fractional(step).map(from_nearest_whole))
+    }
+}
+
+/// A few of the positions, to compare with the next ones.
+pub(super) fn sample(positions: &[Triple]) -> [Triple; SAMPLE] {
+    let mut sample = [[0.0; 3]; SAMPLE];
+    sampled_slots(positions.len()).zip(&mut sample).for_each(|(slot, copy)| *copy = positions[slot]);
+    sample
+}
+
+fn sampled_slots(slots: usize) -> impl Iterator<Item = usize> {
+    // Multiples of the golden ratio spread evenly, and in step with no lattice.
+    let scattered =
+        move |draw: usize| (((draw as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) * slots as u64) >> 32;
+    (0..slots.min(SAMPLE)).map(move |draw| if slots > SAMPLE { scattered(draw) as usize } else { draw })
+}
+
+/// Quicker than `round` where the processor has no instruction for that. It holds for sizes below 2⁵¹.
+fn from_nearest_whole(x: f64) -> f64 {
+    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+    x - ((x + ROUNDER) - ROUNDER)
+}
+
+/// The image of a position that is nearest to the origin, to the last bit of the result.
+pub(super) fn wrapped(cell: &Cell, position: Triple) -> Triple {
+    let (cells, vectors) = (cell.fractional(position).map(f64::round), cell.vectors());
+    [0, 1, 2].map(|k| {
+        // Each product and each sum hands what it has rounded off to `lost`.
+        let (mut sum, mut lost) = (position[k], 0.0);
+        for (count, vector) in cells.into_iter().zip(vectors) {
+            let product = -count * vector[k];
+            let next = sum + product;
+            let taken = next - sum;
+            lost += libm::fma(-count, vector[k], -product) + (sum - (next - taken)) + (product - taken);
+            sum = next;
+        }
+        sum + lost
+    })
+}
