@@ -12,12 +12,11 @@ use crate::Error;
 use crate::bytes::{Reader, Writer};
 use crate::growth::{MOST_GROWTH, Steepness};
 use crate::method::Method;
+use crate::tuner::whole::MOST_ROUNDING;
 
 /// A measured error may be this many times the tolerance. It is a little less than a forecast may be, so that a
 /// measurement that passes also serves some frames after it.
 const MOST_MEASURED: f64 = 1.15;
-/// The share of the tolerance beyond which the pairs are summed in `f64`.
-pub(super) const MOST_ROUNDING: f64 = 0.35;
 /// From frame to frame, the error of N charges varies by chance by up to the first figure over √N, and never by
 /// less than the second.
 const CHANCE: [f64; 2] = [2.0, 0.04];

@@ -4,7 +4,7 @@ use super::evaluator::{Evaluator, Job};
 use super::frame::Frame;
 use super::ledger::Ledger;
 use super::long_range::Stage;
-use super::monitor::{Finding, MOST_ROUNDING, Monitor, bound};
+use super::monitor::{Finding, Monitor, bound};
 use super::pair_list::PairList;
 use super::results::{Results, Wanted};
 use super::setup::Setup;
@@ -12,6 +12,7 @@ use crate::Error;
 use crate::bytes::{Reader, Writer};
 use crate::method::Method;
 use crate::tuner::tuning_cost;
+use crate::tuner::whole::MOST_ROUNDING;
 
 /// The stretches of an edge beyond which a mesh is not even tried, and the same for plain modes.
 const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 1.5]];

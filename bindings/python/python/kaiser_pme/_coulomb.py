@@ -43,8 +43,8 @@ class Coulomb(Solver):
 
     Raises:
         TypeError: Here and in any call, if an argument is of the wrong kind.
-        ValueError: If a shape or a value is wrong, or the tolerance is out of reach. The solver is
-            then as it was.
+        ValueError: If a shape or a value is wrong, or the tolerance is out of reach. The solver then
+            keeps its cell and its method.
     """
 
     def __init__(

@@ -2,8 +2,7 @@
 //!
 //! 1. The sample tells how many pairs lie within any cutoff.
 //! 2. Estimates give the cutoff with the least cost, and say whether it takes a mesh or plain modes.
-//! 3. The rounding of the pairs is taken from the tolerance. It is measured in `f64`, to which a solver turns on any
-//!    frame where `f32` would take too much.
+//! 3. The pair kernel's rounding is measured there, and taken from the tolerance.
 //! 4. The long range is tuned for the rest.
 //!
 //! Where that would cost more than the frames to come, plain modes are taken at once.
@@ -23,6 +22,8 @@ use crate::{Cell, ChargeTotals, Derivative, Error, ForceError, Interaction, Sett
 
 /// The share of the tolerance that is left to the pair function's polynomial.
 const POLYNOMIAL_SHARE: f64 = 0.03;
+/// The share of the tolerance beyond which the pairs are summed in `f64`.
+pub(crate) const MOST_ROUNDING: f64 = 0.35;
 /// Rounding follows the closest pairs, which change from frame to frame.
 const ROUNDING_MARGIN: f64 = 1.2;
 /// In a perfect crystal it cancels. No later frame has less than this many ε of the force between neighbours.
@@ -90,7 +91,7 @@ fn cheapest(options: &Options, case: &Case<'_>) -> Result<Method, Error> {
         tried.push(proposal.route_and_cutoff());
         problem.set_cutoff(proposal.split.cutoff())?;
         options.interrupt.check()?;
-        let rounding = measure_pairs(options.backend, false, &cell, (&proposal.split, 0.0), &case.pairs)?;
+        let rounding = pair_rounding(&problem, &proposal.split, case)?;
         // A bound leaves nothing to chance.
         let aim = if proposal.route == Route::Mesh { case.aim } else { 1.0 };
         match realise(&problem, pins, &proposal, Shares::new(&problem, rounding, aim)?) {
@@ -130,6 +131,15 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
     let proposal = Proposal::for_even_density(problem, split).ok()?;
     problem.cutoff = cutoff;
     realise(problem, options.pins, &proposal, shares).ok().filter(|method| method.cost <= allowed)
+}
+
+/// Where `f32` would take too much of the tolerance, a solver sums the pairs in `f64`.
+fn pair_rounding(problem: &Problem<'_>, split: &Split, case: &Case<'_>) -> Result<Errors, Error> {
+    let Options { backend, single, .. } = *problem.options;
+    let measure = |single| measure_pairs(backend, single, &problem.cell, (split, 0.0), &case.pairs);
+    let rounding = measure(single)?;
+    let is_too_much = problem.bounds.equivalent(rounding, 0.0) > MOST_ROUNDING * problem.tolerance;
+    if single && is_too_much { measure(false) } else { Ok(rounding) }
 }
 
 /// What the pairs take from a tolerance, for a Coulomb constant of 1.
