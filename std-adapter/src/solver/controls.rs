@@ -75,7 +75,7 @@ macro_rules! controls {
             self.solver.finding.is_none_or(|finding| finding.is_met)
         }
 
-        /// The solver's state as bytes, which take about 60 for each atom. Every later release reads them.
+        /// The solver's state as bytes, which take about 70 for each atom. Every later release reads them.
         ///
         /// They hold the cell, the method, whether it is frozen, and all that it has measured. They do not hold
         /// the builder's options, such as the tolerance and the exclusions.

@@ -32,7 +32,7 @@ use crate::{Boundary, Cell, Charges, Error, Forces, Interaction, MeasuredError, 
 /// ```
 pub struct Coulomb<T: Precision> {
     solver: Box<Solver>,
-    precision: PhantomData<T>,
+    precision: PhantomData<fn() -> T>,
 }
 
 impl<T: Precision> Coulomb<T> {

@@ -27,7 +27,7 @@ use crate::{Cell, Charges, Error, Forces, Interaction, MeasuredError, Positions,
 /// ```
 pub struct Dispersion<T: Precision> {
     solver: Box<Solver>,
-    precision: PhantomData<T>,
+    precision: PhantomData<fn() -> T>,
 }
 
 impl<T: Precision> Dispersion<T> {

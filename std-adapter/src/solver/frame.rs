@@ -211,7 +211,11 @@ impl Frame {
         self.drift += if is_drift { moved } else { 0.0 };
 
         let are_others_near = chosen.is_none() || given.iter().all(|position| mover.is_near(position));
-        if far == 0.0 && are_others_near { Ok(()) } else { given.check(&cell) }
+        if far == 0.0 && are_others_near {
+            return Ok(());
+        }
+        // The next call computes with these positions, and some callers trap arithmetic on NaN.
+        given.check(&cell).inspect_err(|_| self.positions.fill([0.0; 3]))
     }
 
     /// Slots stay unless the choice is afresh, so that weights which come and go cause few searches.

@@ -22,13 +22,13 @@ const MOST_GAP: f64 = 8.0;
 const ROOM: [f64; 2] = [1.1, 1.5];
 
 /// The given cell, with its vector `axis` normal to the slab and long enough for a term's charges and any probes,
-/// which lie at `places`. `height` is the one that the present method was made for.
+/// which lie at `places`. If there is a method, `heights` are the one that it was made for and the last one.
 pub(super) fn cell_with_gap(
     given: &Cell,
     axis: usize,
     term: &Term,
     places: impl Iterator<Item = Triple>,
-    height: Option<f64>,
+    heights: Option<[f64; 2]>,
     is_frozen: bool,
 ) -> Result<Cell, Error> {
     let normal = scale(given.heights()[axis], given.reciprocal()[axis]);
@@ -52,10 +52,10 @@ pub(super) fn cell_with_gap(
     let touching = WAVES * SQRT_2 * TAU * term.totals.squares() / area;
     let needed = high - low + wavelength * (libm::log(touching / allowed) / TAU).clamp(LEAST_GAP, MOST_GAP);
 
-    with_height(match height {
+    let is_enough = |height: &f64| (needed..ROOM[1] * needed).contains(height);
+    with_height(match heights {
         // A frozen solver's cell must be a function of the frame, with no jump.
-        Some(height) if is_frozen => height.max(needed),
-        Some(height) if (needed..ROOM[1] * needed).contains(&height) => height,
-        _ => ROOM[0] * needed,
+        Some([designed, _]) if is_frozen => designed.max(needed),
+        _ => heights.into_iter().flatten().find(is_enough).unwrap_or(ROOM[0] * needed),
     })
 }

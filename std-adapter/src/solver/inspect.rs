@@ -47,12 +47,14 @@ impl Solver {
         let Some(current) = self.current.as_mut().filter(|_| !term.is_idle()) else { return Ok(()) };
         let evaluator = &mut current.terms[0].as_mut().expect("a term with a weight has a method").evaluator;
         points.check(&frame.cell)?;
-        places.iter_mut().for_each(|place| *place = wrapped(&frame.cell, *place));
         let (mut own_potentials, mut own_fields) =
             (filled(places.len(), 0.0)?, filled(places.len(), [0.0; 3])?);
-        evaluator.long_range.probe(&places, &mut own_potentials, &mut own_fields)?;
+        // It takes the points as they were given, whose size tells it how near a charge counts as on it.
         let direct = DirectSum::new(frame.reduced, evaluator.method.split)?;
         direct.probe(&frame.positions, &term.weights, &places, &mut own_potentials, &mut own_fields)?;
+
+        places.iter_mut().for_each(|place| *place = wrapped(&frame.cell, *place));
+        evaluator.long_range.probe(&places, &mut own_potentials, &mut own_fields)?;
 
         let (constant, factor) = (term.options.constant, term.options.constant * term.unit);
         for (index, (&potential, &field)) in own_potentials.iter().zip(&own_fields).enumerate() {

@@ -65,7 +65,7 @@ impl Solver {
             _ => Parts::Together,
         };
         let wanted = Wanted { sums: matches!(call, Call::Sums), potentials, parts };
-        self.load(input, wanted)?;
+        input.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
         Error::check_length("the forces", count, output.forces.len())?;
         Error::check_length(
             "the mesh forces",
@@ -77,6 +77,7 @@ impl Solver {
             count,
             output.per_atom.as_ref().map_or(count, |all| all.len()),
         )?;
+        self.load(input, wanted)?;
         self.evaluate(input, wanted, call)?;
 
         // Nothing fails from here on.
@@ -140,8 +141,10 @@ impl Solver {
         };
         input.positions.check(&self.setup.cell)?;
         let places = input.positions.iter().chain(input.points.iter().copied());
-        let height = self.method().map(|method| method.design.cell.lengths()[axis]);
-        cell_with_gap(&self.setup.cell, axis, term, places, height, self.is_frozen)
+        let heights = self
+            .method()
+            .map(|method| [method.design.cell, self.frame.cell].map(|cell| cell.lengths()[axis]));
+        cell_with_gap(&self.setup.cell, axis, term, places, heights, self.is_frozen)
     }
 
     /// Fills the results for a frame that has been loaded.
@@ -152,7 +155,9 @@ impl Solver {
         call: Call<'_>,
     ) -> Result<(), Error> {
         if self.frame.active_terms().next().is_none() {
-            self.results.iter_mut().for_each(|results| results.channels = 0);
+            for (results, term) in self.results.iter_mut().zip(&self.frame.terms) {
+                results.channels = usize::from(term.channels().is_none());
+            }
             self.finding = Some(Finding::EXACT);
             return Ok(());
         }
@@ -186,18 +191,26 @@ impl Solver {
     }
 
     fn evaluate_and_judge<S: Real>(&mut self, input: Input<'_, S>, wanted: Wanted) -> Result<(), Error> {
-        let tune = |solver: &mut Self, reason| {
-            solver.load_with(input, Choice { with_potentials: wanted.potentials, afresh: true })?;
-            solver.tune(reason, wanted)
-        };
-        let finding = match self.takes_time_to_tune().then(|| tune(self, Reason::Time)) {
-            Some(outcome @ (Ok(_) | Err(Error::Interrupted { .. }))) => outcome?,
-            // If a faster method cannot be had, the present one is still right.
-            _ => self.try_known_methods(wanted)?.map_or_else(|| tune(self, Reason::Error), Ok)?,
-        };
+        let afresh = Choice { with_potentials: wanted.potentials, afresh: true };
+        let mut finding = None;
+        if self.takes_time_to_tune() {
+            self.load_with(input, afresh)?;
+            finding = match self.tune(Reason::Time, wanted) {
+                Err(error @ Error::Interrupted { .. }) => return Err(error),
+                // If a faster method cannot be had, the present one is still right.
+                outcome => outcome.ok(),
+            };
+        }
+        if finding.is_none() {
+            finding = self.try_known_methods(wanted)?;
+        }
+        if finding.is_none() {
+            self.load_with(input, afresh)?;
+            finding = Some(self.tune(Reason::Error, wanted)?);
+        }
         self.frame.calls += 1;
         self.current.iter_mut().for_each(|current| current.record(&self.setup, &self.frame));
-        self.finding = Some(finding);
+        self.finding = finding;
         Ok(())
     }
 }

@@ -14,6 +14,8 @@ use crate::{Cell, Channel, Channels, ChargeTotals, Charges, Error, Mixing, Real}
 const TINY: f64 = 1e-30;
 /// The square of this unit, times any Coulomb constant, is still a normal number.
 const LEAST_UNIT: f64 = 1e-100;
+/// Where Σq² times the Coulomb constant is below this, the errors underflow and the energy nearly does.
+const LEAST_STRENGTH: f64 = 1e-285;
 
 /// What the caller passes for a term.
 #[derive(Clone, Copy)]
@@ -22,6 +24,16 @@ pub(super) enum Parameters<'a, S> {
     /// They mix geometrically, so the weights are their roots.
     C6(Charges<'a, S>),
     Types(&'a Mixing, &'a [u32]),
+}
+
+impl<S: Real> Parameters<'_, S> {
+    pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
+        match self {
+            Self::Charges(charges) => Error::check_length("the charges", count, charges.len()),
+            Self::C6(c6) => Error::check_length("the C6", count, c6.len()),
+            Self::Types(_, types) => Error::check_length("the types", count, types.len()),
+        }
+    }
 }
 
 pub(super) struct Term {
@@ -72,34 +84,31 @@ impl Term {
         count: usize,
         parameters: Parameters<'_, S>,
     ) -> Result<bool, Error> {
+        parameters.check_length(count)?;
         match (parameters, &self.given) {
             (Parameters::Charges(new), Given::Charges(old)) | (Parameters::C6(new), Given::C6(old))
-                if new.len() == count && are_equal(new, old) =>
+                if are_equal(new, old) =>
             {
                 return Ok(false);
             }
             (Parameters::Types(mixing, new), Given::Types(old, rule))
-                if new.len() == count && new == old && rule.given == *mixing =>
+                if new == old && rule.given == *mixing =>
             {
                 return Ok(false);
             }
             (Parameters::Charges(charges), _) => {
-                Error::check_length("the charges", count, charges.len()).and_then(|()| charges.check())?;
+                charges.check()?;
                 self.given = Given::Charges(self.copy(charges)?);
                 self.unit = unit_for(charges.iter().map(f64::abs));
             }
             (Parameters::C6(c6), _) => {
-                Error::check_length("the C6", count, c6.len())?;
                 for (index, c6) in c6.iter().enumerate() {
                     Error::check_range("the C6", c6, 0.0, MAX_C6).map_err(|e| e.at(index))?;
                 }
                 self.given = Given::C6(self.copy(c6)?);
                 self.unit = unit_for(c6.iter().map(f64::sqrt));
             }
-            (Parameters::Types(mixing, types), _) => {
-                Error::check_length("the types", count, types.len())?;
-                self.set_types(mixing, types)?;
-            }
+            (Parameters::Types(mixing, types), _) => self.set_types(mixing, types)?,
         }
         Ok(true)
     }
@@ -139,7 +148,7 @@ impl Term {
 
     /// Whether it has no weight on this frame, and so adds nothing.
     pub(super) fn is_idle(&self) -> bool {
-        self.totals.is_negligible()
+        self.totals.is_negligible() || self.factor() * self.totals.squares() < LEAST_STRENGTH
     }
 
     /// What turns a force or an energy of the weights into the caller's units.

@@ -71,6 +71,27 @@ fn positions_far_from_the_cell_keep_every_digit() {
 }
 
 #[test]
+fn a_probe_on_a_far_image_of_a_charge_leaves_that_charge_out() {
+    let (mut solver, mut potentials) =
+        (Coulomb::<f64>::new(Cell::cubic(1.0).unwrap(), 1e-6).unwrap(), [0.0; 2]);
+    let points = [[0.3, 0.0, 0.0], [1000.3, 0.0, 0.0]];
+    solver.probe(&points[..1], &[1.0], &points, &mut potentials, &mut [[0.0; 3]; 2]).unwrap();
+    // The potential of a simple cubic lattice in its background, to twice the tolerance of the energy.
+    assert!(potentials.iter().all(|potential| (potential + 2.837_297_479).abs() < 2e-6), "{potentials:?}");
+}
+
+#[test]
+fn arrays_of_the_wrong_length_change_no_later_bit() {
+    let (system, other) = (ions(8, 0.2, 0), ions(7, 0.2, 0));
+    let mut solver = Coulomb::<f64>::new(system.cell, 1e-5).unwrap();
+    solve(&mut solver, &system);
+    let before = solver.checkpoint().unwrap();
+    assert!(solver.add_forces(&other.positions, &other.charges, &mut system.zero_forces()).is_err());
+    assert!(solver.add_forces(&other.positions, &system.charges, &mut other.zero_forces()).is_err());
+    assert!(solver.checkpoint().unwrap() == before);
+}
+
+#[test]
 fn atoms_without_a_charge_are_checked_and_keep_their_indices() {
     let mut system = ions(8, 0.2, 0);
     system.charges[..300].fill(0.0);
