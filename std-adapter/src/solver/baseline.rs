@@ -93,7 +93,7 @@ pub(super) struct Baseline {
     pub(super) signature: Signature,
     pub(super) measured: Measurement,
     /// The frame's count of calls at the time, its drift and its travel.
-    call: u64,
+    pub(super) call: u64,
     drift: f64,
     travel: f64,
     /// The further travel after which the error must be measured again.

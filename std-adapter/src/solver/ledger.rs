@@ -24,6 +24,8 @@ pub(super) struct Ledger {
     pub(super) calls: usize,
     /// Whether it was taken without tuning because earlier methods were short-lived. All of its time counts as lost.
     pub(super) is_stopgap: bool,
+    /// Whether it has kept the cutoff of the method before it. The next one then chooses its own.
+    pub(super) is_refined: bool,
     /// The pairs per slot on its first frame.
     first_pairs: Option<f64>,
 }
@@ -64,11 +66,18 @@ impl Ledger {
         writer.numbers(&[self.lost]);
         writer.count(self.calls);
         writer.flag(self.is_stopgap);
+        writer.flag(self.is_refined);
         writer.option(self.first_pairs, |writer, pairs| writer.numbers(&[pairs]));
     }
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
         let ([lost], calls, is_stopgap) = (reader.sizes()?, reader.count(usize::MAX)?, reader.flag()?);
-        Ok(Self { lost, calls, is_stopgap, first_pairs: reader.option(Reader::sizes)?.map(|[pairs]| pairs) })
+        Ok(Self {
+            lost,
+            calls,
+            is_stopgap,
+            is_refined: reader.flag()?,
+            first_pairs: reader.option(Reader::sizes)?.map(|[pairs]| pairs),
+        })
     }
 }

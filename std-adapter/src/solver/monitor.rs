@@ -153,6 +153,15 @@ impl Monitor {
         measured.level.max(most) / self.limit(job, method)
     }
 
+    /// How many times its estimate a mesh's error is, if this call has audited it. It is never less than at the tuning.
+    pub(super) fn ratio_to_estimate(&self, job: Job<'_>, method: &Method) -> Option<f64> {
+        let baseline = self.baselines[0].as_ref().filter(|baseline| baseline.call == job.frame.calls);
+        let (baseline, _) = baseline.zip(method.settings)?;
+        let (now, design) = (baseline.signature.conditions(), method.design.conditions());
+        let growth = now.crowding_since(&design) * self.steepness.growth(&design, &now);
+        Some((baseline.measured.level / growth).max(method.run_error.total()) / method.estimate)
+    }
+
     /// Holds the method to the error that it has, since tuning found no better one.
     pub(super) fn accept_excess(&mut self, job: Job<'_>, method: &Method) {
         self.shortfall *= self.excess(job, method).max(1.0);

@@ -3,14 +3,16 @@
 //! It tunes at once for the error, and for time only when the ledger says that this pays.
 
 use super::baseline::LIFETIME;
+use super::evaluator::Job;
 use super::monitor::{Finding, chance};
 use super::results::Wanted;
 use super::state::Solver;
-use super::summation::Summation;
+use super::summation::{Summation, Watched};
+use super::term::Term;
 use crate::Error;
 use crate::method::Method;
 use crate::tuner::tuning_cost;
-use crate::tuner::whole::{Case, tune};
+use crate::tuner::whole::{Case, refine, tune};
 
 /// A mesh is tuned so that its error can grow by this many times what chance may bring, and stay within the
 /// second factor of the tolerance. That takes nothing from more than a thousand charges.
@@ -19,6 +21,8 @@ const ROOM_FOR_CHANCE: [f64; 2] = [1.5, 1.1];
 const RETRIES: usize = 3;
 /// A retry aims at this share of what would just pass.
 const RETRY_MARGIN: f64 = 0.85;
+/// If a finer mesh makes a step cost more than this many times as much, another cutoff is likely to do better.
+const MOST_REFINED_COST: f64 = 1.3;
 /// Each stopgap that gave way to tuning doubles the wait of the next, up to this many times.
 const MOST_DOUBLINGS: u32 = 6;
 
@@ -81,7 +85,8 @@ impl Solver {
         let frames = if self.is_frozen { self.setup.frames } else { recent.clamp(1, self.setup.frames) };
         self.spare = None;
 
-        let (mut summation, finding) = self.tune_and_audit(frames, wanted)?;
+        let refined = if reason == Reason::Error { self.refine(wanted)? } else { None };
+        let (mut summation, finding) = refined.map_or_else(|| self.tune_and_audit(frames, wanted), Ok)?;
         summation.ledger.is_stopgap =
             frames < self.setup.frames && summation.methods().all(|method| method.is_bounded);
         let old = self.current.replace(summation);
@@ -91,9 +96,56 @@ impl Solver {
         Ok(finding)
     }
 
-    fn tune_and_audit(&mut self, frames: usize, wanted: Wanted) -> Result<(Summation, Finding), Error> {
+    /// Mends a mesh that has just failed its audit, at the same cutoff, if that works and costs little more.
+    fn refine(&mut self, wanted: Wanted) -> Result<Option<(Summation, Finding)>, Error> {
+        let (setup, frame) = (&self.setup, &self.frame);
+        let Some(current) = self.current.as_ref().filter(|current| !current.ledger.is_refined) else {
+            return Ok(None);
+        };
+        let mut methods = vec![None; frame.terms.len()];
+        for (place, term) in frame.active_terms() {
+            let Some(Watched { evaluator, monitor }) = &current.terms[place] else { return Ok(None) };
+            let (old, options) = (&evaluator.method, term.scaled_options());
+            let Some(ratio) = monitor.ratio_to_estimate(Job { setup, frame, term }, old) else {
+                return Ok(None);
+            };
+            if options.cutoff.is_some_and(|pinned| pinned != old.split.cutoff()) {
+                return Ok(None);
+            }
+            let case = self.case(term, setup.frames, RETRY_MARGIN * self.first_aim())?;
+            let is_cheap = |new: &Method| {
+                new.cost / new.design.summed as f64 <= MOST_REFINED_COST * old.cost / old.design.summed as f64
+            };
+            match refine(&options, &case, old, ratio) {
+                Ok(new) if is_cheap(&new) && new.meets_tolerance() => methods[place] = Some(new),
+                Err(error @ Error::Interrupted { .. }) => return Err(error),
+                _ => return Ok(None),
+            }
+        }
+        let mut summation = Summation::new(setup, frame, &methods)?;
+        summation.ledger.is_refined = true;
+        let finding = summation.evaluate_and_judge(setup, frame, wanted, &mut self.results)?;
+        Ok((finding.can_stay && summation.excess(setup, frame) <= 1.0).then_some((summation, finding)))
+    }
+
+    /// The share of the tolerance that leaves room for chance.
+    fn first_aim(&self) -> f64 {
         let concentration = self.frame.terms.iter().map(|term| term.concentration).fold(0.0, f64::max);
-        let mut aim = (ROOM_FOR_CHANCE[1] / (1.0 + ROOM_FOR_CHANCE[0] * chance(concentration))).min(1.0);
+        (ROOM_FOR_CHANCE[1] / (1.0 + ROOM_FOR_CHANCE[0] * chance(concentration))).min(1.0)
+    }
+
+    fn case<'a>(&'a self, term: &'a Term, frames: usize, aim: f64) -> Result<Case<'a>, Error> {
+        Ok(Case {
+            cell: self.frame.cell,
+            totals: term.totals,
+            pairs: self.frame.pair_input(term)?,
+            frames,
+            aim,
+        })
+    }
+
+    fn tune_and_audit(&mut self, frames: usize, wanted: Wanted) -> Result<(Summation, Finding), Error> {
+        let mut aim = self.first_aim();
         let mut methods = match self.choose_methods(frames, aim) {
             Err(Error::Unreachable { .. }) if aim < 1.0 => self.choose_methods(frames, 1.0),
             outcome => outcome,
@@ -128,9 +180,7 @@ impl Solver {
         for (place, term) in frame.active_terms() {
             let mut options = term.scaled_options();
             options.cutoff = cutoff.or(options.cutoff);
-            let case =
-                Case { cell: frame.cell, totals: term.totals, pairs: frame.pair_input(term)?, frames, aim };
-            let method = methods[place].insert(tune(&options, &case)?);
+            let method = methods[place].insert(tune(&options, &self.case(term, frames, aim)?)?);
             cutoff = Some(method.split.cutoff());
         }
         Ok(methods)

@@ -57,6 +57,12 @@ impl Proposal {
         (self.route, self.split.cutoff())
     }
 
+    /// A mesh at this split's cutoff, with so many pairs per charge.
+    pub(super) fn for_mesh(problem: &Problem<'_>, split: Split, pairs: f64, crowding: f64) -> Self {
+        let pair_cost = total(&problem.model.pair_terms(pairs, usual_bandwidth(problem)));
+        Self { route: Route::Mesh, split, pairs, pair_cost, crowding, cost: f64::INFINITY }
+    }
+
     /// Plain modes with this split, where there is no sample. They serve any density.
     pub(super) fn for_even_density(problem: &Problem<'_>, split: Split) -> Result<Self, Error> {
         let pairs = 0.5 * problem.cell.neighbours(split.cutoff(), problem.model.count);
@@ -73,6 +79,11 @@ struct Survey<'a> {
     /// The factor that errors are expected to have on their estimates, apart from crowding.
     excess: f64,
     best: Option<Proposal>,
+}
+
+/// The error of a compact split falls as e^(−bandwidth).
+fn usual_bandwidth(problem: &Problem<'_>) -> f64 {
+    libm::log(problem.force / problem.tolerance).clamp(2.0, Split::MAX_BANDWIDTH)
 }
 
 /// For a reduced cell.
@@ -178,25 +189,16 @@ impl Survey<'_> {
 
     /// A mesh at this cutoff, of which only the pairs are known.
     fn fallback(&self, cutoff: f64) -> Result<Proposal, Error> {
-        let Problem { cell, totals, tolerance, force, model, .. } = *self.problem;
+        let Problem { cell, totals, model, .. } = *self.problem;
         let (neighbours, even) = (self.census.neighbours(cutoff), cell.neighbours(cutoff, totals.charged()));
         let density = Some(neighbours / even).filter(|&density| density > CROWDED).unwrap_or(1.0);
         let pairs = 0.5 * density * cell.neighbours(cutoff, model.count);
         let interaction = self.pins.interaction;
-        // The error of a compact split falls as e^(−bandwidth).
-        let bandwidth = libm::log(force / tolerance).clamp(2.0, Split::MAX_BANDWIDTH);
+        let bandwidth = usual_bandwidth(self.problem);
         let split = self
             .pins
             .split(cutoff)?
             .map_or_else(|| Split::new(interaction, interaction.compact_split(), bandwidth, cutoff), Ok)?;
-        let pair_cost = total(&model.pair_terms(pairs, bandwidth));
-        Ok(Proposal {
-            route: Route::Mesh,
-            split,
-            pairs,
-            pair_cost,
-            crowding: density.sqrt(),
-            cost: f64::INFINITY,
-        })
+        Ok(Proposal::for_mesh(self.problem, split, pairs, density.sqrt()))
     }
 }

@@ -10,4 +10,4 @@ mod reference;
 mod tune;
 
 pub(crate) use self::reference::reference_for;
-pub(crate) use self::tune::{Case, MOST_ROUNDING, tune};
+pub(crate) use self::tune::{Case, MOST_ROUNDING, refine, tune};

@@ -53,6 +53,16 @@ pub(crate) struct Case<'a> {
     pub(crate) aim: f64,
 }
 
+impl Case<'_> {
+    fn problem<'a>(&self, options: &'a Options) -> Result<Problem<'a>, Error> {
+        // A pinned mesh belongs to the caller's basis.
+        let cell = if options.pins.mesh.is_some() { self.cell } else { self.cell.reduced() };
+        let mut problem = Problem::new(options, cell, self.totals)?;
+        problem.model.count = self.pairs.system.len();
+        Ok(problem)
+    }
+}
+
 /// The cheapest method for a case. A refusal names a tolerance that has been tried and is met.
 pub(crate) fn tune(options: &Options, case: &Case<'_>) -> Result<Method, Error> {
     let outcome = cheapest(options, case);
@@ -71,11 +81,24 @@ pub(crate) fn tune(options: &Options, case: &Case<'_>) -> Result<Method, Error> 
     Err(Error::Unreachable { tolerance, best, limit })
 }
 
+/// A mesh at the cutoff of an `old` method, whose error on this case was measured at `excess` times its estimate.
+///
+/// It goes by estimates alone, which is ten times as quick as tuning. The caller must check the result.
+pub(crate) fn refine(options: &Options, case: &Case<'_>, old: &Method, excess: f64) -> Result<Method, Error> {
+    let (mut problem, design) = (case.problem(options)?, old.design);
+    problem.cutoff = old.split.cutoff();
+    problem.set_closest(design.closest);
+    let denser =
+        problem.model.count as f64 / design.summed as f64 * design.cell.volume() / problem.cell.volume();
+    let crowding = (design.density * design.cell.volume() / design.charged as f64).sqrt();
+    let proposal = Proposal::for_mesh(&problem, old.split, denser * design.pairs_per_charge, crowding);
+    let shares = Shares::new(&problem, Errors::default(), case.aim / excess)?;
+    let method = realise(&problem, whole_pins(options.pins), &proposal, shares)?;
+    Ok(Method { run_error: method.run_error.scaled(excess), ..method })
+}
+
 fn cheapest(options: &Options, case: &Case<'_>) -> Result<Method, Error> {
-    // A pinned mesh belongs to the caller's basis.
-    let cell = if options.pins.mesh.is_some() { case.cell } else { case.cell.reduced() };
-    let mut problem = Problem::new(options, cell, case.totals)?;
-    problem.model.count = case.pairs.system.len();
+    let mut problem = case.problem(options)?;
     if let Some(method) = without_tuning(&mut problem, case) {
         return Ok(method);
     }

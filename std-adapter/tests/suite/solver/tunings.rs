@@ -11,7 +11,7 @@ fn scaled_charges(system: &System, factor: f64) -> System {
 }
 
 #[test]
-fn conjugate_gradients_converge_with_one_method() {
+fn conjugate_gradients_converge_without_a_second_full_tuning() {
     let (mut system, mut random) = (ions(10, 0.2, 0).scaled([2.5; 3]), Random(8));
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let neutral = |values: Vec<f64>| {
@@ -25,10 +25,12 @@ fn conjugate_gradients_converge_with_one_method() {
     let target = neutral((0..1000).map(|_| 3.5 * random.uniform()).collect());
 
     let mut solver = Coulomb::<f64>::new(system.cell, 1e-6).unwrap();
+    let mut cutoffs = Vec::new();
     let (mut charges, mut residual) = (vec![0.0; 1000], target.clone());
     system.charges = target.clone();
     while dot(&residual, &residual) > 1e-16 * dot(&target, &target) {
         let image = product(solve(&mut solver, &system).potentials, &system.charges);
+        cutoffs.push(solver.method().unwrap().split().cutoff());
         let before = dot(&residual, &residual);
         let step = before / dot(&system.charges, &image);
         for index in 0..1000 {
@@ -46,7 +48,8 @@ fn conjugate_gradients_converge_with_one_method() {
     let found = product(system.exact().potentials, &system.charges);
     // A potential's error is about the tolerance times a spacing, and the worst of 1000 is four times the mean.
     assert!(found.iter().zip(&target).all(|(found, target)| (found - target).abs() < 1e-5));
-    assert!(solver.tunings() <= 2, "{} tunings", solver.tunings());
+    // The second vector is larger than the first, and needs only a finer mesh.
+    assert!(solver.tunings() <= 2 && cutoffs.iter().all(|&cutoff| cutoff == cutoffs[0]), "{cutoffs:?}");
 }
 
 #[test]
