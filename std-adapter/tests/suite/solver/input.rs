@@ -73,7 +73,7 @@ fn positions_far_from_the_cell_keep_every_digit() {
 #[test]
 fn a_probe_on_a_far_image_of_a_charge_leaves_that_charge_out() {
     let (mut solver, mut potentials) =
-        (Coulomb::<f64>::new(Cell::cubic(1.0).unwrap(), 1e-6).unwrap(), [0.0; 2]);
+        (Coulomb::<f64>::new(Cell::cubic(1.0).unwrap(), 1e-6).unwrap(), [0.0_f64; 2]);
     let points = [[0.3, 0.0, 0.0], [1000.3, 0.0, 0.0]];
     solver.probe(&points[..1], &[1.0], &points, &mut potentials, &mut [[0.0; 3]; 2]).unwrap();
     // The potential of a simple cubic lattice in its background, to twice the tolerance of the energy.
