@@ -22,7 +22,7 @@ const RETRIES: usize = 3;
 /// A retry aims at this share of what would just pass.
 const RETRY_MARGIN: f64 = 0.85;
 /// If a finer mesh makes a step cost more than this many times as much, another cutoff is likely to do better.
-const MOST_REFINED_COST: f64 = 1.3;
+const MOST_REFINED_COST: f64 = 1.5;
 /// Each stopgap that gave way to tuning doubles the wait of the next, up to this many times.
 const MOST_DOUBLINGS: u32 = 6;
 
