@@ -62,6 +62,26 @@ def test_the_pickles_of_version_1_open():
     assert calculator.get_potential_energy(atoms) == others()[1].get_potential_energy(atoms)
 
 
+def used_solvers():
+    """One with a mesh and one without, after a step."""
+    solvers = [Coulomb(SYSTEM.cell, 1e-3, support=5), Dispersion(SYSTEM.cell, 0.1, precision="f32")]
+    for solver in solvers:
+        solver.freeze()
+        solver.compute(SYSTEM.positions, SYSTEM.charges)
+    return solvers
+
+
+def test_the_pickles_of_version_2_open():
+    stored = pickle.loads((Path(__file__).parent / "version_2.pickle").read_bytes())
+    for (solver, method), new in zip(stored, used_solvers(), strict=True):
+        assert solver.frozen and solver.tunings == 1 and solver.method == method
+        old_forces, new_forces = (
+            one.compute(SYSTEM.positions, SYSTEM.charges).forces for one in (solver, new)
+        )
+        # Another processor may tune otherwise, and each is within the tolerance.
+        assert np.sqrt(np.mean(np.sum((old_forces - new_forces) ** 2, axis=1))) < 2 * method.tolerance
+
+
 def test_a_later_version_is_refused():
     for one in steppers() + others():
         state = one.__getstate__()

@@ -188,10 +188,12 @@ impl Monitor {
 }
 
 /// The travel for which a measurement counts. Atoms within one resolved length err together, and the error of such
-/// a group changes as it crosses the mesh. The more groups there are, the less their mean changes.
+/// a group changes as it crosses the mesh. The more groups there are, the less their mean changes. With thousands,
+/// the count of calls ends a measurement first.
 fn reach(job: Job<'_>, method: &Method) -> f64 {
     let per_group = (method.resolved_length() / method.design.closest).powi(3).max(1.0);
-    REACH_OF_ONE_GROUP * (job.term.concentration * per_group).min(1.0).sqrt().recip()
+    let groups = (job.term.concentration * per_group).min(1.0).recip();
+    REACH_OF_ONE_GROUP * libm::cbrt(groups * groups)
 }
 
 fn tolerance(Job { frame, term, .. }: Job<'_>, method: &Method) -> f64 {
