@@ -67,8 +67,8 @@ macro_rules! controls {
             self.solver.finding.map(|finding| finding.error)
         }
 
-        /// Whether the errors of the forces, the energy and the virial on the last frame were within 1.25 times
-        /// what the tolerance allows.
+        /// Whether the errors of the forces, the energy and the virial on the last frame were surely within 1.25
+        /// times what the tolerance allows. It turns false at a measured 1.15 times.
         ///
         /// It can be false only if the solver is frozen, or if pins or the float rule the tolerance out.
         pub fn meets_tolerance(&self) -> bool {

@@ -6,8 +6,8 @@
 //! 1. The caller's arrays are copied into a `frame`, with the parameters of each `term`.
 //! 2. A `summation` evaluates the frame into `results`, with a `long_range` for each term and one `pair_list`.
 //! 3. A `monitor` says whether the tolerance holds, from an `audit` or from the `baseline` that an earlier one
-//!    left. If it does not, or if the
-//!    `ledger` shows that a new method would pay, the `policy` tunes and evaluates again.
+//!    left. If it does not, or if the `ledger` shows that a new method would pay, the `policy` tunes and evaluates
+//!    again.
 //! 4. The results are delivered. Nothing before this touches the caller's arrays.
 
 mod audit;

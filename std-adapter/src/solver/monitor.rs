@@ -24,7 +24,7 @@ const CHANCE: [f64; 2] = [2.0, 0.04];
 const NEW_PATTERN: f64 = 5.0;
 /// A crystal's errors cancel until it moves. So no frame is trusted to have less than this share of the run error.
 const LEAST_SHARE: f64 = 0.7;
-/// In resolved lengths. A single group of atoms changes its error by up to a fifth of the tolerance in this travel.
+/// In resolved lengths. The error of a lone cluster can double within ten times this travel.
 const REACH_OF_ONE_GROUP: f64 = 0.025;
 /// A frozen mesh that is stretched by more than this is not audited, since its reference would be huge.
 const MOST_AUDITED_STRETCH: f64 = 2.0;
