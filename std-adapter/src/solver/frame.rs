@@ -3,7 +3,7 @@
 //! It holds only the atoms that some term needs. Each has a slot, and all of the solver's arrays are by slot.
 
 use super::motion::{Mover, sample};
-use super::passes::{part_length, sum_of, sum_over};
+use super::passes::{part_length, sum_over};
 use super::term::{Parameters, Term};
 use crate::allocation::{reserve, resize};
 use crate::bytes::{DAMAGED, Reader, Writer};
@@ -18,8 +18,12 @@ const NEARLY_ALL: f64 = 0.9;
 /// An RMS move of more than this share of the resolved length, from one call to the next, is a jump. In water it
 /// takes a time step of 10 fs.
 const JUMP: f64 = 0.06;
-/// The atoms whose moves are held at once.
-const BLOCK: usize = 256;
+/// If each term has so many weights that count, the RMS move is taken from one atom in `STRIDE`. That is a prime,
+/// so that it meets each kind of atom in a solvent.
+const MANY: f64 = 2048.0;
+const STRIDE: usize = 11;
+/// The atoms whose new positions are held beside their old ones.
+const BLOCK: usize = 16 * STRIDE;
 
 pub(super) struct Frame {
     /// The caller's cell, with any gap that the solver has chosen.
@@ -173,34 +177,21 @@ impl Frame {
             (self.cell, self.reduced) = (cell, cell.reduced());
         }
 
-        let at = |index| given.get(index).expect("the count was checked");
         let (chosen, terms, before) = (self.chosen.as_deref(), &self.terms[..], sample(&self.positions));
+        let active = || terms.iter().filter(|term| !term.is_idle());
+        let stride = if active().all(|term| MANY * term.concentration <= 1.0) { STRIDE } else { 1 };
         let [moved, far] =
             sum_over(workers, self.positions.chunks_mut(length).enumerate(), |(part, positions)| {
-                let (mut moved, mut far, mut squares) = (0.0, false, [0.0; BLOCK]);
-                for (first, block) in (part * length..).step_by(BLOCK).zip(positions.chunks_mut(BLOCK)) {
-                    let (slots, squares) = (first..first + block.len(), &mut squares[..block.len()]);
-                    far |= match (chosen, given.raw()) {
-                        (Some(chosen), _) => mover.replace(
-                            block,
-                            chosen[slots.clone()].iter().map(|&index| at(index as usize)),
-                            squares,
-                        ),
-                        (None, ([values, ..], 3)) => {
-                            let triples = &values.as_chunks().0[slots.clone()];
-                            mover.replace(
-                                block,
-                                triples.iter().map(|triple: &[S; 3]| triple.map(S::widen)),
-                                squares,
-                            )
-                        }
-                        (None, _) => mover.replace(block, slots.clone().map(at), squares),
-                    };
-                    for term in terms.iter().filter(|term| !term.is_idle()) {
-                        let weighted =
-                            sum_of(&term.weights[slots.clone()], squares, |w, square| w * w * square);
-                        moved += weighted / term.totals.squares();
+                let (mut moved, mut far, mut new) = (0.0, false, [[0.0; 3]; BLOCK]);
+                for (first, old) in (part * length..).step_by(BLOCK).zip(positions.chunks_mut(BLOCK)) {
+                    let new = &mut new[..old.len()];
+                    copy_positions(given, chosen, first, new);
+                    far |= mover.wrap_far(new);
+                    for term in active() {
+                        moved +=
+                            mover.squares(old, new, &term.weights[first..], stride) / term.totals.squares();
                     }
+                    old.copy_from_slice(new);
                 }
                 [moved, f64::from(far)]
             });
@@ -272,5 +263,22 @@ impl Frame {
         let (positions, [travel, drift]) = (reader.list(Reader::numbers)?, reader.sizes()?);
         let calls = reader.count(usize::MAX / 2)? as u64;
         Ok(Self { count, chosen, positions, travel, drift, calls, ..Self::new(cell, terms) })
+    }
+}
+
+/// Fills `copies` with the positions of the slots from `first` on.
+fn copy_positions<S: Real>(
+    given: Positions<'_, S>,
+    chosen: Option<&[u32]>,
+    first: usize,
+    copies: &mut [Triple],
+) {
+    if let (None, ([values, ..], 3)) = (chosen, given.raw()) {
+        let values = copies.as_flattened_mut().iter_mut().zip(&values[3 * first..]);
+        return values.for_each(|(copy, value)| *copy = value.widen());
+    }
+    for (copy, slot) in copies.iter_mut().zip(first..) {
+        let index = chosen.map_or(slot, |chosen| chosen[slot] as usize);
+        *copy = given.get(index).expect("the count was checked");
     }
 }

@@ -10,64 +10,58 @@ const SAMPLE: usize = 128;
 /// The share of the squared moves that the patterns must explain. By chance they explain a sixteenth.
 const CONCERTED: f64 = 0.25;
 
-/// Replaces positions, and tells how far each has moved apart from the change of the cell.
+/// Tells how far each atom has moved apart from the change of the cell.
 pub(super) struct Mover<'a> {
     cell: &'a Cell,
     /// The rows that carry a position from the last cell to this one, if they differ.
     strain: Option<[Triple; 3]>,
     /// No move counts for more than the root of this, so that a few atoms cannot pass for many.
     longest_square: f64,
-    far_square: f64,
+    far: f64,
 }
 
 impl<'a> Mover<'a> {
     pub(super) fn new(last: &Cell, cell: &'a Cell, resolved: f64) -> Self {
         let carried = |axis: usize| cell.cartesian(last.reciprocal().map(|vector| vector[axis]));
         let strain = (last != cell).then(|| [0, 1, 2].map(carried));
-        Self {
-            cell,
-            strain,
-            longest_square: resolved.powi(2),
-            far_square: (FAR * cell.least_height()).powi(2),
-        }
+        Self { cell, strain, longest_square: resolved.powi(2), far: FAR * cell.least_height() }
     }
 
     /// NaN is not near.
     #[inline(always)]
     pub(super) fn is_near(&self, position: Triple) -> bool {
-        dot(position, position) <= self.far_square
+        position.iter().all(|x| x.abs() <= self.far)
     }
 
-    /// Says whether any new position was far or not finite.
-    #[inline(always)]
-    pub(super) fn replace(
-        &self,
-        old: &mut [Triple],
-        new: impl Iterator<Item = Triple>,
-        squares: &mut [f64],
-    ) -> bool {
-        if self.strain.is_some() {
-            old.iter_mut().for_each(|old| *old = self.carried(*old));
+    /// The sum of the squares of each move times its weight, as estimated from one atom in `stride`.
+    pub(super) fn squares(&self, old: &[Triple], new: &[Triple], weights: &[f64], stride: usize) -> f64 {
+        let mut sum = 0.0;
+        for slot in (0..old.len()).step_by(stride) {
+            let step = sub(new[slot], self.carried(old[slot]));
+            let square = dot(step, step);
+            let square = if square <= self.longest_square { square } else { self.square_of_jump(step) };
+            sum += weights[slot] * weights[slot] * square;
         }
-        let mut is_any_far = false;
-        for ((old, mut new), square) in old.iter_mut().zip(new).zip(squares) {
-            let step = sub(new, *old);
-            *square = dot(step, step);
-            if !(self.is_near(new) && *square <= self.longest_square) {
-                is_any_far |= !self.is_near(new);
-                (new, *square) = self.unusual(*old, new);
-            }
-            *old = new;
-        }
-        is_any_far
+        stride as f64 * sum
     }
 
-    /// For an atom that is far away, has jumped, or was wrapped by the caller.
+    /// For an atom that has jumped, or was wrapped.
     #[cold]
-    fn unusual(&self, old: Triple, new: Triple) -> (Triple, f64) {
-        let new = if self.is_near(new) { new } else { wrapped(self.cell, new) };
-        let step = self.shortest(sub(new, old));
-        (new, dot(step, step).min(self.longest_square))
+    fn square_of_jump(&self, step: Triple) -> f64 {
+        let step = self.shortest(step);
+        dot(step, step).min(self.longest_square)
+    }
+
+    /// Wraps the positions that are far away. Says whether any was far or not finite.
+    pub(super) fn wrap_far(&self, positions: &mut [Triple]) -> bool {
+        // Without an early end, the test runs on vectors.
+        let is_far = !positions.as_flattened().iter().fold(true, |all, x| all & (x.abs() <= self.far));
+        for position in
+            positions.iter_mut().take_while(|_| is_far).filter(|position| !self.is_near(**position))
+        {
+            *position = wrapped(self.cell, *position);
+        }
+        is_far
     }
 
     /// Whether atoms move together, as in a flow or a squeeze, and not each on its own, as in thermal motion.

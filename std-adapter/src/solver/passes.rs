@@ -45,3 +45,18 @@ pub(super) fn sum_of<A: Copy, B: Copy>(a: &[A], b: &[B], f: impl Fn(A, B) -> f64
     }
     sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(&a, &b)| f(a, b))).sum()
 }
+
+/// Σ|x| and Σx², in one pass.
+pub(super) fn sizes_and_squares(values: &[f64]) -> [f64; 2] {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let (mut sizes, mut squares) = ([0.0; LANES], [0.0; LANES]);
+    let mut add = |values: &[f64]| {
+        for (lane, x) in values.iter().enumerate() {
+            sizes[lane] += x.abs();
+            squares[lane] += x * x;
+        }
+    };
+    chunks.iter().for_each(|chunk| add(chunk));
+    add(rest);
+    [sizes, squares].map(|sums| sums.into_iter().sum())
+}

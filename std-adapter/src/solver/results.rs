@@ -1,7 +1,7 @@
 //! What one term gives on one frame, before the caller sees it.
 
 use super::frame::Frame;
-use super::passes::{for_each, part_length, sum_of, sum_over};
+use super::passes::{for_each, part_length, sizes_and_squares, sum_of, sum_over};
 use super::sums::SolverSums;
 use super::term::Term;
 use crate::allocation::resize;
@@ -78,9 +78,7 @@ impl Results {
     /// Call it when the forces are whole.
     pub(super) fn note_forces(&mut self, workers: &dyn Workers) {
         let parts = self.forces.chunks(part_length(self.forces.len())).map(<[Triple]>::as_flattened);
-        [self.sizes[1], self.squares] = sum_over(workers, parts, |part| {
-            [sum_of(part, part, |x, _| x.abs()), sum_of(part, part, |x, _| x * x)]
-        });
+        [self.sizes[1], self.squares] = sum_over(workers, parts, sizes_and_squares);
     }
 
     /// The energy and the virial, whose trace is the one that the energy implies.
