@@ -22,6 +22,7 @@ mod real;
 mod spectrum;
 mod split;
 mod table;
+mod truncation;
 mod window;
 
 pub use cell::{Cell, dot};
@@ -34,6 +35,9 @@ pub use mesh::Mesh;
 pub use pair::PairPolynomial;
 pub use real::{Floats, Real};
 pub use spectrum::{Prefactor, Spectrum};
+#[doc(hidden)]
+pub use split::Tail;
 pub use split::{Kernel, Split, SplitKind};
 pub use table::Table;
+pub use truncation::{Modifier, Truncation};
 pub use window::Window;

@@ -4,6 +4,7 @@ mod fitted;
 mod gaussian;
 mod kind;
 mod prolate;
+mod tail;
 mod transforms;
 
 use core::f64::consts::PI;
@@ -12,6 +13,7 @@ use core::fmt;
 use self::fitted::Fitted;
 pub use self::kind::SplitKind;
 use self::prolate::{MAX_BANDWIDTH, Prolate};
+pub use self::tail::Tail;
 use crate::limits::{MAX_LENGTH, MIN_LENGTH};
 use crate::{Error, Interaction};
 
@@ -43,7 +45,8 @@ pub struct Split {
 enum Family {
     Gaussian,
     Prolate(Prolate),
-    Fitted(Fitted),
+    /// The tail is that of plain dispersion unless one is given.
+    Fitted(Fitted, Option<Tail>),
 }
 
 impl Split {
@@ -62,12 +65,7 @@ impl Split {
         match (kind, interaction) {
             (SplitKind::Gaussian, _) => Self::gaussian_of(interaction, parameter, cutoff),
             (SplitKind::Prolate, Interaction::Coulomb) => Self::prolate(parameter, cutoff),
-            (SplitKind::Fitted, Interaction::Dispersion) => {
-                let mode_scale = band_scale(parameter, cutoff)?;
-                let fitted = Fitted::new(parameter);
-                let peak = -fitted.smooth(1.0).0 / interaction.raise(cutoff);
-                Ok(Self { parameter, cutoff, mode_scale, peak, interaction, family: Family::Fitted(fitted) })
-            }
+            (SplitKind::Fitted, Interaction::Dispersion) => Self::fitted(None, parameter, cutoff),
             _ => Err(Error::Unsupported {
                 reason: "the prolate split is for the Coulomb sum, and the fitted one for dispersion",
             }),
@@ -85,6 +83,28 @@ impl Split {
         let prolate = Prolate::new(bandwidth);
         let (peak, family) = (1.0 / (prolate.mean_and_slope(0.0).0 * cutoff), Family::Prolate(prolate));
         Ok(Self { parameter: bandwidth, cutoff, mode_scale, peak, interaction: Interaction::Coulomb, family })
+    }
+
+    /// The fitted split whose smooth part is this tail from the cutoff on.
+    ///
+    /// If the tail's switch starts within the cutoff, the split only names the tail, and no mesh may
+    /// use it.
+    #[doc(hidden)]
+    pub fn of_tail(tail: Tail, bandwidth: f64, cutoff: f64) -> Result<Self, Error> {
+        let sixth_power = Interaction::Dispersion.raise(cutoff);
+        // Beyond this the tail would be repulsive at the cutoff, and its zero mode could vanish.
+        Error::check_range("the ratio of C12 to C6 in the tail", tail.ratio, 0.0, 0.5 * sixth_power)?;
+        Error::check_range("the bandwidth of the tail", bandwidth, 0.0, tail.most_bandwidth(cutoff))?;
+        Self::fitted(Some(tail), bandwidth, cutoff)
+    }
+
+    fn fitted(tail: Option<Tail>, bandwidth: f64, cutoff: f64) -> Result<Self, Error> {
+        let (mode_scale, interaction) = (band_scale(bandwidth, cutoff)?, Interaction::Dispersion);
+        let beyond = tail.filter(|tail| cutoff <= tail.truncation.switch_from());
+        let fitted = Fitted::new(bandwidth, beyond.unwrap_or(Tail::DISPERSION).in_units_of(cutoff));
+        let (peak, family) =
+            (-fitted.smooth(1.0).0 / interaction.raise(cutoff), Family::Fitted(fitted, tail));
+        Ok(Self { parameter: bandwidth, cutoff, mode_scale, peak, interaction, family })
     }
 
     fn gaussian_of(interaction: Interaction, beta: f64, cutoff: f64) -> Result<Self, Error> {
@@ -105,8 +125,14 @@ impl Split {
         match self.family {
             Family::Gaussian => SplitKind::Gaussian,
             Family::Prolate(_) => SplitKind::Prolate,
-            Family::Fitted(_) => SplitKind::Fitted,
+            Family::Fitted(..) => SplitKind::Fitted,
         }
+    }
+
+    /// The tail that it was [made of](Self::of_tail).
+    #[doc(hidden)]
+    pub const fn tail(&self) -> Option<Tail> {
+        if let Family::Fitted(_, tail) = self.family { tail } else { None }
     }
 
     /// β or the bandwidth, as [`new`](Self::new) takes it.
@@ -141,7 +167,7 @@ impl Split {
             Family::Gaussian => gaussian::multiplier(self.interaction, x2),
             _ if x2 > 1.0 => (0.0, 0.0),
             Family::Prolate(prolate) => prolate.value_and_slope(1.0 - x2),
-            Family::Fitted(fitted) => fitted.multiplier(x2),
+            Family::Fitted(fitted, _) => fitted.multiplier(x2),
         };
         (value, -self.mode_scale * slope)
     }
@@ -190,7 +216,7 @@ impl Split {
     pub fn reach(&self, epsilon: f64) -> f64 {
         let x2 = match self.family {
             Family::Gaussian => -libm::log(epsilon.max(f64::MIN_POSITIVE)).min(0.0),
-            Family::Prolate(_) | Family::Fitted(_) => 1.0,
+            Family::Prolate(_) | Family::Fitted(..) => 1.0,
         };
         libm::sqrt(x2 / self.mode_scale)
     }
@@ -227,9 +253,11 @@ impl Split {
                 let (potential, force) = gaussian::smooth(self.interaction, beta * r);
                 return (self.peak * potential, self.peak * beta * beta * force);
             }
+            Family::Fitted(_, Some(tail)) if r > self.cutoff => return tail.at(r),
+            Family::Fitted(fitted, Some(_)) => (self.at_cutoff(), fitted.smooth((1.0 - x) * (1.0 + x))),
             _ if r >= self.cutoff => return self.interaction.bare(1.0 / r),
             Family::Prolate(prolate) => (self.peak, prolate.mean_and_slope((1.0 - x) * (1.0 + x))),
-            Family::Fitted(fitted) => (self.at_cutoff(), fitted.smooth((1.0 - x) * (1.0 + x))),
+            Family::Fitted(fitted, None) => (self.at_cutoff(), fitted.smooth((1.0 - x) * (1.0 + x))),
         };
         (unit * value, 2.0 * unit * slope / (self.cutoff * self.cutoff))
     }
@@ -247,7 +275,7 @@ impl Split {
     /// For a fitted split, the integral over all space of the squared force that lies beyond its band.
     #[doc(hidden)]
     pub fn fitted_error(&self) -> Option<f64> {
-        let Family::Fitted(fitted) = &self.family else { return None };
+        let Family::Fitted(fitted, _) = &self.family else { return None };
         Some(fitted.squared_error * self.at_cutoff() * self.at_cutoff() * self.cutoff)
     }
 
@@ -277,7 +305,7 @@ impl Split {
             (Family::Prolate(prolate), _) => {
                 -PI * cutoff * cutoff * cutoff * self.peak * prolate.second_moment()
             }
-            (Family::Fitted(fitted), _) => -0.5 * fitted.zero_mode / (cutoff * cutoff * cutoff),
+            (Family::Fitted(fitted, _), _) => -0.5 * fitted.zero_mode / (cutoff * cutoff * cutoff),
         }
     }
 
