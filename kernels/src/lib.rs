@@ -61,7 +61,7 @@ pub use {
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
     modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
-    pairs::{PairHistory, PairParameters, PointSearch, TypeTable},
+    pairs::{LennardJonesFunction, NonbondedTerms, PairHistory, PairParameters, PointSearch, TypeTable},
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::Handoff,
     work::Work,

@@ -26,11 +26,15 @@ pub(super) struct ScaledImage {
     /// With a table, these are the types.
     pub(super) weights: [f64; 2],
     pub(super) share: f64,
+    /// The force over the distance that nonbonded terms add.
+    pub(super) other_force: f64,
 }
 
 /// How to evaluate scaled pairs, for a pair sum or for [`ScaledPairs`](super::ScaledPairs) alone.
 pub(super) struct Correction<'a, T> {
     pub(super) function: &'a PairFunction<T>,
+    /// Multiplies the function's forces.
+    pub(super) weight: f64,
     pub(super) table: Option<TypeTable<'a>>,
     /// Turns the square of a separation into units of the range.
     pub(super) square_scale: f64,
@@ -87,8 +91,8 @@ impl<T: Real> Correction<'_, T> {
                     Some(table) => [UNIT, UNIT * table.entry(image.weights)],
                     None => image.weights,
                 };
-                let (over_r, potential) =
-                    (first * second * values.forces[place].widen(), values.potentials[place].widen());
+                let over_r = self.weight * first * second * values.forces[place].widen() + image.other_force;
+                let potential = values.potentials[place].widen();
                 let [x, y, z] = image.separation;
                 let force = [over_r * x, over_r * y, over_r * z];
                 add(image, force, [second * potential, first * potential]);

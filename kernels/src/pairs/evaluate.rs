@@ -1,129 +1,120 @@
-//! The forces of a batch of pairs.
+//! The forces of a batch of ordinary pairs.
 //!
 //! ```text
 //! for each pair (i, j):
 //!     d = position[i] − position[j] − image
-//!     f = charge[i] × charge[j] × force(|d|²) × d
+//!     f = (charge[i] × charge[j] × force(|d|²) + lennard_jones(type[i], type[j], |d|²)) × d
 //!     result[i] += f
 //!     result[j] −= f
 //! ```
 //!
-//! Measuring the separations, evaluating the pair function and adding the forces are three separate loops over the
-//! batch. In a single loop each pair would be a dependency chain of 80 cycles, which is longer than a processor can
-//! overlap.
+//! Measuring the separations, evaluating the functions and adding the forces are separate loops over the batch. In a
+//! single loop each pair would be a dependency chain of 80 cycles, which is longer than a processor can overlap.
 
 use bytemuck::Pod;
-use kaiser_pme_core::{Cell, Real};
+use kaiser_pme_core::Real;
 
-use super::function::{PairFunction, PerPair, Values};
-use super::list::{Batch, COUNT_BITS};
-use super::sites::{Units, square};
+use super::function::{PerPair, Values};
+use super::list::{COUNT_BITS, Rows};
+use super::nonbonded::Nonbonded;
+use super::powers::Powers;
+use super::sites::square;
+use super::step::{Bare, Outputs, Step};
 use super::tasks::Report;
-use super::types::{TypeTable, UNIT, interact};
-use super::{BATCH, CHUNK, sort};
-use crate::simd::{Aligned, PLACE_BYTES, PairLanes, Vector};
-
-/// What all tasks of a step share.
-pub(super) struct Step<'a, T> {
-    pub(super) function: &'a PairFunction<T>,
-    pub(super) table: Option<TypeTable<'a>>,
-    pub(super) with_sums: bool,
-    /// The reduced cell.
-    pub(super) cell: &'a Cell,
-    pub(super) units: Units,
-    /// Up to this squared distance, in units of the range, two charges lie at one point.
-    pub(super) same_point: T,
-    pub(super) keys: &'a [u128],
-    pub(super) sites: &'a [[T; 4]],
-}
+use super::types::{TypeTable, UNIT};
+use super::{BATCH, CHUNK};
+use crate::simd::{Aligned, PairLanes, Vector, stride};
 
 /// The state of one task.
 pub(super) struct Evaluator<'a, T> {
-    step: &'a Step<'a, T>,
-    /// The force and potential of each site.
-    results: *mut [T; 4],
-    report: &'a mut Report,
+    pub(super) step: &'a Step<'a, T>,
+    pub(super) outputs: Outputs<T>,
+    pub(super) report: &'a mut Report,
     /// The separation, and the second charge.
-    pairs: Aligned<[PerPair<T>; 4]>,
-    /// The first charge of each chunk.
-    charges: [T; BATCH],
-    values: Values<T>,
-}
-
-impl<T: Real> Step<'_, T> {
-    /// Turns the square of a separation into units of the range.
-    pub(super) fn square_scale(&self) -> f64 {
-        let ratio = self.units.length / self.function.range();
-        ratio * ratio
-    }
+    pub(super) pairs: Aligned<[PerPair<T>; 4]>,
+    /// The first charge of each chunk, or of each scaled pair.
+    pub(super) charges: Aligned<PerPair<T>>,
+    pub(super) values: Values<T>,
+    pub(super) powers: Powers<T>,
+    /// Which chunk of the powers belongs to each chunk of ordinary pairs.
+    powers_of: [u8; BATCH],
 }
 
 impl<'a, T: Real + Pod> Evaluator<'a, T> {
     #[inline(always)]
-    pub(super) fn new(step: &'a Step<'a, T>, results: *mut [T; 4], report: &'a mut Report) -> Self {
+    pub(super) fn new(step: &'a Step<'a, T>, outputs: Outputs<T>, report: &'a mut Report) -> Self {
         Self {
             step,
-            results,
+            outputs,
             report,
             pairs: Aligned([[T::zero(); BATCH * CHUNK]; 4]),
-            charges: [T::zero(); BATCH],
+            charges: Aligned([T::zero(); BATCH * CHUNK]),
             values: Values::new(),
+            powers: Powers::new(),
+            powers_of: [BATCH as u8; BATCH],
         }
     }
 
     /// # Safety
     ///
-    /// All slots of the batch exist, and no other thread uses their results meanwhile.
+    /// All slots of the batch exist, and no other thread uses their outputs meanwhile. With nonbonded terms, each
+    /// slot has a type of their table.
     #[inline(always)]
-    pub(super) unsafe fn add<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) {
-        let (function, count) = (self.step.function, batch.heads.len() * CHUNK);
-        assert!(batch.heads.len() <= BATCH && batch.others.len() == batch.heads.len());
-        debug_assert!(batch.slots(stride::<T>()).all(|slot| slot < self.step.keys.len()));
-        // Pairs are fetched and added one by one, so only the function gains from the widest vectors.
+    pub(super) unsafe fn add_rows<V: Vector<Float = T>>(&mut self, isa: V::Isa, rows: Rows<'_>) {
+        let (step, count) = (self.step, rows.heads.len() * CHUNK);
+        assert!(rows.heads.len() <= BATCH && rows.others.len() == rows.heads.len());
+        // Pairs are fetched and added one by one, so only the functions gain from the widest vectors.
         let narrow = V::narrow_isa(isa);
         // SAFETY: the caller vouches for the slots.
         unsafe {
-            if self.measure::<V::Narrow>(narrow, batch) {
-                self.soften_coincident(batch);
-                function.apply::<V, true, true>(isa, &mut self.values, count);
-            } else if self.step.with_sums {
-                function.apply::<V, false, true>(isa, &mut self.values, count);
-            } else {
-                function.apply::<V, false, false>(isa, &mut self.values, count);
+            let least = self.measure::<V::Narrow>(narrow, rows);
+            let is_softened = self.inspect_close_pairs::<V::Narrow>(narrow, rows, least);
+            if let Some((nonbonded, form)) = &step.nonbonded {
+                let chunks = self.look_up::<V::Narrow>(narrow, nonbonded, rows);
+                self.powers.ordinary::<V>(isa, (nonbonded, form), chunks * CHUNK, step.with_sums);
+                if step.with_sums {
+                    self.add_power_sums::<V::Narrow>(narrow, 1, chunks);
+                }
+                if nonbonded.by_atom {
+                    self.add_energies(rows);
+                }
             }
-            if let Some(table) = &self.step.table {
-                self.weigh_by_type(table, batch.heads.len());
-            }
-            if self.step.with_sums {
-                self.spread::<V::Narrow, true>(narrow, batch)
+            if is_softened {
+                step.function.apply::<V, true, true>(isa, &mut self.values, count);
+            } else if step.with_sums {
+                step.function.apply::<V, false, true>(isa, &mut self.values, count);
             } else {
-                self.spread::<V::Narrow, false>(narrow, batch)
+                step.function.apply::<V, false, false>(isa, &mut self.values, count);
+            }
+            if let Some(table) = &step.table {
+                self.weigh_by_type(table, rows.heads.len(), CHUNK);
+            }
+            if step.with_sums {
+                self.spread::<V::Narrow, true>(narrow, rows)
+            } else {
+                self.spread::<V::Narrow, false>(narrow, rows)
             }
         }
     }
 
-    /// Finds the separations, and reports the least. Says whether two charges lie at one point.
+    /// Finds the separations, and returns the least squared distance in each lane.
     ///
     /// # Safety
     ///
-    /// As for [`add`](Self::add).
+    /// As for [`add_rows`](Self::add_rows).
     #[inline(always)]
-    unsafe fn measure<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Batch<'_>) -> bool {
-        let (sites, per_length) = (self.step.sites.as_ptr(), self.step.units.length.recip());
-        let (image, mut shift) = (self.step.cell.cartesian(batch.image.map(f64::from)), [V::zero(isa); 3]);
-        for k in 0..3 {
-            shift[k] = V::splat(isa, Units::coordinate(per_length, image[k]));
-        }
+    unsafe fn measure<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, rows: Rows<'_>) -> V {
+        let (sites, shift) = (self.step.sites.as_ptr(), self.step.shift::<V>(isa, rows.image));
         // A slice of this is added to the squared distances. It is 0 for a chunk's pairs and 2 for its padding,
         // which puts the padding out of range.
         let mut beyond = [T::zero(); 2 * CHUNK];
         beyond[CHUNK..].fill(T::narrow(2.0));
-        let (scale, mut least) = (V::constant(isa, self.step.square_scale()), V::constant(isa, 1.0));
+        let (scale, mut least) = (V::constant(isa, self.step.square_scale), V::constant(isa, 1.0));
 
-        for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
+        for (chunk, (&head, others)) in (0..BATCH).zip(rows.heads.iter().zip(rows.others)) {
             // SAFETY: the caller vouches for the slots.
-            let own = unsafe { &*sites.add(batch.base as usize).add(head as usize >> COUNT_BITS) };
-            self.charges[chunk] = own[3];
+            let own = unsafe { &*sites.add(rows.base as usize).add(head as usize >> COUNT_BITS) };
+            self.charges.0[chunk] = own[3];
             let beyond = &beyond[CHUNK - 1 - head as usize % CHUNK..];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 // SAFETY: as above.
@@ -141,45 +132,140 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 }
             }
         }
-        if least.lanes_below(V::splat(isa, self.step.same_point)) != 0 {
-            return true;
-        }
+        least
+    }
+
+    /// Reports the closest pair, and any at one point. Says whether some pair has lost its bare power for that.
+    #[inline(always)]
+    fn inspect_close_pairs<V: PairLanes<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        rows: Rows<'_>,
+        least: V,
+    ) -> bool {
         // Few batches beat the least so far, so the lanes are seldom looked at.
-        if least.lanes_below(V::constant(isa, self.report.least_square)) != 0 {
+        let mut close = V::splat(isa, self.step.close(self.report));
+        if least.lanes_below(close) == 0 {
+            return false;
+        }
+        if self.step.nonbonded.is_none() && least.lanes_below(V::splat(isa, self.step.same_point)) == 0 {
             let mut lanes = [T::one(); CHUNK];
             least.store(&mut lanes);
             self.report.least_square = lanes.into_iter().map(T::widen).fold(1.0, f64::min);
+            return false;
         }
-        false
+        let mut is_softened = false;
+        for place in (0..rows.heads.len() * CHUNK).step_by(V::LANES) {
+            let mut lanes = V::load(isa, &self.values.squares[place..]).lanes_below(close);
+            while lanes != 0 {
+                self.inspect(rows, place + lanes.trailing_zeros() as usize, &mut is_softened);
+                (lanes, close) = (lanes & (lanes - 1), V::splat(isa, self.step.close(self.report)));
+            }
+        }
+        is_softened
     }
 
-    /// Drops the bare power of pairs whose atoms lie at one point. If the two interact, it reports them as an
-    /// error.
-    #[cold]
-    fn soften_coincident(&mut self, batch: Batch<'_>) {
-        self.values.shares.fill(T::one());
-        for pair in 0..batch.heads.len() * CHUNK {
-            // Far out of range, a power of the distance would overflow and give NaN.
-            self.values.squares[pair] = self.values.squares[pair].min(T::narrow(2.0));
-            if self.values.squares[pair] < self.step.same_point {
-                self.values.soften(pair);
-                let own = batch.base + (batch.heads[pair / CHUNK] >> COUNT_BITS);
-                let slots =
-                    [own, batch.others[pair / CHUNK][pair % CHUNK] / stride::<T>()].map(|slot| slot as usize);
-                if interact(self.step.table, slots.map(|slot| self.step.sites[slot][3].widen())) {
-                    self.report.coincident = slots.map(|slot| sort::index(self.step.keys[slot]) as u32);
+    #[inline(never)]
+    fn inspect(&mut self, rows: Rows<'_>, pair: usize, is_softened: &mut bool) {
+        let (step, square, slots) = (self.step, self.values.squares[pair], rows.slots_of::<T>(pair));
+        let lennard_jones = step.nonbonded.as_ref().is_some_and(|(nonbonded, _)| {
+            nonbonded.record([step.types[slots[0]], step.types[slots[1]]])[..2] != [T::zero(); 2]
+        });
+        step.inspect(square, slots, Bare { share: true, own_product: false, lennard_jones }, self.report);
+        if square < step.same_point {
+            if !core::mem::replace(is_softened, true) {
+                self.values.shares.fill(T::one());
+                // Far out of range, a power of the distance would overflow and give NaN.
+                self.values.squares.iter_mut().for_each(|square| *square = square.min(T::narrow(2.0)));
+            }
+            self.values.soften(pair);
+        }
+    }
+
+    /// Gives the powers the distances and coefficients of the chunks that have any, and returns how many those are.
+    /// In water that leaves out the two thirds whose first atom is a hydrogen.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(always)]
+    unsafe fn look_up<V: PairLanes<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        nonbonded: &Nonbonded<'_, T>,
+        rows: Rows<'_>,
+    ) -> usize {
+        let (table, types) = (&nonbonded.table, self.step.types);
+        let (mut chosen, mut count) = ([(0_u32, 0_u32); BATCH], 0);
+        for (chunk, &head) in (0..BATCH).zip(rows.heads) {
+            let kind = types[rows.base as usize + (head as usize >> COUNT_BITS)] / stride::<T>();
+            let interacts = table.interacts[kind as usize] != 0;
+            // A branch here would be mispredicted for every other atom.
+            chosen[count % BATCH] = (chunk as u32, kind);
+            self.powers_of[chunk] = core::hint::select_unpredictable(interacts, count as u8, BATCH as u8);
+            count += usize::from(interacts);
+        }
+        for (target, &(chunk, kind)) in (0..count).zip(&chosen) {
+            let (chunk, row) =
+                (chunk as usize % BATCH, table.records[kind as usize * table.types..].as_ptr());
+            let mut places = [0; CHUNK];
+            for (place, &other) in places.iter_mut().zip(&rows.others[chunk]) {
+                // SAFETY: the caller vouches for the slots.
+                *place = unsafe { crate::simd::word_beside::<T>(types, other) };
+                debug_assert!(((*place / stride::<T>()) as usize) < table.types);
+            }
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                // SAFETY: the caller vouches for the types, so the records lie within the row.
+                let fields = V::fields(unsafe { V::load_records(isa, row, &places[lane..]) });
+                let place = target * CHUNK + lane;
+                for k in 0..3 {
+                    fields[k].store(&mut self.powers.coefficients[k][place..]);
                 }
-            } else {
-                self.report.least_square = self.report.least_square.min(self.values.squares[pair].widen());
+                V::load(isa, &self.values.squares[chunk * CHUNK + lane..])
+                    .store(&mut self.powers.squares[place..]);
+            }
+        }
+        count
+    }
+
+    /// Adds the sums of so many chunks of powers to the report, from sum `first` on.
+    #[inline(always)]
+    pub(super) fn add_power_sums<V: Vector<Float = T>>(&mut self, isa: V::Isa, first: usize, chunks: usize) {
+        for (total, terms) in self.report.power_sums.iter_mut().zip(&self.powers.sums).skip(first) {
+            let mut sum = V::zero(isa);
+            for terms in terms[..chunks * CHUNK].chunks_exact(V::LANES) {
+                sum = sum + V::load(isa, terms);
+            }
+            *total += sum.sum().widen();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(never)]
+    unsafe fn add_energies(&mut self, rows: Rows<'_>) {
+        for chunk in 0..rows.heads.len() {
+            let Some(energies) =
+                self.powers.sums[1].as_chunks::<CHUNK>().0.get(usize::from(self.powers_of[chunk]))
+            else {
+                continue;
+            };
+            for (lane, &energy) in energies.iter().enumerate() {
+                for slot in rows.slots_of::<T>(chunk * CHUNK + lane) {
+                    // SAFETY: the caller vouches for the slots.
+                    unsafe { (*self.outputs.energies.add(slot))[1] += energy };
+                }
             }
         }
     }
 
+    /// Multiplies the function's values by the table's entries. Each of so many first charges serves `run` pairs.
     #[inline(never)]
-    fn weigh_by_type(&mut self, table: &TypeTable<'_>, chunks: usize) {
-        for chunk in 0..chunks.min(BATCH) {
-            let own = core::mem::replace(&mut self.charges[chunk], T::narrow(UNIT));
-            for pair in chunk * CHUNK..(chunk + 1) * CHUNK {
+    pub(super) fn weigh_by_type(&mut self, table: &TypeTable<'_>, firsts: usize, run: usize) {
+        for first in 0..firsts {
+            let own = core::mem::replace(&mut self.charges.0[first], T::narrow(UNIT));
+            for pair in first * run..(first + 1) * run {
                 let other = core::mem::replace(&mut self.pairs.0[3][pair], T::narrow(UNIT));
                 let entry = T::narrow(table.entry([own, other]));
                 self.values.forces[pair] *= entry;
@@ -192,34 +278,20 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     ///
     /// # Safety
     ///
-    /// As for [`add`](Self::add).
+    /// As for [`add_rows`](Self::add_rows).
     #[inline(always)]
-    unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, batch: Batch<'_>) {
-        let (zero, results) = (V::zero(isa), self.results);
+    unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, rows: Rows<'_>) {
+        let (zero, results, weight) = (V::zero(isa), self.outputs.results, V::splat(isa, self.step.weight));
         let mut sums = [zero; 7];
-        for (chunk, (&head, others)) in (0..BATCH).zip(batch.heads.iter().zip(batch.others)) {
-            let own = batch.base as usize + (head as usize >> COUNT_BITS);
-            let charge = V::splat(isa, self.charges[chunk]);
+        for (chunk, (&head, others)) in (0..BATCH).zip(rows.heads.iter().zip(rows.others)) {
+            let own = rows.base as usize + (head as usize >> COUNT_BITS);
+            let charge = V::splat(isa, self.charges.0[chunk]);
+            let powers = &self.powers.forces[usize::from(self.powers_of[chunk]).min(BATCH) * CHUNK..];
             let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
-                let (place, mut pair, mut terms) = (chunk * CHUNK + lane, [zero; 4], [zero; 4]);
-                for k in 0..4 {
-                    pair[k] = V::load(isa, &self.pairs.0[k][place..]);
-                }
-                let force = charge * pair[3] * V::load(isa, &self.values.forces[place..]);
-                for k in 0..3 {
-                    terms[k] = force * pair[k];
-                }
-                let mut own_terms = terms;
-                if SUMS {
-                    let potential = V::load(isa, &self.values.potentials[place..]);
-                    (terms[3], own_terms[3]) = (zero - charge * potential, pair[3] * potential);
-                    sums[0] = charge.mul_add(own_terms[3], sums[0]);
-                    for (sum, [a, b]) in sums[1..].iter_mut().zip(Report::VIRIAL_ELEMENTS) {
-                        *sum = terms[a].mul_add(pair[b], *sum);
-                    }
-                }
-                let (records, own_records) = (V::records(terms), V::records(own_terms));
+                let factors = [charge, weight, V::load(isa, &powers[lane..])];
+                let [records, own_records] =
+                    self.records::<V, SUMS>(isa, chunk * CHUNK + lane, factors, &mut sums);
                 // SAFETY: the caller vouches for the slots.
                 unsafe { V::subtract_records(isa, records, results, &others[lane..]) };
                 for k in 0..4 {
@@ -230,14 +302,44 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             V::add_records(isa, total, unsafe { &mut *results.add(own) });
         }
         if SUMS {
-            for (total, sum) in self.report.sums.iter_mut().zip(sums) {
-                *total += sum.sum().widen();
-            }
+            self.add_sums(sums);
         }
     }
-}
 
-/// The places that a record takes.
-pub(super) const fn stride<T>() -> u32 {
-    (size_of::<[T; 4]>() / PLACE_BYTES) as u32
+    /// For one vector of pairs, the records to subtract from the second atoms' results, and to add to the first's.
+    #[inline(always)]
+    pub(super) fn records<V: PairLanes<Float = T>, const SUMS: bool>(
+        &self,
+        isa: V::Isa,
+        place: usize,
+        [charge, weight, force_of_powers]: [V; 3],
+        sums: &mut [V; 7],
+    ) -> [[V; 4]; 2] {
+        let [mut pair, mut terms] = [[V::zero(isa); 4]; 2];
+        for k in 0..4 {
+            pair[k] = V::load(isa, &self.pairs.0[k][place..]);
+        }
+        let force =
+            (weight * charge * pair[3]).mul_add(V::load(isa, &self.values.forces[place..]), force_of_powers);
+        for k in 0..3 {
+            terms[k] = force * pair[k];
+        }
+        let mut own_terms = terms;
+        if SUMS {
+            let potential = V::load(isa, &self.values.potentials[place..]);
+            (terms[3], own_terms[3]) = (V::zero(isa) - charge * potential, pair[3] * potential);
+            sums[0] = charge.mul_add(own_terms[3], sums[0]);
+            for (sum, [a, b]) in sums[1..].iter_mut().zip(Report::VIRIAL_ELEMENTS) {
+                *sum = terms[a].mul_add(pair[b], *sum);
+            }
+        }
+        [V::records(terms), V::records(own_terms)]
+    }
+
+    #[inline(always)]
+    pub(super) fn add_sums<V: Vector<Float = T>>(&mut self, sums: [V; 7]) {
+        for (total, sum) in self.report.sums.iter_mut().zip(sums) {
+            *total += sum.sum().widen();
+        }
+    }
 }

@@ -6,9 +6,9 @@ use kaiser_pme_core::{Error, PairPolynomial, Real};
 use super::{BATCH, CHUNK};
 use crate::simd::Vector;
 
-const MAX_TERMS: usize = PairPolynomial::<f64>::MAX_POTENTIAL_TERMS;
+pub(super) const MAX_TERMS: usize = PairPolynomial::<f64>::MAX_POTENTIAL_TERMS;
 /// The number of vectors whose polynomials are evaluated together, to hide the latency of each multiply-add.
-const ABREAST: usize = 4;
+pub(super) const ABREAST: usize = 4;
 
 /// One value for each pair of a batch.
 pub(super) type PerPair<T> = [T; BATCH * CHUNK];
@@ -22,8 +22,14 @@ pub struct PairFunction<T> {
     /// The sign of the whole function, which is −1 for an attraction.
     sign: f64,
     range: f64,
-    /// The coefficients of the potential and of the force over r, with lengths in units of the range.
+    smooth: Polynomial<T>,
+}
+
+/// A polynomial in t = 2r² − 1 as a potential, with lengths in units of the range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Polynomial<T> {
     potential: [T; MAX_TERMS],
+    /// The coefficients of the force over r.
     force: [T; MAX_TERMS],
     terms: usize,
 }
@@ -45,21 +51,50 @@ pub(super) struct Values<T> {
     pub(super) potentials: PerPair<T>,
 }
 
+impl<T: Real> Polynomial<T> {
+    /// From at least two coefficients, lowest first.
+    pub(super) fn new(coefficients: &[f64]) -> Self {
+        let (mut potential, mut force) = ([T::zero(); MAX_TERMS], [T::zero(); MAX_TERMS]);
+        for (k, &coefficient) in coefficients.iter().enumerate() {
+            potential[k] = T::narrow(coefficient);
+            // The force over r is −2 d/d(r²), and t grows twice as fast as r².
+            force[k.saturating_sub(1)] = T::narrow(-4.0 * k as f64 * coefficient);
+        }
+        Self { potential, force, terms: coefficients.len() }
+    }
+
+    #[inline(always)]
+    pub(super) fn potential(&self) -> &[T] {
+        &self.potential[..self.terms]
+    }
+
+    #[inline(always)]
+    pub(super) fn force(&self) -> &[T] {
+        &self.force[..self.terms - 1]
+    }
+}
+
 impl<T: Real> Values<T> {
+    #[inline(always)]
     pub(super) fn new() -> Self {
         let ones = [T::one(); BATCH * CHUNK];
         Self { squares: ones, shares: ones, forces: ones, potentials: ones }
+    }
+
+    /// Below this squared distance a polynomial is constant to rounding, and the eighth power of 1/r still fits the
+    /// float.
+    #[inline(always)]
+    pub(super) fn softened_square() -> T {
+        T::epsilon() / T::narrow(64.0)
     }
 
     /// Removes a pair's bare power, and raises its squared distance if need be so that the unused power stays
     /// finite.
     #[inline(always)]
     pub(super) fn soften(&mut self, pair: usize) {
-        // Below this, a polynomial is constant to rounding, and the eighth power of 1/r still fits the float.
-        let least = T::epsilon() / T::narrow(64.0);
         self.shares[pair] = T::zero();
-        if self.squares[pair] < least {
-            self.squares[pair] = least;
+        if self.squares[pair] < Self::softened_square() {
+            self.squares[pair] = Self::softened_square();
         }
     }
 }
@@ -75,16 +110,13 @@ impl<T: Real> PairFunction<T> {
         // A Gaussian's polynomial can end well before its cutoff.
         Error::check_range("the range of the pair function", range, 1e-4 * MIN_LENGTH, MAX_LENGTH)?;
         let terms = Error::check_count("the number of coefficients", coefficients.len(), 2, MAX_TERMS)?;
-        let (mut potential, mut force) = ([T::zero(); MAX_TERMS], [T::zero(); MAX_TERMS]);
-        let unit = libm::pow(range, f64::from(power as u8));
+        let (unit, mut scaled) = (libm::pow(range, f64::from(power as u8)), [0.0; MAX_TERMS]);
         for (k, &coefficient) in coefficients.iter().enumerate() {
             Error::check_range("the coefficient", coefficient, -1e15 / unit, 1e15 / unit)
                 .map_err(|e| e.at(k))?;
-            potential[k] = T::narrow(unit * coefficient);
-            // The force over r is −2 d/d(r²), and t grows twice as fast as r².
-            force[k.saturating_sub(1)] = T::narrow(-4.0 * k as f64 * unit * coefficient);
+            scaled[k] = unit * coefficient;
         }
-        Ok(Self { power, sign: 1.0, range, potential, force, terms })
+        Ok(Self { power, sign: 1.0, range, smooth: Polynomial::new(&scaled[..terms]) })
     }
 
     /// The direct part of a split.
@@ -98,6 +130,10 @@ impl<T: Real> PairFunction<T> {
     /// The distance from which the function is zero.
     pub fn range(&self) -> f64 {
         self.range
+    }
+
+    pub(super) fn is_coulomb(&self) -> bool {
+        self.power == Power::First
     }
 
     /// The factor that turns a potential in [`Values`] into the caller's units.
@@ -119,8 +155,8 @@ impl<T: Real> PairFunction<T> {
         count: usize,
     ) {
         let (zero, one) = (V::zero(isa), V::constant(isa, 1.0));
-        for group in 0..count.min(BATCH * CHUNK).div_ceil(ABREAST * V::LANES) {
-            let place = |k: usize| (group * ABREAST + k) * V::LANES;
+        for first in groups::<V>(count) {
+            let place = |k: usize| first + k * V::LANES;
             let [mut squares, mut t, mut bare_force, mut bare] = [[zero; ABREAST]; 4];
             for k in 0..ABREAST {
                 squares[k] = V::load(isa, &values.squares[place(k)..]);
@@ -140,8 +176,8 @@ impl<T: Real> PairFunction<T> {
             }
 
             let parts = [
-                (&self.force[..self.terms - 1], bare_force, &mut values.forces),
-                (&self.potential[..self.terms], bare, &mut values.potentials),
+                (self.smooth.force(), bare_force, &mut values.forces),
+                (self.smooth.potential(), bare, &mut values.potentials),
             ];
             for (coefficients, bare, results) in parts.into_iter().take(1 + usize::from(POTENTIALS)) {
                 let smooth = horner(isa, coefficients, t);
@@ -161,8 +197,14 @@ impl<T: Real> PairFunction<T> {
     }
 }
 
+/// The first pair of each group of [`ABREAST`] vectors that holds some of the first `count` pairs.
 #[inline(always)]
-fn horner<V: Vector>(isa: V::Isa, coefficients: &[V::Float], t: [V; ABREAST]) -> [V; ABREAST] {
+pub(super) fn groups<V: Vector>(count: usize) -> impl Iterator<Item = usize> {
+    (0..count.min(BATCH * CHUNK).div_ceil(ABREAST * V::LANES)).map(|group| group * ABREAST * V::LANES)
+}
+
+#[inline(always)]
+pub(super) fn horner<V: Vector>(isa: V::Isa, coefficients: &[V::Float], t: [V; ABREAST]) -> [V; ABREAST] {
     let (&highest, rest) = coefficients.split_last().expect("a polynomial has a term");
     let mut sums = [V::splat(isa, highest); ABREAST];
     for &coefficient in rest.iter().rev() {

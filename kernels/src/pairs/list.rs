@@ -8,6 +8,7 @@ use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::{BATCH, CHUNK};
+use crate::simd::stride;
 use crate::threads::Disjoint;
 
 /// Each chunk has a *head*. Its high bits are the first atom's slot, counted from the batch's base. These low bits
@@ -16,12 +17,21 @@ pub(super) const COUNT_BITS: u32 = CHUNK.ilog2();
 /// Stands in for the next batch when the task has no more.
 const END: u32 = u32::MAX;
 pub(super) const NOT_KEPT: u64 = u64::MAX;
-/// The words before a batch's chunks: the next batch, the image, the base, and the number of chunks.
+/// The words before a batch's pairs: the next batch, the image, the base, and the number of chunks. A batch of
+/// scaled pairs has [`SCALED`] for its base, and counts pairs.
 const HEADER: usize = 6;
+const SCALED: u32 = u32::MAX;
 
-/// Chunks whose second charges lie in one image of the cell.
+/// Pairs whose second atoms lie in one image of the cell.
 #[derive(Clone, Copy)]
-pub(super) struct Batch<'a> {
+pub(super) enum Batch<'a> {
+    Rows(Rows<'a>),
+    Scaled(Scaled<'a>),
+}
+
+/// Chunks of ordinary pairs.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a> {
     pub(super) image: [i32; 3],
     pub(super) base: u32,
     pub(super) heads: &'a [u32],
@@ -30,13 +40,40 @@ pub(super) struct Batch<'a> {
     pub(super) others: &'a [[u32; CHUNK]],
 }
 
+/// The nearest images of scaled pairs.
+#[derive(Clone, Copy)]
+pub(super) struct Scaled<'a> {
+    pub(super) image: [i32; 3],
+    /// The number of each pair in the caller's list.
+    pub(super) pairs: &'a [u32],
+    /// The places of both atoms' records. The last pair is repeated to fill its chunk.
+    pub(super) firsts: &'a [[u32; CHUNK]],
+    pub(super) others: &'a [[u32; CHUNK]],
+}
+
+impl Rows<'_> {
+    #[inline(always)]
+    pub(super) fn slots_of<T>(&self, pair: usize) -> [usize; 2] {
+        let (head, other) = (self.heads[pair / CHUNK], self.others.as_flattened()[pair]);
+        [(self.base + (head >> COUNT_BITS)) as usize, (other / stride::<T>()) as usize]
+    }
+}
+
+impl Scaled<'_> {
+    #[inline(always)]
+    pub(super) fn slots_of<T>(&self, pair: usize) -> [usize; 2] {
+        [self.firsts, self.others].map(|places| (places.as_flattened()[pair] / stride::<T>()) as usize)
+    }
+}
+
 impl Batch<'_> {
-    /// Every slot that the batch names, the fillers too. A record takes `stride` places.
-    pub(super) fn slots(&self, stride: u32) -> impl Iterator<Item = usize> {
-        let firsts = self.heads.iter().map(|head| self.base + (head >> COUNT_BITS));
-        firsts
-            .chain(self.others.as_flattened().iter().map(move |place| place / stride))
-            .map(|slot| slot as usize)
+    /// Every slot that the batch names, the padding too.
+    pub(super) fn slots<T>(&self) -> impl Iterator<Item = usize> {
+        let (Self::Rows(Rows { others, .. }) | Self::Scaled(Scaled { others, .. })) = self;
+        (0..others.len() * CHUNK).flat_map(move |pair| match self {
+            Self::Rows(rows) => rows.slots_of::<T>(pair),
+            Self::Scaled(scaled) => scaled.slots_of::<T>(pair),
+        })
     }
 }
 
@@ -64,16 +101,19 @@ impl<'a> Pool<'a> {
             let start = (next != END).then_some(next as usize)?;
             // SAFETY: each task reads only the batches that it wrote.
             let header = unsafe { self.words.part(start..start + HEADER) };
-            let (first, chunks) = (start + HEADER, header[5] as usize);
-            debug_assert!(
-                (1..=BATCH).contains(&chunks) && header[0] as usize >= first + chunks * (1 + CHUNK)
-            );
-            // SAFETY: as above.
-            let (heads, others) =
-                unsafe { self.words.part(first..first + chunks * (1 + CHUNK)) }.split_at(chunks);
+            let (image, base) = ([header[1] as i32, header[2] as i32, header[3] as i32], header[4]);
+            let (first, count) = (start + HEADER, header[5] as usize);
+            let chunks = if base == SCALED { count.div_ceil(CHUNK) } else { count };
+            let end = first + count + chunks * CHUNK * if base == SCALED { 2 } else { 1 };
             next = header[0];
-            let image = [header[1] as i32, header[2] as i32, header[3] as i32];
-            Some(Batch { image, base: header[4], heads, others: others.as_chunks().0 })
+            debug_assert!((1..=BATCH).contains(&chunks) && next as usize >= end);
+            // SAFETY: as above.
+            let (words, places) = unsafe { self.words.part(first..end) }.split_at(count);
+            let (others, firsts) = places.as_chunks().0.split_at(chunks);
+            Some(match base {
+                SCALED => Batch::Scaled(Scaled { image, pairs: words, firsts, others }),
+                _ => Batch::Rows(Rows { image, base, heads: words, others }),
+            })
         })
     }
 }
@@ -94,17 +134,26 @@ impl<'a> Recorder<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn record(&mut self, Batch { image: [a, b, c], base, heads, others }: Batch<'_>) {
-        let length = HEADER + heads.len() * (1 + CHUNK);
+    pub(super) fn record(&mut self, batch: Batch<'_>) {
+        let ([a, b, c], base, parts) = match batch {
+            Batch::Rows(Rows { image, base, heads, others }) => {
+                (image, base, [heads, others.as_flattened(), &[]])
+            }
+            Batch::Scaled(Scaled { image, pairs, firsts, others }) => {
+                (image, SCALED, [pairs, others.as_flattened(), firsts.as_flattened()])
+            }
+        };
+        let length = HEADER + parts[0].len() + parts[1].len() + parts[2].len();
         self.words += length as u64;
         let Some(pool) = self.pool else { return };
         let claim = |used: usize| (length <= pool.length - used).then(|| used + length);
         let Ok(start) = pool.used.fetch_update(Relaxed, Relaxed, claim) else { return self.pool = None };
         // SAFETY: the counter gives each word to one batch.
-        let (header, chunks) = unsafe { pool.words.part(start..start + length) }.split_at_mut(HEADER);
-        header.copy_from_slice(&[END, a as u32, b as u32, c as u32, base, heads.len() as u32]);
-        chunks[..heads.len()].copy_from_slice(heads);
-        chunks[heads.len()..].copy_from_slice(others.as_flattened());
+        let (header, mut rest) = unsafe { pool.words.part(start..start + length) }.split_at_mut(HEADER);
+        header.copy_from_slice(&[END, a as u32, b as u32, c as u32, base, parts[0].len() as u32]);
+        for part in parts {
+            rest.split_off_mut(..part.len()).expect("the length is their sum").copy_from_slice(part);
+        }
         *self.link.replace(&mut header[0]).unwrap_or(&mut self.first) = start as u32;
     }
 

@@ -5,9 +5,11 @@
 //! if too far:
 //!     sort     the charges into the columns of a `grid`, and along each column
 //!     search   each task's columns for pairs within the cutoff and a `skin`, and keep them in a `list`
-//! evaluate the pairs of each task, a batch at a time
-//! correct  the `scaled` pairs, which a force field excludes or scales
+//! evaluate the pairs of each task, a batch at a time: the pair `function`, and any `nonbonded` terms beside it
+//! correct  the `scaled` pairs that are too long for the list
 //! ```
+//!
+//! Scaled pairs are those that a force field excludes or scales. The search puts them into batches of their own.
 //!
 //! The list holds pairs of single atoms, not pairs of clusters. At the short cutoffs that suit a fast mesh, two
 //! thirds of the pairs between two clusters would lie out of range. Here only the search spends time on such pairs.
@@ -20,12 +22,16 @@
 
 mod correction;
 mod evaluate;
+mod evaluate_scaled;
 mod function;
 mod grid;
 mod history;
+mod lennard_jones;
 mod list;
+mod nonbonded;
 mod outcome;
 mod points;
+mod powers;
 mod reach;
 mod routines;
 mod scaled;
@@ -33,13 +39,18 @@ mod search;
 mod sites;
 mod skin;
 mod sort;
+mod stages;
+mod step;
 mod storage;
 mod sum;
+mod switch;
 mod tasks;
 mod types;
 
 pub use self::function::PairFunction;
 pub use self::history::PairHistory;
+pub use self::lennard_jones::LennardJonesFunction;
+pub use self::nonbonded::NonbondedTerms;
 pub use self::outcome::{PairOutcome, PairSums};
 pub use self::points::PointSearch;
 pub(crate) use self::routines::PairRoutines;

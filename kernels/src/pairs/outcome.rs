@@ -4,6 +4,7 @@ use core::fmt;
 
 use kaiser_pme_core::{Error, Forces, Real};
 
+use super::storage::SHARE;
 use crate::gather::Gathered;
 use crate::threads::{Team, Workers};
 
@@ -28,12 +29,24 @@ pub struct PairSums {
 /// A finished sum, which the caller's arrays have not yet seen.
 pub struct PairOutcome<'a, T> {
     pub(super) sums: PairSums,
+    pub(super) lennard_jones: [f64; 2],
     pub(super) closest: f64,
     pub(super) resolution: f64,
     pub(super) slots: &'a [u32],
     pub(super) results: &'a [T],
     pub(super) force_unit: f64,
     pub(super) potential_unit: Option<f64>,
+    pub(super) energies: Option<AtomEnergies<'a, T>>,
+}
+
+/// What each atom's energies are made of, beside its potential. The arrays are by slot.
+#[derive(Clone, Copy)]
+pub(super) struct AtomEnergies<'a, T> {
+    pub(super) sites: &'a [[T; 4]],
+    /// The own Coulomb energies and the Lennard-Jones energies of the atom's pairs.
+    pub(super) energies: &'a [[T; 2]],
+    /// The unit of a site's charge times its potential, and the unit of the energies.
+    pub(super) units: [f64; 2],
 }
 
 impl<T: Real> PairOutcome<'_, T> {
@@ -42,7 +55,15 @@ impl<T: Real> PairOutcome<'_, T> {
         self.sums
     }
 
+    /// The Lennard-Jones energy, and the trace of its virial. The energy of the [`sums`](Self::sums) is Coulomb's
+    /// alone, and their virial is that of both.
+    #[doc(hidden)]
+    pub fn lennard_jones(&self) -> [f64; 2] {
+        self.lennard_jones
+    }
+
     /// The least distance among the pairs whose bare power was evaluated, or the function's range if none is less.
+    /// With nonbonded terms, a pair counts only if some bare term of it is not zero.
     #[doc(hidden)]
     pub fn closest(&self) -> f64 {
         self.closest
@@ -79,6 +100,35 @@ impl<T: Real> PairOutcome<'_, T> {
             .ok_or(Error::OutOfOrder { called: "add_potentials", needs: "compute with sums" })?;
         Error::check_length("the potentials", self.slots.len(), potentials.len())?;
         self.gathered(3).add_values(Team::new(workers), R::narrow(factor * unit), potentials);
+        Ok(())
+    }
+
+    /// Adds `factor` times each atom's energies, which are half of those of its pairs.
+    #[doc(hidden)]
+    pub fn add_energies<R: Real>(
+        &self,
+        factor: f64,
+        coulomb: &mut [R],
+        lennard_jones: &mut [R],
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        let AtomEnergies { sites, energies, units } = self
+            .energies
+            .ok_or(Error::OutOfOrder { called: "add_energies", needs: "compute_nonbonded by atom" })?;
+        Error::check_length("the Coulomb energies", self.slots.len(), coulomb.len())?;
+        Error::check_length("the Lennard-Jones energies", self.slots.len(), lennard_jones.len())?;
+        let add = |totals: &mut [R], energy: &(dyn Fn(usize) -> f64 + Sync)| {
+            Team::new(workers).each_chunk(totals, SHARE, |totals, share| {
+                for (total, &slot) in totals.iter_mut().zip(&self.slots[share * SHARE..]) {
+                    *total += R::narrow(0.5 * factor * energy(slot as usize));
+                }
+            });
+        };
+        add(coulomb, &|slot| {
+            let of_charges = sites[slot][3].widen() * self.results[4 * slot + 3].widen();
+            units[0] * of_charges + units[1] * energies[slot][0].widen()
+        });
+        add(lennard_jones, &|slot| units[1] * energies[slot][1].widen());
         Ok(())
     }
 

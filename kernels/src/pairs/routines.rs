@@ -5,28 +5,32 @@ use core::ops::Range;
 use bytemuck::Pod;
 use kaiser_pme_core::Real;
 
-use super::evaluate::{Evaluator, Step, stride};
+use super::evaluate::Evaluator;
 use super::list::{Batch, NOT_KEPT, Pool, Recorder};
 use super::scaled::Partners;
 use super::search::Search;
 use super::sites::Fill;
 use super::sort::Sorted;
+use super::step::{Outputs, OwnOutputs, Step};
 use super::tasks::Report;
-use crate::simd::{Isa, Vector};
+use crate::simd::{Isa, Vector, stride};
+use crate::threads::Disjoint;
 
 /// All that the tasks of a step share.
 pub(super) struct Job<'a, T> {
     pub(super) step: &'a Step<'a, T>,
     pub(super) sorted: &'a Sorted<'a>,
     pub(super) partners: Option<&'a Partners<'a>>,
+    /// By scaled pair, if those are corrected: a flag to set when the search finds it.
+    pub(super) listed: Option<Disjoint<'a, u8>>,
     pub(super) pool: &'a Pool<'a>,
     /// Whether the charges have just been sorted, so that the pool is empty.
     pub(super) is_fresh: bool,
 }
 
 type SearchLanes<I> = <<I as Isa>::Single as Vector>::Narrow;
-type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], *mut [T; 4], &mut Report);
-type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, usize, &mut [[T; 4]], &mut Report);
+type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], Outputs<T>, &mut Report);
+type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u8], usize, OwnOutputs<'_, T>, &mut Report);
 
 #[derive(Clone, Copy, Debug)]
 pub struct PairRoutines<T> {
@@ -48,42 +52,50 @@ impl<T: Real + Pod> PairRoutines<T> {
                 )
             },
             task: task::<V>,
-            correct: |partners, step, first, results, report| {
+            correct: |partners, step, listed, first, outputs, report| {
                 // SAFETY: `_isa` proves the instructions.
                 let isa = unsafe { V::Isa::assume() };
                 isa.run(
                     #[inline(always)]
-                    || partners.correct::<V>(isa, step, first, results, report),
+                    || partners.correct::<V>(isa, step, listed, first, outputs, report),
                 );
             },
         }
     }
 }
 
-/// Adds the pairs of a block of columns to `results`, from its list if that was kept.
+/// Adds the pairs of a block of columns to the outputs, from its list if that was kept.
 ///
 /// # Safety
 ///
-/// The processor has the instructions. There is a result for each site, and no other thread uses those
+/// The processor has the instructions. There are outputs for each site, and no other thread uses those
 /// within the layout's reach of the block. Unless the job is fresh, the report is this block's from the last fresh one.
+/// With nonbonded terms, each slot has a type of their table.
 unsafe fn task<V: Vector<Float: Pod>>(
     job: &Job<'_, V::Float>,
     block: [Range<usize>; 2],
-    results: *mut [V::Float; 4],
+    outputs: Outputs<V::Float>,
     report: &mut Report,
 ) {
     // SAFETY: the caller vouches for the instructions.
     let isa = unsafe { V::Isa::assume() };
     let kept = Some(report.first_batch).filter(|&first| !job.is_fresh && first != NOT_KEPT);
-    let mut evaluator = Evaluator::new(job.step, results, report);
+    let mut evaluator = Evaluator::new(job.step, outputs, report);
     let mut evaluate = |batch: Batch<'_>| {
         let Sorted { layout, keys, .. } = job.sorted;
-        debug_assert!(batch.slots(stride::<V::Float>()).all(|slot| layout.is_in_reach(&block, keys[slot])));
-        isa.run(
-            #[inline(always)]
-            // SAFETY: a search of this block made the batch, so its slots are within reach.
-            || unsafe { evaluator.add::<V>(isa, batch) },
-        );
+        debug_assert!(batch.slots::<V::Float>().all(|slot| layout.is_in_reach(&block, keys[slot])));
+        match batch {
+            Batch::Rows(rows) => isa.run(
+                #[inline(always)]
+                // SAFETY: a search of this block made the batch, so its slots are within reach.
+                || unsafe { evaluator.add_rows::<V>(isa, rows) },
+            ),
+            Batch::Scaled(scaled) => isa.run(
+                #[inline(always)]
+                // SAFETY: as above.
+                || unsafe { evaluator.add_scaled::<V>(isa, scaled) },
+            ),
+        }
     };
     if let Some(first) = kept {
         // SAFETY: the caller vouches for the report.
@@ -91,7 +103,16 @@ unsafe fn task<V: Vector<Float: Pod>>(
     }
 
     let mut recorder = Recorder::new(job.is_fresh.then_some(job.pool));
+    let mut scaled = 0;
     let mut sink = |batch: Batch<'_>| {
+        if let Batch::Scaled(batch) = batch {
+            let Some(listed) = job.listed else { return };
+            scaled += batch.pairs.len() as u64;
+            for pair in batch.pairs.iter().map(|&pair| pair as usize) {
+                // SAFETY: a task that finds a pair writes to its atoms, so no other can find it at the same time.
+                unsafe { listed.part(pair..pair + 1)[0] = 1 };
+            }
+        }
         recorder.record(batch);
         evaluate(batch);
     };
@@ -106,6 +127,7 @@ unsafe fn task<V: Vector<Float: Pod>>(
     );
     *report = Report {
         pairs,
+        scaled,
         longest_skipped,
         words: recorder.words,
         first_batch: recorder.first_batch(),

@@ -1,17 +1,17 @@
 //! Pairs whose nearest image a force field excludes or scales.
 //!
-//! The search leaves that image out of the list. The image can lie at any distance, so its `correction` is a
-//! stage of its own. There each atom goes through all of its partners and writes only to its own result, which
-//! lets threads share the stage.
+//! The search takes that image out of the ordinary pairs, and lists it apart. The image can lie at any distance, so
+//! those that the search does not reach get their `correction` in a stage of its own. There each atom goes through its
+//! partners and writes only to its own result, which lets threads share the stage.
 
 use bytemuck::Zeroable;
 use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real, dot};
 
 use super::correction::{Correction, ScaledImage};
-use super::evaluate::Step;
 use super::function::PairFunction;
 use super::outcome::PairSums;
 use super::sort::{self, Sorted};
+use super::step::{OwnOutputs, Step};
 use super::storage::Arrays;
 use super::tasks::Report;
 use super::{MARGIN, Triple};
@@ -67,12 +67,19 @@ impl<'a> ScaledPairs<'a> {
         let image = |&(atoms, share): &([u32; 2], f64)| {
             let [first, second] = atoms.map(|atom| atom as usize);
             let weights = [first, second].map(|atom| charges.get(atom).expect("the atom exists"));
-            ScaledImage { atoms, separation: separation(&input, &nearest, first, second), weights, share }
+            let separation = separation(&input, &nearest, first, second);
+            ScaledImage { atoms, separation, weights, share, other_force: 0.0 }
         };
         let square_scale = (function.range() * function.range()).recip();
         let same_point = square_scale * same_point;
-        let correction =
-            Correction { function, table: None, square_scale, same_point, part_of_sums: Some(1.0) };
+        let correction = Correction {
+            function,
+            weight: 1.0,
+            table: None,
+            square_scale,
+            same_point,
+            part_of_sums: Some(1.0),
+        };
         let mut kept = self.pairs.iter().filter(|pair| pair.1 != 0.0).map(image);
         if let Some(ScaledImage { atoms: [a, b], .. }) = kept.find(|image| correction.is_singular(image)) {
             return Err(Error::CoincidentCharges { first: a.min(b) as usize, second: a.max(b) as usize });
@@ -120,11 +127,11 @@ impl<'a> ScaledPairs<'a> {
         first_partners.fill(0);
         self.pairs.iter().flat_map(|pair| pair.0).for_each(|index| first_partners[index as usize] += 1);
         (1..first_partners.len()).for_each(|index| first_partners[index] += first_partners[index - 1]);
-        for &([a, b], share) in self.pairs {
+        for (pair, &([a, b], share)) in self.pairs.iter().enumerate() {
+            shares[pair] = share;
             for (own, other) in [(a, b), (b, a)] {
                 first_partners[own as usize] -= 1;
-                let place = first_partners[own as usize] as usize;
-                (partners[place], shares[place]) = (other, share);
+                partners[first_partners[own as usize] as usize] = [other, pair as u32];
             }
         }
     }
@@ -143,8 +150,8 @@ fn separation(input: &Input<'_>, nearest: &NearestImage, first: usize, second: u
 /// Each atom's partners in scaled pairs, with the positions that decide which image is nearest.
 pub(super) struct Partners<'a> {
     pub(super) firsts: &'a [u32],
-    pub(super) indices: &'a [u32],
-    pub(super) shares: &'a [f64],
+    /// The partner's index, and the number of the pair.
+    pub(super) entries: &'a [[u32; 2]],
     pub(super) slots: &'a [u32],
     pub(super) input: &'a Input<'a>,
     pub(super) nearest: NearestImage,
@@ -162,7 +169,8 @@ impl Partners<'_> {
 
     /// Takes the nearest images of its partners out of the row of `slot`, which lies at `centre`.
     ///
-    /// Returns the length of what is left. `longest` keeps the greatest squared length of an image taken out.
+    /// Returns the length of what is left. `take` gets the slot, the number of the pair and the squared length of
+    /// each image that is taken out.
     #[inline(always)]
     pub(super) fn remove(
         &self,
@@ -170,12 +178,12 @@ impl Partners<'_> {
         slot: usize,
         centre: Triple,
         row: &mut [u32],
-        longest: &mut f64,
+        mut take: impl FnMut(u32, u32, f64),
     ) -> usize {
         let (index, mut count) = (sort::index(sorted.keys[slot]), row.len());
         let (range, sure) = ((1.0 + 2.0 * MARGIN) * sorted.layout.range, self.surely_nearest);
         let apart = |a: Triple, b: Triple| [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
-        for &partner in &self.indices[self.places(index)] {
+        for &[partner, pair] in &self.entries[self.places(index)] {
             let other = self.slots[partner as usize];
             let image = apart(centre, sorted.anchor(other as usize));
             let square = dot(image, image);
@@ -194,47 +202,67 @@ impl Partners<'_> {
                 square < sure
             };
             if let Some(place) = row[..count].iter().position(|&slot| slot == other).filter(|_| is_nearest) {
-                (count, *longest) = (count - 1, longest.max(square));
+                take(other, pair, square);
+                count -= 1;
                 row[place] = row[count];
             }
         }
         count
     }
 
-    /// Adds the corrections of the slots from `first` on to their results.
+    /// Adds the corrections of the pairs that are not `listed` to the results and energies of the slots from `first` on.
     #[inline(always)]
     pub(super) fn correct<V: Vector>(
         &self,
         isa: V::Isa,
         step: &Step<'_, V::Float>,
+        listed: &[u8],
         first: usize,
-        results: &mut [[V::Float; 4]],
+        (results, energies): OwnOutputs<'_, V::Float>,
         report: &mut Report,
     ) {
         let correction = Correction {
             function: step.function,
+            weight: step.weight.widen(),
             table: step.table,
-            square_scale: step.square_scale(),
+            square_scale: step.square_scale,
             same_point: step.same_point,
             part_of_sums: step.with_sums.then_some(0.5),
         };
         let per_length = step.units.length.recip();
         let atom = |slot: usize| sort::index(step.keys[slot]);
         let entries = (first..first + results.len())
-            .flat_map(|slot| self.places(atom(slot)).map(move |place| (slot, place)));
+            .flat_map(|slot| self.entries[self.places(atom(slot))].iter().map(move |&entry| (slot, entry)))
+            .filter(|&(_, [_, pair])| listed[pair as usize] == 0);
+        // The correction holds on to the report, so what the nonbonded terms add waits here.
+        let mut others = Report::zeroed();
         let images = entries.map(
             #[inline(always)]
-            |(slot, place)| {
-                let (own, partner) = (atom(slot), self.indices[place] as usize);
-                let [x, y, z] = separation(self.input, &self.nearest, own, partner);
+            |(slot, [partner, pair])| {
+                let (own, other) = (atom(slot), self.slots[partner as usize] as usize);
+                let [x, y, z] = separation(self.input, &self.nearest, own, partner as usize);
+                let (separation, mut other_force) = ([per_length * x, per_length * y, per_length * z], 0.0);
+                others.unlisted = 1;
+                if let Some((nonbonded, _)) = &step.nonbonded {
+                    let own = nonbonded.own(pair).unwrap_or_else(|| others.refuse_own());
+                    let (square, sums) =
+                        (step.square_scale * dot(separation, separation), &mut others.power_sums);
+                    let (force, terms) =
+                        nonbonded.beyond_range(square, [step.types[slot], step.types[other]], own);
+                    other_force = force;
+                    if step.with_sums {
+                        (0..3).for_each(|k| sums[k] += 0.5 * terms[k]);
+                    }
+                    if nonbonded.by_atom {
+                        (0..2).for_each(|k| energies[slot - first][k] += Real::narrow(terms[k]));
+                    }
+                }
                 ScaledImage {
-                    atoms: [own as u32, partner as u32],
-                    separation: [per_length * x, per_length * y, per_length * z],
-                    weights: [
-                        step.sites[slot][3].widen(),
-                        step.sites[self.slots[partner] as usize][3].widen(),
-                    ],
-                    share: self.shares[place],
+                    atoms: [own as u32, partner],
+                    separation,
+                    weights: [step.sites[slot][3].widen(), step.sites[other][3].widen()],
+                    share: step.shares[pair as usize],
+                    other_force,
                 }
             },
         );
@@ -250,5 +278,7 @@ impl Partners<'_> {
                 }
             },
         );
+        (0..3).for_each(|k| report.power_sums[k] += others.power_sums[k]);
+        (report.unlisted, report.refused_own) = (others.unlisted, report.refused_own | others.refused_own);
     }
 }

@@ -13,7 +13,7 @@
 use core::ops::Range;
 
 use super::grid::Grid;
-use super::list::{Batch, COUNT_BITS};
+use super::list::{Batch, COUNT_BITS, Rows, Scaled};
 use super::reach::{Neighbour, Reach};
 use super::scaled::Partners;
 use super::sort::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
@@ -70,6 +70,37 @@ pub(super) struct Search<'a> {
     pending: usize,
     image: [i32; 3],
     base: usize,
+    scaled: PendingScaled,
+}
+
+/// Scaled pairs that wait for the sink.
+struct PendingScaled {
+    pairs: [u32; BATCH * CHUNK],
+    /// The places of the first and of the second atoms.
+    places: [[[u32; CHUNK]; BATCH]; 2],
+    count: usize,
+}
+
+impl PendingScaled {
+    #[inline(always)]
+    fn push(&mut self, pair: u32, [first, other]: [u32; 2]) {
+        self.pairs[self.count] = pair;
+        self.places[0].as_flattened_mut()[self.count] = first;
+        self.places[1].as_flattened_mut()[self.count] = other;
+        self.count += 1;
+    }
+
+    fn hand_over(&mut self, image: [i32; 3], sink: &mut dyn FnMut(Batch<'_>)) {
+        let count = core::mem::take(&mut self.count);
+        let Some(last) = count.checked_sub(1) else { return };
+        let [firsts, others] = self.places.each_mut().map(|places| {
+            let chunk = &mut places[last / CHUNK];
+            let place = chunk[last % CHUNK];
+            chunk[last % CHUNK..].fill(place);
+            &places[..=last / CHUNK]
+        });
+        sink(Batch::Scaled(Scaled { image, pairs: &self.pairs[..count], firsts, others }));
+    }
 }
 
 impl Sorted<'_> {
@@ -119,6 +150,7 @@ impl<'a> Search<'a> {
             pending: 0,
             image: [0; 3],
             base: 0,
+            scaled: PendingScaled { pairs: [0; BATCH * CHUNK], places: [[[0; CHUNK]; BATCH]; 2], count: 0 },
         }
     }
 
@@ -172,6 +204,7 @@ impl<'a> Search<'a> {
                         lift,
                     );
                     self.hand_over(1);
+                    self.scaled.hand_over(self.image, self.sink);
                 }
             }
         }
@@ -273,7 +306,13 @@ impl<'a> Search<'a> {
             if let Some(partners) = self.partners {
                 let centre = [0, 1, 2].map(|k| group.origin[k] + (self.sorted.anchors[k][slot] - first[k]));
                 count =
-                    partners.remove(self.sorted, slot, centre, &mut row[..count], &mut self.longest_skipped);
+                    partners.remove(self.sorted, slot, centre, &mut row[..count], |other, pair, square| {
+                        self.longest_skipped = self.longest_skipped.max(square);
+                        self.scaled.push(pair, [self.stride * slot as u32, self.stride * other]);
+                        if self.scaled.count == BATCH * CHUNK {
+                            self.scaled.hand_over(self.image, self.sink);
+                        }
+                    });
             }
             row[count..count + CHUNK].copy_from_slice(&filler);
             self.close_row(slot, count);
@@ -306,7 +345,7 @@ impl<'a> Search<'a> {
             let chunks = left.start..left.end.min(left.start + BATCH);
             self.others.0[chunks.clone()].as_flattened_mut().iter_mut().for_each(|slot| *slot *= self.stride);
             let (heads, others) = (&self.heads[chunks.clone()], &self.others.0[chunks.clone()]);
-            (self.sink)(Batch { image: self.image, base: self.base as u32, heads, others });
+            (self.sink)(Batch::Rows(Rows { image: self.image, base: self.base as u32, heads, others }));
             left.start = chunks.end;
         }
         self.heads.copy_within(left.clone(), 0);

@@ -12,7 +12,7 @@ use kaiser_pme_core::{Cell, Real};
 use super::storage::{Arrays, SHARE};
 use super::{CHUNK, Triple, sort};
 use crate::locate::Input;
-use crate::simd::{Isa, Vector, rounder};
+use crate::simd::{Isa, Vector, rounder, stride};
 use crate::threads::{Disjoint, Team};
 
 /// The steps of a coordinate before it wraps around.
@@ -58,6 +58,8 @@ pub(super) struct Filling<'a> {
     pub(super) input: &'a Input<'a>,
     /// If there are types, they take the place of the charges.
     pub(super) types: Option<&'a [u32]>,
+    /// The types of nonbonded terms, which go beside the charges, and how many types their table has.
+    pub(super) nonbonded_types: Option<(&'a [u32], usize)>,
     /// The reduced cell.
     pub(super) cell: &'a Cell,
     /// The rows of the matrix that maps an anchor from the cell of the last search into this cell.
@@ -92,6 +94,7 @@ impl Filling<'_> {
     pub(super) fn run<T: Real>(&self, fill: Fill<T>, team: Team<'_>, arrays: &mut Arrays<'_, T>) -> Extremes {
         let (count, keys, anchors) = (arrays.keys.len(), &*arrays.keys, &arrays.anchors);
         let (results, found) = (Disjoint::new(arrays.results), Shared::default());
+        let places = Disjoint::new(arrays.types);
         team.each_chunk(&mut arrays.sites[..count], SHARE, |sites, share| {
             let own = share * SHARE..share * SHARE + sites.len();
             found.include(fill(
@@ -100,6 +103,15 @@ impl Filling<'_> {
                 anchors.each_ref().map(|axis| &axis[own.start..]),
                 sites,
             ));
+            if let Some((types, count)) = self.nonbonded_types {
+                let mut greatest = 0;
+                // SAFETY: each task has its own slots.
+                for (place, &key) in unsafe { places.part(own.clone()) }.iter_mut().zip(&keys[own.clone()]) {
+                    let kind = types[sort::index(key)];
+                    (*place, greatest) = (kind.wrapping_mul(stride::<T>()), greatest.max(kind));
+                }
+                found.is_doubtful.fetch_or(greatest as usize >= count, Relaxed);
+            }
             // SAFETY: each task has its own slots.
             unsafe { results.part(own) }.fill([T::zero(); 4]);
         });

@@ -23,8 +23,7 @@ impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sizes {
     pub(super) count: usize,
-    /// Twice the scaled pairs.
-    pub(super) partners: usize,
+    pub(super) scaled_pairs: usize,
 }
 
 /// An array "by slot" is in the sorted order. Those that are read as vectors have one chunk of padding at the end.
@@ -41,8 +40,15 @@ pub(super) struct Arrays<'a, T> {
     pub(super) reports: &'a mut [Report],
     /// By the caller's index: where its partners start. It is empty if no charge has any.
     pub(super) first_partners: &'a mut [u32],
-    pub(super) partners: &'a mut [u32],
+    /// The partner's index, and the number of the scaled pair.
+    pub(super) partners: &'a mut [[u32; 2]],
+    /// By scaled pair: its share, and 1 if the last search found it.
     pub(super) shares: &'a mut [f64],
+    pub(super) listed: &'a mut [u8],
+    /// By slot, for nonbonded terms: the place of the type's record within a row of their table.
+    pub(super) types: &'a mut [u32],
+    /// By slot, likewise: the own Coulomb energies and the Lennard-Jones energies of the atom's pairs.
+    pub(super) energies: &'a mut [[T; 2]],
 }
 
 impl Sizes {
@@ -50,8 +56,8 @@ impl Sizes {
         self.bytes::<T>().into_iter().map(words).fold(LINE, usize::saturating_add)
     }
 
-    fn bytes<T>(self) -> [usize; 11] {
-        let Self { count, partners } = self;
+    fn bytes<T>(self) -> [usize; 14] {
+        let Self { count, scaled_pairs } = self;
         let (record, padded) = (size_of::<[T; 4]>(), count + CHUNK);
         let lengths = [
             (padded, record),
@@ -62,9 +68,12 @@ impl Sizes {
             (count, 16),
             (count, 4),
             (Tasks::most(count), size_of::<Report>()),
-            (if partners == 0 { 0 } else { count + 1 }, 4),
-            (partners, 4),
-            (partners, 8),
+            (if scaled_pairs == 0 { 0 } else { count + 1 }, 4),
+            (scaled_pairs, 16),
+            (scaled_pairs, 8),
+            (scaled_pairs, 1),
+            (count, 4),
+            (count, size_of::<[T; 2]>()),
         ];
         lengths.map(|(length, size)| length.saturating_mul(size))
     }
@@ -83,11 +92,25 @@ impl Sizes {
     pub(super) fn arrays<T: Pod>(self, storage: &mut [u128]) -> Arrays<'_, T> {
         use bytemuck::cast_slice_mut as cast;
         let mut rest = crate::simd::aligned(storage);
-        let [sites, results, x, y, z, keys, slots, reports, first_partners, partners, shares] =
-            self.bytes::<T>().map(|bytes| {
-                let own = rest.split_off_mut(..words(bytes)).expect("the length was checked");
-                &mut cast::<u128, u8>(own)[..bytes]
-            });
+        let [
+            sites,
+            results,
+            x,
+            y,
+            z,
+            keys,
+            slots,
+            reports,
+            first_partners,
+            partners,
+            shares,
+            listed,
+            types,
+            energies,
+        ] = self.bytes::<T>().map(|bytes| {
+            let own = rest.split_off_mut(..words(bytes)).expect("the length was checked");
+            &mut cast::<u128, u8>(own)[..bytes]
+        });
         Arrays {
             sites: cast(sites),
             results: cast(results),
@@ -98,6 +121,9 @@ impl Sizes {
             first_partners: cast(first_partners),
             partners: cast(partners),
             shares: cast(shares),
+            listed,
+            types: cast(types),
+            energies: cast(energies),
         }
     }
 }

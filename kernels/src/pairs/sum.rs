@@ -3,25 +3,24 @@
 use core::fmt;
 
 use kaiser_pme_core::limits::MAX_CHARGES;
-use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real};
+use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
-use super::evaluate::Step;
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
-use super::list::Pool;
-use super::outcome::{PairOutcome, PairSums};
-use super::routines::{Job, PairRoutines};
-use super::scaled::{Partners, ScaledPairs};
+use super::nonbonded::{NonbondedTerms, Terms};
+use super::outcome::PairOutcome;
+use super::routines::PairRoutines;
+use super::scaled::ScaledPairs;
 use super::sites::{Extremes, Filling, Units};
-use super::sort::{Layout, Sorted};
+use super::sort::Layout;
+use super::stages::{Filled, Frame, Kept, Stages};
 use super::storage::{PairStorage, Sizes};
-use super::tasks::{Report, Tasks};
-use super::types::{PairParameters, TypeTable, UNIT};
+use super::types::PairParameters;
 use super::{MARGIN, Triple, skin};
 use crate::backend::Backend;
 use crate::dispatch::Precision;
 use crate::locate::Input;
-use crate::threads::{Disjoint, Team, Workers, part};
+use crate::threads::{Team, Workers};
 
 /// Charges may grow or shrink by this factor before they get another unit.
 const CHARGE_LEEWAY: f64 = 256.0;
@@ -58,19 +57,10 @@ pub struct PairSum<T, S> {
     kept: Option<Kept>,
 }
 
-/// What is known of the last search.
-#[derive(Clone, Copy)]
-struct Kept {
-    history: PairHistory,
-    layout: Layout,
-    /// Whether the list and the tasks' reports are from this search. After `resume` they are not yet.
-    is_listed: bool,
-}
-
 impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// The length of the storage for so many charges and scaled pairs.
     pub fn storage_length(count: usize, scaled_pairs: usize) -> usize {
-        Sizes { count: count.min(MAX_CHARGES), partners: scaled_pairs.saturating_mul(2) }.words::<T>()
+        Sizes { count: count.min(MAX_CHARGES), scaled_pairs }.words::<T>()
     }
 
     /// A sum that keeps no list, in storage of at least [`storage_length`](Self::storage_length).
@@ -82,7 +72,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<Self, Error> {
         Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
         scaled.check(count)?;
-        let sizes = Sizes { count, partners: 2 * scaled.pairs.len() };
+        let sizes = Sizes { count, scaled_pairs: scaled.pairs.len() };
         Error::check_length("the storage", sizes.words::<T>().max(storage.len()), storage.len())?;
         let mut arrays = sizes.arrays::<T>(&mut storage);
         scaled.file(&mut arrays);
@@ -95,7 +85,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// Keeps pairs in `list` from step to step, with a skin of up to `most_skin` times the range, which is at most 1.
     ///
     /// The skin follows the speed of the charges. A list of any length gives the same bits, and one of
-    /// [`PairSums::list_length`] the least time.
+    /// [`list_length`](super::PairSums::list_length) the least time.
     pub fn keep_list(&mut self, list: S, most_skin: f64) -> Result<(), Error> {
         self.most_skin = Error::check_range("the skin", most_skin, 0.0, 1.0)?;
         (self.list, self.kept) = (Some(list), None);
@@ -138,19 +128,60 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
+        self.compute_any(cell, function, positions, (parameters, None), with_sums, workers)
+    }
+
+    /// Computes Coulomb and Lennard-Jones together. The outcome's forces and virial are those of both.
+    ///
+    /// The nearest image of a scaled pair has its own parameters in place of the table's. Its share applies only to the
+    /// product of its charges. Two atoms at one point are an error if any of their bare terms is not zero. In `f32`,
+    /// so are two with a Lennard-Jones term that are closer than 1/256 of the range.
+    #[doc(hidden)]
+    pub fn compute_nonbonded<R: Real>(
+        &mut self,
+        cell: &Cell,
+        coulomb: &PairFunction<T>,
+        positions: Positions<'_, R>,
+        terms: NonbondedTerms<'_, R, T, S>,
+        with_sums: bool,
+        workers: &dyn Workers,
+    ) -> Result<PairOutcome<'_, T>, Error> {
+        let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom } = terms;
+        let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
+        terms.check(self.sizes.count, self.sizes.scaled_pairs, coulomb.range())?;
+        if !coulomb.is_coulomb() {
+            return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
+        }
+        let parameters = (PairParameters::Weights(charges), Some(terms));
+        self.compute_any(cell, coulomb, positions, parameters, with_sums || by_atom, workers)
+    }
+
+    fn compute_any<R: Real>(
+        &mut self,
+        cell: &Cell,
+        function: &PairFunction<T>,
+        positions: Positions<'_, R>,
+        (parameters, terms): (PairParameters<'_, R>, Option<Terms<'_, T>>),
+        with_sums: bool,
+        workers: &dyn Workers,
+    ) -> Result<PairOutcome<'_, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
         parameters.check_length(self.sizes.count)?;
-        let check = || positions.check(cell).and(parameters.check_values());
+        let check = || {
+            positions.check(cell).and(parameters.check_values())?;
+            terms.map_or(Ok(()), |terms| terms.check_types())
+        };
         let reduced = cell.reduced();
         reduced.check_cutoff(function.range(), self.sizes.count)?;
-        let (weights, types, table) = match parameters {
-            PairParameters::Weights(weights) => (Some(weights), None, None),
-            PairParameters::Types(types, table) => (None, Some(types), Some(table)),
+        let (weights, table) = match parameters {
+            PairParameters::Weights(weights) => (Some(weights), None),
+            PairParameters::Types(types, table) => (None, Some((types, table))),
         };
         let input = &Input::new(positions, weights);
-        let frame = Frame { cell: &reduced, function, types, table, input, team: Team::new(workers) };
+        let frame =
+            Frame { cell: &reduced, function, table, terms, with_sums, input, team: Team::new(workers) };
         let filled = self.fill(&frame, &check)?;
-        self.sum(&frame, filled, with_sums)
+        self.sum(&frame, filled)
     }
 
     /// The state of the last search, if one is kept.
@@ -204,12 +235,14 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             let strain = history.strain(frame.cell);
             charge_unit = history.charge_unit;
             let (units, extremes) = self.fill_sites(frame, &layout, strain, &mut charge_unit);
-            if extremes.is_doubtful || frame.table.is_some_and(|table| extremes.charge >= table.types as f64)
+            if extremes.is_doubtful
+                || frame.table.is_some_and(|(_, table)| extremes.charge >= table.types as f64)
             {
                 check()?;
             }
             let movement = Movement::new(frame.cell, strain, &extremes);
-            let is_nearest = self.sizes.partners == 0 || history.skips_nearest_images(frame.cell, movement);
+            let is_nearest =
+                self.sizes.scaled_pairs == 0 || history.skips_nearest_images(frame.cell, movement);
             if history.covers(cutoff, movement) && is_nearest {
                 let fingerprint = movement.fingerprint;
                 let age = history.age.saturating_add((fingerprint != history.fingerprint).into());
@@ -258,10 +291,17 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let mut arrays = self.sizes.arrays::<T>(&mut self.storage);
         let mut fill = |charge| {
             let units = Units { length, charge };
-            let filling = Filling { input: frame.input, types: frame.types, cell: frame.cell, strain, units };
+            let filling = Filling {
+                input: frame.input,
+                types: frame.table.map(|(types, _)| types),
+                nonbonded_types: frame.terms.map(|terms| (terms.types, terms.table.types)),
+                cell: frame.cell,
+                strain,
+                units,
+            };
             (units, filling.run(self.routines.fill, frame.team, &mut arrays))
         };
-        if frame.types.is_some() {
+        if frame.table.is_some() {
             return fill(1.0);
         }
         let (units, extremes) = fill(*charge_unit);
@@ -273,124 +313,31 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         fill(best)
     }
 
-    fn sum(
-        &mut self,
-        frame: &Frame<'_, T>,
-        filled: Filled,
-        with_sums: bool,
-    ) -> Result<PairOutcome<'_, T>, Error> {
-        let Frame { cell, function, table, input, team, .. } = *frame;
-        let Filled { kept: Kept { history, layout, is_listed }, units, extremes, is_sorted_anew } = filled;
+    fn sum(&mut self, frame: &Frame<'_, T>, filled: Filled) -> Result<PairOutcome<'_, T>, Error> {
         // If a task panics, the list may be half written. The next call must then search again.
         self.kept = None;
-        let (count, arrays) = (self.sizes.count, self.sizes.arrays::<T>(&mut self.storage));
-        let resolution = if size_of::<T>() == size_of::<f32>() { units.length } else { 0.0 };
-        let same_point = (cell.coincidence(extremes.coordinate).max(2.0 * resolution) / function.range())
-            .max(function.closest());
-        let same_point = T::narrow((same_point * same_point).min(1.0));
-        let step = Step {
-            function,
-            table,
-            with_sums,
-            cell,
-            units,
-            same_point,
-            keys: arrays.keys,
-            sites: arrays.sites,
+        let (mut arrays, list) =
+            (self.sizes.arrays::<T>(&mut self.storage), self.list.as_deref_mut().unwrap_or_default());
+        let stages = |own_energy: f64| Stages {
+            frame,
+            filled,
+            routines: self.routines,
+            corrects: self.corrects,
+            nonbonded: frame.terms.map(|terms| terms.in_units(filled.extremes.charge, own_energy)),
         };
-        let partners = (self.sizes.partners > 0).then(|| Partners {
-            firsts: arrays.first_partners,
-            indices: arrays.partners,
-            shares: arrays.shares,
-            slots: arrays.slots,
-            input,
-            nearest: NearestImage::new(cell),
-            is_sorted_anew,
-            surely_nearest: (0.5 * history.cell.least_height()) * (0.5 * history.cell.least_height()),
-        });
-        let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
-        let sorted = Sorted { layout: &layout, keys: arrays.keys, anchors };
-        let pool = Pool::new(self.list.as_deref_mut().unwrap_or_default());
-        let job = Job {
-            step: &step,
-            sorted: &sorted,
-            partners: partners.as_ref(),
-            pool: &pool,
-            is_fresh: !is_listed,
-        };
-
-        let (tasks, routines) = (Tasks::new(layout.grid.columns, layout.reach, count), self.routines);
-        arrays.reports.iter_mut().for_each(Report::start_step);
-        debug_assert!(arrays.sites.len() >= count && arrays.results.len() >= count);
-        let results = Disjoint::new(arrays.results);
-        for colour in tasks.colours() {
-            team.each_chunk(&mut arrays.reports[colour.clone()], 1, |report, rank| {
-                // SAFETY: the routines were made with proof of their instructions. Blocks of one colour are out of
-                // each other's reach. The storage is as the last fresh job left it, since `is_listed` says so.
-                unsafe {
-                    (routines.task)(&job, tasks.block(colour.start + rank), results.start(), &mut report[0])
-                }
-            });
+        let mut last = stages(0.0);
+        let mut kept = last.run(&mut arrays, list);
+        // Going through all own parameters in advance would cost every call, and they seldom dwarf the other terms.
+        if let Some(terms) =
+            frame.terms.filter(|_| arrays.reports.iter().any(|report| report.refused_own != 0))
+        {
+            last = stages(terms.largest_own_energy()?);
+            arrays.results.fill([T::zero(); 4]);
+            kept = last.run(&mut arrays, list);
         }
-        if let Some(partners) = partners.as_ref().filter(|_| self.corrects) {
-            let shares = arrays.reports.len();
-            team.each_chunk(arrays.reports, 1, |report, share| {
-                let own = part(count, shares, share);
-                // SAFETY: each share has its own slots.
-                (routines.correct)(partners, &step, own.start, unsafe { results.part(own) }, &mut report[0]);
-            });
-        }
-
-        let searches = &arrays.reports[..tasks.len()];
-        let longest_skipped = searches.iter().map(|report| report.longest_skipped).fold(0.0, f64::max);
-        let history = PairHistory { longest_skipped, ..history };
-        self.kept = Some(Kept { history, layout, is_listed: true });
-        let least_square = arrays.reports.iter().map(|report| report.least_square).fold(1.0, f64::min);
-        let (own, other) =
-            table.map_or((units.charge, units.charge), |table| (1.0 / UNIT, table.largest / UNIT));
-        let potential_unit = other * function.potential_unit();
-        let force_unit = own * potential_unit * step.square_scale() / units.length;
-        let (energy, virial) = Report::totals(arrays.reports)?;
-        let sums = PairSums {
-            energy: own * potential_unit * energy,
-            virial: virial.map(|row| row.map(|element| force_unit * units.length * element)),
-            searched: is_sorted_anew,
-            search_range: layout.range,
-            pairs: searches.iter().map(|report| report.pairs).sum(),
-            list_length: searches.iter().map(|report| report.words).sum::<u64>().div_ceil(4),
-        };
-        let (slots, results) = (arrays.slots, arrays.results.as_flattened());
-        Ok(PairOutcome {
-            sums,
-            closest: libm::sqrt(least_square) * function.range(),
-            resolution,
-            slots,
-            results,
-            force_unit,
-            potential_unit: with_sums.then_some(potential_unit),
-        })
+        self.kept = Some(kept);
+        last.outcome(arrays)
     }
-}
-
-/// One call's arguments.
-#[derive(Clone, Copy)]
-struct Frame<'a, T> {
-    /// The reduced cell.
-    cell: &'a Cell,
-    function: &'a PairFunction<T>,
-    types: Option<&'a [u32]>,
-    table: Option<TypeTable<'a>>,
-    input: &'a Input<'a>,
-    team: Team<'a>,
-}
-
-struct Filled {
-    /// The search that serves this frame, which may be yet to run.
-    kept: Kept,
-    units: Units,
-    extremes: Extremes,
-    /// Whether the anchors are this frame's own positions.
-    is_sorted_anew: bool,
 }
 
 impl<T, S> fmt::Debug for PairSum<T, S> {

@@ -30,22 +30,29 @@ pub(super) struct Tasks {
 pub(super) struct Report {
     /// The energy, and then xx, yy, zz, xy, xz and yz of the virial.
     pub(super) sums: [f64; 7],
+    /// The own Coulomb energy of scaled pairs, the Lennard-Jones energy, and the trace of the latter's virial.
+    pub(super) power_sums: [f64; 3],
     /// The least squared distance at which the bare power was evaluated, in units of the range and at most 1.
     pub(super) least_square: f64,
     /// The squared length of the longest image that the search left out.
     pub(super) longest_skipped: f64,
-    /// The pairs that the search found, and the words that their list takes.
+    /// The ordinary and the scaled pairs that the search found, and the words that their list takes.
     pub(super) pairs: u64,
+    pub(super) scaled: u64,
     pub(super) words: u64,
     /// Where that list starts.
     pub(super) first_batch: u64,
     /// The indices of two charges at one point, if they differ.
     pub(super) coincident: [u32; 2],
+    /// Not zero if this share of the atoms may have scaled pairs that no search found.
+    pub(super) unlisted: u32,
+    /// Not zero if some pair's own parameters did not fit the unit of energy, which makes the sums worthless.
+    pub(super) refused_own: u32,
 }
 
-const _: () = assert!(size_of::<Report>() == 13 * size_of::<u64>(), "a report must have no padding");
+const _: () = assert!(size_of::<Report>() == 18 * size_of::<u64>(), "a report must have no padding");
 
-// SAFETY: it holds only numbers, in fields of whole multiples of eight bytes, so it has no padding.
+// SAFETY: it holds only numbers, and its size shows that it has no padding.
 unsafe impl Zeroable for Report {}
 // SAFETY: as above.
 unsafe impl Pod for Report {}
@@ -57,6 +64,14 @@ impl Report {
     /// Clears what a step adds to, and keeps what the search found.
     pub(super) fn start_step(&mut self) {
         (self.sums, self.least_square, self.coincident) = ([0.0; 7], 1.0, [0; 2]);
+        (self.power_sums, self.refused_own) = ([0.0; 3], 0);
+    }
+
+    /// Notes that a pair's own parameters are unfit, and gives harmless ones in their place.
+    #[inline(always)]
+    pub(super) fn refuse_own(&mut self) -> [f64; 3] {
+        self.refused_own = 1;
+        [0.0; 3]
     }
 
     /// The energy and virial of all tasks, unless one of them found two charges at one point.

@@ -34,6 +34,15 @@ pub(super) fn interact(table: Option<TypeTable<'_>>, parameters: [f64; 2]) -> bo
     table.map_or(!parameters.contains(&0.0), |table| table.entry(parameters) != 0.0)
 }
 
+/// Names the first type that is not below `count`.
+pub(super) fn check_types(types: &[u32], count: usize) -> Result<(), Error> {
+    types.iter().enumerate().try_for_each(|(index, &kind)| {
+        Error::check_range("the type", kind.into(), 0.0, count as f64 - 1.0)
+            .map(drop)
+            .map_err(|e| e.at(index))
+    })
+}
+
 impl<R: Real> PairParameters<'_, R> {
     pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
         match self {
@@ -45,10 +54,7 @@ impl<R: Real> PairParameters<'_, R> {
     pub(super) fn check_values(&self) -> Result<(), Error> {
         match self {
             Self::Weights(weights) => weights.check(),
-            Self::Types(types, table) => types.iter().enumerate().try_for_each(|(index, &kind)| {
-                let checked = Error::check_range("the type", kind.into(), 0.0, table.types as f64 - 1.0);
-                checked.map(drop).map_err(|e| e.at(index))
-            }),
+            Self::Types(types, table) => check_types(types, table.types),
         }
     }
 }

@@ -58,6 +58,7 @@ unsafe impl Vector for F32x8 {
         _mm256_set1_ps,
         _mm256_fmadd_ps,
         _mm256_min_ps,
+        _mm256_max_ps,
         _mm256_div_ps,
         _mm256_sqrt_ps,
         _mm256_round_ps::<NEAREST>
@@ -147,6 +148,7 @@ unsafe impl Vector for F64x4 {
         _mm256_set1_pd,
         _mm256_fmadd_pd,
         _mm256_min_pd,
+        _mm256_max_pd,
         _mm256_div_pd,
         _mm256_sqrt_pd,
         _mm256_round_pd::<NEAREST>

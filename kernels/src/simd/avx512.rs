@@ -59,6 +59,7 @@ unsafe impl Vector for F32x16 {
         _mm512_set1_ps,
         _mm512_fmadd_ps,
         _mm512_min_ps,
+        _mm512_max_ps,
         _mm512_div_ps,
         _mm512_sqrt_ps,
         _mm512_roundscale_ps::<NEAREST>
@@ -95,6 +96,7 @@ unsafe impl Vector for F64x8 {
         _mm512_set1_pd,
         _mm512_fmadd_pd,
         _mm512_min_pd,
+        _mm512_max_pd,
         _mm512_div_pd,
         _mm512_sqrt_pd,
         _mm512_roundscale_pd::<NEAREST>

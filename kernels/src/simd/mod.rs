@@ -19,7 +19,7 @@ mod x86;
 use kaiser_pme_core::{Floats, Real};
 
 pub use self::portable::Portable;
-pub(crate) use self::records::PLACE_BYTES;
+pub(crate) use self::records::{stride, word_beside};
 pub use self::scalar::Scalar;
 pub(crate) use self::shuffle::{pair_sums, row_sums, transpose, unzip, zip};
 pub use self::traits::InstructionSet;

@@ -78,6 +78,11 @@ macro_rules! wide_vector {
             }
 
             #[inline(always)]
+            fn max(self, other: Self) -> Self {
+                self.fast_max(other)
+            }
+
+            #[inline(always)]
             fn divide(self, divisor: Self) -> Self {
                 self / divisor
             }

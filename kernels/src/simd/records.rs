@@ -1,7 +1,24 @@
 //! Addressing the records of four floats in which the pair kernel keeps its sites and results.
 
 /// A record's *place* is its offset in so many bytes, which is the most that an address can scale by for nothing.
-pub(crate) const PLACE_BYTES: usize = 8;
+const PLACE_BYTES: usize = 8;
+
+/// The places that a record takes.
+pub(crate) const fn stride<T>() -> u32 {
+    (size_of::<[T; 4]>() / PLACE_BYTES) as u32
+}
+
+/// From an array with one word for each record, the word of the record at this place.
+///
+/// # Safety
+///
+/// The place is that of a record, and the array has a word for it.
+#[inline(always)]
+pub(crate) unsafe fn word_beside<T>(words: &[u32], place: u32) -> u32 {
+    debug_assert!(place.is_multiple_of(stride::<T>()) && ((place / stride::<T>()) as usize) < words.len());
+    // SAFETY: the caller vouches for it.
+    unsafe { *words.as_ptr().byte_add(place as usize * (size_of::<u32>() / stride::<T>() as usize)) }
+}
 
 /// # Safety
 ///

@@ -75,6 +75,11 @@ macro_rules! one_lane {
             }
 
             #[inline(always)]
+            fn max(self, other: Self) -> Self {
+                if self > other { self } else { other }
+            }
+
+            #[inline(always)]
             fn divide(self, divisor: Self) -> Self {
                 self / divisor
             }

@@ -53,9 +53,23 @@ pub unsafe trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
 
     fn min(self, other: Self) -> Self;
 
+    fn max(self, other: Self) -> Self;
+
     fn divide(self, divisor: Self) -> Self;
 
     fn root(self) -> Self;
+
+    /// 1/x for a positive, normal x, to about the last bit.
+    #[inline(always)]
+    fn inverse(self, isa: Self::Isa) -> Self {
+        Self::constant(isa, 1.0).divide(self)
+    }
+
+    /// 1/√x, likewise.
+    #[inline(always)]
+    fn inverse_root(self, isa: Self::Isa) -> Self {
+        self.root().inverse(isa)
+    }
 
     /// Zero in the lanes where the key is not less than the limit, whatever they held.
     fn where_below(self, key: Self, limit: Self) -> Self;

@@ -25,7 +25,7 @@ pub(super) const NEAREST: i32 =
 
 /// The methods of [`Vector`](super::Vector) that are one x86 instruction each.
 macro_rules! x86_methods {
-    ($splat:ident, $mul_add:ident, $min:ident, $divide:ident, $root:ident, $round:expr) => {
+    ($splat:ident, $mul_add:ident, $min:ident, $max:ident, $divide:ident, $root:ident, $round:expr) => {
         #[inline(always)]
         fn splat(_: Self::Isa, value: Self::Float) -> Self {
             // SAFETY: the token proves that the instruction exists.
@@ -42,6 +42,12 @@ macro_rules! x86_methods {
         fn min(self, other: Self) -> Self {
             // SAFETY: the vector proves that the instruction exists.
             Self(unsafe { $min(self.0, other.0) })
+        }
+
+        #[inline(always)]
+        fn max(self, other: Self) -> Self {
+            // SAFETY: the vector proves that the instruction exists.
+            Self(unsafe { $max(self.0, other.0) })
         }
 
         #[inline(always)]

@@ -4,6 +4,7 @@ mod ewald;
 mod fixed;
 mod guards;
 mod interpolation;
+mod nonbonded;
 mod pairs;
 mod parts;
 mod scene;

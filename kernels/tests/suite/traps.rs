@@ -3,8 +3,10 @@
 use std::ffi::c_int;
 use std::hint::black_box;
 
-use kaiser_pme_core::{Cell, Interaction, PairPolynomial, Split, SplitKind};
-use kaiser_pme_kernels::{Backend, PairFunction, PairSum, ScaledPairs, Serial};
+use kaiser_pme_core::{Cell, Interaction, Modifier, PairPolynomial, Split, SplitKind, Truncation};
+use kaiser_pme_kernels::{
+    Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, ScaledPairs, Serial,
+};
 
 use crate::step::{Step, Storage};
 
@@ -61,5 +63,42 @@ fn a_pair_sum_raises_none() {
             }
         });
         assert_eq!(raised, 0, "{interaction:?} on {}", backend.name());
+    }
+}
+
+#[test]
+fn a_nonbonded_sum_raises_none() {
+    // An excluded pair and a pair without any terms lie at one point each, and a scaled pair is far beyond the range.
+    let positions = [[0.0; 3], [0.0; 3], [0.4, 0.0, 0.0], [400.0; 3], [0.4, 0.0, 0.0]];
+    let (scaled, types) = ([([0, 1], 0.0), ([2, 3], 0.5)], [0, 0, 0, 0, 1]);
+    let switches =
+        [Modifier::Switch, Modifier::ForceSwitch, Modifier::CharmmSwitch, Modifier::CharmmForceSwitch];
+    let whole = switches.map(|modifier| (Truncation::switched(modifier, 0.3, 0.9).unwrap(), &[][..]));
+    let short = [(Truncation::NONE, &[0.5; 29][..]), (Truncation::cut(1.0).unwrap(), &[])];
+    let coulomb = PairFunction::<f32>::new(1, 1.0, &[1.25, -0.25]).unwrap();
+    for (backend, (truncation, smooth)) in Backend::available()
+        .flat_map(|backend| whole.into_iter().chain(short).map(move |form| (backend, form)))
+    {
+        for [charge, table, own] in [[1.0; 3], [0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0; 3]] {
+            let raised = exceptions_in(&mut || {
+                let entry = |_, b| if b == 0 { [table; 3] } else { [0.0; 3] };
+                let lennard_jones =
+                    &LennardJonesFunction::new(1.0, truncation, smooth, 2, entry, vec![0; 8]).unwrap();
+                let mut sum =
+                    PairSum::new(backend, 5, ScaledPairs::corrected(&scaled), vec![0; 256]).unwrap();
+                let (cell, charges) =
+                    (Cell::cubic(900.0).unwrap(), [1.0, -1.0, 0.5, 2.0, 0.0].map(|q| charge * q));
+                let terms = NonbondedTerms {
+                    charges: (&charges).into(),
+                    coulomb_constant: 138.9,
+                    types: &types,
+                    lennard_jones,
+                    own: &[[0.0; 3], [own; 3]],
+                    by_atom: true,
+                };
+                sum.compute_nonbonded(&cell, &coulomb, (&positions).into(), terms, true, &Serial).unwrap();
+            });
+            assert_eq!(raised, 0, "{truncation:?} with {:?} on {}", [charge, table, own], backend.name());
+        }
     }
 }

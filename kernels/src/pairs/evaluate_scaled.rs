@@ -1,0 +1,249 @@
+//! The forces of a batch of scaled pairs that the search found.
+//!
+//! The stages are those of ordinary pairs. But each lane has its own first atom, since an atom has too few scaled
+//! pairs to fill a chunk, and its own share and parameters. Keeping these pairs apart spares the ordinary ones all of
+//! that.
+
+use bytemuck::Pod;
+use kaiser_pme_core::Real;
+
+use super::evaluate::Evaluator;
+use super::function::Values;
+use super::list::Scaled;
+use super::nonbonded::Nonbonded;
+use super::sites::square;
+use super::step::Bare;
+use super::{BATCH, CHUNK};
+use crate::simd::{PairLanes, Vector, word_beside};
+
+impl<T: Real + Pod> Evaluator<'_, T> {
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(always)]
+    pub(super) unsafe fn add_scaled<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Scaled<'_>) {
+        let (step, narrow, chunks) = (self.step, V::narrow_isa(isa), batch.pairs.len().div_ceil(CHUNK));
+        assert!(chunks <= BATCH && batch.firsts.len() == chunks && batch.others.len() == chunks);
+        let count = chunks * CHUNK;
+        // SAFETY: the caller vouches for the slots and the types.
+        unsafe {
+            self.fetch_parameters(batch);
+            if let Some((nonbonded, _)) = &step.nonbonded {
+                self.look_up_scaled::<V::Narrow>(narrow, nonbonded, batch);
+            }
+            let is_any_beyond = self.measure_scaled::<V::Narrow>(narrow, batch);
+            if step.with_sums {
+                step.function.apply::<V, true, true>(isa, &mut self.values, count);
+            } else {
+                step.function.apply::<V, true, false>(isa, &mut self.values, count);
+            }
+            if let Some(table) = &step.table {
+                self.weigh_by_type(table, count, 1);
+            }
+            if let Some((nonbonded, _)) = &step.nonbonded {
+                self.powers.scaled::<V>(isa, nonbonded, count, step.with_sums);
+                if is_any_beyond {
+                    self.take_carried_beyond_range(nonbonded, batch);
+                }
+            }
+            for pair in batch.pairs.len()..count {
+                (self.charges.0[pair], self.pairs.0[3][pair]) = (T::zero(), T::zero());
+                self.powers.forces[pair] = T::zero();
+                self.powers.sums.iter_mut().for_each(|sums| sums[pair] = T::zero());
+            }
+            if let Some((nonbonded, _)) = step.nonbonded.as_ref().filter(|_| step.with_sums) {
+                self.add_power_sums::<V::Narrow>(narrow, 0, chunks);
+                if nonbonded.by_atom {
+                    self.add_scaled_energies(batch);
+                }
+            }
+            if step.with_sums {
+                self.spread_scaled::<V::Narrow, true>(narrow, batch)
+            } else {
+                self.spread_scaled::<V::Narrow, false>(narrow, batch)
+            }
+        }
+    }
+
+    /// Copies each pair's share and own parameters. The padding gets none.
+    #[inline(always)]
+    fn fetch_parameters(&mut self, batch: Scaled<'_>) {
+        let (step, Self { values, powers, report, .. }) = (self.step, self);
+        for (share, &pair) in values.shares.iter_mut().zip(batch.pairs) {
+            *share = T::narrow(step.shares[pair as usize]);
+        }
+        let [c6, c12, ..] = &mut powers.coefficients;
+        if let Some((nonbonded, _)) = step.nonbonded {
+            for (place, &pair) in (0..BATCH * CHUNK).zip(batch.pairs) {
+                let own = nonbonded.own(pair).unwrap_or_else(|| report.refuse_own());
+                [powers.products[place], c6[place], c12[place]] =
+                    [T::narrow(own[0]), T::narrow(own[1]), T::narrow(own[2])];
+            }
+        }
+        for place in batch.pairs.len()..batch.pairs.len().next_multiple_of(CHUNK) {
+            [values.shares[place], powers.products[place], c6[place], c12[place]] = [T::zero(); 4];
+        }
+    }
+
+    /// Fetches m and F(range) from the table.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(always)]
+    unsafe fn look_up_scaled<V: PairLanes<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        Nonbonded { table, .. }: &Nonbonded<'_, T>,
+        batch: Scaled<'_>,
+    ) {
+        let types = self.step.types;
+        for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
+            let mut places = [0; CHUNK];
+            for lane in 0..CHUNK {
+                // SAFETY: the caller vouches for the slots.
+                places[lane] = unsafe {
+                    word_beside::<T>(types, firsts[lane]) * table.types as u32
+                        + word_beside::<T>(types, others[lane])
+                };
+                debug_assert!(((places[lane] / crate::simd::stride::<T>()) as usize) < table.records.len());
+            }
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                // SAFETY: the caller vouches for the types, so the records lie within the table.
+                let fields =
+                    V::fields(unsafe { V::load_records(isa, table.records.as_ptr(), &places[lane..]) });
+                for k in 2..4 {
+                    fields[k].store(&mut self.powers.coefficients[k][chunk * CHUNK + lane..]);
+                }
+            }
+        }
+    }
+
+    /// Finds the separations, and inspects the close pairs. Says whether any pair lies beyond the range.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(always)]
+    unsafe fn measure_scaled<V: PairLanes<Float = T>>(&mut self, isa: V::Isa, batch: Scaled<'_>) -> bool {
+        let (sites, shift) = (self.step.sites.as_ptr(), self.step.shift::<V>(isa, batch.image));
+        let (zero, scale, tiny) =
+            (V::zero(isa), V::constant(isa, self.step.square_scale), V::splat(isa, T::min_positive_value()));
+        let (mut close, mut most) = (V::splat(isa, self.step.close(self.report)), zero);
+        for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                // SAFETY: the caller vouches for the slots.
+                let [own, other] = unsafe {
+                    [
+                        V::load_records(isa, sites, &firsts[lane..]),
+                        V::load_records(isa, sites, &others[lane..]),
+                    ]
+                };
+                let (own, mut pair, place) = (V::fields(own), V::fields(other), chunk * CHUNK + lane);
+                for k in 0..3 {
+                    pair[k] = own[k].coordinates_less(shift[k]).separation(pair[k]);
+                }
+                own[3].store(&mut self.charges.0[place..]);
+                for k in 0..4 {
+                    pair[k].store(&mut self.pairs.0[k][place..]);
+                }
+                let squares = square([pair[0], pair[1], pair[2]]) * scale;
+                most = most.max(squares);
+                squares.store(&mut self.powers.squares[place..]);
+
+                let [c6, c12, ..] = &self.powers.coefficients;
+                let (mut highest, mut lowest) = (zero, zero);
+                for factors in [&self.values.shares, &self.powers.products, c6, c12] {
+                    let factor = V::load(isa, &factors[place..]);
+                    (highest, lowest) = (highest.max(factor), lowest.min(factor));
+                }
+                // A pair without any bare power may lie at one point, and never counts as close.
+                let size = highest - lowest;
+                let softened = V::splat(isa, Values::softened_square()).where_below(size, tiny);
+                squares.max(softened).store(&mut self.values.squares[place..]);
+                let mut lanes = squares.lanes_below(close) & !size.lanes_below(tiny);
+                while lanes != 0 {
+                    self.inspect_scaled(batch, place + lanes.trailing_zeros() as usize);
+                    (lanes, close) = (lanes & (lanes - 1), V::splat(isa, self.step.close(self.report)));
+                }
+            }
+        }
+        most.lanes_below(V::constant(isa, 1.0)).count_ones() as usize != V::LANES
+    }
+
+    #[cold]
+    fn inspect_scaled(&mut self, batch: Scaled<'_>, pair: usize) {
+        let (square, [c6, c12, ..]) = (self.values.squares[pair], &self.powers.coefficients);
+        let bare = Bare {
+            share: self.values.shares[pair] != T::zero(),
+            own_product: self.powers.products[pair] != T::zero(),
+            lennard_jones: c6[pair] != T::zero() || c12[pair] != T::zero(),
+        };
+        self.step.inspect(square, batch.slots_of::<T>(pair), bare, self.report);
+        if square < self.step.same_point || !bare.share {
+            self.values.soften(pair);
+        }
+    }
+
+    /// Beyond the range the mesh carries the whole Lennard-Jones function, with its switch. Few pairs get there.
+    #[cold]
+    fn take_carried_beyond_range(&mut self, nonbonded: &Nonbonded<'_, T>, batch: Scaled<'_>) {
+        for pair in (0..batch.pairs.len()).filter(|&pair| self.powers.squares[pair] >= T::one()) {
+            let types = batch.slots_of::<T>(pair).map(|slot| self.step.types[slot]);
+            let (force, sums) = nonbonded.beyond_range(self.powers.squares[pair].widen(), types, [0.0; 3]);
+            self.powers.forces[pair] += T::narrow(force);
+            if self.step.with_sums {
+                (1..3).for_each(|k| self.powers.sums[k][pair] += T::narrow(sums[k]));
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(never)]
+    unsafe fn add_scaled_energies(&mut self, batch: Scaled<'_>) {
+        for pair in 0..batch.pairs.len() {
+            for slot in batch.slots_of::<T>(pair) {
+                // SAFETY: the caller vouches for the slots.
+                let energies = unsafe { &mut *self.outputs.energies.add(slot) };
+                (0..2).for_each(|k| energies[k] += self.powers.sums[k][pair]);
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows).
+    #[inline(always)]
+    unsafe fn spread_scaled<V: PairLanes<Float = T>, const SUMS: bool>(
+        &mut self,
+        isa: V::Isa,
+        batch: Scaled<'_>,
+    ) {
+        let (zero, results, weight) = (V::zero(isa), self.outputs.results, V::splat(isa, self.step.weight));
+        let mut sums = [zero; 7];
+        for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
+            for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                let place = chunk * CHUNK + lane;
+                let factors = [
+                    V::load(isa, &self.charges.0[place..]),
+                    weight,
+                    V::load(isa, &self.powers.forces[place..]),
+                ];
+                let [records, mut own_records] = self.records::<V, SUMS>(isa, place, factors, &mut sums);
+                for k in 0..4 {
+                    own_records[k] = zero - own_records[k];
+                }
+                // SAFETY: the caller vouches for the slots.
+                unsafe {
+                    V::subtract_records(isa, records, results, &others[lane..]);
+                    V::subtract_records(isa, own_records, results, &firsts[lane..]);
+                }
+            }
+        }
+        if SUMS {
+            self.add_sums(sums);
+        }
+    }
+}

@@ -1,0 +1,493 @@
+//! Coulomb and Lennard-Jones in one pass, against a loop over every pair and image.
+
+use std::collections::HashMap;
+
+use kaiser_pme_core::{Cell, Error, Modifier, NearestImage, Truncation, dot};
+use kaiser_pme_kernels::{
+    Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, Precision, ScaledPairs, Serial,
+    Workers,
+};
+use proptest::prelude::*;
+
+use crate::scene::{Interleaved, Threads, noise, seeded};
+
+/// Of a function that is still large at its range, so that one lost pair shows.
+const COULOMB: [f64; 4] = [0.4, -0.3, 0.2, 0.1];
+/// A dozen operations round, and the twelfth power magnifies each twice as much as a sixth.
+const F32: f64 = 60.0 * f32::EPSILON as f64;
+/// Wrapping rounds at the size of the cell, which may be a hundred times the distance of a pair.
+const F64: f64 = 6000.0 * f64::EPSILON;
+
+type Sum<T> = PairSum<T, Vec<u128>>;
+
+#[derive(Clone, Debug)]
+struct Scene {
+    cell: Cell,
+    range: f64,
+    constant: f64,
+    truncation: Truncation,
+    smooth: Vec<f64>,
+    table: Vec<Vec<[f64; 3]>>,
+    positions: Vec<[f64; 3]>,
+    charges: Vec<f64>,
+    types: Vec<u32>,
+    scaled: Vec<([u32; 2], f64)>,
+    own: Vec<[f64; 3]>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Results {
+    forces: Vec<[f64; 3]>,
+    /// Coulomb's and Lennard-Jones's, by atom and in all.
+    by_atom: [Vec<f64>; 2],
+    energies: [f64; 2],
+    trace: f64,
+    virial: [[f64; 3]; 3],
+}
+
+/// A potential and its force over r, and then the summed sizes of the terms of each.
+type Term = [f64; 4];
+
+fn polynomial(coefficients: &[f64], range: f64, r: f64) -> Term {
+    let (t, mut term) = (2.0 * (r / range).powi(2) - 1.0, [0.0; 4]);
+    for (k, &c) in (0..).zip(coefficients) {
+        let slope = -4.0 * f64::from(k) * c / range.powi(2);
+        term = plus(term, 1.0, [c * t.powi(k), slope * t.powi((k - 1).max(0)), c.abs(), slope.abs()]);
+    }
+    term
+}
+
+fn power(exponent: i32, r: f64) -> Term {
+    let (potential, force) = (r.powi(-exponent), f64::from(exponent) * r.powi(-exponent - 2));
+    [potential, force, potential, force]
+}
+
+/// A factor of zero hides an infinite term.
+fn plus(sum: Term, factor: f64, term: Term) -> Term {
+    let factors = [factor, factor, factor.abs(), factor.abs()];
+    if factor == 0.0 { sum } else { [0, 1, 2, 3].map(|k| sum[k] + factors[k] * term[k]) }
+}
+
+impl Scene {
+    /// Chains of atoms, whose neighbours in the chain are scaled pairs. Some links are longer than the range.
+    fn new(cell: Cell, range: f64, count: usize, types: usize, form: usize, seed: u64) -> Self {
+        let mut next = noise(seed);
+        let mut positions = vec![[0.0; 3]; count];
+        for index in 0..count {
+            positions[index] = match index % 7 {
+                0 => cell.cartesian([(); 3].map(|()| 1.5 * next())),
+                _ => positions[index - 1].map(|x| x + 0.5 * range * next()),
+            };
+        }
+        let sixth = (0.6 * range).powi(6);
+        let mut table = vec![vec![[0.0; 3]; types]; types];
+        // Every third type has no Lennard-Jones term, like the hydrogens of water.
+        for (a, b) in
+            (0..types).flat_map(|a| (0..=a).map(move |b| (a, b))).filter(|(a, b)| a % 3 != 1 && b % 3 != 1)
+        {
+            table[a][b] = [sixth * next(), sixth * sixth * next(), next()];
+            table[b][a] = table[a][b];
+        }
+        let (mut scaled, mut own) = (Vec::new(), Vec::new());
+        for (i, j) in (1..count as u32).flat_map(|i| (i.saturating_sub(3)..i).map(move |j| (i, j))) {
+            let kind = scaled.len() % 5;
+            scaled.push((if kind < 2 { [i, j] } else { [j, i] }, [0.0, 0.83, 0.0, 0.0, -0.5][kind]));
+            let kept = [[0.0; 3], [0.0, 1.0, 1.0], [1.0; 3], [0.0; 3], [0.0; 3]][kind];
+            own.push([kept[0] * next(), kept[1] * sixth * next(), kept[2] * sixth * sixth * next()]);
+        }
+
+        let (is_whole, cutoff) = (form >= 7, range * [1.6, 1.0, 0.85][form / 7]);
+        let switched = |modifier| Truncation::switched(modifier, 0.7 * cutoff, cutoff);
+        let truncation = match form % 7 {
+            0 if !is_whole => Ok(Truncation::NONE),
+            0 | 1 => Truncation::cut(cutoff),
+            2 => Truncation::shifted(cutoff),
+            3 => switched(Modifier::Switch),
+            4 => switched(Modifier::ForceSwitch),
+            5 => switched(Modifier::CharmmSwitch),
+            _ => switched(Modifier::CharmmForceSwitch),
+        };
+        let terms = if is_whole { 0 } else { [0, 1, 2, 7, 10, 29][seed as usize % 6] };
+        Self {
+            cell,
+            range,
+            constant: 3.0 * range,
+            truncation: truncation.unwrap(),
+            smooth: (0..terms).map(|k| 0.7_f64.powi(k) * next()).collect(),
+            table,
+            positions,
+            charges: (0..count).map(|index| if index % 11 == 5 { 0.0 } else { next() }).collect(),
+            types: (0..count).map(|_| ((next().abs() * 1e6) as usize % types) as u32).collect(),
+            scaled,
+            own,
+        }
+    }
+
+    fn sum<T: Precision>(&self, backend: Backend, list: usize) -> Sum<T> {
+        let (count, scaled) = (self.charges.len(), ScaledPairs::corrected(&self.scaled));
+        let storage = vec![u128::MAX; Sum::<T>::storage_length(count, scaled.len())];
+        let mut sum = Sum::new(backend, count, scaled, storage).unwrap();
+        sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
+        sum
+    }
+
+    fn function<T: Precision>(&self) -> Result<LennardJonesFunction<T, Vec<u128>>, Error> {
+        let types = self.table.len();
+        let storage = vec![u128::MAX; LennardJonesFunction::<T, Vec<u128>>::storage_length(types)];
+        let entry = |a: usize, b: usize| self.table[a][b];
+        LennardJonesFunction::new(self.range, self.truncation, &self.smooth, types, entry, storage)
+    }
+
+    /// It also gives the closest distance, and says whether the sum searched.
+    fn run<T: Precision>(
+        &self,
+        sum: &mut Sum<T>,
+        by_atom: bool,
+        workers: &dyn Workers,
+    ) -> Result<(Results, f64, bool), Error> {
+        let coulomb = PairFunction::new(1, self.range, &COULOMB.map(|c| c / self.range))?;
+        let terms = NonbondedTerms {
+            charges: (&self.charges).into(),
+            coulomb_constant: self.constant,
+            types: &self.types,
+            lennard_jones: &self.function()?,
+            own: &self.own,
+            by_atom,
+        };
+        let outcome =
+            sum.compute_nonbonded(&self.cell, &coulomb, (&self.positions).into(), terms, false, workers)?;
+        let (mut results, sums, [energy, trace]) = (self.zeros(), outcome.sums(), outcome.lennard_jones());
+        outcome.add_forces(1.0, &mut results.forces, workers)?;
+        let [coulomb, lennard_jones] = &mut results.by_atom;
+        assert_eq!(outcome.add_energies(1.0, coulomb, lennard_jones, workers).is_ok(), by_atom);
+        let results = Results { energies: [sums.energy, energy], trace, virial: sums.virial, ..results };
+        Ok((results, outcome.closest(), sums.searched))
+    }
+
+    fn zeros(&self) -> Results {
+        let count = self.charges.len();
+        Results {
+            forces: vec![[0.0; 3]; count],
+            by_atom: [(); 2].map(|()| vec![0.0; count]),
+            ..Results::default()
+        }
+    }
+
+    /// Coulomb's and Lennard-Jones's term of one image, which may be the nearest of a scaled pair.
+    fn terms(&self, [i, j]: [usize; 2], r: f64, scaled: Option<usize>) -> [Term; 2] {
+        let (range, product) = (self.range, self.constant * self.charges[i] * self.charges[j]);
+        let [c6, c12, m] = self.table[self.types[i] as usize][self.types[j] as usize];
+        let full = |r: f64| {
+            let (potential, force) = self.truncation.lennard_jones(c6, c12, r);
+            let [.., potential_size, force_size] = plus(plus([0.0; 4], c6, power(6, r)), c12, power(12, r));
+            [potential, force, potential_size, force_size]
+        };
+        let (mut coulomb, mut lennard_jones) = ([0.0; 4], [0.0; 4]);
+        if r < range {
+            coulomb = plus(coulomb, -product / range, polynomial(&COULOMB, range, r));
+            if range < self.truncation.cutoff() {
+                let [constant, _, size, _] = plus(full(range), -m, polynomial(&self.smooth, range, range));
+                lennard_jones = plus([-constant, 0.0, size, 0.0], -m, polynomial(&self.smooth, range, r));
+            }
+        }
+        // The ordinary function has a bare part within the range, and the mesh carries it beyond.
+        let (within, is_bare) = (f64::from(u8::from(r < range)), c6 != 0.0 || c12 != 0.0);
+        let Some(pair) = scaled else {
+            return [
+                plus(coulomb, within * product, power(1, r)),
+                plus(lennard_jones, within * f64::from(is_bare), full(r)),
+            ];
+        };
+        let own = self.own.get(pair).unwrap_or(&[0.0; 3]);
+        for factor in [self.scaled[pair].1 * product, (within - 1.0) * product, self.constant * own[0]] {
+            coulomb = plus(coulomb, factor, power(1, r));
+        }
+        lennard_jones = plus(lennard_jones, within - 1.0, full(r));
+        [coulomb, plus(plus(lennard_jones, -own[1], power(6, r)), own[2], power(12, r))]
+    }
+
+    /// The results, and the summed sizes of their terms. There are none if a pair lies where a function jumps, or is
+    /// so close that `f32` refuses it.
+    fn by_definition(&self) -> Option<[Results; 2]> {
+        let (count, cell, nearest) = (self.charges.len(), self.cell.reduced(), NearestImage::new(&self.cell));
+        let scaled: HashMap<_, _> = (self.scaled.iter().enumerate())
+            .flat_map(|(pair, &([a, b], _))| {
+                [[a, b], [b, a]].map(|atoms| (atoms.map(|atom| atom as usize), pair))
+            })
+            .collect();
+        let [mut sums, mut sizes] = [self.zeros(), self.zeros()];
+        for [i, j] in (0..count).flat_map(|i| (0..count).map(move |j| [i, j])) {
+            let shortest = nearest.of([0, 1, 2].map(|k| self.positions[i][k] - self.positions[j][k]));
+            let [a, b, c] =
+                cell.heights().map(|height| (2.0 * self.range / height) as i32).map(|most| -most..=most);
+            let images = a.flat_map(|a| b.clone().map(move |b| [a, b]));
+            for image in images.flat_map(|[a, b]| c.clone().map(move |c| [a, b, c])) {
+                let shift = cell.cartesian(image.map(f64::from));
+                let d = [0, 1, 2].map(|k| shortest[k] + shift[k]);
+                let (r, pair) = (dot(d, d).sqrt(), scaled.get(&[i, j]).copied().filter(|_| image == [0; 3]));
+                if i == j && image == [0; 3] || r > 1.001 * self.range && pair.is_none() {
+                    continue;
+                }
+                let is_at_jump =
+                    [self.range, self.truncation.cutoff()].iter().any(|end| (r / end - 1.0).abs() < 1e-6);
+                if is_at_jump || r > 0.0 && r < self.range / 250.0 {
+                    return None;
+                }
+                let terms = self.terms([i, j], r, pair);
+                // The coordinates of an `f32` site have a step of 1e-9 of the range, which a close pair magnifies.
+                let (length, growth) = if r > 0.0 { (r, 1.0 + 0.1 * self.range / r) } else { (0.0, 1.0) };
+                for (results, first, d, factor) in
+                    [(&mut sums, 0, d, 1.0), (&mut sizes, 2, [length; 3], growth)]
+                {
+                    let forces = terms.map(|term| factor * term[first + 1]);
+                    for k in 0..2 {
+                        results.by_atom[k][i] += 0.5 * factor * terms[k][first];
+                        results.energies[k] += 0.5 * factor * terms[k][first];
+                    }
+                    results.trace += 0.5 * forces[1] * r * r;
+                    for a in 0..3 {
+                        let force = (forces[0] + forces[1]) * d[a];
+                        results.forces[i][a] += force;
+                        (0..3).for_each(|b| results.virial[a][b] += 0.5 * force * d[b]);
+                    }
+                }
+            }
+        }
+        Some([sums, sizes])
+    }
+
+    #[track_caller]
+    fn assert_right_everywhere(&self) {
+        let expected = self.by_definition().expect("no pair lies at a jump");
+        for backend in Backend::available() {
+            self.assert_right::<f64>(backend, &expected, F64);
+            self.assert_right::<f32>(backend, &expected, F32);
+        }
+    }
+
+    #[track_caller]
+    fn assert_right<T: Precision>(&self, backend: Backend, expected: &[Results; 2], rounding: f64) {
+        let mut sum = self.sum::<T>(backend, 1 << 12);
+        let results = self.run(&mut sum, true, &Serial).unwrap().0;
+        results.assert_agrees(expected, rounding);
+        let forces = self.run(&mut sum, false, &Serial).unwrap().0.forces;
+        Results { forces, ..results }.assert_agrees(expected, rounding);
+    }
+}
+
+impl Results {
+    fn values(&self) -> Vec<f64> {
+        let [coulomb, lennard_jones] = &self.by_atom;
+        [
+            &self.energies,
+            &[self.trace][..],
+            self.virial.as_flattened(),
+            self.forces.as_flattened(),
+            coulomb,
+            lennard_jones,
+        ]
+        .concat()
+    }
+
+    /// Each value is within `rounding` of the summed sizes of its terms.
+    #[track_caller]
+    fn assert_agrees(&self, [expected, sizes]: &[Self; 2], rounding: f64) {
+        let references = expected.values().into_iter().zip(sizes.values());
+        for (index, (found, (expected, size))) in self.values().into_iter().zip(references).enumerate() {
+            assert!(
+                (found - expected).abs() <= rounding * size,
+                "value {index} is {found:e}, not {expected:e} ± {size:e}"
+            );
+        }
+    }
+}
+
+/// Skewed cells, with ranges from a small part of one to more than one, and each form of the function.
+fn scenes() -> impl Strategy<Value = Scene> {
+    let shape = ([0.5..3.0, 0.5..3.0, 0.5..3.0], [-2.0..2.0, -2.0..2.0, -2.0..2.0]);
+    let types = prop_oneof![1..5_usize, 5..70_usize];
+    (shape, -2.0..0.3_f64, 0..120_usize, types, 0..21_usize, any::<u64>()).prop_map(
+        |(([a, b, c], [ab, ac, bc]), scale, count, types, form, seed)| {
+            let cell = Cell::new([[a, 0.0, 0.0], [ab, b, 0.0], [ac, bc, c]]).unwrap();
+            let count = if scale > -0.5 { count / 6 } else { count };
+            Scene::new(cell, scale.exp() * cell.volume().cbrt(), count, types, form, seed)
+        },
+    )
+}
+
+fn liquid(count: usize, form: usize) -> Scene {
+    Scene::new(Cell::cubic((count as f64).cbrt()).unwrap(), 1.9, count, 6, form, 3)
+}
+
+proptest! {
+    #![proptest_config(seeded(80))]
+
+    #[test]
+    fn every_back_end_agrees_with_a_double_loop(scene in scenes()) {
+        prop_assume!(scene.by_definition().is_some());
+        scene.assert_right_everywhere();
+    }
+
+    #[test]
+    fn a_kept_list_serves_moved_atoms_with_other_parameters(
+        mut scene in scenes(),
+        list in prop_oneof![Just(1 << 16), 0..400_usize],
+        threads in 1..4_usize,
+        seed: u64,
+    ) {
+        let (mut sum, mut next) = (scene.sum::<f64>(Backend::widest(), list), noise(seed));
+        for _ in 0..6 {
+            let results = scene.run(&mut sum, true, &Threads(threads)).unwrap().0;
+            scene.by_definition().inspect(|expected| results.assert_agrees(expected, F64));
+            scene.positions.as_flattened_mut().iter_mut().for_each(|x| *x += 0.02 * scene.range * next());
+            scene.types.reverse();
+            scene.own.reverse();
+            scene.charges.iter_mut().for_each(|charge| *charge *= 3.0 * next());
+        }
+    }
+}
+
+#[test]
+fn each_form_of_the_function_is_right() {
+    (0..21).for_each(|form| liquid(150, form).assert_right_everywhere());
+}
+
+#[test]
+fn any_units_serve_and_any_term_may_vanish() {
+    // The units of length, energy and charge: ångströms, SI, and two absurd ones.
+    for [length, energy, charge] in
+        [[10.0, 0.24, 1.0], [1e-9, 1.7e-21, 1.6e-19], [1e9, 1e30, 1e9], [1e-12, 1e-40, 1e6]]
+    {
+        for [charged, tabled, owning] in (0..8).map(|bits| [0, 1, 2].map(|bit| f64::from(bits >> bit & 1))) {
+            let mut scene = Scene::new(Cell::cubic(4.0 * length).unwrap(), 1.5 * length, 50, 4, 4, 3);
+            scene.constant *= energy / (charge * charge);
+            scene.charges.iter_mut().for_each(|q| *q *= charged * charge);
+            scene.table.iter_mut().flatten().flatten().for_each(|entry| *entry *= tabled * energy);
+            for own in &mut scene.own {
+                *own = [charge * charge * own[0], energy * own[1], energy * own[2]].map(|term| owning * term);
+            }
+            scene.assert_right_everywhere();
+        }
+    }
+    Scene { own: Vec::new(), ..liquid(100, 0) }.assert_right_everywhere();
+    Scene { constant: 0.0, ..liquid(100, 0) }.assert_right_everywhere();
+}
+
+#[test]
+fn atoms_at_one_point_are_an_error_only_if_they_have_a_bare_term() {
+    // The atoms' share and own parameters, if they are a scaled pair, then the second one's charge and type.
+    let cases = [
+        (Some((0.0, [0.0; 3])), 1.0, 0, true),
+        (Some((0.5, [0.0; 3])), 0.0, 0, true),
+        (Some((0.5, [0.0; 3])), 1.0, 1, false),
+        (Some((0.0, [1.0, 0.0, 0.0])), 0.0, 1, false),
+        (Some((0.0, [0.0, 1.0, 0.0])), 0.0, 1, false),
+        (Some((0.0, [0.0, 0.0, 1.0])), 0.0, 1, false),
+        (None, 0.0, 1, true),
+        (None, 1.0, 1, false),
+        (None, 0.0, 0, false),
+    ];
+    for (form, (scaled, charge, kind, is_allowed)) in
+        [0, 11].into_iter().flat_map(|form| cases.map(|case| (form, case)))
+    {
+        let (mut scene, [first, second]) = (liquid(60, form), [7, 40]);
+        (scene.positions[second], scene.charges[second]) = (scene.positions[first], charge);
+        (scene.types[first], scene.types[second]) = (0, kind);
+        if let Some((share, own)) = scaled {
+            scene.scaled.push(([second as u32, first as u32], share));
+            scene.own.push(own);
+        }
+        for backend in Backend::available() {
+            let single = scene.run(&mut scene.sum::<f32>(backend, 0), true, &Serial);
+            for outcome in [single, scene.run(&mut scene.sum::<f64>(backend, 0), true, &Serial)] {
+                let expected =
+                    if is_allowed { Ok(true) } else { Err(Error::CoincidentCharges { first, second }) };
+                assert_eq!(outcome.map(|(_, closest, _)| closest > 0.01), expected);
+            }
+        }
+        if is_allowed {
+            scene.assert_right_everywhere();
+        }
+    }
+}
+
+#[test]
+fn the_closest_pair_is_the_closest_with_a_bare_term() {
+    let mut scene = liquid(60, 0);
+    (scene.types[7], scene.charges[40]) = (0, 0.0);
+    scene.positions[40] = scene.positions[7].map(|x| x + 0.01);
+    for (kind, counts) in [(0, true), (1, false)] {
+        scene.types[40] = kind;
+        let closest = scene.run(&mut scene.sum::<f32>(Backend::widest(), 0), false, &Serial).unwrap().1;
+        // The coordinates round by 1e-9 of the range.
+        assert_eq!((closest - 0.01 * 3.0_f64.sqrt()).abs() < 1e-8, counts, "{closest}");
+    }
+}
+
+#[test]
+fn threads_the_length_of_the_list_and_a_restart_change_no_bit() {
+    let run = |workers: &dyn Workers, list: usize, restarts: bool| {
+        let (mut scene, mut next) = (liquid(17_000, 3), noise(1));
+        // Without Lennard-Jones terms between them, chance encounters are no error.
+        scene.table.iter_mut().flatten().for_each(|entry| *entry = [0.0, 0.0, entry[2]]);
+        let mut sum = scene.sum::<f32>(Backend::widest(), list);
+        [0.0, 0.01, 0.01, 0.5].map(|stride| {
+            scene.positions.as_flattened_mut().iter_mut().for_each(|x| *x += stride * next());
+            if let Some(history) = sum.history().filter(|_| restarts) {
+                let anchors = Vec::from_iter(sum.anchors());
+                sum = scene.sum(Backend::widest(), list);
+                sum.resume(&history, &anchors, workers).unwrap();
+            }
+            scene.run(&mut sum, true, workers).unwrap()
+        })
+    };
+    let alone = run(&Serial, 1 << 20, false);
+    assert_eq!(alone.each_ref().map(|step| step.2), [true, false, false, true]);
+    assert!(run(&Threads(3), 0, false) == alone);
+    assert!(run(&Interleaved::default(), 1 << 15, false) == alone);
+    assert!(run(&Threads(2), 1 << 20, true) == alone);
+}
+
+#[test]
+fn bad_parameters_are_named_whether_or_not_a_list_is_kept() {
+    let scene = liquid(200, 0);
+    let mut used = scene.sum::<f32>(Backend::widest(), 1 << 14);
+    let before = scene.run(&mut used, true, &Serial).unwrap().0;
+    let changes: [&dyn Fn(&mut Scene); 5] = [
+        &|bad| bad.types[77] = 6,
+        &|bad| bad.types[77] = 1 << 31,
+        &|bad| bad.own[77][0] = f64::NAN,
+        &|bad| bad.own[77][1] = f64::INFINITY,
+        &|bad| bad.own[77][2] = -1e200,
+    ];
+    for change in changes {
+        let mut bad = scene.clone();
+        change(&mut bad);
+        for sum in [&mut used, &mut scene.sum(Backend::widest(), 0)] {
+            assert!(matches!(bad.run(sum, true, &Serial), Err(Error::OutOfRange { index: Some(77), .. })));
+        }
+        assert!(scene.run(&mut used, true, &Serial).unwrap().0 == before);
+    }
+
+    let changes: [&dyn Fn(&mut Scene); 7] = [
+        &|bad| _ = bad.types.pop(),
+        &|bad| _ = bad.own.pop(),
+        &|bad| bad.constant = f64::NAN,
+        &|bad| bad.table[0][2][1] = f64::NAN,
+        &|bad| bad.smooth = vec![1.0; 100],
+        &|bad| bad.truncation = Truncation::cut(1.0).unwrap(),
+        &|bad| bad.truncation = Truncation::switched(Modifier::Switch, 1.0, 2.0).unwrap(),
+    ];
+    for (case, change) in changes.into_iter().enumerate() {
+        let mut bad = scene.clone();
+        change(&mut bad);
+        assert!(bad.run(&mut used, true, &Serial).is_err(), "case {case}");
+    }
+    let (coulomb, lennard_jones) = (PairFunction::new(1, 1.5, &COULOMB).unwrap(), &scene.function().unwrap());
+    let (charges, types) = ((&scene.charges).into(), &scene.types[..]);
+    let terms =
+        NonbondedTerms { charges, coulomb_constant: 1.0, types, lennard_jones, own: &[], by_atom: false };
+    let refusal =
+        used.compute_nonbonded(&scene.cell, &coulomb, (&scene.positions).into(), terms, false, &Serial);
+    assert!(matches!(refusal, Err(Error::OutOfRange { min: 1.5, max: 1.5, .. })));
+}
