@@ -30,6 +30,8 @@ pub const MAX_LENGTH: f64 = 1e15;
 pub const MAX_CUTOFF_CELLS: f64 = 100.0;
 /// The largest C₆, which keeps an atom's weight in any channel below the largest charge.
 pub const MAX_C6: f64 = 1e19;
+/// The largest C₁₂.
+pub const MAX_C12: f64 = 1e38;
 /// The most types in a mixing rule.
 pub const MAX_TYPES: usize = 1024;
 /// The most threads in a plan.

@@ -32,6 +32,7 @@
 //!
 //! | For | See |
 //! |---|---|
+//! | A force field's Coulomb and Lennard-Jones terms | [`Nonbonded`], [`LennardJones`], [`Exceptions`] |
 //! | The r⁻⁶ sum | [`Dispersion`], [`Mixing`], [`Tuner::interaction`] |
 //! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
 //! | Threads, back end and FFT | [`Builder`] |
@@ -54,6 +55,7 @@ mod design;
 mod estimate;
 mod fft;
 mod growth;
+mod lennard_jones;
 mod method;
 mod mixing;
 mod plan;
@@ -73,16 +75,19 @@ pub use fft::Fft;
 #[cfg(feature = "rustfft")]
 pub use fft::RustFft;
 pub use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Prefactor, Real, Table, limits};
-pub use kaiser_pme_core::{Interaction, PairPolynomial, Split, SplitKind};
+pub use kaiser_pme_core::{Interaction, Modifier, PairPolynomial, Split, SplitKind, Truncation};
 pub use kaiser_pme_core::{Spectrum, Window};
 pub use kaiser_pme_kernels::{Backend, Precision, Workers};
+pub use lennard_jones::LennardJones;
 pub use method::Method;
 pub use mixing::{Channel, Channels, Coefficients, Mixing};
 pub use plan::{Builder, Pme, Sums};
 pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};
-pub use solver::{Coulomb, Dispersion, SolverBuilder, SolverSums};
-pub use terms::{Boundary, Contribution, DirectSum, Ewald, Exclusions, Moments, PairTable};
+pub use solver::{Coulomb, Dispersion, Nonbonded, NonbondedMethod, NonbondedSums, SolverBuilder, SolverSums};
+pub use terms::{
+    Boundary, Contribution, DirectSum, Ewald, Exception, Exceptions, Exclusions, Moments, PairTable,
+};
 pub use totals::ChargeTotals;
 pub use tuner::{MeasuredError, Tuned, Tuner, Watch};
 // For the benchmarks. They are no part of the stable interface.
@@ -99,6 +104,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../../docs/whole-sum.md")]
     struct WholeSum;
+    #[doc = include_str!("../../docs/nonbonded.md")]
+    struct Nonbonded;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/tuning.md")]

@@ -1,17 +1,36 @@
 //! How a solver sums, as a value that can be stored and handed to another.
 
+use kaiser_pme_core::Tail;
+
 use crate::bytes::{DAMAGED, Format, Reader, Writer};
 use crate::estimate::ForceError;
 use crate::growth::Conditions;
-use crate::limits::{MAX_CHARGES, MAX_MESH_LINE, MAX_SUPPORT};
-use crate::{Cell, Derivative, Error, Interaction, Prefactor, Settings, Split, SplitKind, WindowKind};
+use crate::limits::{MAX_CHARGES, MAX_MESH_LINE, MAX_SUPPORT, MAX_TYPES};
+use crate::{
+    Cell, Derivative, Error, Interaction, Modifier, Prefactor, Settings, Split, SplitKind, Truncation,
+    WindowKind,
+};
 
 const FORMAT: Format =
     Format { tag: *b"KPME-MET", version: 1, wrong_tag: "the bytes are not a stored method" };
 
 // A value is stored as its place in one of these lists, so new values go at the end.
 const INTERACTIONS: [Interaction; 2] = [Interaction::Coulomb, Interaction::Dispersion];
-const SPLITS: [SplitKind; 3] = [SplitKind::Gaussian, SplitKind::Prolate, SplitKind::Fitted];
+/// A kind of split, and whether it has a Lennard-Jones tail.
+const SPLITS: [(SplitKind, bool); 4] = [
+    (SplitKind::Gaussian, false),
+    (SplitKind::Prolate, false),
+    (SplitKind::Fitted, false),
+    (SplitKind::Fitted, true),
+];
+const MODIFIERS: [Modifier; 6] = [
+    Modifier::None,
+    Modifier::Shift,
+    Modifier::Switch,
+    Modifier::ForceSwitch,
+    Modifier::CharmmSwitch,
+    Modifier::CharmmForceSwitch,
+];
 const WINDOWS: [WindowKind; 4] =
     [WindowKind::BSpline, WindowKind::KaiserBessel, WindowKind::Bessel, WindowKind::Fitted];
 const PREFACTORS: [Prefactor; 2] = [Prefactor::Pppm, Prefactor::Spme];
@@ -45,6 +64,8 @@ pub struct Method {
     pub(crate) keeps_basis: bool,
     /// Whether the direct part of the run error is a bound that holds for any positions.
     pub(crate) is_bounded: bool,
+    /// The most channels of a Lennard-Jones tail. It is 0 for any other split.
+    pub(crate) channels: usize,
     /// That of the pair function's polynomial.
     pub(crate) accuracy: f64,
     pub(crate) tolerance: f64,
@@ -124,7 +145,9 @@ impl Method {
 
     /// The inverse of [`to_bytes`](Self::to_bytes). It refuses bytes that are damaged or from a later release.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        Reader::open(&FORMAT, bytes, Self::read)
+        Some(Reader::open(&FORMAT, bytes, Self::read)?)
+            .filter(|method| method.split.tail().is_none())
+            .ok_or(DAMAGED)
     }
 
     /// The shortest length at which the arrangement of the atoms matters to the error: their spacing, or the
@@ -143,8 +166,12 @@ impl Method {
     pub(crate) fn write(&self, writer: &mut Writer) {
         let Self { split, design, .. } = self;
         writer.choice(&INTERACTIONS, split.interaction());
-        writer.choice(&SPLITS, split.kind());
+        writer.choice(&SPLITS, (split.kind(), split.tail().is_some()));
         writer.numbers(&[split.parameter(), split.cutoff()]);
+        if let Some(tail) = split.tail() {
+            write_tail(writer, tail);
+            writer.count(self.channels);
+        }
         writer.option(self.settings, |writer, settings| {
             settings.mesh().size().into_iter().for_each(|size| writer.count(size));
             writer.count(settings.support());
@@ -163,9 +190,12 @@ impl Method {
     }
 
     pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let (interaction, kind) = (reader.choice(&INTERACTIONS)?, reader.choice(&SPLITS)?);
+        let (interaction, (kind, has_tail)) = (reader.choice(&INTERACTIONS)?, reader.choice(&SPLITS)?);
         let [parameter, cutoff] = reader.sizes()?;
-        let split = Split::new(interaction, kind, parameter, cutoff)?;
+        let (split, channels) = match has_tail {
+            true => (Split::of_tail(read_tail(reader)?, parameter, cutoff)?, reader.count(MAX_TYPES)?),
+            false => (Split::new(interaction, kind, parameter, cutoff)?, 0),
+        };
         let settings = reader.option(|reader| {
             let mut size = || reader.count(MAX_MESH_LINE);
             let settings = Settings::new(split, [size()?, size()?, size()?], reader.count(MAX_SUPPORT)?)?
@@ -188,6 +218,7 @@ impl Method {
             single,
             keeps_basis,
             is_bounded,
+            channels,
             accuracy,
             tolerance,
             run_error,
@@ -197,4 +228,24 @@ impl Method {
             design: Design { cell, summed, charged, strength, pairs_per_charge, density, closest },
         })
     }
+}
+
+fn write_tail(writer: &mut Writer, Tail { truncation, ratio }: Tail) {
+    writer.numbers(&[ratio]);
+    writer.option(
+        Some(truncation).filter(|&truncation| truncation != Truncation::NONE),
+        |writer, truncation| {
+            writer.choice(&MODIFIERS, truncation.modifier());
+            writer.numbers(&[truncation.switch_from(), truncation.cutoff()]);
+        },
+    );
+}
+
+fn read_tail(reader: &mut Reader<'_>) -> Result<Tail, Error> {
+    let [ratio] = reader.sizes()?;
+    let truncation = reader.option(|reader| match (reader.choice(&MODIFIERS)?, reader.sizes()?) {
+        (Modifier::Shift, [_, cutoff]) => Truncation::shifted(cutoff),
+        (modifier, [switch_from, cutoff]) => Truncation::switched(modifier, switch_from, cutoff),
+    })?;
+    Ok(Tail { truncation: truncation.unwrap_or(Truncation::NONE), ratio })
 }

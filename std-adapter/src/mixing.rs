@@ -11,6 +11,9 @@ use crate::{Charges, Error, Real, Split};
 const SYMMETRY: f64 = 1e-12;
 /// The share of a tolerance that is left to the channels which are dropped.
 const DROPPED_SHARE: f64 = 0.1;
+/// What an error calls the matrix, an entry that is out of range, and one that differs from its mirror image.
+pub(crate) const C6_NAMES: [&str; 3] =
+    ["the matrix of C6", "the C6 in the matrix", "the matrix of C6 is not symmetric: its entry"];
 
 /// The C₆ of each pair of types, in −C₆/r⁶.
 ///
@@ -70,36 +73,12 @@ impl Mixing {
     /// The rule with this symmetric matrix, row by row. No entry may be negative.
     pub fn new(types: usize, matrix: &[f64]) -> Result<Self, Error> {
         Error::check_count("the number of types", types, 1, MAX_TYPES)?;
-        Error::check_length("the matrix of C6", types * types, matrix.len())?;
-        for (index, &entry) in matrix.iter().enumerate() {
-            Error::check_range("the C6 in the matrix", entry, 0.0, MAX_C6).map_err(|e| e.at(index))?;
-        }
-        let symmetric = matrix.iter().enumerate().map(|(index, &entry)| {
-            let mirrored = matrix[index % types * types + index / types];
-            if (entry - mirrored).abs() > SYMMETRY * entry {
-                let what = "the matrix of C6 is not symmetric: its entry";
-                Error::check_range(what, entry, mirrored, mirrored).map_err(|e| e.at(index))?;
-            }
-            Ok(0.5 * (entry + mirrored))
-        });
-        Ok(Self { types, matrix: symmetric.collect::<Result<_, Error>>()? })
+        Ok(Self { types, matrix: symmetric(types, matrix, [0.0, MAX_C6], C6_NAMES)? })
     }
 
     /// C₆ = 4 ε σ⁶, with the arithmetic mean of each pair's σ and the geometric mean of their ε.
     pub fn lorentz_berthelot(sigmas: &[f64], epsilons: &[f64]) -> Result<Self, Error> {
-        let types = Error::check_count("the number of types", sigmas.len(), 1, MAX_TYPES)?;
-        Error::check_length("the epsilons", types, epsilons.len())?;
-        for (index, (&sigma, &epsilon)) in sigmas.iter().zip(epsilons).enumerate() {
-            Error::check_range("sigma", sigma, 0.0, MAX_LENGTH).map_err(|e| e.at(index))?;
-            Error::check_range("epsilon", epsilon, 0.0, 1e100).map_err(|e| e.at(index))?;
-        }
-        let entry = |a: usize, b: usize| {
-            4.0 * (epsilons[a] * epsilons[b]).sqrt() * (0.5 * (sigmas[a] + sigmas[b])).powi(6)
-        };
-        Self::new(
-            types,
-            &(0..types * types).map(|index| entry(index / types, index % types)).collect::<Vec<_>>(),
-        )
+        Self::new(sigmas.len(), &by_mixing_rule(sigmas, epsilons, |a, b| 0.5 * (a + b), 6)?)
     }
 
     /// The number of types.
@@ -120,23 +99,7 @@ impl Mixing {
     /// The rule as a sum of channels, in a system with so many atoms of each type. A type without atoms gets no weight.
     pub fn channels(&self, counts: &[usize]) -> Result<Channels, Error> {
         Error::check_length("the counts of the types", self.types, counts.len())?;
-        let (roots, largest) =
-            (counts.iter().map(|&count| (count as f64).sqrt()), self.matrix.iter().copied());
-        let (roots, unit): (Vec<_>, _) = (roots.collect(), largest.fold(f64::MIN_POSITIVE, f64::max));
-        // The eigenvectors of this matrix are those of the one with a row for each atom.
-        let entry = |a: usize, b: usize| roots[a] * roots[b] * (self.matrix[a * self.types + b] / unit);
-        let eigen = SymmetricEigen::new(DMatrix::from_fn(self.types, self.types, entry));
-        let noise = 4.0 * f64::EPSILON * (self.types as f64).sqrt() * eigen.eigenvalues.amax();
-
-        let terms = eigen.eigenvalues.iter().zip(eigen.eigenvectors.column_iter());
-        let channel = |(&value, vector): (&f64, nalgebra::DVectorView<'_, f64>)| {
-            let size = (unit * value.abs()).sqrt();
-            let is_idle = |kind: usize| counts[kind] == 0 || self.is_inert(kind);
-            let weight = |kind| if is_idle(kind) { 0.0 } else { size * vector[kind] / roots[kind] };
-            Channel { eigenvalue: unit * value, weights: (0..self.types).map(weight).collect() }
-        };
-        let mut all: Vec<_> = terms.filter(|(value, _)| value.abs() > noise).map(channel).collect();
-        all.sort_by(|a, b| b.eigenvalue.abs().total_cmp(&a.eigenvalue.abs()));
+        let all = strongest_channels(counts, |a, b| self.matrix[a * self.types + b])?;
 
         // Errors follow the square of the weights, so larger ones set a share of the tolerance aside.
         let kept = if all.len() > 1 { 1.0 - DROPPED_SHARE } else { 1.0 };
@@ -190,4 +153,78 @@ impl Channel {
     pub fn sign(&self) -> f64 {
         self.eigenvalue.signum()
     }
+
+    /// Σw² over all atoms.
+    pub(crate) fn strength(&self) -> f64 {
+        self.eigenvalue.abs()
+    }
+}
+
+/// Checks a matrix by type, and makes it symmetric to the last bit.
+pub(crate) fn symmetric(
+    types: usize,
+    matrix: &[f64],
+    [least, most]: [f64; 2],
+    [whole, out_of_range, unlike]: [&'static str; 3],
+) -> Result<Arc<[f64]>, Error> {
+    Error::check_length(whole, types * types, matrix.len())?;
+    for (index, &entry) in matrix.iter().enumerate() {
+        Error::check_range(out_of_range, entry, least, most).map_err(|e| e.at(index))?;
+    }
+    let mean = |(index, &entry): (usize, &f64)| {
+        let mirrored = matrix[index % types * types + index / types];
+        if (entry - mirrored).abs() > SYMMETRY * entry.abs() {
+            Error::check_range(unlike, entry, mirrored, mirrored).map_err(|e| e.at(index))?;
+        }
+        Ok(0.5 * (entry + mirrored))
+    };
+    matrix.iter().enumerate().map(mean).collect()
+}
+
+/// The matrix of 4 ε σᵖ, with this mean of each pair's σ and the geometric mean of their ε.
+pub(crate) fn by_mixing_rule(
+    sigmas: &[f64],
+    epsilons: &[f64],
+    mean: fn(f64, f64) -> f64,
+    power: i32,
+) -> Result<Vec<f64>, Error> {
+    let types = Error::check_count("the number of types", sigmas.len(), 1, MAX_TYPES)?;
+    Error::check_length("the epsilons", types, epsilons.len())?;
+    for (index, (&sigma, &epsilon)) in sigmas.iter().zip(epsilons).enumerate() {
+        Error::check_range("sigma", sigma, 0.0, MAX_LENGTH).map_err(|e| e.at(index))?;
+        Error::check_range("epsilon", epsilon, 0.0, 1e100).map_err(|e| e.at(index))?;
+    }
+    let entry = |a: usize, b: usize| {
+        4.0 * (epsilons[a] * epsilons[b]).sqrt() * mean(sigmas[a], sigmas[b]).powi(power)
+    };
+    Ok((0..types * types).map(|index| entry(index / types, index % types)).collect())
+}
+
+/// The channels of any symmetric matrix by type, among so many atoms of each, with the strongest first.
+pub(crate) fn strongest_channels(
+    counts: &[usize],
+    entry: impl Fn(usize, usize) -> f64,
+) -> Result<Vec<Channel>, Error> {
+    let acts = |&kind: &usize| (0..counts.len()).any(|other| counts[other] > 0 && entry(kind, other) != 0.0);
+    let kinds: Vec<_> = (0..counts.len()).filter(|&kind| counts[kind] > 0).filter(acts).collect();
+    if kinds.is_empty() {
+        return Ok(Vec::new());
+    }
+    let roots: Vec<_> = kinds.iter().map(|&kind| (counts[kind] as f64).sqrt()).collect();
+    let matrix = DMatrix::from_fn(kinds.len(), kinds.len(), |a, b| entry(kinds[a], kinds[b]));
+    let unit = Error::check_range("the largest coefficient on the mesh", matrix.amax(), 0.0, f64::MAX)?;
+    // The eigenvectors of this matrix are those of the one with a row for each atom.
+    let eigen =
+        SymmetricEigen::new(matrix.map_with_location(|a, b, entry| roots[a] * roots[b] * (entry / unit)));
+    let noise = 4.0 * f64::EPSILON * (kinds.len() as f64).sqrt() * eigen.eigenvalues.amax();
+
+    let channel = |(&value, vector): (&f64, nalgebra::DVectorView<'_, f64>)| {
+        let (size, mut weights) = ((unit * value.abs()).sqrt(), vec![0.0; counts.len()]);
+        (0..kinds.len()).for_each(|row| weights[kinds[row]] = size * vector[row] / roots[row]);
+        Channel { eigenvalue: unit * value, weights }
+    };
+    let terms = eigen.eigenvalues.iter().zip(eigen.eigenvectors.column_iter());
+    let mut all: Vec<_> = terms.filter(|(value, _)| value.abs() > noise).map(channel).collect();
+    all.sort_by(|a, b| b.strength().total_cmp(&a.strength()));
+    Ok(all)
 }

@@ -1,10 +1,14 @@
 //! Measures the error of a frame against a second sum that is twelve times as accurate.
 //!
 //! That sum has the same cutoff, so it takes its pairs from the same list. An audit costs about two steps.
+//! `tail_audit` has what differs for a Lennard-Jones term.
 
-use super::evaluator::{Evaluator, Job};
+use super::evaluator::Evaluator;
+use super::job::Job;
 use super::pair_list::PairList;
 use super::results::{Results, Wanted};
+use super::tail_audit::{self, MemberPairs};
+use super::term::Role;
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::method::Method;
 use crate::tuner::whole::reference_for;
@@ -30,49 +34,64 @@ pub(super) struct Measurement {
 #[derive(Default)]
 pub(super) struct Audit {
     reference: Option<Method>,
-    /// The reference at work, and the difference of the two sums. They can be made again at any time.
-    memory: Option<(Evaluator, Results)>,
+    memory: Option<Memory>,
     /// The frame's count of calls at the last audit.
     last_call: Option<u64>,
 }
 
+/// What an audit works in. It can be made again at any time.
+struct Memory {
+    reference: Evaluator,
+    difference: Results,
+    members: MemberPairs,
+}
+
 impl Audit {
-    /// The error of results that have their sums. There is none if no reference can be made in this cell.
+    /// The error of results that have their sums, which the evaluator has just made. There is none if no reference
+    /// can be made in this cell. A Lennard-Jones term needs no `pairs`.
     pub(super) fn measure(
         &mut self,
         job: Job<'_>,
-        method: &Method,
-        pairs: &mut PairList,
+        evaluator: &mut Evaluator,
+        pairs: Option<&mut PairList>,
         results: &Results,
     ) -> Result<Option<Measurement>, Error> {
-        let Job { setup, frame, term } = job;
-        let (mut reference, mut difference) = match self.take_memory(job, method) {
+        let (Job { setup, frame, term }, method) = (job, evaluator.method);
+        let mut memory = match self.take_memory(job, &method) {
             Ok(memory) => memory,
             Err(error @ (Error::OutOfMemory { .. } | Error::Interrupted { .. })) => return Err(error),
             Err(_) => return Ok(None),
         };
-        difference.start_against(results, &*setup.workers)?;
-        reference.add(
-            job,
-            Wanted { sums: true, ..Wanted::default() },
-            pairs,
-            &mut difference,
-            &mut |_| {},
-        )?;
+        let (Memory { reference, difference, members }, workers) = (&mut memory, &*setup.workers);
+        let (wanted, mut pair_sums) = (Wanted { sums: true, ..Wanted::default() }, Contribution::default());
+        if let Some(pairs) = pairs.filter(|_| term.role != Role::LennardJones) {
+            difference.clear(frame.len(), wanted, workers)?;
+            difference.subtract(results, workers);
+            reference.add(job, wanted, pairs, difference, &mut |_| {})?;
+        } else {
+            pair_sums = members.difference(job, [evaluator, reference], difference)?;
+            difference.subtract(results, workers);
+            reference.add_long_range(job, wanted, difference, &mut |_| {})?;
+            difference.note_forces(workers);
+        }
 
-        let [found, right] = [results, &difference].map(|results| Contribution::from(results.sums(term)));
-        let errors = Errors::of(term.totals.charged(), difference.squares, found + right.scaled(-1.0));
+        let [found, right] = [results, difference].map(|results| Contribution::from(results.sums(term)));
+        let of_sums = found + (right + pair_sums).scaled(-1.0);
+        let errors = Errors::of(term.totals.charged(), difference.squares, of_sums);
         // Near the limits of f64 the reference is not much better, and its own error is then taken out.
         let unit = term.factor() / (reference.method.estimate / method.estimate).hypot(1.0);
-        let level = Bounds::new(&frame.cell, term.totals, false).equivalent(errors, 0.0);
+        let level = match term.role {
+            Role::LennardJones => errors.force().max(tail_audit::level(job, of_sums)),
+            _ => Bounds::new(&frame.cell, term.totals, false).equivalent(errors, 0.0),
+        };
 
         let is_frequent =
             self.last_call.replace(frame.calls).is_some_and(|last| frame.calls - last <= FREQUENT);
-        self.memory = (frame.len() <= MOST_KEPT_SLOTS || is_frequent).then_some((reference, difference));
+        self.memory = (frame.len() <= MOST_KEPT_SLOTS || is_frequent).then_some(memory);
         Ok(Some(Measurement { force: unit * errors.force(), level: unit * level }))
     }
 
-    fn take_memory(&mut self, job: Job<'_>, method: &Method) -> Result<(Evaluator, Results), Error> {
+    fn take_memory(&mut self, job: Job<'_>, method: &Method) -> Result<Memory, Error> {
         let cell = method.basis(&job.frame.cell, &job.frame.reduced);
         let serves = |reference: &Method| {
             let mut lengths = cell.lengths().into_iter().zip(reference.design.cell.lengths());
@@ -82,9 +101,14 @@ impl Audit {
         if let Some(memory) = self.memory.take().filter(|_| known.is_some()) {
             return Ok(memory);
         }
-        let reference = known.map_or_else(|| reference_for(&job.term.options, method, cell), Ok)?;
+        let reference = match known {
+            Some(reference) => reference,
+            None if job.term.role == Role::LennardJones => tail_audit::reference_for(job, method, cell)?,
+            None => reference_for(&job.term.options, method, cell)?,
+        };
         self.reference = Some(reference);
-        Ok((Evaluator::new(job.setup, reference, reference.single)?, Results::default()))
+        let (difference, members) = Default::default();
+        Ok(Memory { reference: Evaluator::new(job.setup, reference, reference.single)?, difference, members })
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {
@@ -93,7 +117,10 @@ impl Audit {
 
     pub(super) fn read(reader: &mut Reader<'_>, method: &Method) -> Result<Self, Error> {
         let reference = reader.option(Method::read)?;
-        let key = |method: &Method| (method.split.interaction(), method.split.cutoff());
+        // The reference of a tail has a cutoff of its own.
+        let key = |Method { split, .. }: &Method| {
+            (split.interaction(), split.tail().map(|tail| tail.truncation).ok_or(split.cutoff()))
+        };
         let belongs = reference.is_none_or(|reference| key(&reference) == key(method));
         if belongs { Ok(Self { reference, ..Self::default() }) } else { Err(DAMAGED) }
     }

@@ -1,7 +1,7 @@
 //! A frame whose error was measured, and what it tells about the error of a later one.
 
 use super::audit::Measurement;
-use super::evaluator::Job;
+use super::job::Job;
 use super::passes::sum_of;
 use super::results::Results;
 use super::term::Term;

@@ -6,19 +6,22 @@ use std::sync::Arc;
 
 use super::setup::Setup;
 use super::state::Solver;
+use super::term::{Role, Term};
 use crate::plan::Threads;
 use crate::tuner::Options;
 use crate::{
-    Backend, Boundary, Cell, ChargeTotals, Error, Exclusions, Interaction, Precision, Tuner, Workers,
+    Backend, Boundary, Cell, ChargeTotals, Error, Exceptions, Exclusions, Interaction, LennardJones,
+    Precision, Tuner, Workers,
 };
 
-/// The options of the solver `S`. [`Coulomb::builder`](crate::Coulomb::builder) and
-/// [`Dispersion::builder`](crate::Dispersion::builder) make one.
+/// The options of the solver `S`. Each solver's `builder` makes one, as
+/// [`Coulomb::builder`](crate::Coulomb::builder) does.
 #[must_use]
 pub struct SolverBuilder<S> {
     cell: Cell,
     tuner: Tuner<'static>,
     exclusions: Exclusions,
+    pub(super) exceptions: Option<Exceptions>,
     pub(super) boundary: Option<Boundary>,
     pub(super) chooses_gap: bool,
     frames: usize,
@@ -32,6 +35,7 @@ impl<S> SolverBuilder<S> {
             cell,
             tuner: Tuner::from_totals(cell, ChargeTotals::default()),
             exclusions: Exclusions::default(),
+            exceptions: None,
             boundary: None,
             chooses_gap: false,
             frames: usize::MAX,
@@ -82,20 +86,54 @@ impl<S> SolverBuilder<S> {
 
     /// A solver with one term for each interaction.
     pub(super) fn solver<T: Precision>(self, interactions: &[Interaction]) -> Result<Box<Solver>, Error> {
-        let Self { cell, tuner, exclusions, boundary, chooses_gap, frames, threads, .. } = self;
+        let terms = |options: &Options| {
+            interactions
+                .iter()
+                .map(|&interaction| Term::new(options.with_interaction(interaction), Role::Alone))
+                .collect()
+        };
+        let exceptions = Exceptions::of_one_term(self.exclusions.clone());
+        self.with_terms::<T>(terms, exceptions, None)
+    }
+
+    /// A solver with a Coulomb term that carries a Lennard-Jones term.
+    pub(super) fn nonbonded<T: Precision>(mut self, table: LennardJones) -> Result<Box<Solver>, Error> {
+        let terms = |options: &Options| {
+            let coulomb = Term::new(options.with_interaction(Interaction::Coulomb), Role::Carrier);
+            vec![coulomb, Term::new(options.for_lennard_jones(), Role::LennardJones)]
+        };
+        let exceptions =
+            self.exceptions.take().map_or_else(|| Exceptions::of_exclusions(self.exclusions.clone()), Ok)?;
+        self.with_terms::<T>(terms, exceptions, Some(table))
+    }
+
+    fn with_terms<T: Precision>(
+        self,
+        terms: impl FnOnce(&Options) -> Vec<Term>,
+        exceptions: Exceptions,
+        lennard_jones: Option<LennardJones>,
+    ) -> Result<Box<Solver>, Error> {
+        let Self { cell, tuner, boundary, chooses_gap, frames, threads, .. } = self;
         Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
         let options = tuner.precision::<T>().options;
         if options.has_ranks() {
             return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
         }
-        let terms: Vec<_> =
-            interactions.iter().map(|&interaction| options.with_interaction(interaction)).collect();
-        terms.iter().try_for_each(Options::check)?;
+        let terms = terms(&options);
+        terms.iter().try_for_each(|term| term.options.check())?;
         let (Options { single, backend, .. }, workers) = (options, threads.start()?);
-        Ok(Solver::new(
-            Setup { cell, single, backend, exclusions, boundary, chooses_gap, frames, workers },
-            terms,
-        ))
+        let setup = Setup {
+            cell,
+            single,
+            backend,
+            exceptions,
+            lennard_jones,
+            boundary,
+            chooses_gap,
+            frames,
+            workers,
+        };
+        Ok(Solver::new(setup, terms))
     }
 }
 

@@ -43,7 +43,8 @@ impl Solver {
             if reader.list(Reader::word)? != self.kind() {
                 return Err(OTHER_SOLVER);
             }
-            let terms = self.frame.terms.iter().map(|term| Term::new(term.options.clone())).collect();
+            let terms =
+                self.frame.terms.iter().map(|term| Term::new(term.options.clone(), term.role)).collect();
             let (cell, mut frame) = (reader.cell()?, Frame::read(reader, terms)?);
             let mut summation = || reader.option(|reader| Summation::read(reader, setup, &mut frame));
             let (current, spare, tunings) = (summation()?, summation()?, reader.word()?);

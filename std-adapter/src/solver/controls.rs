@@ -8,11 +8,6 @@ macro_rules! controls {
             self.solver.setup.cell = cell;
         }
 
-        /// Replaces the excluded and scaled pairs for the frames that follow.
-        pub fn set_exclusions(&mut self, exclusions: $crate::Exclusions) {
-            self.solver.set_exclusions(exclusions);
-        }
-
         /// The cell.
         pub fn cell(&self) -> $crate::Cell {
             self.solver.setup.cell
@@ -21,19 +16,6 @@ macro_rules! controls {
         /// The instruction set in use.
         pub fn backend(&self) -> $crate::Backend {
             self.solver.setup.backend
-        }
-
-        /// The method in use. There is none until one is given, or a frame has an atom that interacts.
-        pub fn method(&self) -> Option<&$crate::Method> {
-            self.solver.method()
-        }
-
-        /// Takes a method from another solver, in place of tuning. Unless the solver is [frozen](Self::freeze), it
-        /// still replaces that method on a frame where it misses the tolerance.
-        ///
-        /// It fails if the method is for another interaction.
-        pub fn set_method(&mut self, method: &$crate::Method) -> Result<(), $crate::Error> {
-            self.solver.set_methods(&[Some(*method)])
         }
 
         /// Keeps the present method from now on, so that the energy is a function of the frame alone, up to
@@ -92,4 +74,29 @@ macro_rules! controls {
         }
     };
 }
-pub(super) use controls;
+
+/// Gives a front with one term those calls, and the ones for its exclusions and its method.
+macro_rules! controls_of_one_term {
+    () => {
+        $crate::solver::controls::controls!();
+
+        /// Replaces the excluded and scaled pairs for the frames that follow.
+        pub fn set_exclusions(&mut self, exclusions: $crate::Exclusions) {
+            self.solver.set_exceptions($crate::Exceptions::of_one_term(exclusions));
+        }
+
+        /// The method in use. There is none until one is given, or a frame has an atom that interacts.
+        pub fn method(&self) -> Option<&$crate::Method> {
+            self.solver.method()
+        }
+
+        /// Takes a method from another solver, in place of tuning. Unless the solver is [frozen](Self::freeze), it
+        /// still replaces that method on a frame where it misses the tolerance.
+        ///
+        /// It fails if the method is for another interaction.
+        pub fn set_method(&mut self, method: &$crate::Method) -> Result<(), $crate::Error> {
+            self.solver.set_methods(&[Some(*method)])
+        }
+    };
+}
+pub(super) use {controls, controls_of_one_term};

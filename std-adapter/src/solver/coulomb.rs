@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::builder::SolverBuilder;
-use super::controls::controls;
+use super::controls::controls_of_one_term;
 use super::long_range::Stage;
 use super::state::Solver;
 use super::step::{Call, Input, Output};
@@ -131,7 +131,7 @@ impl<T: Precision> Coulomb<T> {
             .map(drop)
     }
 
-    controls!();
+    controls_of_one_term!();
 
     /// Replaces the boundary for the frames that follow. `None` is a conductor.
     pub fn set_boundary(&mut self, boundary: Option<Boundary>) {

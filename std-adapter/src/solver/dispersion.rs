@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::builder::SolverBuilder;
-use super::controls::controls;
+use super::controls::controls_of_one_term;
 use super::long_range::Stage;
 use super::state::Solver;
 use super::step::{Call, Input, Output};
@@ -109,7 +109,7 @@ impl<T: Precision> Dispersion<T> {
             .map(drop)
     }
 
-    controls!();
+    controls_of_one_term!();
 
     /// The [channels](crate::Channel) that the long range of the last frame took. It is 1 for geometric mixing.
     pub fn channels(&self) -> usize {

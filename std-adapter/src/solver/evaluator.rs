@@ -1,40 +1,47 @@
 //! One method at work on one term.
 
-use super::frame::Frame;
-use super::long_range::{self, LongRange, SignedChannel, Stage};
+use std::sync::Arc;
+
+use super::job::Job;
+use super::long_range::{self, ChannelSum, LongRange, Request, SignedChannel, Stage};
 use super::pair_list::{Function, PairList};
 use super::results::{Parts, Results, Wanted};
 use super::setup::Setup;
-use super::term::Term;
-use crate::allocation::resize;
+use super::tail_model::TailModel;
+use super::tail_sum::TailSum;
+use super::term::{Role, Term};
+use crate::Error;
 use crate::method::Method;
 use crate::tuner::neighbour_force;
-use crate::{Error, Sums};
 
 /// Where forces cancel, as in a crystal, their rounding is still so many ε of the force between neighbours.
 const LEAST_ROUNDING: f64 = 3.0;
 
 pub(super) struct Evaluator {
     pub(super) method: Method,
-    pub(super) long_range: Box<dyn LongRange>,
-    function: Function,
-    /// Scratch for the weights and the potentials of one channel of a mixing rule.
-    channel: [Vec<f64>; 2],
-}
-
-/// One frame as an evaluator sees it.
-#[derive(Clone, Copy)]
-pub(super) struct Job<'a> {
-    pub(super) setup: &'a Setup,
-    pub(super) frame: &'a Frame,
-    pub(super) term: &'a Term,
+    /// A Lennard-Jones term has none if the pairs reach the end of its function.
+    pub(super) long_range: Option<Box<dyn LongRange>>,
+    /// For a Lennard-Jones term it is a stand-in for the carrier's, on frames without charges.
+    pub(super) function: Function,
+    pub(super) tail: Option<TailSum>,
+    channels: ChannelSum,
 }
 
 impl Evaluator {
     /// `single` is the float of the mesh.
     pub(super) fn new(setup: &Setup, method: Method, single: bool) -> Result<Self, Error> {
-        let long_range = long_range::of_method(&method, single, setup.backend, &setup.workers)?;
-        Ok(Self { method, long_range, function: Function::of(&method)?, channel: Default::default() })
+        let tail = method.split.tail().map(|tail| TailSum::new(setup, &method, tail, single)).transpose()?;
+        let long_range = (tail.is_none() || method.settings.is_some())
+            .then(|| long_range::of_method(&method, single, setup.backend, &setup.workers))
+            .transpose()?;
+        let function =
+            if tail.is_some() { Function::stand_in(method.split.cutoff()) } else { Function::of(&method) }?;
+        Ok(Self { method, long_range, function, tail, channels: ChannelSum::default() })
+    }
+
+    /// That of a Lennard-Jones term on this frame.
+    pub(super) fn model(&mut self, job: Job<'_>) -> Result<Arc<TailModel>, Error> {
+        self.tail.as_mut().expect("the term has a tail").model(job, &self.method)
     }
 
     /// Adds the term to results that have the right lengths, and calls `done` after each stage.
@@ -46,65 +53,74 @@ impl Evaluator {
         results: &mut Results,
         done: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
-        let (Job { frame, term, .. }, workers) = (job, &*job.setup.workers);
         if wanted.parts != Parts::PairsAlone {
-            self.long_range.set_cell(self.method.basis(&frame.cell, &frame.reduced))?;
-            self.add_long_range(job, wanted.sums, results, done)?;
-            results.note_long_range(wanted, workers)?;
+            self.add_long_range(job, wanted, results, done)?;
         }
-        pairs.add(frame, term, &self.function, wanted.sums, results, workers)?;
-        results.note_forces(workers);
-        results.rounding = self.pair_rounding(job, pairs, results);
-        done(Stage::Direct);
+        if self.tail.is_none() {
+            self.add_pairs(job, wanted, pairs, results)?;
+            done(Stage::Direct);
+        }
         Ok(())
     }
 
-    fn add_long_range(
+    pub(super) fn add_long_range(
         &mut self,
-        Job { frame, term, .. }: Job<'_>,
-        with_sums: bool,
+        job @ Job { frame, term, .. }: Job<'_>,
+        wanted: Wanted,
         results: &mut Results,
         done: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
-        let Results { forces, potentials, .. } = results;
-        let wants_potentials = !potentials.is_empty();
-        let Some(channels) = term.channels() else {
+        let (method, with_sums, mut long_range) = (&self.method, wanted.sums, self.long_range.as_deref_mut());
+        long_range
+            .iter_mut()
+            .try_for_each(|mesh| mesh.set_cell(method.basis(&frame.cell, &frame.reduced)))?;
+        if let Some(tail) = &mut self.tail {
+            tail.add((job, method), (long_range, &mut self.channels), with_sums, results, done)?;
+            results.note_long_range(wanted, &*job.setup.workers)?;
+            results.sizes[1] = results.sizes[0];
+            return Ok(());
+        }
+
+        let (long_range, Results { forces, potentials, .. }) =
+            (long_range.expect("a power has one"), &mut *results);
+        (results.long_range, results.channels) = if let Some(channels) = term.channels() {
+            let density = if method.is_bounded { f64::INFINITY } else { method.design.density };
+            let needed = channels.needed(&method.split, density, method.tolerance / term.factor());
+            let (atoms, request) =
+                ((&frame.positions[..], &term.types[..]), Request { with_sums, forces, potentials });
+            (self.channels.add(long_range, needed, atoms, request, done)?, needed.len())
+        } else {
             let channel =
                 SignedChannel { system: frame.system(&term.weights), sign: 1.0, follows: false, with_sums };
-            let potentials = wants_potentials.then_some(&mut potentials[..]);
-            (results.long_range, results.channels) =
-                (self.long_range.add(&channel, forces, potentials, done)?, 1);
-            return Ok(());
+            let potentials = (!potentials.is_empty()).then_some(&mut potentials[..]);
+            (long_range.add(&channel, forces, potentials, done)?, 1)
         };
+        results.note_long_range(wanted, &*job.setup.workers)
+    }
 
-        let Method { split, tolerance, is_bounded, design, .. } = self.method;
-        let density = if is_bounded { f64::INFINITY } else { design.density };
-        let needed = channels.needed(&split, density, tolerance / term.factor());
-        let ([weights, own], mut sums) = (&mut self.channel, Sums::default());
-        for (index, channel) in needed.iter().enumerate() {
-            term.fill_channel(channel, weights)?;
-            own.clear();
-            resize(own, potentials.len(), 0.0)?;
-            let (system, sign) = (frame.system(weights), channel.sign());
-            let channel = SignedChannel { system, sign, follows: index > 0, with_sums };
-            sums = sums.plus(self.long_range.add(&channel, forces, wants_potentials.then_some(own), done)?);
-            for ((sum, weight), potential) in potentials.iter_mut().zip(&*weights).zip(&*own) {
-                *sum += weight * potential;
-            }
-        }
-        (results.long_range, results.channels) = (sums, needed.len());
+    pub(super) fn add_pairs(
+        &self,
+        job: Job<'_>,
+        wanted: Wanted,
+        pairs: &mut PairList,
+        results: &mut Results,
+    ) -> Result<(), Error> {
+        pairs.add(job, &self.function, wanted.sums, results)?;
+        results.note_forces(&*job.setup.workers);
+        results.rounding = self.pair_rounding(job, pairs, results);
         Ok(())
     }
 
     /// An estimate from above of the RMS force error that the pair kernel's float causes, in the caller's units.
     fn pair_rounding(&self, Job { frame, term, .. }: Job<'_>, pairs: &PairList, results: &Results) -> f64 {
         let interaction = term.options.interaction();
-        let epsilon = if pairs.is_single() { f32::EPSILON.into() } else { f64::EPSILON };
-        let force = (results.squares / term.totals.charged() as f64).sqrt();
+        let (power, atoms) = match term.role {
+            Role::Carrier => (Term::STEEPEST_POWER, frame.len()),
+            _ => (interaction.power(), term.totals.charged()),
+        };
+        let force = (results.squares / atoms as f64).sqrt();
         let neighbours = neighbour_force(interaction, &frame.cell, term.totals, self.method.design.closest);
-        // A force falls as the power p + 1 of the distance, which is off by up to ε of itself and half a step.
-        // The subtraction of the smooth part was measured to add as much as two more powers.
-        let relative = f64::from(interaction.power() + 3) * epsilon.hypot(0.5 * pairs.found.coarseness);
-        term.factor() * (relative * force).hypot(LEAST_ROUNDING * epsilon * neighbours)
+        term.factor()
+            * (pairs.rounding_share(power) * force).hypot(LEAST_ROUNDING * pairs.epsilon() * neighbours)
     }
 }

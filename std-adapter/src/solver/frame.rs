@@ -4,7 +4,7 @@
 
 use super::motion::{Mover, sample};
 use super::passes::{part_length, sum_over};
-use super::term::{Parameters, Term};
+use super::term::{Parameters, Role, Term};
 use crate::allocation::{reserve, resize};
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
@@ -24,6 +24,12 @@ const MANY: f64 = 2048.0;
 const STRIDE: usize = 11;
 /// The atoms whose new positions are held beside their old ones.
 const BLOCK: usize = 16 * STRIDE;
+/// The shares of a nonbonded solver's tolerance for its Coulomb and its Lennard-Jones term. Their squares add up to 1.
+/// The Coulomb mesh is the dearer one, so it gets most.
+const SHARES: [f64; 2] = [0.92, 0.39];
+/// The error of the atoms that have a Lennard-Jones function counts for less if they are few among the charges, but
+/// never for less than this.
+const LEAST_DILUTION: f64 = 0.5;
 
 pub(super) struct Frame {
     /// The caller's cell, with any gap that the solver has chosen.
@@ -86,15 +92,13 @@ impl Frame {
         self.chosen.as_ref().map_or(self.count, Vec::len)
     }
 
-    /// The caller's index of the atom in a slot.
-    #[inline]
-    pub(super) fn index(&self, slot: usize) -> usize {
-        self.chosen.as_ref().map_or(slot, |chosen| chosen[slot] as usize)
-    }
-
-    /// The terms that have a weight, with their places.
+    /// The terms that need a method, with their places.
     pub(super) fn active_terms(&self) -> impl Iterator<Item = (usize, &Term)> {
         self.terms.iter().enumerate().filter(|(_, term)| !term.is_idle())
+    }
+
+    pub(super) fn is_nonbonded(&self) -> bool {
+        self.terms[0].role == Role::Carrier
     }
 
     pub(super) fn system<'a>(&'a self, weights: &'a [f64]) -> System<'a, f64> {
@@ -111,12 +115,7 @@ impl Frame {
 
     /// An error that names slots, with the caller's indices in their place.
     pub(super) fn for_caller(&self, error: Error) -> Error {
-        match error {
-            Error::CoincidentCharges { first, second } => {
-                Error::CoincidentCharges { first: self.index(first), second: self.index(second) }
-            }
-            other => other,
-        }
+        self.chosen.as_ref().map_or(error, |chosen| renumbered(error, chosen))
     }
 
     pub(super) fn forget_exclusions(&mut self) {
@@ -136,7 +135,9 @@ impl Frame {
         for (term, &parameters) in self.terms.iter_mut().zip(parameters) {
             is_new |= term.update(count, parameters)?;
         }
-        let needs_all = choice.with_potentials && self.terms.iter().any(Term::has_potentials);
+        // Any atom of a nonbonded solver may be in an exception that has parameters of its own.
+        let needs_all =
+            self.is_nonbonded() || choice.with_potentials && self.terms.iter().any(Term::has_potentials);
         if is_new || needs_all && self.chosen.is_some() {
             self.choose(count, needs_all, choice.afresh)?;
             for term in &mut self.terms {
@@ -145,11 +146,21 @@ impl Frame {
                     None => term.gather(0..count, count)?,
                 }
             }
+            self.share_tolerance();
         }
         self.is_gathered = true;
         let most_charged = self.terms.iter().map(|term| term.totals.charged()).max().unwrap_or(0);
         self.needed = if needs_all { count } else { most_charged };
         self.load_exclusions(exclusions)
+    }
+
+    /// Divides the tolerance of a nonbonded solver between its terms, whose errors add in squares.
+    fn share_tolerance(&mut self) {
+        let [coulomb @ Term { role: Role::Carrier, .. }, lennard_jones] = &mut self.terms[..] else { return };
+        let shares = if coulomb.has_weight() && lennard_jones.has_weight() { SHARES } else { [1.0; 2] };
+        let members = lennard_jones.members.len() as f64 / coulomb.totals.charged().max(1) as f64;
+        lennard_jones.dilution = members.sqrt().clamp(LEAST_DILUTION, 1.0);
+        (coulomb.share, lennard_jones.share) = (shares[0], shares[1] / lennard_jones.dilution);
     }
 
     pub(super) fn load_exclusions(&mut self, exclusions: &Exclusions) -> Result<(), Error> {
@@ -178,7 +189,7 @@ impl Frame {
         }
 
         let (chosen, terms, before) = (self.chosen.as_deref(), &self.terms[..], sample(&self.positions));
-        let active = || terms.iter().filter(|term| !term.is_idle());
+        let active = || terms.iter().filter(|term| term.has_weight());
         let stride = if active().all(|term| MANY * term.concentration <= 1.0) { STRIDE } else { 1 };
         let [moved, far] =
             sum_over(workers, self.positions.chunks_mut(length).enumerate(), |(part, positions)| {
@@ -280,5 +291,15 @@ fn copy_positions<S: Real>(
     for (copy, slot) in copies.iter_mut().zip(first..) {
         let index = chosen.map_or(slot, |chosen| chosen[slot] as usize);
         *copy = given.get(index).expect("the count was checked");
+    }
+}
+
+/// An error that names atoms by their places in a list, with the list's entries in their place.
+pub(super) fn renumbered(error: Error, atoms: &[u32]) -> Error {
+    match error {
+        Error::CoincidentCharges { first, second } => {
+            Error::CoincidentCharges { first: atoms[first] as usize, second: atoms[second] as usize }
+        }
+        other => other,
     }
 }

@@ -1,5 +1,7 @@
 //! The calls that look at a frame without summing it for the caller: measuring the error, and probing points.
 
+use super::evaluator::Evaluator;
+use super::long_range::LongRange;
 use super::motion::wrapped;
 use super::state::Solver;
 use super::step::Input;
@@ -24,7 +26,7 @@ impl Solver {
         let (split, input) = (evaluator.method.split, frame.pair_input(term)?);
         let function = (&split, evaluator.method.accuracy);
         let pairs = measure_pairs(self.setup.backend, single, &frame.cell, function, &input)?;
-        let long_range = evaluator.long_range.measure(&input.system)?;
+        let long_range = long_range_of(evaluator).measure(&input.system)?;
         Ok(long_range.of_solver(pairs, split.interaction()).scaled(term.factor()))
     }
 
@@ -54,7 +56,7 @@ impl Solver {
         direct.probe(&frame.positions, &term.weights, &places, &mut own_potentials, &mut own_fields)?;
 
         places.iter_mut().for_each(|place| *place = wrapped(&frame.cell, *place));
-        evaluator.long_range.probe(&places, &mut own_potentials, &mut own_fields)?;
+        long_range_of(evaluator).probe(&places, &mut own_potentials, &mut own_fields)?;
 
         let (constant, factor) = (term.options.constant, term.options.constant * term.unit);
         for (index, (&potential, &field)) in own_potentials.iter().zip(&own_fields).enumerate() {
@@ -72,4 +74,8 @@ impl Solver {
         }
         Ok(())
     }
+}
+
+fn long_range_of(evaluator: &mut Evaluator) -> &mut dyn LongRange {
+    evaluator.long_range.as_deref_mut().expect("a power of the distance has a long range")
 }

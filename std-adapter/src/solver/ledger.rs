@@ -3,7 +3,7 @@
 //! A method that is finer than needed is still right. It is replaced only once it has lost as much time as tuning
 //! takes. Whatever the later frames are, that wastes at most as much again as the best choice in hindsight.
 
-use super::evaluator::Job;
+use super::job::Job;
 use crate::Error;
 use crate::bytes::{Reader, Writer};
 use crate::growth::Conditions;

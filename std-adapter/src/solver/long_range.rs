@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::allocation::resize;
 use crate::growth::Steepness;
 use crate::method::Method;
 use crate::terms::reciprocal::ModeSum;
@@ -9,7 +10,9 @@ use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::tuner::measure_modes;
 use crate::units::CoulombConstant;
-use crate::{Backend, Cell, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers};
+use crate::{
+    Backend, Cell, Channel, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers,
+};
 
 /// A part of a step. One may come more than once.
 #[doc(hidden)]
@@ -19,6 +22,47 @@ pub enum Stage {
     Solve,
     Gather,
     Direct,
+}
+
+/// What a long range adds to. An array that is not wanted is empty.
+pub(super) struct Request<'a> {
+    pub(super) with_sums: bool,
+    pub(super) forces: &'a mut [Triple],
+    pub(super) potentials: &'a mut [f64],
+}
+
+/// Takes channels through a long range in turn. It holds the weights and the potentials of one.
+#[derive(Default)]
+pub(super) struct ChannelSum([Vec<f64>; 2]);
+
+impl ChannelSum {
+    /// Each potential is twice the atom's energy.
+    pub(super) fn add(
+        &mut self,
+        long_range: &mut dyn LongRange,
+        channels: &[Channel],
+        (positions, types): (&[Triple], &[u32]),
+        Request { with_sums, forces, potentials }: Request<'_>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error> {
+        let ([weights, own], mut sums) = (&mut self.0, Sums::default());
+        resize(weights, types.len(), 0.0)?;
+        for (index, channel) in channels.iter().enumerate() {
+            weights
+                .iter_mut()
+                .zip(types)
+                .for_each(|(weight, &kind)| *weight = channel.weights()[kind as usize]);
+            own.clear();
+            resize(own, potentials.len(), 0.0)?;
+            let system = System { positions: positions.into(), charges: (&*weights).into() };
+            let channel = SignedChannel { system, sign: channel.sign(), follows: index > 0, with_sums };
+            sums = sums.plus(long_range.add(&channel, forces, (!own.is_empty()).then_some(own), done)?);
+            for ((sum, weight), potential) in potentials.iter_mut().zip(&*weights).zip(&*own) {
+                *sum += weight * potential;
+            }
+        }
+        Ok(sums)
+    }
 }
 
 /// One set of weights, whose results all take one sign.
@@ -33,7 +77,8 @@ pub(super) struct SignedChannel<'a> {
 pub(super) trait LongRange: Send + Sync {
     fn set_cell(&mut self, cell: Cell) -> Result<(), Error>;
 
-    /// Adds the channel's forces and potentials, and calls `done` after each stage.
+    /// Adds the channel's forces and potentials, and calls `done` after each stage. A mesh takes empty forces
+    /// for none.
     fn add(
         &mut self,
         channel: &SignedChannel<'_>,
@@ -104,7 +149,9 @@ impl<T: Precision> LongRange for Pme<T> {
         self.set_sign(sign);
         let sums = if with_sums { self.solve_with_sums() } else { self.solve().map(|()| Sums::default()) }?;
         done(Stage::Solve);
-        self.gather(forces)?;
+        if !forces.is_empty() {
+            self.gather(forces)?;
+        }
         potentials.map_or(Ok(()), |potentials| self.gather_potentials(potentials))?;
         done(Stage::Gather);
         Ok(sums)

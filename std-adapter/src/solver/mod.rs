@@ -1,6 +1,6 @@
 //! The whole sum in one call.
 //!
-//! `coulomb` and `dispersion` are fronts of one private solver, whose `state` is one list of pairs and a list of
+//! `coulomb`, `dispersion` and `nonbonded` are fronts of one private solver, whose `state` is one list of pairs and a list of
 //! terms. A call goes through four stages, which `step` runs in turn:
 //!
 //! 1. The caller's arrays are copied into a `frame`, with the parameters of each `term`.
@@ -9,6 +9,9 @@
 //!    left. If it does not, or if the `ledger` shows that a new method would pay, the `policy` tunes and evaluates
 //!    again.
 //! 4. The results are delivered. Nothing before this touches the caller's arrays.
+//!
+//! A Lennard-Jones term has no pair pass of its own, since the Coulomb term's pass carries its pairs. The files whose
+//! names start with `tail` hold the rest of it.
 
 mod audit;
 mod baseline;
@@ -21,10 +24,13 @@ mod evaluator;
 mod frame;
 mod gap;
 mod inspect;
+mod job;
 mod ledger;
 mod long_range;
 mod monitor;
 mod motion;
+mod nonbonded;
+mod nonbonded_method;
 mod pair_list;
 mod passes;
 mod policy;
@@ -34,10 +40,17 @@ mod state;
 mod step;
 mod summation;
 mod sums;
+mod tail_audit;
+mod tail_method;
+mod tail_model;
+mod tail_sum;
+mod tail_tuning;
 mod term;
 
 pub use self::builder::SolverBuilder;
 pub use self::coulomb::Coulomb;
 pub use self::dispersion::Dispersion;
 pub use self::long_range::Stage;
-pub use self::sums::SolverSums;
+pub use self::nonbonded::Nonbonded;
+pub use self::nonbonded_method::NonbondedMethod;
+pub use self::sums::{NonbondedSums, SolverSums};

@@ -5,7 +5,8 @@
 
 use super::audit::{Audit, Measurement};
 use super::baseline::{Baseline, Signature};
-use super::evaluator::{Evaluator, Job};
+use super::evaluator::Evaluator;
+use super::job::Job;
 use super::pair_list::PairList;
 use super::results::Results;
 use crate::Error;
@@ -68,7 +69,11 @@ impl Monitor {
     pub(super) fn new(evaluator: &Evaluator, has_default_tolerance: bool) -> Self {
         let method = &evaluator.method;
         let shortfall = if has_default_tolerance { method.run_error.total() / method.tolerance } else { 1.0 };
-        let steepness = evaluator.long_range.steepness(method.design.charged);
+        let steepness = evaluator
+            .long_range
+            .as_ref()
+            .map(|mesh| mesh.steepness(method.design.charged))
+            .unwrap_or_default();
         Self { steepness, shortfall: shortfall.max(1.0), baselines: [None, None], audit: Audit::default() }
     }
 
@@ -103,7 +108,11 @@ impl Monitor {
             let change = growth.max(baseline.signature.growth_since(&now, interaction, steepness));
             let is_still_over =
                 level > MOST_MEASURED * limits.tolerance && change <= MOST_MEASURED && novel < 0.5 * level;
-            is_still_over.then_some(Finding { error: growth * force, is_met: false, can_stay: false })
+            is_still_over.then_some(Finding {
+                error: limits.dilution * growth * force,
+                is_met: false,
+                can_stay: false,
+            })
         };
         let baselines =
             self.baselines.iter_mut().map(|baseline| baseline.as_mut().filter(|b| b.applies(job)));
@@ -119,15 +128,17 @@ impl Monitor {
     pub(super) fn audit(
         &mut self,
         job: Job<'_>,
-        method: &Method,
+        evaluator: &mut Evaluator,
         pairs: &mut PairList,
         results: &Results,
     ) -> Result<Finding, Error> {
+        let method = &evaluator.method.clone();
         let signature = Signature::new(job, method, Some(results));
         let (now, design) = (signature.conditions(), method.design.conditions());
         let is_in_reach =
             method.settings.is_none() || now.most_stretch_since(&design) <= MOST_AUDITED_STRETCH;
-        let measured = if is_in_reach { self.audit.measure(job, method, pairs, results)? } else { None };
+        let measured =
+            if is_in_reach { self.audit.measure(job, evaluator, Some(pairs), results)? } else { None };
         let measured = measured.unwrap_or_else(|| {
             let level =
                 method.run_error.total() * now.crowding_since(&design) * self.steepness.growth(&design, &now);
@@ -202,6 +213,9 @@ fn tolerance(Job { frame, term, .. }: Job<'_>, method: &Method) -> f64 {
 
 /// The error that holds for any positions, if the method has such a bound.
 pub(super) fn bound(Job { frame, term, .. }: Job<'_>, method: &Method) -> Option<f64> {
+    if !term.has_weight() {
+        return Some(0.0);
+    }
     let images = |cell: &crate::Cell| 1.0 + cell.neighbours(method.split.cutoff(), 1);
     let strength = term.factor() * term.totals.squares() / method.design.strength;
     let bound = method.run_error.direct() * strength * images(&frame.cell) / images(&method.design.cell);
@@ -221,13 +235,14 @@ struct Limits {
     tolerance: f64,
     limit: f64,
     rounding: f64,
+    dilution: f64,
 }
 
 impl Limits {
     fn new(monitor: &Monitor, job: Job<'_>, method: &Method, results: Option<&Results>) -> Self {
         let tolerance = tolerance(job, method);
         let rounding = results.map_or(0.0, |results| results.rounding);
-        Self { tolerance, limit: monitor.shortfall * tolerance, rounding }
+        Self { tolerance, limit: monitor.shortfall * tolerance, rounding, dilution: job.term.dilution }
     }
 
     /// Rounding beyond its share is that of `f64`, which no other method would mend.
@@ -238,7 +253,7 @@ impl Limits {
     /// `now` is the most that the error of this frame can be, and `later` the same for the frames that follow.
     fn finding(self, force: f64, now: f64, later: f64, factor: f64) -> Finding {
         Finding {
-            error: force.hypot(self.rounding),
+            error: (self.dilution * force).hypot(self.rounding),
             is_met: now.hypot(self.rounding) <= factor * self.tolerance,
             can_stay: self.allow(later, factor),
         }

@@ -1,15 +1,21 @@
 //! The one list of pairs, which all terms and their audits share.
 
-use kaiser_pme_kernels::{PairFunction, PairHistory, PairSums};
+use std::sync::Arc;
+
+use kaiser_pme_kernels::{NonbondedTerms, PairFunction, PairHistory, PairOutcome, PairSums};
 
 use super::frame::Frame;
+use super::job::Job;
 use super::results::Results;
 use super::setup::Setup;
+use super::tail_model::{TableFunction, TailModel};
 use super::term::Term;
+use crate::allocation::resize;
 use crate::bytes::{Reader, Writer};
 use crate::method::Method;
 use crate::terms::pairs::{self, Pairs};
-use crate::{Error, PairPolynomial, Precision, Workers};
+use crate::terms::triple::Triple;
+use crate::{Cell, Contribution, Error, Exclusions, PairPolynomial, Precision, Workers};
 
 /// The most skin, as a share of the cutoff. More would gain a few percent for a third more memory.
 const MOST_SKIN: f64 = 0.15;
@@ -30,6 +36,41 @@ impl Function {
         let polynomial = PairPolynomial::new(&method.split, method.accuracy)?;
         Ok(Self { single: PairFunction::of(&polynomial)?, double: PairFunction::of(&polynomial)? })
     }
+
+    /// Some Coulomb function with this range, for a pass in which no atom has a charge.
+    pub(super) fn stand_in(range: f64) -> Result<Self, Error> {
+        let shift = [range.recip(), 0.0];
+        Ok(Self {
+            single: PairFunction::new(1, range, &shift)?,
+            double: PairFunction::new(1, range, &shift)?,
+        })
+    }
+}
+
+/// One pass over the pairs with both terms of a force field.
+#[derive(Clone, Copy)]
+pub(super) struct NonbondedPass<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) positions: &'a [Triple],
+    pub(super) charges: &'a [f64],
+    pub(super) types: &'a [u32],
+    /// The charge product, C₆ and C₁₂ of each exception. It is empty if all are zero.
+    pub(super) own: &'a [[f64; 3]],
+    pub(super) coulomb: &'a Function,
+    pub(super) coulomb_constant: f64,
+    pub(super) model: &'a TailModel,
+    /// Everything is multiplied by this before it is added to the results.
+    pub(super) factor: f64,
+    pub(super) with_sums: bool,
+}
+
+/// The Lennard-Jones pairs that a carrier's pass sums too.
+#[derive(Clone)]
+struct Carried {
+    model: Arc<TailModel>,
+    own: Arc<Vec<[f64; 3]>>,
+    /// That of the term whose types `own` was made for.
+    revision: u64,
 }
 
 pub(super) struct PairList {
@@ -39,6 +80,7 @@ pub(super) struct PairList {
     slots: usize,
     /// In words. It is zero if no pairs are kept from step to step.
     length: usize,
+    carried: Option<Carried>,
     /// What the last evaluation found.
     pub(super) found: Found,
 }
@@ -73,7 +115,7 @@ impl PairList {
         single: bool,
         pairs_per_charge: f64,
     ) -> Result<Self, Error> {
-        let mut list = Self::without_storage(setup, frame, single)?;
+        let mut list = Self::of_frame(setup, frame, single)?;
         if setup.frames > 1 {
             // A chunk of eight pairs takes 36 bytes, and a charge leaves about one chunk's lanes empty.
             let chunks = pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + 1.0;
@@ -90,19 +132,79 @@ impl PairList {
         matches!(self.sum, Sum::Single(_))
     }
 
+    pub(super) fn epsilon(&self) -> f64 {
+        if self.is_single() { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    /// The share of a force of the last pass that rounding may change, if its potential has this power.
+    pub(super) fn rounding_share(&self, power: u32) -> f64 {
+        // A force falls as the power p + 1 of the distance, which is off by up to ε of itself and half a step.
+        // The subtraction of the smooth part was measured to add as much as two more powers.
+        f64::from(power + 3) * self.epsilon().hypot(0.5 * self.found.coarseness)
+    }
+
+    /// Makes later passes sum the pairs of this Lennard-Jones term too.
+    pub(super) fn carry(
+        &mut self,
+        Job { setup, term, .. }: Job<'_>,
+        model: Arc<TailModel>,
+    ) -> Result<(), Error> {
+        let (mut own, revision) =
+            self.carried.take().map(|old| (old.own, Some(old.revision))).unwrap_or_default();
+        if revision != Some(term.revision) {
+            let kind = |atom: u32| term.types[atom as usize] as usize;
+            setup.exceptions.resolve(|[a, b]| setup.table().entry(kind(a), kind(b)), &mut own)?;
+        }
+        self.carried = Some(Carried { model, own, revision: term.revision });
+        Ok(())
+    }
+
     /// Adds a term's pairs to its results.
     pub(super) fn add(
         &mut self,
-        frame: &Frame,
-        term: &Term,
+        Job { setup, frame, term }: Job<'_>,
         function: &Function,
         with_sums: bool,
+        results: &mut Results,
+    ) -> Result<(), Error> {
+        let workers = &*setup.workers;
+        if let Some(Carried { model, own, .. }) = &self.carried.clone() {
+            // An exception's own charge product has no potential, so a carrier holds twice each atom's energy.
+            results
+                .potentials
+                .iter_mut()
+                .zip(&term.weights)
+                .for_each(|(potential, charge)| *potential *= charge);
+            let pass = NonbondedPass {
+                cell: &frame.cell,
+                positions: &frame.positions,
+                charges: &term.weights,
+                types: &frame.terms[1].types,
+                own,
+                coulomb: function,
+                coulomb_constant: term.factor(),
+                model,
+                factor: term.factor().recip(),
+                with_sums,
+            };
+            return self.add_nonbonded(pass, results, workers);
+        }
+        self.found = match &mut self.sum {
+            Sum::Single(sum) => add(sum, frame, term, &function.single, with_sums, results, workers),
+            Sum::Double(sum) => add(sum, frame, term, &function.double, with_sums, results, workers),
+        }?;
+        Ok(())
+    }
+
+    pub(super) fn add_nonbonded(
+        &mut self,
+        pass @ NonbondedPass { coulomb, model, .. }: NonbondedPass<'_>,
         results: &mut Results,
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         self.found = match &mut self.sum {
-            Sum::Single(sum) => add(sum, frame, term, &function.single, with_sums, results, workers),
-            Sum::Double(sum) => add(sum, frame, term, &function.double, with_sums, results, workers),
+            Sum::Single(sum) => add_nonbonded(sum, pass, (&coulomb.single, &model.single), results, workers),
+            Sum::Double(sum) => add_nonbonded(sum, pass, (&coulomb.double, &model.double), results, workers),
         }?;
         Ok(())
     }
@@ -126,7 +228,7 @@ impl PairList {
 
     /// The pairs are not stored. The next step finds the same ones again from the positions of the last search.
     pub(super) fn read(reader: &mut Reader<'_>, setup: &Setup, frame: &Frame) -> Result<Self, Error> {
-        let mut list = Self::without_storage(setup, frame, reader.flag()?)?;
+        let mut list = Self::of_frame(setup, frame, reader.flag()?)?;
         list.keep(reader.count(usize::MAX)? as f64);
         reader.option(|reader| {
             let (history, anchors) =
@@ -136,13 +238,31 @@ impl PairList {
         Ok(list)
     }
 
-    fn without_storage(setup: &Setup, frame: &Frame, single: bool) -> Result<Self, Error> {
-        let (slots, scaled) = (frame.len(), frame.exclusions.corrected());
+    fn of_frame(setup: &Setup, frame: &Frame, single: bool) -> Result<Self, Error> {
+        Ok(Self {
+            layout: frame.layout,
+            ..Self::without_storage(setup, frame.len(), &frame.exclusions, single)?
+        })
+    }
+
+    /// One that keeps no pairs, and belongs to no frame.
+    pub(super) fn without_storage(
+        setup: &Setup,
+        slots: usize,
+        exclusions: &Exclusions,
+        single: bool,
+    ) -> Result<Self, Error> {
+        let scaled = exclusions.corrected();
         let sum = match single {
             true => Sum::Single(pairs::allocate(setup.backend, slots, scaled)?),
             false => Sum::Double(pairs::allocate(setup.backend, slots, scaled)?),
         };
-        Ok(Self { sum, layout: frame.layout, slots, length: 0, found: Found::default() })
+        Ok(Self { sum, layout: u64::MAX, slots, length: 0, carried: None, found: Found::default() })
+    }
+
+    /// Makes a list that keeps no pairs search afresh, at the range of the next function.
+    pub(super) fn forget_search(&mut self) {
+        self.keep(0.0);
     }
 
     /// Keeping pairs only saves time, so it is no error if their memory is too much or is refused.
@@ -171,7 +291,43 @@ fn add<T: Precision>(
         outcome.add_potentials(1.0, &mut results.potentials, workers)?;
     }
     results.direct = pairs::contribution(outcome.sums());
-    let coarseness =
-        outcome.resolution() / outcome.closest().max(outcome.resolution()).max(f64::MIN_POSITIVE);
-    Ok(Found { sums: outcome.sums(), coarseness })
+    Ok(Found::of(&outcome))
+}
+
+fn add_nonbonded<T: Precision>(
+    sum: &mut Pairs<T>,
+    NonbondedPass { cell, positions, charges, types, own, coulomb_constant, factor, with_sums, .. }: NonbondedPass<'_>,
+    (coulomb, lennard_jones): (&PairFunction<T>, &TableFunction<T>),
+    results: &mut Results,
+    workers: &dyn Workers,
+) -> Result<Found, Error> {
+    let by_atom = !results.potentials.is_empty();
+    let terms =
+        NonbondedTerms { charges: charges.into(), coulomb_constant, types, lennard_jones, own, by_atom };
+    let outcome = sum.compute_nonbonded::<f64>(cell, coulomb, positions.into(), terms, with_sums, workers)?;
+    outcome.add_forces(factor, &mut results.forces, workers)?;
+    results.carried_potentials.clear();
+    if by_atom {
+        resize(&mut results.carried_potentials, positions.len(), 0.0)?;
+        outcome.add_energies(
+            2.0 * factor,
+            &mut results.potentials,
+            &mut results.carried_potentials,
+            workers,
+        )?;
+    }
+    let [energy, trace] = outcome.lennard_jones();
+    let (mut direct, mut carried) =
+        (pairs::contribution(outcome.sums()), Contribution { energy, ..Default::default() });
+    direct.add_isotropic(-trace / 3.0);
+    carried.add_isotropic(trace / 3.0);
+    (results.direct, results.carried) = (direct.scaled(factor), carried.scaled(factor));
+    Ok(Found::of(&outcome))
+}
+
+impl Found {
+    fn of<T: Precision>(outcome: &PairOutcome<'_, T>) -> Self {
+        let closest = outcome.closest().max(outcome.resolution()).max(f64::MIN_POSITIVE);
+        Self { sums: outcome.sums(), coarseness: outcome.resolution() / closest }
+    }
 }

@@ -3,16 +3,17 @@
 //! It tunes at once for the error, and for time only when the ledger says that this pays.
 
 use super::baseline::LIFETIME;
-use super::evaluator::Job;
+use super::job::Job;
 use super::monitor::{Finding, chance};
 use super::results::Wanted;
 use super::state::Solver;
 use super::summation::{Summation, Watched};
-use super::term::Term;
+use super::tail_tuning;
+use super::term::{Role, Term};
 use crate::Error;
 use crate::method::Method;
 use crate::tuner::tuning_cost;
-use crate::tuner::whole::{Case, refine, tune};
+use crate::tuner::whole::{Case, refine, suggest_cutoff, tune};
 
 /// A mesh is tuned so that its error can grow by this many times what chance may bring, and stay within the
 /// second factor of the tolerance. That takes nothing from more than a thousand charges.
@@ -99,13 +100,20 @@ impl Solver {
     /// Mends a mesh that has just failed its audit, at the same cutoff, if that works and costs little more.
     fn refine(&mut self, wanted: Wanted) -> Result<Option<(Summation, Finding)>, Error> {
         let (setup, frame) = (&self.setup, &self.frame);
-        let Some(current) = self.current.as_ref().filter(|current| !current.ledger.is_refined) else {
+        let Some(current) =
+            self.current.as_ref().filter(|current| !current.ledger.is_refined && current.covers(frame))
+        else {
             return Ok(None);
         };
         let mut methods = vec![None; frame.terms.len()];
         for (place, term) in frame.active_terms() {
             let Some(Watched { evaluator, monitor }) = &current.terms[place] else { return Ok(None) };
             let (old, options) = (&evaluator.method, term.scaled_options());
+            if term.role == Role::LennardJones {
+                // If this is the term that has failed, the check below finds that again.
+                methods[place] = Some(*old);
+                continue;
+            }
             let Some(ratio) = monitor.ratio_to_estimate(Job { setup, frame, term }, old) else {
                 return Ok(None);
             };
@@ -174,15 +182,39 @@ impl Solver {
         unreachable!("the last retry returns")
     }
 
-    /// The first term that has a weight chooses the cutoff, and the others take it.
+    /// A Lennard-Jones term chooses the cutoff, since it may need a longer one than suits the charges. Otherwise the
+    /// first term that has a weight does. The others take it.
     fn choose_methods(&self, frames: usize, aim: f64) -> Result<Vec<Option<Method>>, Error> {
-        let (frame, mut methods, mut cutoff) = (&self.frame, vec![None; self.frame.terms.len()], None);
-        for (place, term) in frame.active_terms() {
+        let (frame, mut methods) = (&self.frame, vec![None; self.frame.terms.len()]);
+        if let [carrier @ Term { role: Role::Carrier, .. }, term] = &frame.terms[..] {
+            let suggest = || suggest_cutoff(&carrier.scaled_options(), &self.case(carrier, frames, aim)?);
+            let suggested =
+                (carrier.has_weight() && carrier.options.cutoff.is_none()).then(suggest).transpose()?;
+            let job = Job { setup: &self.setup, frame, term };
+            methods[1] =
+                Some(tail_tuning::tune(job, suggested, frames, aim).map_err(|e| for_caller(e, term))?);
+        }
+        for (place, term) in frame.active_terms().filter(|(_, term)| term.role != Role::LennardJones) {
             let mut options = term.scaled_options();
-            options.cutoff = cutoff.or(options.cutoff);
-            let method = methods[place].insert(tune(&options, &self.case(term, frames, aim)?)?);
-            cutoff = Some(method.split.cutoff());
+            options.cutoff = methods
+                .iter()
+                .flatten()
+                .map(|method: &Method| method.split.cutoff())
+                .next()
+                .or(options.cutoff);
+            methods[place] =
+                Some(tune(&options, &self.case(term, frames, aim)?).map_err(|e| for_caller(e, term))?);
         }
         Ok(methods)
+    }
+}
+
+/// A refusal of a term's share of the tolerance, as one of the caller's whole tolerance.
+fn for_caller(error: Error, term: &Term) -> Error {
+    match (error, term.options.tolerance) {
+        (Error::Unreachable { best, limit, .. }, Some(tolerance)) => {
+            Error::Unreachable { tolerance, best: best / term.share, limit }
+        }
+        _ => error,
     }
 }

@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use super::passes::{for_each, part_length, sizes_and_squares, sum_of, sum_over};
 use super::sums::SolverSums;
-use super::term::Term;
+use super::term::{Role, Term};
 use crate::allocation::resize;
 use crate::terms::triple::{Triple, scale, sub};
 use crate::{Contribution, Error, Forces, Real, Sums, Workers};
@@ -31,10 +31,15 @@ pub(super) struct Results {
     pub(super) forces: Vec<Triple>,
     /// The long range's share of the forces, if the parts are wanted apart.
     pub(super) mesh_forces: Vec<Triple>,
-    /// It is empty unless they are wanted. With types, each is twice the atom's energy.
+    /// It is empty unless they are wanted. With types and in a carrier, each is twice the atom's energy.
     pub(super) potentials: Vec<f64>,
     pub(super) direct: Contribution,
     pub(super) long_range: Sums,
+    /// The Lennard-Jones pairs that a carrier has summed. Their forces are among its own, and so is all of their
+    /// virial but its trace.
+    pub(super) carried: Contribution,
+    /// Twice each atom's energy in those pairs, if potentials are wanted.
+    pub(super) carried_potentials: Vec<f64>,
     pub(super) channels: usize,
     /// The sums of the sizes of all force components, after the long range and after the pairs too.
     pub(super) sizes: [f64; 2],
@@ -50,18 +55,16 @@ impl Results {
         for_each(workers, self.forces.chunks_mut(part_length(slots)), |part| part.fill([0.0; 3]));
         self.potentials.clear();
         resize(&mut self.potentials, if wanted.potentials { slots } else { 0 }, 0.0)?;
-        (self.direct, self.long_range) = Default::default();
+        (self.direct, self.long_range, self.carried) = Default::default();
         Ok(())
     }
 
-    /// Starts from minus the forces of `other`, so that what is added leaves the difference.
-    pub(super) fn start_against(&mut self, other: &Self, workers: &dyn Workers) -> Result<(), Error> {
+    /// Takes the forces of `other` from these.
+    pub(super) fn subtract(&mut self, other: &Self, workers: &dyn Workers) {
         let length = part_length(other.forces.len());
-        resize(&mut self.forces, other.forces.len(), [0.0; 3])?;
         for_each(workers, self.forces.chunks_mut(length).zip(other.forces.chunks(length)), |(own, other)| {
-            own.iter_mut().zip(other).for_each(|(own, &other)| *own = scale(-1.0, other));
+            own.iter_mut().zip(other).for_each(|(own, &other)| *own = sub(*own, other));
         });
-        Ok(())
     }
 
     /// Call it when the forces are those of the long range alone.
@@ -81,9 +84,12 @@ impl Results {
         [self.sizes[1], self.squares] = sum_over(workers, parts, sizes_and_squares);
     }
 
-    /// The energy and the virial, whose trace is the one that the energy implies.
+    /// The energy and the virial. For a power of the distance, the trace is the one that the energy implies.
     pub(super) fn sums(&self, term: &Term) -> SolverSums {
-        let correction = (self.direct + self.long_range).trace_correction(term.options.interaction());
+        let correction = match term.role {
+            Role::LennardJones => Contribution::default(),
+            _ => (self.direct + self.long_range).trace_correction(term.options.interaction()),
+        };
         let long_range = self.long_range.with_more_virial(correction);
         SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
     }
@@ -99,13 +105,15 @@ impl Results {
         workers: &dyn Workers,
     ) {
         let factor = term.factor();
+        let atoms = if term.role == Role::LennardJones { Some(&term.members) } else { frame.chosen.as_ref() };
+        let index = |row: usize| atoms.map_or(row, |atoms| atoms[row] as usize);
         let in_units = |force: Triple| scale(factor, force).map(F::narrow);
         if let Some(mesh_forces) = mesh_forces {
             for (slot, (&whole, &mesh)) in self.forces.iter().zip(&self.mesh_forces).enumerate() {
-                forces.add_at(frame.index(slot), in_units(sub(whole, mesh)));
-                mesh_forces.add_at(frame.index(slot), in_units(mesh));
+                forces.add_at(index(slot), in_units(sub(whole, mesh)));
+                mesh_forces.add_at(index(slot), in_units(mesh));
             }
-        } else if let (None, ([sums, ..], 3)) = (&frame.chosen, forces.raw()) {
+        } else if let (None, ([sums, ..], 3)) = (atoms, forces.raw()) {
             let length = 3 * part_length(self.forces.len());
             let parts = sums.chunks_mut(length).zip(self.forces.as_flattened().chunks(length));
             for_each(workers, parts, |(sums, own)| {
@@ -113,12 +121,12 @@ impl Results {
             });
         } else {
             for (slot, &force) in self.forces.iter().enumerate() {
-                forces.add_at(frame.index(slot), in_units(force));
+                forces.add_at(index(slot), in_units(force));
             }
         }
         if let Some(per_atom) = per_atom {
             for (slot, potential) in self.potentials.iter().enumerate() {
-                per_atom[frame.index(slot)] += F::narrow(term.per_atom_factor(slot) * potential);
+                per_atom[index(slot)] += F::narrow(term.per_atom_factor(slot) * potential);
             }
         }
     }

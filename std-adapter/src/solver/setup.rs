@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Backend, Boundary, Cell, Exclusions, Workers};
+use crate::{Backend, Boundary, Cell, Exceptions, LennardJones, Workers};
 
 pub(super) struct Setup {
     /// The cell of the next frame.
@@ -10,7 +10,9 @@ pub(super) struct Setup {
     /// Whether the pairs and the mesh are in `f32`.
     pub(super) single: bool,
     pub(super) backend: Backend,
-    pub(super) exclusions: Exclusions,
+    pub(super) exceptions: Exceptions,
+    /// That of a nonbonded solver.
+    pub(super) lennard_jones: Option<LennardJones>,
     pub(super) boundary: Option<Boundary>,
     pub(super) chooses_gap: bool,
     /// How many like frames are expected.
@@ -19,6 +21,11 @@ pub(super) struct Setup {
 }
 
 impl Setup {
+    /// For a solver that has a Lennard-Jones term.
+    pub(super) fn table(&self) -> &LennardJones {
+        self.lennard_jones.as_ref().expect("the term has a table")
+    }
+
     /// The axis along which the solver chooses the vacuum, if it does.
     pub(super) fn gap_axis(&self) -> Option<usize> {
         self.boundary.and_then(|boundary| boundary.slab_axis()).filter(|_| self.chooses_gap)

@@ -7,8 +7,7 @@ use super::setup::Setup;
 use super::summation::Summation;
 use super::term::Term;
 use crate::method::Method;
-use crate::tuner::Options;
-use crate::{Error, Exclusions};
+use crate::{Error, Exceptions};
 
 pub(super) struct Solver {
     pub(super) setup: Setup,
@@ -36,11 +35,10 @@ pub(super) struct History {
 }
 
 impl Solver {
-    /// It has one term for each set of options.
-    pub(super) fn new(setup: Setup, terms: Vec<Options>) -> Box<Self> {
+    pub(super) fn new(setup: Setup, terms: Vec<Term>) -> Box<Self> {
         Box::new(Self {
             results: terms.iter().map(|_| Results::default()).collect(),
-            frame: Frame::new(setup.cell, terms.into_iter().map(Term::new).collect()),
+            frame: Frame::new(setup.cell, terms),
             setup,
             current: None,
             spare: None,
@@ -67,8 +65,8 @@ impl Solver {
         self.spare.take_if(|_| is_frozen);
     }
 
-    pub(super) fn set_exclusions(&mut self, exclusions: Exclusions) {
-        self.setup.exclusions = exclusions;
+    pub(super) fn set_exceptions(&mut self, exceptions: Exceptions) {
+        self.setup.exceptions = exceptions;
         self.frame.forget_exclusions();
         self.current.iter_mut().chain(&mut self.spare).for_each(Summation::forget_baselines);
     }

@@ -9,7 +9,7 @@ use super::results::{Parts, Wanted};
 use super::state::Solver;
 use super::summation::Summation;
 use super::sums::SolverSums;
-use super::term::Parameters;
+use super::term::{Parameters, Role};
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;
@@ -32,6 +32,8 @@ pub(super) struct Output<'a, F> {
     pub(super) mesh_forces: Option<Forces<'a, F>>,
     /// Potentials for charges, and otherwise energies.
     pub(super) per_atom: Option<&'a mut [F]>,
+    /// The energies of a Lennard-Jones term, which come with those of its carrier. Their length has been checked.
+    pub(super) lennard_jones: Option<&'a mut [F]>,
 }
 
 /// What a call does besides filling its output.
@@ -46,7 +48,7 @@ pub(super) enum Call<'a> {
 
 impl<'a, F> From<Forces<'a, F>> for Output<'a, F> {
     fn from(forces: Forces<'a, F>) -> Self {
-        Self { forces, mesh_forces: None, per_atom: None }
+        Self { forces, mesh_forces: None, per_atom: None, lennard_jones: None }
     }
 }
 
@@ -82,16 +84,25 @@ impl Solver {
 
         // Nothing fails from here on.
         let mut sums = SolverSums::default();
-        for (place, term) in self.frame.active_terms() {
-            let (results, Output { forces, mesh_forces, per_atom }) = (&self.results[place], &mut output);
-            let workers = &*self.setup.workers;
+        for (term, results) in self.frame.terms.iter().zip(&self.results) {
+            // A carrier without charges still has the Lennard-Jones pairs.
+            if term.is_idle() && (term.role != Role::Carrier || count == 0) {
+                continue;
+            }
+            let Output { forces, mesh_forces, per_atom, lennard_jones } = &mut output;
+            for (energy, twice) in
+                lennard_jones.iter_mut().flat_map(|all| all.iter_mut()).zip(&results.carried_potentials)
+            {
+                *energy += F::narrow(0.5 * term.factor() * twice);
+            }
+            let per_atom = if term.role == Role::LennardJones { lennard_jones } else { per_atom };
             results.deliver(
                 &self.frame,
                 term,
                 forces,
                 mesh_forces.as_mut(),
                 per_atom.as_deref_mut(),
-                workers,
+                &*self.setup.workers,
             );
             sums = sums.plus(results.sums(term), term.factor());
         }
@@ -99,7 +110,7 @@ impl Solver {
             input.parameters.iter().zip(&self.frame.terms).filter(|_| parts != Parts::PairsAlone)
         {
             if let (&Parameters::Charges(charges), Some(boundary)) = (parameters, &self.setup.boundary) {
-                let Output { forces, mesh_forces, per_atom } = &mut output;
+                let Output { forces, mesh_forces, per_atom, .. } = &mut output;
                 let (forces, constant) =
                     (mesh_forces.as_mut().unwrap_or(forces).reborrow(), term.options.constant);
                 let outputs =
@@ -125,7 +136,7 @@ impl Solver {
         self.frame.load_parameters(
             input.positions.len(),
             input.parameters,
-            &self.setup.exclusions,
+            &self.setup.exceptions.exclusions,
             choice,
         )?;
         let cell = self.cell_for(input)?;
@@ -156,6 +167,7 @@ impl Solver {
     ) -> Result<(), Error> {
         if self.frame.active_terms().next().is_none() {
             for (results, term) in self.results.iter_mut().zip(&self.frame.terms) {
+                results.clear(0, Wanted::default(), &*self.setup.workers)?;
                 results.channels = usize::from(term.channels().is_none());
             }
             self.finding = Some(Finding::EXACT);
@@ -221,7 +233,7 @@ mod tests {
     use crate::solver::builder::SolverBuilder;
     use crate::{Ewald, Interaction};
 
-    /// No public solver has two terms, so the list of terms is tested here.
+    /// No public solver has two terms that each take their own pass over the pairs, so that is tested here.
     #[test]
     fn two_terms_share_one_list_and_add_up() {
         let (cell, tolerance) = (Cell::cubic(8.0).unwrap(), 1e-5);

@@ -1,13 +1,15 @@
 //! A method for each term, at work on one list of pairs.
 
-use super::evaluator::{Evaluator, Job};
+use super::evaluator::Evaluator;
 use super::frame::Frame;
+use super::job::Job;
 use super::ledger::Ledger;
 use super::long_range::Stage;
 use super::monitor::{Finding, Monitor, bound};
 use super::pair_list::PairList;
 use super::results::{Results, Wanted};
 use super::setup::Setup;
+use super::term::{Role, Term};
 use crate::Error;
 use crate::bytes::{Reader, Writer};
 use crate::method::Method;
@@ -50,10 +52,22 @@ fn each<'a>(
 impl Summation {
     /// The methods are by term, and share one cutoff.
     pub(super) fn new(setup: &Setup, frame: &Frame, methods: &[Option<Method>]) -> Result<Self, Error> {
-        let watch = |(method, term): (&Option<Method>, &super::term::Term)| {
+        let watch = |(method, term): (&Option<Method>, &Term)| {
             let Some(method) = *method else { return Ok(None) };
-            if method.split.interaction() != term.options.interaction() {
+            let has_tail = term.role == Role::LennardJones;
+            if (method.split.interaction(), method.split.tail().is_some())
+                != (term.options.interaction(), has_tail)
+            {
                 return Err(Error::Unsupported { reason: "the method is for another interaction" });
+            }
+            if method
+                .split
+                .tail()
+                .is_some_and(|tail| tail.truncation != setup.table().truncation().continuous())
+            {
+                return Err(Error::Unsupported {
+                    reason: "the method is for another Lennard-Jones cutoff or modifier",
+                });
             }
             let evaluator = Evaluator::new(setup, method, setup.single)?;
             Ok(Some(Watched {
@@ -73,9 +87,15 @@ impl Summation {
         self.terms.iter().flatten().map(|watched| &watched.evaluator.method)
     }
 
-    /// Whether each term that has a weight has a method.
+    /// Whether each term that needs a method has one.
     pub(super) fn covers(&self, frame: &Frame) -> bool {
-        frame.active_terms().all(|(place, _)| self.terms[place].is_some())
+        // One that was chosen while no atom had a Lennard-Jones function may have neither a mesh nor long pairs.
+        let is_whole = |Method { split, settings, .. }: &Method| {
+            settings.is_some() || split.tail().is_none_or(|tail| split.cutoff() >= tail.truncation.cutoff())
+        };
+        frame
+            .active_terms()
+            .all(|(place, term)| self.method(place).is_some_and(|m| is_whole(m) || !term.has_weight()))
     }
 
     pub(super) fn resolved_length(&self) -> f64 {
@@ -126,9 +146,23 @@ impl Summation {
         let pairs =
             self.pairs.insert(kept.map_or_else(|| PairList::new(setup, frame, single, per_charge), Ok)?);
 
+        if let Some(Some(Watched { evaluator, .. })) = self.terms.get_mut(1).filter(|_| frame.is_nonbonded())
+        {
+            let [carrier, carried] = [0, 1].map(|place| Job { setup, frame, term: &frame.terms[place] });
+            pairs.carry(carried, evaluator.model(carried)?)?;
+            results[1].rounding = 0.0;
+            if carrier.term.is_idle() {
+                // The Lennard-Jones term then stands in for the carrier's method, and answers for its rounding.
+                results[0].clear(frame.len(), wanted, &*setup.workers)?;
+                results[0].note_long_range(wanted, &*setup.workers)?;
+                evaluator.add_pairs(carrier, wanted, pairs, &mut results[0])?;
+                results[1].rounding = results[0].rounding;
+                done(Stage::Direct);
+            }
+        }
         let mut is_too_coarse = false;
         for (place, job, Watched { evaluator, monitor }) in each(&mut self.terms, setup, frame) {
-            results[place].clear(frame.len(), wanted, &*setup.workers)?;
+            results[place].clear(job.term.rows(), wanted, &*setup.workers)?;
             evaluator.add(job, wanted, pairs, &mut results[place], done)?;
             is_too_coarse |= results[place].rounding > MOST_ROUNDING * monitor.limit(job, &evaluator.method);
         }
@@ -159,9 +193,9 @@ impl Summation {
         }
         let pairs = self.pairs.as_mut().expect("a step makes the list");
         each(&mut self.terms, setup, frame).try_fold(Finding::EXACT, |all, (place, job, watched)| {
-            let (method, results) = (&watched.evaluator.method, &results[place]);
-            let known = watched.monitor.forecast(job, method, Some(results));
-            Ok(all.and(known.map_or_else(|| watched.monitor.audit(job, method, pairs, results), Ok)?))
+            let (Watched { evaluator, monitor }, results) = (watched, &results[place]);
+            let known = monitor.forecast(job, &evaluator.method, Some(results));
+            Ok(all.and(known.map_or_else(|| monitor.audit(job, evaluator, pairs, results), Ok)?))
         })
     }
 
@@ -218,7 +252,7 @@ impl Summation {
             *monitor = Monitor::read(reader, evaluator)?;
         }
         let pairs = reader.option(|reader| {
-            frame.load_exclusions(&setup.exclusions)?;
+            frame.load_exclusions(&setup.exceptions.exclusions)?;
             PairList::read(reader, setup, frame)
         })?;
         let (widened, last_call) = (reader.option(Reader::word)?, reader.word()?);

@@ -54,3 +54,39 @@ impl From<SolverSums> for Contribution {
         sums.direct + sums.long_range + sums.boundary
     }
 }
+
+/// The energies and the virial of a [`Nonbonded`](crate::Nonbonded) solver's frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct NonbondedSums {
+    /// The pair kernel does not tell the terms' virials apart, but for their traces.
+    pub(super) coulomb: Contribution,
+    pub(super) lennard_jones: Contribution,
+}
+
+impl NonbondedSums {
+    /// The whole energy.
+    pub fn energy(&self) -> f64 {
+        self.coulomb() + self.lennard_jones()
+    }
+
+    /// The Coulomb energy, with that of the exceptions.
+    pub fn coulomb(&self) -> f64 {
+        self.coulomb.energy()
+    }
+
+    /// The Lennard-Jones energy, with that of the exceptions and any mean tail.
+    pub fn lennard_jones(&self) -> f64 {
+        self.lennard_jones.energy()
+    }
+
+    /// The whole virial, as the sum of r ⊗ F. Divided by the volume, it is the pressure.
+    pub fn virial(&self) -> [[f64; 3]; 3] {
+        Contribution::from(*self).virial()
+    }
+}
+
+impl From<NonbondedSums> for Contribution {
+    fn from(sums: NonbondedSums) -> Self {
+        sums.coulomb + sums.lennard_jones
+    }
+}

@@ -3,12 +3,12 @@
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
 use super::passes::sum_of;
-use crate::allocation::resize;
+use crate::allocation::{filled, refill, resize};
 use crate::bytes::digest;
-use crate::limits::MAX_C6;
+use crate::limits::{MAX_C6, MAX_TYPES};
 use crate::tuner::Options;
 use crate::units::power_of_two_below;
-use crate::{Cell, Channel, Channels, ChargeTotals, Charges, Error, Mixing, Real};
+use crate::{Cell, Channels, ChargeTotals, Charges, Error, LennardJones, Mixing, Real};
 
 /// Weights whose largest is below this get a unit, or their squared force errors would underflow.
 const TINY: f64 = 1e-30;
@@ -24,6 +24,19 @@ pub(super) enum Parameters<'a, S> {
     /// They mix geometrically, so the weights are their roots.
     C6(Charges<'a, S>),
     Types(&'a Mixing, &'a [u32]),
+    /// The table is the same on every call.
+    LennardJones(&'a LennardJones, &'a [u32]),
+}
+
+/// How a term stands to the others.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// It has its own pass over the pairs, and the whole tolerance.
+    Alone,
+    /// The Coulomb term of a nonbonded solver, whose pass also sums the Lennard-Jones pairs.
+    Carrier,
+    /// The term after that one.
+    LennardJones,
 }
 
 impl<S: Real> Parameters<'_, S> {
@@ -31,21 +44,30 @@ impl<S: Real> Parameters<'_, S> {
         match self {
             Self::Charges(charges) => Error::check_length("the charges", count, charges.len()),
             Self::C6(c6) => Error::check_length("the C6", count, c6.len()),
-            Self::Types(_, types) => Error::check_length("the types", count, types.len()),
+            Self::Types(_, types) | Self::LennardJones(_, types) => {
+                Error::check_length("the types", count, types.len())
+            }
         }
     }
 }
 
 pub(super) struct Term {
     pub(super) options: Options,
+    pub(super) role: Role,
+    /// The factor between the caller's tolerance and this term's.
+    pub(super) share: f64,
+    /// The factor between the RMS error of this term's atoms and what that counts for among all.
+    pub(super) dilution: f64,
     /// The caller's last parameters, so that unchanged ones cost only a comparison.
     given: Given,
     /// What a weight of 1 stands for. It is a power of two.
     pub(super) unit: f64,
     /// Those of the atoms that are summed. With types, they are the mixing rule's envelope.
     pub(super) weights: Vec<f64>,
-    /// Those of the atoms that are summed. It is empty unless there is a mixing rule.
+    /// Those of the atoms that are summed. It is empty unless they have types.
     pub(super) types: Vec<u32>,
+    /// For a Lennard-Jones term, the slots that have a weight. Its results are by member.
+    pub(super) members: Vec<u32>,
     /// Of the weights. The count is that of all the caller's atoms.
     pub(super) totals: ChargeTotals,
     /// Σw⁴ / (Σw²)², which is 1/N if all weights are of one size.
@@ -58,6 +80,12 @@ enum Given {
     Charges(Vec<f64>),
     C6(Vec<f64>),
     Types(Vec<u32>, Box<Rule>),
+    /// The weights are by type, and only tell the monitor how strong each is.
+    LennardJones {
+        types: Vec<u32>,
+        counts: Vec<usize>,
+        weights: Vec<f64>,
+    },
 }
 
 /// A mixing rule in one system. Its channels stay while the numbers of atoms of each type do.
@@ -72,10 +100,26 @@ struct Rule {
 }
 
 impl Term {
-    pub(super) fn new(options: Options) -> Self {
-        let (weights, types, totals) = Default::default();
+    /// The power of the distance that changes fastest in a Lennard-Jones function.
+    pub(super) const STEEPEST_POWER: u32 = 12;
+
+    pub(super) fn new(options: Options, role: Role) -> Self {
+        let (weights, types, members, totals) = Default::default();
         let given = Given::Charges(Vec::new());
-        Self { options, given, unit: 1.0, weights, types, totals, concentration: 0.0, revision: 0 }
+        Self {
+            options,
+            role,
+            share: 1.0,
+            dilution: 1.0,
+            given,
+            unit: 1.0,
+            weights,
+            types,
+            members,
+            totals,
+            concentration: 0.0,
+            revision: 0,
+        }
     }
 
     /// Takes the parameters of so many atoms, and says whether they are new. If so, `gather` must follow.
@@ -96,10 +140,15 @@ impl Term {
             {
                 return Ok(false);
             }
+            (Parameters::LennardJones(_, new), Given::LennardJones { types, .. }) if new == types => {
+                return Ok(false);
+            }
             (Parameters::Charges(charges), _) => {
                 charges.check()?;
                 self.given = Given::Charges(self.copy(charges)?);
-                self.unit = unit_for(charges.iter().map(f64::abs));
+                // A carrier's forces hold those of the Lennard-Jones pairs, which a tiny unit would make overflow.
+                self.unit =
+                    if self.role == Role::Alone { unit_for(charges.iter().map(f64::abs)) } else { 1.0 };
             }
             (Parameters::C6(c6), _) => {
                 for (index, c6) in c6.iter().enumerate() {
@@ -109,6 +158,7 @@ impl Term {
                 self.unit = unit_for(c6.iter().map(f64::sqrt));
             }
             (Parameters::Types(mixing, types), _) => self.set_types(mixing, types)?,
+            (Parameters::LennardJones(table, types), _) => self.set_lennard_jones(table, types)?,
         }
         Ok(true)
     }
@@ -120,6 +170,7 @@ impl Term {
             Given::Charges(charges) => charges[index] / self.unit,
             Given::C6(c6) => c6[index].sqrt() / self.unit,
             Given::Types(types, rule) => rule.channels.envelope()[types[index] as usize],
+            Given::LennardJones { types, weights, .. } => weights[types[index] as usize],
         }
     }
 
@@ -133,22 +184,41 @@ impl Term {
         resize(&mut weights, atoms.len(), 0.0)?;
         weights.iter_mut().zip(atoms.clone()).for_each(|(weight, index)| *weight = self.weight_of(index));
         self.types.clear();
-        if let Given::Types(types, _) = &self.given {
+        if let Given::Types(types, _) | Given::LennardJones { types, .. } = &self.given {
             resize(&mut self.types, atoms.len(), 0)?;
             self.types.iter_mut().zip(atoms).for_each(|(kind, index)| *kind = types[index]);
+        }
+        if self.role == Role::LennardJones {
+            let members = (0..weights.len() as u32).filter(|&slot| weights[slot as usize] != 0.0);
+            self.members = refill(std::mem::take(&mut self.members), members)?;
         }
         let sum = |f: fn(f64) -> f64| sum_of(&weights, &weights, |weight, _| f(weight));
         let (charged, squares) = (sum(|weight| f64::from(weight != 0.0)), sum(|weight| weight * weight));
         self.totals = ChargeTotals::of_parts([[count as f64, charged, sum(|weight| weight), squares]]);
         self.concentration =
-            if self.is_idle() { 0.0 } else { sum(|weight| weight.powi(4)) / squares.powi(2) };
+            if self.has_weight() { sum(|weight| weight.powi(4)) / squares.powi(2) } else { 0.0 };
         (self.weights, self.revision) = (weights, self.revision + 1);
         Ok(())
     }
 
-    /// Whether it has no weight on this frame, and so adds nothing.
+    pub(super) fn has_weight(&self) -> bool {
+        !self.totals.is_negligible() && self.factor() * self.totals.squares() >= LEAST_STRENGTH
+    }
+
+    /// Whether it needs no method on this frame. A Lennard-Jones term needs one even without a weight, since
+    /// exceptions may have parameters of their own, and some method must name the cutoff of their pass.
     pub(super) fn is_idle(&self) -> bool {
-        self.totals.is_negligible() || self.factor() * self.totals.squares() < LEAST_STRENGTH
+        if self.role == Role::LennardJones { self.totals.count() == 0 } else { !self.has_weight() }
+    }
+
+    /// The length of its results.
+    pub(super) fn rows(&self) -> usize {
+        if self.role == Role::LennardJones { self.members.len() } else { self.weights.len() }
+    }
+
+    /// The atoms of each type, for a Lennard-Jones term.
+    pub(super) fn counts(&self) -> &[usize] {
+        if let Given::LennardJones { counts, .. } = &self.given { counts } else { &[] }
     }
 
     /// What turns a force or an energy of the weights into the caller's units.
@@ -160,23 +230,24 @@ impl Term {
     pub(super) fn scaled_options(&self) -> Options {
         let mut options = self.options.clone();
         options.constant = self.factor();
+        options.tolerance = options.tolerance.map(|tolerance| self.share * tolerance);
         options
     }
 
     /// In the caller's units. `closest` is the spacing of an atom's closest neighbours.
     pub(super) fn tolerance(&self, cell: &Cell, closest: f64) -> f64 {
         let default = || self.factor() * self.options.default_tolerance(cell, self.totals, closest);
-        self.options.tolerance.unwrap_or_else(default)
+        self.options.tolerance.map_or_else(default, |tolerance| self.share * tolerance)
     }
 
-    /// What turns the potential at the atom in this slot into what the caller gets: a potential for charges, and
-    /// otherwise the atom's energy.
+    /// What turns the potential at the atom in this slot into what the caller gets: a potential for charges alone,
+    /// and otherwise the atom's energy.
     #[inline]
     pub(super) fn per_atom_factor(&self, slot: usize) -> f64 {
         match self.given {
-            Given::Charges(_) => self.options.constant * self.unit,
+            Given::Charges(_) if self.role == Role::Alone => self.options.constant * self.unit,
             Given::C6(_) => 0.5 * self.factor() * self.weights[slot],
-            Given::Types(..) => 0.5 * self.factor(),
+            _ => 0.5 * self.factor(),
         }
     }
 
@@ -202,16 +273,6 @@ impl Term {
         self.rule().map(|rule| &rule.channels)
     }
 
-    /// Gives each atom that is summed its weight in a channel.
-    pub(super) fn fill_channel(&self, channel: &Channel, weights: &mut Vec<f64>) -> Result<(), Error> {
-        resize(weights, self.types.len(), 0.0)?;
-        weights
-            .iter_mut()
-            .zip(&self.types)
-            .for_each(|(weight, &kind)| *weight = channel.weights()[kind as usize]);
-        Ok(())
-    }
-
     /// It tells one mixing rule from another.
     pub(super) fn fingerprint(&self) -> u64 {
         self.rule().map_or(0, |rule| rule.fingerprint)
@@ -225,7 +286,7 @@ impl Term {
     fn copy<S: Real>(&mut self, values: Charges<'_, S>) -> Result<Vec<f64>, Error> {
         let mut copy = match &mut self.given {
             Given::Charges(old) | Given::C6(old) => std::mem::take(old),
-            Given::Types(..) => Vec::new(),
+            _ => Vec::new(),
         };
         resize(&mut copy, values.len(), 0.0)?;
         copy.iter_mut().zip(values.iter()).for_each(|(copy, value)| *copy = value);
@@ -233,12 +294,7 @@ impl Term {
     }
 
     fn set_types(&mut self, mixing: &Mixing, types: &[u32]) -> Result<(), Error> {
-        let mut counts = [0; crate::limits::MAX_TYPES];
-        for (index, &kind) in types.iter().enumerate() {
-            counts[Error::check_count("the type", kind as usize, 0, mixing.types() - 1)
-                .map_err(|e| e.at(index))?] += 1;
-        }
-        let counts = &counts[..mixing.types()];
+        let counts = &count_types(types, mixing.types())?[..mixing.types()];
         let (mut copy, rule) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
             Given::Types(old, rule) if rule.counts == counts && rule.given == *mixing => (old, rule),
             _ => (Vec::new(), Box::new(Rule::new(mixing, counts)?)),
@@ -246,6 +302,16 @@ impl Term {
         resize(&mut copy, types.len(), 0)?;
         copy.copy_from_slice(types);
         (self.unit, self.given) = (rule.unit, Given::Types(copy, rule));
+        Ok(())
+    }
+
+    fn set_lennard_jones(&mut self, table: &LennardJones, new: &[u32]) -> Result<(), Error> {
+        let now = &count_types(new, table.types())?[..table.types()];
+        let (types, counts, weights) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
+            Given::LennardJones { types, counts, weights } if counts == now => (types, counts, weights),
+            _ => (filled(new.len(), 0)?, now.to_vec(), table.typical_weights(now)),
+        };
+        self.given = Given::LennardJones { types: refill(types, new.iter().copied())?, counts, weights };
         Ok(())
     }
 }
@@ -259,6 +325,15 @@ impl Rule {
         let (given, channels) = (mixing.clone(), scaled.channels(counts)?);
         Ok(Self { given, fingerprint, scaled, unit, counts: counts.to_vec(), channels })
     }
+}
+
+/// The atoms of each type, of which there are so many.
+fn count_types(types: &[u32], kinds: usize) -> Result<[usize; MAX_TYPES], Error> {
+    let mut counts = [0; MAX_TYPES];
+    for (index, &kind) in types.iter().enumerate() {
+        counts[Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))?] += 1;
+    }
+    Ok(counts)
 }
 
 fn unit_for(mut sizes: impl Iterator<Item = f64>) -> f64 {

@@ -40,14 +40,19 @@ impl Contribution {
     pub(crate) fn trace_correction(&self, interaction: Interaction) -> Self {
         let trace: f64 = (0..3).map(|axis| self.virial[axis][axis]).sum();
         let mut correction = Self::default();
-        correction.add_per_volume((f64::from(interaction.power()) * self.energy - trace) / 3.0);
-        Self { energy: 0.0, ..correction }
+        correction.add_isotropic((f64::from(interaction.power()) * self.energy - trace) / 3.0);
+        correction
     }
 
     /// Adds an energy that is inversely proportional to the volume.
     pub(crate) fn add_per_volume(&mut self, energy: f64) {
         self.energy += energy;
-        (0..3).for_each(|axis| self.virial[axis][axis] += energy);
+        self.add_isotropic(energy);
+    }
+
+    /// Adds to each diagonal element of the virial.
+    pub(crate) fn add_isotropic(&mut self, element: f64) {
+        (0..3).for_each(|axis| self.virial[axis][axis] += element);
     }
 
     /// Adds `factor` times `vector` ⊗ `vector` to the virial.

@@ -11,7 +11,7 @@ use crate::units::CoulombConstant;
 use crate::{Cell, Error, PairPolynomial, Real, Split, allocation};
 
 /// Force fields scale by at most 1. The rest is room for other uses.
-const MAX_SCALE: f64 = 1e3;
+pub(super) const MAX_SCALE: f64 = 1e3;
 
 /// Excluded and scaled pairs (1-2, 1-3, 1-4), and the correction that the mesh needs for them.
 ///
@@ -100,6 +100,15 @@ impl Exclusions {
         let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
         let pairs = self.pairs.iter().filter_map(|&([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
         Ok(Self { pairs: allocation::collect(pairs)?.into(), greatest: None, ..*self })
+    }
+
+    pub(super) fn pairs(&self) -> &[([u32; 2], f64)] {
+        &self.pairs
+    }
+
+    /// Where a pair stands among the [`pairs`](Self::pairs).
+    pub(super) fn place_of(&self, [a, b]: [usize; 2]) -> Option<usize> {
+        self.pairs.binary_search_by_key(&[a.min(b) as u32, a.max(b) as u32], |pair| pair.0).ok()
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {

@@ -4,6 +4,7 @@ mod boundary;
 mod contribution;
 mod direct;
 mod ewald;
+mod exceptions;
 mod exclusions;
 pub(crate) mod neighbours;
 mod pair_table;
@@ -16,6 +17,7 @@ pub use boundary::{Boundary, Moments};
 pub use contribution::Contribution;
 pub use direct::DirectSum;
 pub use ewald::Ewald;
+pub use exceptions::{Exception, Exceptions};
 pub use exclusions::Exclusions;
 pub use pair_table::PairTable;
 

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use kaiser_pme_core::Tail;
+
 use crate::limits::{MAX_MESH_LINE, MAX_MESH_POINTS};
 use crate::{Cell, Error, Interaction, Split, SplitKind};
 
@@ -66,6 +68,7 @@ pub(super) fn meshes(cell: &Cell, support: usize, most_points: usize) -> Vec<[us
 pub(super) struct Splits {
     interaction: Interaction,
     kind: SplitKind,
+    tail: Option<Tail>,
     cutoff: f64,
     /// β or the bandwidth, rising, with the logarithm of its error.
     knots: Vec<(f64, f64)>,
@@ -75,13 +78,16 @@ impl Splits {
     pub(super) fn new(
         interaction: Interaction,
         kind: SplitKind,
+        tail: Option<Tail>,
         cutoff: f64,
         error: impl Fn(&Split) -> f64,
     ) -> Result<Self, Error> {
         let (range, unit) =
             (range(interaction, kind), if kind == SplitKind::Gaussian { cutoff } else { 1.0 });
-        let (least, most) = (range.start() / unit, range.end() / unit);
-        let mut splits = Self { interaction, kind, cutoff, knots: Vec::new() };
+        // The factor leaves room for the rounding of a bandwidth to four digits.
+        let limit = tail.map_or(f64::INFINITY, |tail| 0.99 * tail.most_bandwidth(cutoff));
+        let (least, most) = (range.start() / unit, limit.min(range.end() / unit));
+        let mut splits = Self { interaction, kind, tail, cutoff, knots: Vec::new() };
         for knot in 0..KNOTS {
             let parameter = least + (most - least) * f64::from(knot) / f64::from(KNOTS - 1);
             let error = error(&splits.split(parameter)?).max(f64::MIN_POSITIVE);
@@ -106,6 +112,9 @@ impl Splits {
     }
 
     fn split(&self, parameter: f64) -> Result<Split, Error> {
-        Split::new(self.interaction, self.kind, parameter, self.cutoff)
+        match self.tail {
+            Some(tail) => Split::of_tail(tail, parameter, self.cutoff),
+            None => Split::new(self.interaction, self.kind, parameter, self.cutoff),
+        }
     }
 }

@@ -70,6 +70,18 @@ impl Options {
         Self { pins: Pins { interaction, ..self.pins }, ..self.clone() }
     }
 
+    /// Those of a Lennard-Jones term beside this Coulomb term, with which it shares the tolerance and the cutoff.
+    pub(crate) fn for_lennard_jones(&self) -> Self {
+        let pins = Pins { interaction: Interaction::Dispersion, ..Pins::default() };
+        Self { constant: 1.0, pins, correlation: Correlation::none(), ..self.clone() }
+    }
+
+    /// Those of a search of the solver's own, which takes nothing from the caller but the machine.
+    pub(super) fn for_estimates(&self, pins: Pins, cutoff: f64, single: bool) -> Self {
+        let (backend, interrupt) = (self.backend, self.interrupt.clone());
+        Self { single, backend, interrupt, cutoff: Some(cutoff), pins, ..Self::default() }
+    }
+
     pub(crate) fn has_ranks(&self) -> bool {
         self.group.ranks().is_some()
     }

@@ -100,9 +100,11 @@ impl<'a> Search<'a> {
         let kind = pins.split_kind.unwrap_or(SplitKind::Gaussian);
         let splits = match pins.split(request.cutoff)? {
             Some(split) => SplitChoice::Pinned(Box::new(split)),
-            None => SplitChoice::Free(Splits::new(pins.interaction, kind, request.cutoff, |split| {
-                request.direct_error(split)
-            })?),
+            None => {
+                SplitChoice::Free(Splits::new(pins.interaction, kind, pins.tail, request.cutoff, |split| {
+                    request.direct_error(split)
+                })?)
+            }
         };
         Ok(Self {
             request,

@@ -1,5 +1,7 @@
 //! The space: what the user has pinned, and the choices that this leaves.
 
+use kaiser_pme_core::Tail;
+
 use super::ladder;
 use crate::limits::{MAX_SHAPE, MAX_SUPPORT, MIN_SHAPE, MIN_SUPPORT};
 use crate::{Cell, Derivative, Error, Interaction, Mesh, Prefactor, Settings, Split, SplitKind, WindowKind};
@@ -8,6 +10,8 @@ use crate::{Cell, Derivative, Error, Interaction, Mesh, Prefactor, Settings, Spl
 pub(super) struct Pins {
     pub(super) interaction: Interaction,
     pub(super) split_kind: Option<SplitKind>,
+    /// What a fitted split leaves to the mesh, if that is not plain dispersion.
+    pub(super) tail: Option<Tail>,
     pub(super) beta: Option<f64>,
     pub(super) bandwidth: Option<f64>,
     pub(super) mesh: Option<[usize; 3]>,

@@ -17,6 +17,7 @@ mod fitted;
 mod interrupt;
 mod materials;
 mod memory;
+mod nonbonded;
 mod probes;
 mod ranks;
 mod search;

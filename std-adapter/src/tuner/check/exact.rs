@@ -85,8 +85,9 @@ impl<'a> ExactSum<'a> {
             && frame.count() <= effort.most_for_plain
             && frame.group.count() == 1;
         let kind = if is_plain { SplitKind::Gaussian } else { interaction.compact_split() };
-        let split = Splits::new(interaction, kind, frame.reference_cutoff, |split| estimator.direct(split))?
-            .with_error(level)?;
+        let split =
+            Splits::new(interaction, kind, None, frame.reference_cutoff, |split| estimator.direct(split))?
+                .with_error(level)?;
         let settings = if is_plain { None } else { reference::converged(frame, &split, level)? };
         if settings.is_none() && !is_plain {
             return Ok(None);

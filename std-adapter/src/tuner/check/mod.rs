@@ -23,5 +23,5 @@ pub use self::errors::MeasuredError;
 pub(super) use self::judge::{Check, Verdict};
 pub(crate) use self::measure::{measure_modes, measure_pairs};
 pub(super) use self::reference::NO_REFERENCE;
-pub(super) use self::sample::{Sample, closest_spacing};
+pub(super) use self::sample::{Sample, closest_spacing, spacings};
 pub(super) use self::scramble::scramble;

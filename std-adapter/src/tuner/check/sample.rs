@@ -87,6 +87,12 @@ pub(in crate::tuner) fn closest_spacing<S: Real>(cell: &Cell, system: &System<'_
     local_spacing(&Frame::new(cell, system, 0.0, &Group::default())?, NEIGHBOURS_IN_MOLECULE)
 }
 
+/// That, and the spacing of the bulk around a typical charge.
+pub(in crate::tuner) fn spacings<S: Real>(cell: &Cell, system: &System<'_, S>) -> Result<[f64; 2], Error> {
+    let frame = Frame::new(cell, system, 0.0, &Group::default())?;
+    Ok([local_spacing(&frame, NEIGHBOURS_IN_MOLECULE)?, local_spacing(&frame, NEIGHBOURS_IN_BULK)?])
+}
+
 fn shaken(frame: &Frame, amplitude: f64, seed: usize) -> Result<Frame, Error> {
     let [before, _] = frame.group.prefix_and_sum(frame.charges.len() as f64)?;
     let first = 3 * (seed * frame.count() + before as usize);

@@ -86,6 +86,11 @@ fn usual_bandwidth(problem: &Problem<'_>) -> f64 {
     libm::log(problem.force / problem.tolerance).clamp(2.0, Split::MAX_BANDWIDTH)
 }
 
+/// Three digits are plenty for a cutoff, and they are the same for systems that differ by rounding.
+pub(crate) fn three_digits(cutoff: f64) -> f64 {
+    format!("{cutoff:.2e}").parse().unwrap_or(cutoff)
+}
+
 /// For a reduced cell.
 fn longest(cell: &Cell) -> f64 {
     let edge = cell.lengths().into_iter().fold(0.0, f64::max);
@@ -138,12 +143,7 @@ pub(super) fn cheapest(problem: &Problem<'_>, pins: Pins, excess: f64) -> Result
 impl Survey<'_> {
     /// Says whether a longer cutoff might still be better.
     fn consider(&mut self, cutoff: f64) -> Result<bool, Error> {
-        // Three digits are plenty, and they are the same for systems that differ by rounding.
-        let cutoff = if self.problem.options.cutoff.is_some() {
-            cutoff
-        } else {
-            format!("{cutoff:.2e}").parse().unwrap_or(cutoff)
-        };
+        let cutoff = if self.problem.options.cutoff.is_some() { cutoff } else { three_digits(cutoff) };
         let pairs = self.fallback(cutoff)?;
         let to_beat = self.best.map_or(f64::INFINITY, |best| best.cost);
         if pairs.pair_cost >= to_beat

@@ -46,7 +46,7 @@ pub(super) fn by_bound(problem: &Problem<'_>, cutoff: f64, error: f64) -> Result
 /// The split whose error for random charges is about this, or else the sharpest.
 pub(super) fn by_estimate(request: &Request<'_>, error: f64) -> Result<Split, Error> {
     let interaction = request.options.interaction();
-    Splits::new(interaction, interaction.compact_split(), request.cutoff, |split| {
+    Splits::new(interaction, interaction.compact_split(), None, request.cutoff, |split| {
         request.direct_error(split)
     })?
     .with_error(error)

@@ -10,7 +10,7 @@ use crate::tuner::space::Pins;
 use crate::{Cell, ChargeTotals, Derivative, Error};
 
 /// How many times smaller its error is. Should the two errors line up, a comparison is then 8% too low.
-const SHARPER: f64 = 12.0;
+pub(crate) const SHARPER: f64 = 12.0;
 /// A wider window also lowers the error of long waves, which clusters have and estimates do not expect.
 const MORE_SUPPORT: usize = 2;
 
@@ -30,9 +30,7 @@ pub(crate) fn reference_for(options: &Options, method: &Method, cell: Cell) -> R
     let level = method.estimate / (unit * SHARPER);
 
     let find = |single: bool| {
-        let (backend, interrupt) = (options.backend, options.interrupt.clone());
-        let cutoff = Some(method.split.cutoff());
-        let options = Options { single, backend, interrupt, cutoff, pins, ..Options::default() };
+        let options = options.for_estimates(pins, method.split.cutoff(), single);
         let problem = Problem::new(&options, cell, totals)?;
         let request = problem.request(pins, level);
         if method.settings.is_none() {

@@ -81,6 +81,16 @@ pub(crate) fn tune(options: &Options, case: &Case<'_>) -> Result<Method, Error> 
     Err(Error::Unreachable { tolerance, best, limit })
 }
 
+/// About the cutoff that [`tune`] would choose, by estimates alone.
+pub(crate) fn suggest_cutoff(options: &Options, case: &Case<'_>) -> Result<f64, Error> {
+    let mut problem = case.problem(options)?;
+    if let Some(method) = without_tuning(&mut problem, case) {
+        return Ok(method.split.cutoff());
+    }
+    problem.set_sample(&case.pairs.system)?;
+    Ok(cutoff::cheapest(&problem, whole_pins(options.pins), case.aim.recip())?.split.cutoff())
+}
+
 /// A mesh at the cutoff of an `old` method, whose error on this case was measured at `excess` times its estimate.
 ///
 /// It goes by estimates alone, which is ten times as quick as tuning. The caller must check the result.
@@ -222,6 +232,7 @@ fn realise(problem: &Problem<'_>, pins: Pins, proposal: &Proposal, shares: Share
         single,
         keeps_basis: pins.mesh.is_some(),
         is_bounded,
+        channels: 0,
         accuracy: match is_bounded {
             true => modes::accuracy(&split),
             false => accuracy(problem, &split, 2.0 * proposal.pairs),

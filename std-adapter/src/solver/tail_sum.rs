@@ -1,0 +1,103 @@
+//! The part of a Lennard-Jones term that no pair holds: its tail on the mesh, and the means from the counts of types.
+//!
+//! It works on the term's *members* alone, which are the atoms that have such a function. In water that is a third.
+
+use std::sync::Arc;
+
+use kaiser_pme_core::Tail;
+
+use super::job::Job;
+use super::long_range::{self, ChannelSum, LongRange, Request, Stage};
+use super::results::Results;
+use super::setup::Setup;
+use super::tail_model::TailModel;
+use crate::allocation::refill;
+use crate::method::Method;
+use crate::terms::triple::Triple;
+use crate::{Contribution, Error, Settings, Split};
+
+pub(super) struct TailSum {
+    /// It is made on the first frame, and again when the counts of the types change.
+    model: Option<Arc<TailModel>>,
+    /// For a function that is cut and not shifted. It has the forces and the virial of the shifted one, which the
+    /// method's own mesh carries. This second mesh carries the jump too, and gives only the energy.
+    for_energy: Option<Box<dyn LongRange>>,
+    /// Those of the members.
+    pub(super) positions: Vec<Triple>,
+    pub(super) types: Vec<u32>,
+    /// The term's revision when the types were copied.
+    revision: Option<u64>,
+}
+
+impl TailSum {
+    pub(super) fn new(setup: &Setup, method: &Method, tail: Tail, single: bool) -> Result<Self, Error> {
+        let truncation = setup.table().truncation();
+        let with_jump = |settings: Settings| {
+            let split =
+                Split::of_tail(Tail { truncation, ..tail }, method.split.parameter(), method.split.cutoff())?;
+            let settings = Some(Settings::new(split, settings.mesh().size(), settings.support())?);
+            long_range::of_method(
+                &Method { split, settings, ..*method },
+                single,
+                setup.backend,
+                &setup.workers,
+            )
+        };
+        let for_energy =
+            method.settings.filter(|_| truncation != tail.truncation).map(with_jump).transpose()?;
+        Ok(Self { model: None, for_energy, positions: Vec::new(), types: Vec::new(), revision: None })
+    }
+
+    pub(super) fn model(&mut self, job: Job<'_>, method: &Method) -> Result<Arc<TailModel>, Error> {
+        let known = self.model.take().filter(|model| model.fit.counts() == job.term.counts());
+        let new = || TailModel::new(job.setup.table(), job.term.counts(), method).map(Arc::new);
+        Ok(Arc::clone(self.model.insert(known.map_or_else(new, Ok)?)))
+    }
+
+    /// Adds to results by member. `mesh` is the method's own, and `channels` is scratch.
+    pub(super) fn add(
+        &mut self,
+        (job, method): (Job<'_>, &Method),
+        (mesh, channels): (Option<&mut (dyn LongRange + 'static)>, &mut ChannelSum),
+        with_sums: bool,
+        results: &mut Results,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<(), Error> {
+        let (Job { frame, term, .. }, model) = (job, self.model(job, method)?);
+        let members = || term.members.iter().map(|&slot| slot as usize);
+        self.positions =
+            refill(std::mem::take(&mut self.positions), members().map(|slot| frame.positions[slot]))?;
+        if self.revision.take() != Some(term.revision) {
+            self.types = refill(std::mem::take(&mut self.types), members().map(|slot| term.types[slot]))?;
+        }
+        self.revision = Some(term.revision);
+
+        let (atoms, all) = ((&self.positions[..], &self.types[..]), model.fit.channels());
+        let Results { forces, potentials, .. } = results;
+        let for_energy = self.for_energy.as_deref_mut().filter(|_| with_sums);
+        let own_potentials = if for_energy.is_some() { &mut [][..] } else { &mut potentials[..] };
+        let request = Request { with_sums, forces, potentials: own_potentials };
+        let sums =
+            mesh.map(|mesh| channels.add(mesh, all, atoms, request, done)).transpose()?.unwrap_or_default();
+        let mut rest = Contribution::default();
+        if let Some(mesh) = for_energy {
+            mesh.set_cell(frame.reduced)?;
+            let request = Request { with_sums, forces: &mut [], potentials };
+            rest.energy = channels.add(mesh, all, atoms, request, done)?.energy() - sums.energy();
+        }
+
+        let per_volume = frame.cell.volume().recip();
+        let energy =
+            |kind: usize| model.constants[kind].energy + per_volume * model.constants[kind].mean_energy;
+        for (kind, &count) in term.counts().iter().enumerate() {
+            rest.energy += count as f64 * energy(kind);
+            rest.add_isotropic(count as f64 * per_volume * model.constants[kind].mean_virial);
+        }
+        potentials
+            .iter_mut()
+            .zip(&self.types)
+            .for_each(|(twice, &kind)| *twice += 2.0 * energy(kind as usize));
+        (results.long_range, results.direct, results.channels) = (sums, rest, all.len());
+        Ok(())
+    }
+}

@@ -1,0 +1,147 @@
+//! Chooses the cutoff of the pairs, and the mesh and the channels that carry a Lennard-Jones term beyond it.
+//!
+//! ```text
+//! for each cutoff, from the one that suits the charges upwards:
+//!     if the pairs might as well reach the force field's cutoff, let them, and use no mesh
+//!     take the fewest channels and the cheapest mesh that estimates allow
+//!     measure their error on the frame, and correct the estimates by it
+//!     stop if they meet the tolerance
+//! ```
+
+use super::audit::Audit;
+use super::evaluator::Evaluator;
+use super::job::Job;
+use super::results::{Results, Wanted};
+use super::tail_method::Candidates;
+use crate::Error;
+use crate::estimate::ForceError;
+use crate::method::Method;
+use crate::tuner::tuning_cost;
+use crate::tuner::whole::{TailCase, three_digits};
+
+/// The least cutoff, in typical σ. The tail is attractive from there on, and little of it is r⁻¹².
+const LEAST_SIGMAS: f64 = 1.45;
+/// The first cutoff for atoms without charges, in their spacings.
+const FIRST_SPACINGS: f64 = 1.9;
+/// The ratio of neighbouring cutoffs at first, and the factor by which its excess over 1 then grows.
+const STRIDE: [f64; 2] = [1.05, 1.35];
+const MOST_CUTOFFS: i32 = 14;
+/// Errors vary from frame to frame, those of the virial most. So a method must have this share of the tolerance.
+const ROOM: f64 = 0.85;
+/// The share of that error which the channels may be estimated to miss.
+const MOST_MISSED: f64 = 0.8;
+/// Estimates allow for a film, and know nothing of the order in a liquid. So they are this many times too high at
+/// first, and are never taken to be more than the second figure.
+const CAUTION: [f64; 2] = [2.5, 5.0];
+/// Below this share of the error that is allowed, a coarser mesh is tried.
+const TOO_ACCURATE: f64 = 0.65;
+const MEASUREMENTS: usize = 4;
+/// A mesh that costs this many times as much as the pairs calls for a longer cutoff.
+const MOST_MESH_COST: f64 = 2.0;
+
+/// `suggested` is the cutoff that suits the charges, if there are any. `aim` is a share of the tolerance.
+pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
+    let (Job { setup, frame, term }, truncation) = (job, job.setup.table().truncation());
+    let case = TailCase::new(frame.reduced, &frame.system(&term.weights), term.members.len())?;
+    let (candidates, pinned, end) = (Candidates::new(job, case), term.options.cutoff, truncation.cutoff());
+    if let Some(cutoff) = pinned.filter(|&cutoff| cutoff < end) {
+        let what = "the cutoff of the pairs, which must not lie within the switch,";
+        Error::check_range(what, cutoff, 0.0, truncation.switch_from())?;
+    }
+    let least = LEAST_SIGMAS * libm::pow(setup.table().mean_ratio(term.counts()), 1.0 / 6.0);
+    let first = suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least);
+    let mut cutoff = pinned.unwrap_or(first);
+    if term.members.is_empty() {
+        return candidates.exact(if cutoff > truncation.switch_from() { cutoff.max(end) } else { cutoff });
+    }
+
+    let tolerance = term.tolerance(&frame.cell, case.closest);
+    let mut trial =
+        Trial { job, candidates: &candidates, allowed: ROOM * aim * tolerance, least_level: f64::MAX };
+    let can_be_exact =
+        pinned.is_none() && end.is_finite() && case.cell.check_cutoff(end, frame.len()).is_ok();
+    let exact_cost = if can_be_exact { candidates.pair_cost(end) } else { f64::INFINITY };
+    let is_worth_tuning = exact_cost * frames as f64 > tuning_cost(case.count);
+    for step in 0..if pinned.is_some() { 1 } else { MOST_CUTOFFS } {
+        let pair_cost = candidates.pair_cost(cutoff);
+        if cutoff >= end || cutoff > truncation.switch_from() || !is_worth_tuning {
+            return candidates.exact(cutoff.max(end));
+        }
+        if case.cell.check_cutoff(cutoff, frame.len()).is_err() {
+            break;
+        }
+        let most_cost = if pinned.is_some() { f64::INFINITY } else { MOST_MESH_COST * pair_cost };
+        if let Some(method) = trial.at(cutoff, most_cost.min(exact_cost - pair_cost))? {
+            return Ok(method);
+        }
+        cutoff = three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
+    }
+    if can_be_exact {
+        return candidates.exact(end);
+    }
+    let limit =
+        if pinned.is_some() { "the Lennard-Jones terms beyond the cutoff" } else { "the Lennard-Jones mesh" };
+    Err(Error::Unreachable { tolerance, best: trial.least_level.max(tolerance) / ROOM, limit })
+}
+
+struct Trial<'a> {
+    job: Job<'a>,
+    candidates: &'a Candidates<'a>,
+    allowed: f64,
+    /// The least error that was measured.
+    least_level: f64,
+}
+
+impl Trial<'_> {
+    /// The cheapest method with this cutoff that is measured to pass, unless its mesh costs more than this.
+    fn at(&mut self, cutoff: f64, most_cost: f64) -> Result<Option<Method>, Error> {
+        let (all, allowed) = (self.candidates.fit(cutoff)?, self.allowed);
+        let Some(mut channels) = self.candidates.channels(&all, MOST_MISSED * allowed) else {
+            return Ok(None);
+        };
+        let (mut caution, mut passed, mut last, mut audit) = (CAUTION[0], None, None, Audit::default());
+        for attempt in 0..MEASUREMENTS {
+            let mut fit = all.clone();
+            fit.keep(channels);
+            let offer = self.candidates.with_mesh(&fit, caution * allowed, self.job.setup.single)?;
+            let Some(method) = offer.filter(|method| method.cost <= most_cost) else {
+                // The end of the tail sets a floor, which estimates may put too high.
+                if attempt == 0 {
+                    caution = CAUTION[1];
+                    continue;
+                }
+                break;
+            };
+            if last.replace((method.settings, channels)) == Some((method.settings, channels)) {
+                break;
+            }
+            let Some([force, level]) = self.measure(&method, &mut audit)? else { break };
+            self.least_level = self.least_level.min(level);
+            if level <= allowed {
+                passed = Some(Method { run_error: ForceError::default().with_direct(level), ..method });
+                if level > TOO_ACCURATE * allowed || caution == CAUTION[1] {
+                    break;
+                }
+            } else if passed.is_some() {
+                break;
+            } else if force <= allowed && attempt > 0 {
+                // The sums still fail on a finer mesh, so their error lies in what the channels miss.
+                channels = all.channels().len().min(channels + 1);
+            }
+            caution = (ROOM * method.estimate / level).clamp(0.4 * caution, CAUTION[1]);
+        }
+        Ok(passed)
+    }
+
+    /// The force error, and the least tolerance that allows it and the errors of the sums.
+    fn measure(&self, method: &Method, audit: &mut Audit) -> Result<Option<[f64; 2]>, Error> {
+        let (job, wanted) = (self.job, Wanted { sums: true, ..Wanted::default() });
+        let (mut evaluator, mut results) =
+            (Evaluator::new(job.setup, *method, method.single)?, Results::default());
+        results.clear(job.term.members.len(), wanted, &*job.setup.workers)?;
+        evaluator.add_long_range(job, wanted, &mut results, &mut |_| {})?;
+        Ok(audit
+            .measure(job, &mut evaluator, None, &results)?
+            .map(|measured| [measured.force, measured.level]))
+    }
+}

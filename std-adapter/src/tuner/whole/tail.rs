@@ -1,0 +1,89 @@
+//! The mesh that carries a Lennard-Jones tail, by estimates alone. The solver measures what it is offered.
+
+use kaiser_pme_core::Tail;
+
+use crate::terms::system::System;
+use crate::tuner::check::spacings;
+use crate::tuner::cost::{CostModel, total};
+use crate::tuner::options::Options;
+use crate::tuner::problem::Problem;
+use crate::tuner::search::Search;
+use crate::tuner::space::Pins;
+use crate::{Cell, ChargeTotals, Derivative, Error, Interaction, Settings, SplitKind};
+
+/// Below this bandwidth, a mesh holds too little of a tail to be of use.
+const LEAST_BANDWIDTH: f64 = 5.0;
+/// Lennard-Jones terms cost a pair as much as this much more bandwidth would.
+const PAIR_BANDWIDTH: f64 = 40.0;
+
+/// The atoms that have a Lennard-Jones function.
+#[derive(Clone, Copy)]
+pub(crate) struct TailCase {
+    /// It is reduced.
+    pub(crate) cell: Cell,
+    pub(crate) count: usize,
+    /// The spacing of an atom's closest neighbours.
+    pub(crate) closest: f64,
+    /// That around a typical atom, which is at least the mean.
+    pub(crate) density: f64,
+}
+
+pub(crate) struct TailMesh {
+    pub(crate) settings: Settings,
+    pub(crate) estimate: f64,
+    /// That of one channel.
+    pub(crate) cost: f64,
+}
+
+impl TailCase {
+    /// The atoms are those with a weight, and there are so many of them.
+    pub(crate) fn new(cell: Cell, system: &System<'_, f64>, count: usize) -> Result<Self, Error> {
+        let mean = count.max(1) as f64 / cell.volume();
+        let [closest, bulk] = if count == 0 { [f64::INFINITY; 2] } else { spacings(&cell, system)? };
+        let density = mean.max(bulk.powi(-3));
+        Ok(Self { cell, count: count.max(1), closest: closest.min(libm::cbrt(mean).recip()), density })
+    }
+
+    /// The pairs for each atom within a cutoff, among so many atoms that lie as these do.
+    pub(crate) fn pairs(&self, cutoff: f64, atoms: usize) -> f64 {
+        0.5 * self.cell.neighbours(cutoff, atoms) * self.density * self.cell.volume() / self.count as f64
+    }
+
+    /// The time that the pairs of so many atoms take.
+    pub(crate) fn pair_cost(&self, options: &Options, cutoff: f64, atoms: usize) -> f64 {
+        let model = CostModel { count: atoms, single: options.single, backend: options.backend };
+        total(&model.pair_terms(self.pairs(cutoff, atoms), PAIR_BANDWIDTH))
+    }
+
+    /// The cheapest mesh whose estimated error is within the target, for weights with this sum of squares.
+    pub(crate) fn mesh(
+        &self,
+        options: &Options,
+        (tail, cutoff): (Tail, f64),
+        squares: f64,
+        target: f64,
+    ) -> Result<Option<TailMesh>, Error> {
+        if tail.most_bandwidth(cutoff) < LEAST_BANDWIDTH {
+            return Ok(None);
+        }
+        let pins = Pins {
+            interaction: Interaction::Dispersion,
+            split_kind: Some(SplitKind::Fitted),
+            tail: Some(tail),
+            derivative: Some(Derivative::Analytic),
+            ..Pins::default()
+        };
+        let options = options.for_estimates(pins, cutoff, options.single);
+        // Weights of 1 keep the squared errors far from the limits of f64 in any units.
+        let (count, unit) = (self.count as f64, (squares / self.count as f64).max(f64::MIN_POSITIVE));
+        let problem = Problem::new(&options, self.cell, ChargeTotals::new(self.count, 0.0, count)?)?;
+        let request = problem.request(pins, (target / unit).min(1e100 * problem.force));
+        let mut search = Search::new(&request, pins)?;
+        let found = search.cheapest(request.tolerance)?.map(|index| search.candidates[index]);
+        Ok(found.map(|found| TailMesh {
+            settings: found.settings,
+            estimate: unit * found.error.total(),
+            cost: found.cost,
+        }))
+    }
+}
