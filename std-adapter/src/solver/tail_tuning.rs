@@ -2,10 +2,11 @@
 //!
 //! ```text
 //! for each cutoff, from the one that suits the charges upwards:
-//!     if the pairs might as well reach the force field's cutoff, let them, and use no mesh
+//!     stop if the longer pairs would cost more than a coarser mesh could save
 //!     take the fewest channels and the cheapest mesh that estimates allow
 //!     measure their error on the frame, and correct the estimates by it
-//!     stop if they meet the tolerance
+//!     keep them if they meet the tolerance
+//! if nothing was kept, let the pairs reach the force field's cutoff, and use no mesh
 //! ```
 
 use super::audit::Audit;
@@ -24,8 +25,8 @@ const LEAST_SIGMAS: f64 = 1.45;
 /// The first cutoff for atoms without charges, in their spacings.
 const FIRST_SPACINGS: f64 = 1.9;
 /// The ratio of neighbouring cutoffs at first, and the factor by which its excess over 1 then grows.
-const STRIDE: [f64; 2] = [1.05, 1.35];
-const MOST_CUTOFFS: i32 = 14;
+const STRIDE: [f64; 2] = [1.06, 1.25];
+const MOST_CUTOFFS: i32 = 16;
 /// Errors vary from frame to frame, those of the virial most. So a method must have this share of the tolerance.
 const ROOM: f64 = 0.85;
 /// The share of that error which the channels may be estimated to miss.
@@ -38,6 +39,10 @@ const TOO_ACCURATE: f64 = 0.65;
 const MEASUREMENTS: usize = 4;
 /// A mesh that costs this many times as much as the pairs calls for a longer cutoff.
 const MOST_MESH_COST: f64 = 2.0;
+/// The mesh for the next cutoff costs at least this share of the last one's.
+const LEAST_OF_NEXT_MESH: f64 = 0.7;
+/// The share of a pair's time that its Coulomb term would take alone.
+const COULOMB_PAIRS: f64 = 0.75;
 
 /// `suggested` is the cutoff that suits the charges, if there are any. `aim` is a share of the tolerance.
 pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
@@ -49,39 +54,59 @@ pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64
         Error::check_range(what, cutoff, 0.0, truncation.switch_from())?;
     }
     let least = LEAST_SIGMAS * libm::pow(setup.table().mean_ratio(term.counts()), 1.0 / 6.0);
-    let first = suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least);
-    let mut cutoff = pinned.unwrap_or(first);
+    let first = pinned.unwrap_or_else(|| {
+        three_digits(suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least))
+    });
     if term.members.is_empty() {
-        return candidates.exact(if cutoff > truncation.switch_from() { cutoff.max(end) } else { cutoff });
+        return candidates.exact(if first > truncation.switch_from() { first.max(end) } else { first });
     }
+
+    // At the cutoff that suits the charges, their mesh and their pairs change in cost at the same rate.
+    let coulomb_mesh = |cutoff: f64| {
+        suggested.map_or(0.0, |best| {
+            COULOMB_PAIRS * (candidates.pair_cost(best) - candidates.pair_cost(0.0)) * (best / cutoff).powi(3)
+        })
+    };
+    let rest = |cutoff: f64| candidates.pair_cost(cutoff) + coulomb_mesh(cutoff);
+    let exact_cutoff = first.max(end);
+    let can_be_exact = pinned.is_none_or(|cutoff| cutoff >= end)
+        && case.cell.check_cutoff(exact_cutoff, frame.len()).is_ok();
+    let (mut best, mut least_cost) = (None, if can_be_exact { rest(exact_cutoff) } else { f64::INFINITY });
+    let is_worth_tuning = least_cost * frames as f64 > tuning_cost(case.count);
 
     let tolerance = term.tolerance(&frame.cell, case.closest);
     let mut trial =
         Trial { job, candidates: &candidates, allowed: ROOM * aim * tolerance, least_level: f64::MAX };
-    let can_be_exact =
-        pinned.is_none() && end.is_finite() && case.cell.check_cutoff(end, frame.len()).is_ok();
-    let exact_cost = if can_be_exact { candidates.pair_cost(end) } else { f64::INFINITY };
-    let is_worth_tuning = exact_cost * frames as f64 > tuning_cost(case.count);
-    for step in 0..if pinned.is_some() { 1 } else { MOST_CUTOFFS } {
-        let pair_cost = candidates.pair_cost(cutoff);
-        if cutoff >= end || cutoff > truncation.switch_from() || !is_worth_tuning {
-            return candidates.exact(cutoff.max(end));
-        }
-        if case.cell.check_cutoff(cutoff, frame.len()).is_err() {
+    let longer = |cutoff: f64, step| three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
+    let ladder =
+        (0..MOST_CUTOFFS).scan(first, |next, step| Some(std::mem::replace(next, longer(*next, step))));
+    let can_serve = |&cutoff: &f64| {
+        cutoff < end
+            && cutoff <= truncation.switch_from()
+            && case.cell.check_cutoff(cutoff, frame.len()).is_ok()
+    };
+    for cutoff in ladder.take_while(|cutoff| {
+        is_worth_tuning && can_serve(cutoff) && pinned.is_none_or(|pinned| *cutoff == pinned)
+    }) {
+        let room = least_cost - rest(cutoff);
+        if room <= best.map_or(0.0, |best: Method| LEAST_OF_NEXT_MESH * best.cost) {
             break;
         }
-        let most_cost = if pinned.is_some() { f64::INFINITY } else { MOST_MESH_COST * pair_cost };
-        if let Some(method) = trial.at(cutoff, most_cost.min(exact_cost - pair_cost))? {
-            return Ok(method);
+        let most_cost =
+            if pinned.is_some() { room } else { room.min(MOST_MESH_COST * candidates.pair_cost(cutoff)) };
+        match trial.at(cutoff, most_cost)? {
+            Some(method) => (best, least_cost) = (Some(method), rest(cutoff) + method.cost),
+            None if best.is_some() => break,
+            None => {}
         }
-        cutoff = three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
-    }
-    if can_be_exact {
-        return candidates.exact(end);
     }
     let limit =
         if pinned.is_some() { "the Lennard-Jones terms beyond the cutoff" } else { "the Lennard-Jones mesh" };
-    Err(Error::Unreachable { tolerance, best: trial.least_level.max(tolerance) / ROOM, limit })
+    match best {
+        Some(method) => Ok(method),
+        None if can_be_exact || first >= end => candidates.exact(exact_cutoff),
+        None => Err(Error::Unreachable { tolerance, best: trial.least_level.max(tolerance) / ROOM, limit }),
+    }
 }
 
 struct Trial<'a> {

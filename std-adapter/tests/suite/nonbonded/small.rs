@@ -67,7 +67,7 @@ proptest! {
         types in 1_usize..7,
         seed: u64,
         truncation in 0_usize..7,
-        digits in 0.0..3.0,
+        digits in 0.0..3.0_f64,
         backend in 0_usize..4,
     ) {
         let (system, truncation) = (scene(along, types, seed), truncations()[truncation]);
@@ -96,7 +96,8 @@ fn a_crystal_without_a_cutoff_has_the_lattice_sums_of_lennard_jones_and_ingham()
 fn the_energy_of_an_atom_is_half_of_what_the_sum_loses_without_its_pairs() {
     let (system, atom) = (systems::chains(600, 2), 301);
     for truncation in [Truncation::cut(1.0).unwrap(), truncations()[3]] {
-        let mut solver = system.solver::<f64>(truncation, 0.1);
+        let builder = system.builder::<f64>(0.4).tuning(|tuner| tuner.cutoff(0.7));
+        let mut solver = builder.build(system.truncated(truncation)).unwrap();
         let (mut forces, mut energies) = (vec![[0.0; 3]; 600], [vec![0.0; 600], vec![0.0; 600]]);
         let ([coulomb, lennard_jones], Molecules { positions, charges, types, .. }) =
             (&mut energies, &system);
@@ -125,7 +126,7 @@ fn the_energy_of_an_atom_is_half_of_what_the_sum_loses_without_its_pairs() {
         let expected = [0.25 * (with_charge(2.0) - with_charge(0.0)), 0.5 * lost];
         for (term, total) in [sums.coulomb(), sums.lennard_jones()].into_iter().enumerate() {
             assert!((energies[term].iter().sum::<f64>() - total).abs() < 1e-9 * total.abs());
-            // The tolerance times the spacing of the atoms.
+            // That is a quarter of the tolerance times the spacing of the atoms.
             assert!(
                 (energies[term][atom] - expected[term]).abs() < 0.03,
                 "{} for {}",
