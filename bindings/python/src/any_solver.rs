@@ -1,8 +1,8 @@
-//! A solver of either interaction, in either precision. Nothing here needs the GIL.
+//! A solver of any kind, in either precision. Nothing here needs the GIL.
 
 use kaiser_pme::{
-    Cell, Coefficients, Contribution, Coulomb, Dispersion, Error, Exclusions, Interaction, Mixing, Precision,
-    Tuner,
+    Cell, Coefficients, Contribution, Coulomb, Dispersion, Error, Exceptions, Exclusions, Interaction,
+    LennardJones, Mixing, Nonbonded, NonbondedSums, Precision, Tuner,
 };
 
 use crate::arrays::{Fields, Frame, Vector, defaults};
@@ -14,29 +14,36 @@ pub(crate) type AnySolver = Either<SolverIn<f32>, SolverIn<f64>>;
 pub(crate) enum SolverIn<T: Precision> {
     Coulomb(Box<Coulomb<T>>),
     Dispersion(Box<Dispersion<T>>),
+    Nonbonded(Box<Nonbonded<T>>),
 }
 
-/// Evaluates one expression on whichever solver it is, or one expression for each interaction.
+/// Evaluates one expression on whichever solver it is, or one expression for each kind.
 macro_rules! with_solver {
-    ($any:expr, $coulomb:pat => $first:expr, $dispersion:pat => $second:expr) => {
+    ($any:expr, $coulomb:pat => $first:expr, $dispersion:pat => $second:expr, $nonbonded:pat => $third:expr) => {
         $crate::either::either!($any, solver => match solver {
             $crate::any_solver::SolverIn::Coulomb($coulomb) => $first,
             $crate::any_solver::SolverIn::Dispersion($dispersion) => $second,
+            $crate::any_solver::SolverIn::Nonbonded($nonbonded) => $third,
         })
     };
     ($any:expr, $solver:pat => $body:expr) => {
-        with_solver!($any, $solver => $body, $solver => $body)
+        with_solver!($any, $solver => $body, $solver => $body, $solver => $body)
     };
 }
 pub(crate) use with_solver;
 
+/// What a solver sums, and the pairs that it treats apart.
+pub(crate) enum Terms {
+    One(Interaction, Exclusions),
+    Nonbonded(LennardJones, Exceptions),
+}
+
 /// What a solver is made from.
 pub(crate) struct Recipe {
-    pub(crate) interaction: Interaction,
+    pub(crate) terms: Terms,
     pub(crate) cell: Cell,
     pub(crate) options: Options,
     pub(crate) tuner: Tuner<'static>,
-    pub(crate) exclusions: Exclusions,
 }
 
 impl Recipe {
@@ -48,25 +55,37 @@ impl Recipe {
     }
 
     fn build_in<T: Precision>(self) -> Result<SolverIn<T>, Error> {
-        let Self { interaction, cell, options, tuner, exclusions } = self;
-        if interaction == Interaction::Dispersion {
-            let solver = options.apply(Dispersion::builder(cell), tuner, exclusions).build()?;
-            return Ok(SolverIn::Dispersion(solver.into()));
-        }
-        let builder = options
-            .apply(Coulomb::builder(cell), tuner, exclusions)
-            .coulomb_constant(options.coulomb_constant);
-        let solver = match options.boundary()? {
-            Some(boundary) => builder.boundary(boundary).choose_gap(true).build()?,
-            None => builder.build()?,
-        };
-        Ok(SolverIn::Coulomb(solver.into()))
+        let Self { terms, cell, options, tuner } = self;
+        let constant = options.coulomb_constant;
+        Ok(match terms {
+            Terms::One(Interaction::Dispersion, exclusions) => {
+                let builder = options.apply(Dispersion::builder(cell), tuner).exclusions(exclusions);
+                SolverIn::Dispersion(builder.build()?.into())
+            }
+            Terms::One(_, exclusions) => {
+                let mut builder = options.apply(Coulomb::builder(cell), tuner).exclusions(exclusions);
+                if let Some(boundary) = options.boundary()? {
+                    builder = builder.boundary(boundary).choose_gap(true);
+                }
+                SolverIn::Coulomb(builder.coulomb_constant(constant).build()?.into())
+            }
+            Terms::Nonbonded(function, exceptions) => {
+                let builder = options.apply(Nonbonded::builder(cell), tuner).exceptions(exceptions);
+                SolverIn::Nonbonded(builder.coulomb_constant(constant).build(function)?.into())
+            }
+        })
     }
 }
 
-/// The types of a frame's atoms, which only dispersion has. With them, the frame's `charges` are the rows
-/// of the matrix of C₆.
+/// The types of a frame's atoms. The nonbonded solver always has them. If dispersion has them, the frame's
+/// `charges` are the rows of the matrix of C₆.
 pub(crate) type Types<'a> = Option<&'a [u32]>;
+
+/// Each atom's Coulomb energy and Lennard-Jones energy.
+pub(crate) type Energies = [Vec<f64>; 2];
+
+/// The forces of the pairs and of the mesh, the energy and the virial.
+pub(crate) type Apart = ([Vec<Vector>; 2], f64, [Vector; 3]);
 
 impl AnySolver {
     /// For dispersion, the atoms' energies take the place of the potentials.
@@ -81,27 +100,60 @@ impl AnySolver {
                 coulomb => coulomb.compute_with_potentials(positions, charges, forces, each),
                 dispersion => with_c6(charges, types, |c6| {
                     dispersion.compute_with_energies(positions, c6, forces, each)
-                })
+                }),
+                _ => Err(Error::Unsupported { reason: "the nonbonded solver has no potentials" })
             )
             .map(Into::into)
         })
     }
 
-    /// The forces of the pairs and of the mesh, and the totals.
-    pub(crate) fn compute_apart(
+    /// The forces and totals of the nonbonded solver, and its energies by atom if they are wanted.
+    pub(crate) fn compute_nonbonded(
         &mut self,
         frame: Frame<'_>,
-        types: Types<'_>,
-    ) -> Result<([Vec<Vector>; 2], Contribution), Error> {
+        types: &[u32],
+        by_atom: bool,
+    ) -> Result<(Vec<Vector>, Option<Energies>, NonbondedSums), Error> {
         let Frame { positions, charges, .. } = self.enter(frame)?;
-        let (mut pairs, mut mesh) = (defaults(positions.len())?, defaults(positions.len())?);
-        let sums = with_solver!(self,
-            coulomb => coulomb.compute_apart(positions, charges, &mut pairs[..], &mut mesh[..]),
-            dispersion => with_c6(charges, types, |c6| {
-                dispersion.compute_apart(positions, c6, &mut pairs[..], &mut mesh[..])
-            })
+        let mut forces = defaults(positions.len())?;
+        let mut energies =
+            if by_atom { Some([defaults(positions.len())?, defaults(positions.len())?]) } else { None };
+        let one_term = Error::Unsupported { reason: "this solver has only one term" };
+        let sums = with_solver!(self, _ => Err(one_term), _ => Err(one_term), nonbonded => match &mut energies {
+            Some([first, second]) => {
+                nonbonded.compute_with_energies(positions, charges, types, &mut forces[..], first, second)
+            }
+            None => nonbonded.compute(positions, charges, types, &mut forces[..]),
+        })?;
+        Ok((forces, energies, sums))
+    }
+
+    pub(crate) fn compute_apart(&mut self, frame: Frame<'_>, types: Types<'_>) -> Result<Apart, Error> {
+        let Frame { positions, charges, .. } = self.enter(frame)?;
+        let mut forces = [defaults(positions.len())?, defaults(positions.len())?];
+        let [pairs, mesh] = forces.each_mut().map(Vec::as_mut_slice);
+        let (energy, virial) = with_solver!(self,
+            coulomb => coulomb
+                .compute_apart(positions, charges, pairs, mesh)
+                .map(|sums| (sums.energy(), sums.virial())),
+            dispersion => with_c6(charges, types, |c6| dispersion.compute_apart(positions, c6, pairs, mesh))
+                .map(|sums| (sums.energy(), sums.virial())),
+            nonbonded => nonbonded
+                .compute_apart(positions, charges, types.unwrap_or_default(), pairs, mesh)
+                .map(|sums| (sums.energy(), sums.virial()))
         )?;
-        Ok(([pairs, mesh], sums.into()))
+        Ok((forces, energy, virial))
+    }
+
+    pub(crate) fn forces(&mut self, frame: Frame<'_>, types: Types<'_>) -> Result<Vec<Vector>, Error> {
+        let Frame { positions, charges, .. } = self.enter(frame)?;
+        let mut forces = defaults(positions.len())?;
+        with_solver!(self,
+            coulomb => coulomb.add_forces(positions, charges, &mut forces[..]),
+            dispersion => with_c6(charges, types, |c6| dispersion.add_forces(positions, c6, &mut forces[..])),
+            nonbonded => nonbonded.add_forces(positions, charges, types.unwrap_or_default(), &mut forces[..])
+        )?;
+        Ok(forces)
     }
 
     pub(crate) fn pair_forces(&mut self, frame: Frame<'_>, types: Types<'_>) -> Result<Vec<Vector>, Error> {
@@ -109,7 +161,8 @@ impl AnySolver {
         let mut forces = defaults(positions.len())?;
         with_solver!(self,
             coulomb => coulomb.add_pair_forces(positions, charges, &mut forces[..]),
-            dispersion => with_c6(charges, types, |c6| dispersion.add_pair_forces(positions, c6, &mut forces[..]))
+            dispersion => with_c6(charges, types, |c6| dispersion.add_pair_forces(positions, c6, &mut forces[..])),
+            nonbonded => nonbonded.add_pair_forces(positions, charges, types.unwrap_or_default(), &mut forces[..])
         )?;
         Ok(forces)
     }

@@ -8,9 +8,14 @@ use pyo3::prelude::*;
 pub(crate) type Vector = [f64; 3];
 pub(crate) type Scalars<'py> = PyReadonlyArray1<'py, f64>;
 pub(crate) type Vectors<'py> = PyReadonlyArray2<'py, f64>;
+pub(crate) type Pairs<'py> = PyReadonlyArray2<'py, usize>;
 
 pub(crate) fn rows<'a>(vectors: &'a Vectors<'_>) -> PyResult<&'a [Vector]> {
     Ok(vectors.as_slice()?.as_chunks().0)
+}
+
+pub(crate) fn pairs_of<'a>(pairs: &'a Pairs<'_>) -> PyResult<impl Iterator<Item = [usize; 2]> + use<'a>> {
+    Ok(pairs.as_slice()?.as_chunks().0.iter().copied())
 }
 
 /// An empty vector with room for `count` values. Use it for whatever grows with the caller's input: `vec!`

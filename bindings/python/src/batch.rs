@@ -11,7 +11,7 @@ use kaiser_pme::{Cell, Contribution, Error, Exclusions, Interaction};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::any_solver::{AnySolver, Recipe};
+use crate::any_solver::{AnySolver, Recipe, Terms};
 use crate::arrays::{Fields, Frame, FrameArrays, defaults, reserved};
 use crate::calls::{POLL, detached, exception, exception_in, is_interrupted};
 use crate::options::{Options, unpinned};
@@ -50,8 +50,8 @@ fn new_solver(
     options: Options,
     stop: impl Fn() -> bool + Send + Sync + 'static,
 ) -> Result<AnySolver, Error> {
-    let (tuner, exclusions) = (unpinned(cell, stop), Exclusions::default());
-    Recipe { interaction: Interaction::Coulomb, cell, options, tuner, exclusions }.build()
+    let terms = Terms::One(Interaction::Coulomb, Exclusions::default());
+    Recipe { terms, cell, options, tuner: unpinned(cell, stop) }.build()
 }
 
 /// The calling thread does no work itself. It waits and checks for signals, which Python handles only on its

@@ -10,6 +10,7 @@ mod arrays;
 mod batch;
 mod calls;
 mod either;
+mod lennard_jones;
 mod method;
 mod options;
 mod plan;
@@ -26,7 +27,8 @@ mod native {
     #[pymodule_export]
     use crate::{
         batch::batch,
-        method::read_method,
+        lennard_jones::{check_lennard_jones, mix},
+        method::{read_method, read_nonbonded_method},
         plan::Plan,
         settings::{read_settings, split_terms, write_settings},
         solver::{Solver, lorentz_berthelot},

@@ -1,6 +1,6 @@
 //! The options of a solver and the pins of a tuner, as Python's classes `Options` and `Pins` hold them.
 
-use kaiser_pme::{Boundary, Cell, ChargeTotals, Error, Exclusions, SolverBuilder, Tuner};
+use kaiser_pme::{Boundary, Cell, ChargeTotals, Error, SolverBuilder, Tuner};
 use pyo3::prelude::*;
 
 use crate::settings::{DERIVATIVES, SPLITS, WINDOWS};
@@ -21,15 +21,9 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    /// Gives a builder the options that both interactions have. `tuner` carries any pins.
-    pub(crate) fn apply<S>(
-        self,
-        builder: SolverBuilder<S>,
-        tuner: Tuner<'static>,
-        exclusions: Exclusions,
-    ) -> SolverBuilder<S> {
+    /// Gives a builder the options that all solvers have. `tuner` carries any pins.
+    pub(crate) fn apply<S>(self, builder: SolverBuilder<S>, tuner: Tuner<'static>) -> SolverBuilder<S> {
         (builder.tuning(|_| set(tuner, Tuner::tolerance, self.tolerance)))
-            .exclusions(exclusions)
             .threads(self.threads)
             .expected_frames(self.expected_frames.unwrap_or(usize::MAX))
     }

@@ -9,7 +9,7 @@ use crate::arrays::{Scalars, reserved};
 use crate::calls::{detached, exception};
 
 /// The name of a setting, and Python's word for each of its values.
-pub(crate) struct Names<T: 'static>(&'static str, &'static [(&'static str, T)]);
+pub(crate) struct Names<T: 'static>(pub(crate) &'static str, pub(crate) &'static [(&'static str, T)]);
 
 pub(crate) const SPLITS: Names<SplitKind> = Names(
     "split",

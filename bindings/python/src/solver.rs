@@ -1,13 +1,14 @@
-//! The class behind Python's `Coulomb` and `Dispersion`.
+//! The class behind Python's `Coulomb`, `Dispersion` and `Nonbonded`.
 
-use kaiser_pme::{Cell, Error, Exclusions, MeasuredError, Method, Mixing};
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use kaiser_pme::{Cell, Error, Exclusions, MeasuredError, Method, Mixing, NonbondedMethod};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::any_solver::{AnySolver, Recipe, Types, with_solver};
-use crate::arrays::{Fields, Frame, FrameArrays, Scalars, Vector, Vectors, matrix, rows};
+use crate::any_solver::{AnySolver, Recipe, Terms, Types, with_solver};
+use crate::arrays::{Fields, Frame, FrameArrays, Pairs, Scalars, Vector, Vectors, matrix, pairs_of, rows};
 use crate::calls::{Held, detached, exception, is_interrupted};
+use crate::lennard_jones::{ExceptionFields, LennardJonesFields};
 use crate::options::{Options, Pins, unpinned};
 use crate::settings::INTERACTIONS;
 
@@ -21,6 +22,14 @@ fn slice_of<'a>(types: &'a TypeArray<'_>) -> PyResult<Types<'a>> {
 #[pyclass(module = "kaiser_pme._native")]
 pub(crate) struct Solver(Held<AnySolver>);
 
+impl Solver {
+    fn build(terms: Terms, cell: [Vector; 3], options: Options, pins: Pins) -> PyResult<Self> {
+        let cell = Cell::new(cell).map_err(exception)?;
+        let tuner = pins.apply(unpinned(cell, is_interrupted))?;
+        Ok(Self(Held::new(Recipe { terms, cell, options, tuner }.build().map_err(exception)?)))
+    }
+}
+
 #[pymethods]
 impl Solver {
     #[new]
@@ -29,15 +38,23 @@ impl Solver {
         cell: [Vector; 3],
         options: Options,
         pins: Pins,
-        pairs: PyReadonlyArray2<'_, usize>,
+        pairs: Pairs<'_>,
         scales: Scalars<'_>,
     ) -> PyResult<Self> {
-        let scaled = pairs.as_slice()?.as_chunks().0.iter().copied().zip(scales.as_slice()?.iter().copied());
+        let scaled = pairs_of(&pairs)?.zip(scales.as_slice()?.iter().copied());
         let exclusions = Exclusions::scaled(scaled).map_err(exception)?;
-        let (interaction, cell) = (INTERACTIONS.value(interaction)?, Cell::new(cell).map_err(exception)?);
-        let tuner = pins.apply(unpinned(cell, is_interrupted))?;
-        let solver = Recipe { interaction, cell, options, tuner, exclusions }.build();
-        Ok(Self(Held::new(solver.map_err(exception)?)))
+        Self::build(Terms::One(INTERACTIONS.value(interaction)?, exclusions), cell, options, pins)
+    }
+
+    #[staticmethod]
+    fn nonbonded(
+        function: LennardJonesFields<'_>,
+        cell: [Vector; 3],
+        options: Options,
+        pins: Pins,
+        exceptions: ExceptionFields<'_>,
+    ) -> PyResult<Self> {
+        Self::build(Terms::Nonbonded(function.function()?, exceptions.exceptions()?), cell, options, pins)
     }
 
     fn compute<'py>(
@@ -51,6 +68,28 @@ impl Solver {
         fields.into_result(py, sums)
     }
 
+    fn compute_nonbonded<'py>(
+        &mut self,
+        py: Python<'py>,
+        frame: FrameArrays<'py>,
+        types: PyReadonlyArray1<'py, u32>,
+        by_atom: bool,
+    ) -> PyResult<NonbondedFields<'py>> {
+        let (solver, frame, types) = (self.0.get(), frame.frame()?, types.as_slice()?);
+        let (forces, energies, sums) = detached(py, || solver.compute_nonbonded(frame, types, by_atom))?;
+        let (coulomb_energies, lennard_jones_energies) =
+            energies.map(|[first, second]| (first.into_pyarray(py), second.into_pyarray(py))).unzip();
+        Ok(NonbondedFields {
+            energy: sums.energy(),
+            forces: matrix(py, forces),
+            virial: matrix(py, sums.virial().to_vec()),
+            coulomb_energy: sums.coulomb(),
+            lennard_jones_energy: sums.lennard_jones(),
+            coulomb_energies,
+            lennard_jones_energies,
+        })
+    }
+
     /// The energy, the forces of the pairs and of the mesh, and the virial.
     fn compute_apart<'py>(
         &mut self,
@@ -59,8 +98,18 @@ impl Solver {
         types: TypeArray<'py>,
     ) -> PyResult<(f64, Matrix<'py>, Matrix<'py>, Matrix<'py>)> {
         let (solver, frame, types) = (self.0.get(), frame.frame()?, slice_of(&types)?);
-        let ([pairs, mesh], sums) = detached(py, || solver.compute_apart(frame, types))?;
-        Ok((sums.energy(), matrix(py, pairs), matrix(py, mesh), matrix(py, sums.virial().to_vec())))
+        let ([pairs, mesh], energy, virial) = detached(py, || solver.compute_apart(frame, types))?;
+        Ok((energy, matrix(py, pairs), matrix(py, mesh), matrix(py, virial.to_vec())))
+    }
+
+    fn forces<'py>(
+        &mut self,
+        py: Python<'py>,
+        frame: FrameArrays<'py>,
+        types: TypeArray<'py>,
+    ) -> PyResult<Matrix<'py>> {
+        let (solver, frame, types) = (self.0.get(), frame.frame()?, slice_of(&types)?);
+        Ok(matrix(py, detached(py, || solver.forces(frame, types))?))
     }
 
     fn pair_forces<'py>(
@@ -84,7 +133,8 @@ impl Solver {
             let Frame { positions, charges, .. } = solver.enter(frame)?;
             with_solver!(solver,
                 coulomb => coulomb.probe(positions, charges, points, potentials, fields),
-                _ => Err(Error::Unsupported { reason: "dispersion has no field to probe" })
+                _ => Err(Error::Unsupported { reason: "dispersion has no field to probe" }),
+                _ => Err(Error::Unsupported { reason: "the nonbonded solver cannot probe" })
             )
         };
         detached(py, || Fields::from(points.len(), probe))?.0.into_probe(py)
@@ -94,18 +144,28 @@ impl Solver {
         let (solver, frame) = (self.0.get(), frame.frame()?);
         let error = detached(py, || {
             let Frame { positions, charges, .. } = solver.enter(frame)?;
-            with_solver!(solver, solver => solver.measure(positions, charges))
+            with_solver!(solver,
+                coulomb => coulomb.measure(positions, charges),
+                dispersion => dispersion.measure(positions, charges),
+                _ => Err(Error::Unsupported { reason: "the nonbonded solver cannot measure a frame" })
+            )
         })?;
         Ok(error.into())
     }
 
     fn method(&mut self) -> Option<Vec<u8>> {
-        with_solver!(self.0.get(), solver => solver.method()).map(Method::to_bytes)
+        with_solver!(self.0.get(), solver => solver.method().map(|method| method.to_bytes()))
     }
 
     fn set_method(&mut self, py: Python<'_>, stored: &[u8]) -> PyResult<()> {
         let solver = self.0.get();
-        detached(py, || with_solver!(solver, solver => solver.set_method(&Method::from_bytes(stored)?)))
+        detached(py, || {
+            with_solver!(solver,
+                coulomb => coulomb.set_method(&Method::from_bytes(stored)?),
+                dispersion => dispersion.set_method(&Method::from_bytes(stored)?),
+                nonbonded => nonbonded.set_method(&NonbondedMethod::from_bytes(stored)?)
+            )
+        })
     }
 
     fn set_frozen(&mut self, frozen: bool) {
@@ -142,6 +202,18 @@ impl Solver {
         let solver = self.0.get();
         detached(py, || with_solver!(solver, solver => solver.restore(stored)))
     }
+}
+
+/// The arguments of Python's `NonbondedResult`.
+#[derive(IntoPyObject)]
+pub(crate) struct NonbondedFields<'py> {
+    energy: f64,
+    forces: Matrix<'py>,
+    virial: Matrix<'py>,
+    coulomb_energy: f64,
+    lennard_jones_energy: f64,
+    coulomb_energies: Option<Bound<'py, PyArray1<f64>>>,
+    lennard_jones_energies: Option<Bound<'py, PyArray1<f64>>>,
 }
 
 /// The arguments of Python's `MeasuredError`.

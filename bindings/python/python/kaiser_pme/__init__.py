@@ -7,17 +7,19 @@
 -1.76267
 
 `coulomb` sums one frame, `Coulomb` the frames of a run, and `coulomb_batch` many unrelated structures.
-`dispersion` and `Dispersion` sum −C₆/r⁶. An engine with its own pair loop takes `tune` and `Pme`.
-`kaiser_pme.ase` has a calculator for ASE.
+`Nonbonded` sums a force field's Coulomb and `LennardJones` terms together, and `dispersion` and `Dispersion`
+sum −C₆/r⁶. An engine with its own pair loop takes `tune` and `Pme`. `kaiser_pme.ase` has a calculator for ASE.
 """
 
 from ._coulomb import Coulomb, coulomb, coulomb_batch
 from ._dispersion import Dispersion, dispersion, lorentz_berthelot
-from ._method import Method
+from ._lennard_jones import LennardJones
+from ._method import Method, NonbondedMethod
 from ._native import __version__
+from ._nonbonded import Nonbonded
 from ._options import Dipole, Slab
 from ._plan import Pme, tune
-from ._results import DispersionResult, MeasuredError, Probe, Result, ResultApart, Tuned
+from ._results import DispersionResult, MeasuredError, NonbondedResult, Probe, Result, ResultApart, Tuned
 from ._settings import Settings, Split
 from ._warnings import ToleranceWarning
 
@@ -26,8 +28,12 @@ __all__ = [
     "Dipole",
     "Dispersion",
     "DispersionResult",
+    "LennardJones",
     "MeasuredError",
     "Method",
+    "Nonbonded",
+    "NonbondedMethod",
+    "NonbondedResult",
     "Pme",
     "Probe",
     "Result",

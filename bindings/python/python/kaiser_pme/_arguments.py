@@ -140,22 +140,34 @@ def is_single(precision: Precision) -> bool:
     return precision == "f32"
 
 
-def scaled_pairs(exclusions: ArrayLike | None, scales: ArrayLike) -> tuple[NDArray[np.uintp], Floats]:
-    """Pairs of indices, and a scale for each."""
-    pairs = np.asarray([] if exclusions is None else exclusions)
-    if pairs.size == 0:
-        pairs = np.empty((0, 2), dtype=np.uintp)
-    if pairs.dtype.kind not in "iu":
-        raise TypeError(f"the exclusions must be pairs of integers, but have the type {pairs.dtype}")
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ValueError(f"the shape of the exclusions is {pairs.shape}, but must be (N, 2)")
-    if (pairs < 0).any():
-        raise ValueError(f"the exclusions hold the index {pairs.min()}, but none may be negative")
-    shares = floats(scales, "the scales")
-    shares = np.full(len(pairs), shares) if shares.ndim == 0 else shaped(shares, "the scales", len(pairs))
-    return np.array(pairs, dtype=np.uintp, order="C"), shares
+def pairs(values: ArrayLike | None, name: str) -> NDArray[np.uintp]:
+    """Pairs of indices, of shape (M, 2)."""
+    indices = np.asarray([] if values is None else values)
+    if indices.size == 0:
+        indices = np.empty((0, 2), dtype=np.uintp)
+    if indices.dtype.kind not in "iu":
+        raise TypeError(f"{name} must be pairs of integers, but have the type {indices.dtype}")
+    if indices.ndim != 2 or indices.shape[1] != 2:
+        raise ValueError(f"the shape of {name} is {indices.shape}, but must be (N, 2)")
+    if (indices < 0).any():
+        raise ValueError(f"{name} hold the index {indices.min()}, but none may be negative")
+    return np.array(indices, dtype=np.uintp, order="C")
+
+
+def each(values: ArrayLike, name: str, length: int) -> Floats:
+    """`length` values, from as many or from one for all."""
+    array = floats(values, name)
+    return np.full(length, array) if array.ndim == 0 else shaped(array, name, length)
+
+
+def flag(value: bool, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}, but must be True or False")
+    return bool(value)
 
 
 def plain(value: object) -> object:
-    """An array as nested lists, and anything else as it is."""
+    """An array as nested lists, also within a tuple, and anything else as it is."""
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value

@@ -12,12 +12,12 @@ from ._method import Method
 from ._options import Dipole, Options, Pins, Slab
 from ._results import Probe, Result, ResultApart, result_from
 from ._settings import Derivative, SplitKind, Window
-from ._solver import Solver
+from ._solver import OneTermSolver
 from ._warnings import warn_over_tolerance
 
 
 @_stored.public
-class Coulomb(Solver):
+class Coulomb(OneTermSolver):
     """The periodic Coulomb sum, for the frames of a run.
 
     It tunes itself on the first frame, measures its error as it goes, and tunes again when it must.
@@ -80,6 +80,10 @@ class Coulomb(Solver):
         Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
         """
         return result_from(self._sum(self._solver.compute, positions, charges, cell, None))
+
+    def forces(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Floats:
+        """The forces of `compute`, without the cost of its other results."""
+        return self._sum(self._solver.forces, positions, charges, cell, None)
 
     def compute_apart(
         self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None

@@ -12,11 +12,11 @@ from ._method import Method
 from ._options import Options, Pins
 from ._results import DispersionResult, ResultApart
 from ._settings import Derivative, SplitKind, Window
-from ._solver import Solver
+from ._solver import OneTermSolver
 
 
 @_stored.public
-class Dispersion(Solver):
+class Dispersion(OneTermSolver):
     """The sum of −C₆/r⁶ over all pairs and images, for the frames of a run.
 
     It works as a `Coulomb` does, and has its options. The default tolerance is 1e-6 of the force
@@ -67,6 +67,18 @@ class Dispersion(Solver):
         return DispersionResult(
             energy=energy, forces=forces, potentials=potentials, virial=virial, energies=energies
         )
+
+    def forces(
+        self,
+        positions: ArrayLike,
+        c6: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        types: ArrayLike | None = None,
+    ) -> Floats:
+        """The forces of `compute`, without the cost of its other results."""
+        values, kinds = _coefficients(c6, types)
+        return self._sum(self._solver.forces, positions, values, cell, kinds)
 
     def compute_apart(
         self,

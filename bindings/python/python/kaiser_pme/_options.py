@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from . import _arguments as arguments
 from ._settings import Derivative, SplitKind, Window
 from ._stored import Record, public
@@ -66,13 +68,13 @@ class Pins:
     def __init__(
         self,
         cutoff: float | None,
-        split: SplitKind | None,
-        beta: float | None,
-        bandwidth: float | None,
-        mesh: tuple[int, int, int] | None,
-        support: int | None,
-        window: Window | None,
-        derivative: Derivative | None,
+        split: SplitKind | None = None,
+        beta: float | None = None,
+        bandwidth: float | None = None,
+        mesh: tuple[int, int, int] | None = None,
+        support: int | None = None,
+        window: Window | None = None,
+        derivative: Derivative | None = None,
     ) -> None:
         self.cutoff = arguments.optional_real(cutoff, "the cutoff")
         self.split = split
@@ -82,3 +84,31 @@ class Pins:
         self.support = arguments.optional_count(support, "the support")
         self.window = window
         self.derivative = derivative
+
+
+class Exceptions:
+    """The pairs that a force field treats apart, with the types and the names that the extension module reads."""
+
+    def __init__(
+        self,
+        exceptions: tuple[ArrayLike, ArrayLike] | None,
+        exclusions: ArrayLike | None,
+        scales: ArrayLike,
+        lennard_jones_scales: ArrayLike | None,
+    ) -> None:
+        if exceptions is not None and not (isinstance(exceptions, tuple | list) and len(exceptions) == 2):
+            raise TypeError("the exceptions must be a tuple of two arrays: the pairs, and their values")
+        pairs, values = exceptions or ([], [])
+        self.pairs = arguments.pairs(pairs, "the exceptions")
+        self.values = arguments.shaped(values, "the exceptions' values", None, 3)
+        if len(self.values) != len(self.pairs):
+            raise ValueError(
+                f"the exceptions have {len(self.pairs)} pairs, but {len(self.values)} rows of values"
+            )
+        self.exclusions = arguments.pairs(exclusions, "the exclusions")
+        self.scales = arguments.each(scales, "the scales", len(self.exclusions))
+        self.lennard_jones_scales = (
+            self.scales
+            if lennard_jones_scales is None
+            else arguments.each(lennard_jones_scales, "the Lennard-Jones scales", len(self.exclusions))
+        )

@@ -36,6 +36,25 @@ class DispersionResult(Result):
 
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
+class NonbondedResult(Record):
+    """The Coulomb and Lennard-Jones sums for one frame."""
+
+    energy: float
+    forces: Floats
+    """Of shape (N, 3)."""
+    virial: Floats
+    """The sum of r ⊗ F, of shape (3, 3). The stress is minus this over the volume."""
+    coulomb_energy: float
+    lennard_jones_energy: float
+    """With the mean tail, if that was asked for."""
+    coulomb_energies: Floats | None
+    """Each atom's share of `coulomb_energy`. None unless the call had `by_atom=True`."""
+    lennard_jones_energies: Floats | None
+    """Each atom's share of `lennard_jones_energy`, likewise."""
+
+
+@public
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ResultApart(Record):
     """The sum for one frame, with the forces in two parts that add up to the total."""
 

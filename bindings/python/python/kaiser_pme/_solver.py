@@ -1,13 +1,13 @@
-"""What the solvers of both interactions have in common."""
+"""What all solvers have in common."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
-from ._method import Method
+from ._method import Method, NonbondedMethod
 from ._options import Options, Pins
 from ._results import MeasuredError, ResultApart
 from ._settings import Interaction
@@ -15,44 +15,30 @@ from ._stepper import Stepper
 from ._warnings import warn_over_tolerance
 
 T = TypeVar("T")
+M = TypeVar("M", Method, NonbondedMethod)
 
 
-class Solver(Stepper):
+class Solver(Stepper, Generic[M]):
     """Holds a solver of the extension module, and the arguments that make another like it."""
 
-    def __init__(
-        self,
-        interaction: Interaction,
-        cell: ArrayLike,
-        options: Options,
-        pins: Pins,
-        exclusions: ArrayLike | None,
-        scales: ArrayLike,
-        method: Method | None,
-    ) -> None:
-        super().__init__(cell)
-        pairs, shares = arguments.scaled_pairs(exclusions, scales)
-        self._solver = _native.Solver(interaction, self._cell, options, pins, pairs, shares)
+    _method_class: type[M]
+
+    def _hold(self, solver: _native.Solver, options: Options, method: M | None, **more: object) -> None:
+        """Ends a constructor. `more` holds those of its arguments that are not among the options."""
         if method is not None:
-            if not isinstance(method, Method):
-                raise TypeError(f"the method is {method!r}, but must be a Method, such as solver.method")
-            self._solver.set_method(method.to_bytes())
+            if not isinstance(method, self._method_class):
+                name = self._method_class.__name__
+                raise TypeError(f"the method is {method!r}, but must be a {name}, such as solver.method")
+            solver.set_method(method.to_bytes())
+        self._solver = solver
         self._expects_tolerance = options.expects_tolerance
         self._options: dict[str, object] = {
             "tolerance": options.tolerance,
             "threads": options.threads,
             "precision": "f32" if options.single else "f64",
-            "exclusions": pairs,
-            "scales": shares,
             "expected_frames": options.expected_frames,
-            **vars(pins),
+            **more,
         }
-
-    def measure(
-        self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None
-    ) -> MeasuredError:
-        """The real error on a frame, from its charges or each atom's C₆. It takes about as long as tuning."""
-        return MeasuredError(**self._step(self._solver.measure, positions, charges, cell))
 
     def freeze(self) -> None:
         """Keeps the present method from now on, so that the result depends on the frame alone.
@@ -97,11 +83,11 @@ class Solver(Stepper):
             return self._solver.meets_tolerance()
 
     @property
-    def method(self) -> Method | None:
+    def method(self) -> M | None:
         """The settings in use and their error. None until a method is given, or a frame has a charge or a C₆."""
         with self._lock.get():
             stored = self._solver.method()
-        return None if stored is None else Method.from_bytes(stored)
+        return None if stored is None else self._method_class.from_bytes(stored)
 
     def _sum(
         self,
@@ -109,11 +95,11 @@ class Solver(Stepper):
         positions: ArrayLike,
         charges: ArrayLike,
         cell: ArrayLike | None,
-        more: object,
+        *more: object,
     ) -> T:
         """`_step`, with a warning if the result misses the tolerance."""
         with self._lock.get():
-            outcome = self._step(call, positions, charges, cell, more)
+            outcome = self._step(call, positions, charges, cell, *more)
             if not self._solver.meets_tolerance() and (self._expects_tolerance or self.frozen):
                 # The text holds no numbers, so that Python shows it once and not on every step of a run.
                 remedy = (
@@ -134,9 +120,9 @@ class Solver(Stepper):
         return f"<{type(self).__name__} in the cell {self._cell}, with {self.method or 'no method yet'}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        # Lists do not tie a pickle to a version of NumPy.
-        options = {name: arguments.plain(value) for name, value in self._options.items()}
         with self._lock.get():
+            # Lists do not tie a pickle to a version of NumPy.
+            options = {name: arguments.plain(value) for name, value in self._options.items()}
             return _stored.state(2, cell=self._cell, checkpoint=self._solver.checkpoint(), **options)
 
     def _restore(self, initialise: Callable[..., None], stored: dict[str, Any]) -> None:
@@ -146,3 +132,31 @@ class Solver(Stepper):
         initialise(self, **fields)
         if checkpoint is not None:
             self._solver.restore(checkpoint)
+
+
+class OneTermSolver(Solver[Method]):
+    """A solver of one interaction."""
+
+    _method_class = Method
+
+    def __init__(
+        self,
+        interaction: Interaction,
+        cell: ArrayLike,
+        options: Options,
+        pins: Pins,
+        exclusions: ArrayLike | None,
+        scales: ArrayLike,
+        method: Method | None,
+    ) -> None:
+        super().__init__(cell)
+        pairs = arguments.pairs(exclusions, "the exclusions")
+        shares = arguments.each(scales, "the scales", len(pairs))
+        solver = _native.Solver(interaction, self._cell, options, pins, pairs, shares)
+        self._hold(solver, options, method, exclusions=pairs, scales=shares, **vars(pins))
+
+    def measure(
+        self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None
+    ) -> MeasuredError:
+        """The real error on a frame, from its charges or each atom's C₆. It takes about as long as tuning."""
+        return MeasuredError(**self._step(self._solver.measure, positions, charges, cell))
