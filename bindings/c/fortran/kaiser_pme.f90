@@ -18,6 +18,8 @@ module kaiser_pme
     integer(c_int32_t), parameter :: KPME_DERIVATIVE_IK = 1, KPME_DERIVATIVE_ANALYTIC = 2
     integer(c_int32_t), parameter :: KPME_PRECISION_FLOAT = 1, KPME_PRECISION_DOUBLE = 2
     integer(c_int32_t), parameter :: KPME_DECOMPOSITION_SUMMED = 1, KPME_DECOMPOSITION_DISTRIBUTED = 2
+    integer(c_int32_t), parameter :: KPME_MODIFIER_NONE = 1, KPME_MODIFIER_SHIFT = 2, KPME_MODIFIER_SWITCH = 3, &
+        KPME_MODIFIER_FORCE_SWITCH = 4, KPME_MODIFIER_CHARMM_SWITCH = 5, KPME_MODIFIER_CHARMM_FORCE_SWITCH = 6
     integer, parameter :: KPME_MAX_TERMS = 64
 
     ! A type cannot ask for its own size, so each adds up its fields.
@@ -40,8 +42,17 @@ module kaiser_pme
     end type
 
     type, bind(c) :: kpme_sums
-        integer(c_size_t) :: size = WORD + 13*8
+        integer(c_size_t) :: size = WORD + 15*8
         real(c_double) :: energy = 0, reciprocal = 0, self_energy = 0, background = 0, virial(3, 3) = 0
+        real(c_double) :: coulomb = 0, lennard_jones = 0
+    end type
+
+    ! The two matrices are given by c_loc.
+    type, bind(c) :: kpme_lennard_jones
+        integer(c_size_t) :: size = 4*WORD + 2*8 + 2*4, types = 0
+        type(c_ptr) :: c6 = c_null_ptr, c12 = c_null_ptr
+        real(c_double) :: cutoff = 0, switch_from = 0
+        integer(c_int32_t) :: modifier = 0, mean_tail = 0
     end type
 
     type, bind(c) :: kpme_measured_error
@@ -345,6 +356,16 @@ module kaiser_pme
             type(c_ptr), intent(out) :: solver
         end function
 
+        integer(c_int) function kpme_solver_new_nonbonded(wishes, lennard_jones, cell, run, context, solver) bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            type(kpme_lennard_jones), intent(in) :: lennard_jones
+            real(c_double), intent(in) :: cell(3, 3)
+            type(c_funptr), value :: run
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: solver
+        end function
+
         subroutine kpme_solver_free(solver) bind(c)
             import
             type(c_ptr), value :: solver
@@ -391,6 +412,16 @@ module kaiser_pme
             real(c_float), intent(in) :: positions(3, *), charges(*)
             real(c_float), intent(inout) :: forces(3, *)
             real(c_float), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_solver_compute_with_energies( &
+            solver, count, positions, charges, forces, coulomb, lennard_jones, sums) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *), coulomb(*), lennard_jones(*)
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
@@ -600,6 +631,39 @@ contains
         end interface
         kpme_solver_compute_by_type = &
             types_from_zero(solver, count, positions, types - 1, forces, energies, sums)
+    end function
+
+    integer(c_int) function kpme_solver_set_types(solver, count, types)
+        type(c_ptr), intent(in) :: solver
+        integer(c_size_t), intent(in) :: count
+        integer(c_int32_t), intent(in) :: types(count)
+        interface
+            integer(c_int) function set_types_from_zero(solver, count, types) bind(c, name="kpme_solver_set_types")
+                import
+                type(c_ptr), value :: solver
+                integer(c_size_t), value :: count
+                integer(c_int32_t), intent(in) :: types(*)
+            end function
+        end interface
+        kpme_solver_set_types = set_types_from_zero(solver, count, types - 1)
+    end function
+
+    integer(c_int) function kpme_solver_set_exceptions(solver, count, pairs, scales, values)
+        type(c_ptr), intent(in) :: solver
+        integer(c_size_t), intent(in) :: count
+        integer(c_int32_t), intent(in) :: pairs(2, count)
+        real(c_double), intent(in), optional :: scales(2, count), values(3, count)
+        interface
+            integer(c_int) function exceptions_from_zero(solver, count, pairs, scales, values) &
+                bind(c, name="kpme_solver_set_exceptions")
+                import
+                type(c_ptr), value :: solver
+                integer(c_size_t), value :: count
+                integer(c_int32_t), intent(in) :: pairs(2, *)
+                real(c_double), intent(in), optional :: scales(2, *), values(3, *)
+            end function
+        end interface
+        kpme_solver_set_exceptions = exceptions_from_zero(solver, count, pairs - 1, scales, values)
     end function
 
     function kpme_last_error() result(text)

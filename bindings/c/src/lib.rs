@@ -8,6 +8,7 @@
 
 #![allow(clippy::missing_safety_doc, reason = "the contract is the same for all, and stands above")]
 
+mod lennard_jones;
 mod mixing;
 mod pairs;
 mod plan;
@@ -23,6 +24,6 @@ mod sums;
 mod watch;
 
 pub use {
-    mixing::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, solver::*, status::*, step::*,
-    sums::*, watch::*,
+    lennard_jones::*, mixing::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, solver::*,
+    status::*, step::*, sums::*, watch::*,
 };

@@ -140,17 +140,25 @@ pub unsafe extern "C" fn kpme_exclusions_new(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let handle = pointers::output("exclusions", exclusions)?;
-        let pairs = pointers::array("pairs", pairs.cast::<[i32; 2]>(), count)?;
-        let scales = pointers::array("scales", scales, if scales.is_null() { 0 } else { count })?;
-        for (index, &[first, second]) in pairs.iter().enumerate() {
-            Error::check_range("a member of the pair", first.min(second).into(), 0.0, i32::MAX.into())
-                .map_err(|error| error.at(index))?;
-        }
-        let pairs = pairs.iter().map(|pair| pair.map(|member| member as usize));
+        let (pairs, scales) = (read_pairs(count, pairs)?, pointers::array_or_empty("scales", scales, count)?);
         let list = Exclusions::scaled(pairs.zip(scales.iter().copied().chain(iter::repeat(0.0))))?;
         handle.write(Box::into_raw(Box::new(KpmeExclusions(list))));
         Ok(())
     })
+}
+
+/// The caller's pairs of indices, none of which may be negative.
+pub(crate) unsafe fn read_pairs<'a>(
+    count: usize,
+    pairs: *const i32,
+) -> Result<impl Iterator<Item = [usize; 2]> + use<'a>> {
+    // SAFETY: the caller vouches for `count` pairs.
+    let pairs: &'a [[i32; 2]] = unsafe { pointers::array("pairs", pairs.cast(), count) }?;
+    for (index, &[first, second]) in pairs.iter().enumerate() {
+        Error::check_range("a member of the pair", first.min(second).into(), 0.0, i32::MAX.into())
+            .map_err(|error| error.at(index))?;
+    }
+    Ok(pairs.iter().map(|pair| pair.map(|member| member as usize)))
 }
 
 /// Frees a list of exclusions. NULL is allowed.

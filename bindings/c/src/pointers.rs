@@ -37,6 +37,12 @@ pub(crate) unsafe fn array<'a, T>(name: &str, pointer: *const T, count: usize) -
     Ok(unsafe { slice::from_raw_parts(pointer, count) })
 }
 
+/// An array that the caller may leave out by passing null.
+pub(crate) unsafe fn array_or_empty<'a, T>(name: &str, pointer: *const T, count: usize) -> Result<&'a [T]> {
+    // SAFETY: as in `array`.
+    unsafe { array(name, pointer, if pointer.is_null() { 0 } else { count }) }
+}
+
 pub(crate) unsafe fn array_mut<'a, T>(name: &str, pointer: *mut T, count: usize) -> Result<&'a mut [T]> {
     if count == 0 {
         return Ok(&mut []);

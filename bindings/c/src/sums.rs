@@ -1,6 +1,6 @@
 //! Energies and virials, and the totals of the charges.
 
-use kaiser_pme::{ChargeTotals, Contribution, Error, SolverSums, Sums};
+use kaiser_pme::{ChargeTotals, Contribution, Error, NonbondedSums, SolverSums, Sums};
 
 use crate::pointers::{self, Growable, GrowableOutput};
 use crate::status::Result;
@@ -21,6 +21,10 @@ pub struct KpmeSums {
     pub background: f64,
     /// The sum of r[a] F[b].
     pub virial: [[f64; 3]; 3],
+    /// The Coulomb part of a nonbonded solver's energy. Other calls set it to 0.
+    pub coulomb: f64,
+    /// The Lennard-Jones part, likewise. That solver sets `reciprocal` and the two after it to 0.
+    pub lennard_jones: f64,
 }
 
 // SAFETY: a size, and then floats.
@@ -44,6 +48,18 @@ impl From<Sums> for KpmeSums {
 impl From<SolverSums> for KpmeSums {
     fn from(sums: SolverSums) -> Self {
         Self { energy: sums.energy(), virial: sums.virial(), ..sums.long_range().into() }
+    }
+}
+
+impl From<NonbondedSums> for KpmeSums {
+    fn from(sums: NonbondedSums) -> Self {
+        Self {
+            energy: sums.energy(),
+            virial: sums.virial(),
+            coulomb: sums.coulomb(),
+            lennard_jones: sums.lennard_jones(),
+            ..Self::default()
+        }
     }
 }
 

@@ -24,11 +24,15 @@ pub unsafe extern "C" fn kpme_solver_compute_apart(
         let (positions, charges) = pointers::sample(count, positions, charges)?;
         let pairs = pointers::array_mut("pair_forces", pair_forces.cast::<[f64; 3]>(), count)?;
         let mesh = pointers::array_mut("mesh_forces", mesh_forces.cast::<[f64; 3]>(), count)?;
-        let (solver, sums) =
-            (pointers::value_mut("solver", solver)?, GrowableOutput::optional("sums", sums)?);
-        let whole = with_solver!(&mut solver.either, solver => solver.compute_apart(positions, charges, pairs, mesh))?;
+        let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
+        let sums = GrowableOutput::optional("sums", sums)?;
+        let whole: KpmeSums = with_solver!(either,
+            coulomb => coulomb.compute_apart(positions, charges, pairs, mesh)?.into(),
+            dispersion => dispersion.compute_apart(positions, charges, pairs, mesh)?.into(),
+            nonbonded => nonbonded.compute_apart(positions, charges, types, pairs, mesh)?.into()
+        );
         if let Some(sums) = sums {
-            sums.fill(whole.into());
+            sums.fill(whole);
         }
         Ok(())
     })
@@ -46,7 +50,11 @@ pub unsafe extern "C" fn kpme_solver_add_pair_forces(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        let solver = pointers::value_mut("solver", solver)?;
-        Ok(with_solver!(&mut solver.either, solver => solver.add_pair_forces(positions, charges, forces))?)
+        let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
+        Ok(with_solver!(either,
+            coulomb => coulomb.add_pair_forces(positions, charges, forces),
+            dispersion => dispersion.add_pair_forces(positions, charges, forces),
+            nonbonded => nonbonded.add_pair_forces(positions, charges, types, forces)
+        )?)
     })
 }

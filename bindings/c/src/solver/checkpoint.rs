@@ -25,7 +25,8 @@ pub unsafe extern "C" fn kpme_solver_checkpoint(
 
 /// Loads a state from `kpme_solver_checkpoint`. Given the same frames, this solver and the stored one then
 /// return the same bits, with the same release and instruction set. The state includes the cell. It does not
-/// include the settings, exclusions, boundary or mixing rule, so give the solver those first.
+/// include the settings, exclusions, exceptions, types, boundary or mixing rule, so
+/// give the solver those first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_restore(
     solver: *mut KpmeSolver,

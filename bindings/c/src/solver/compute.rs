@@ -1,6 +1,6 @@
 //! The forces, energy and virial of a frame.
 
-use kaiser_pme::{Coefficients, Error, Real, SolverSums};
+use kaiser_pme::{Coefficients, Error, Real};
 
 use super::handle::{Either, KpmeSolver, Solver, with_solver};
 use crate::pointers::{self, GrowableOutput, System};
@@ -10,6 +10,7 @@ use crate::sums::KpmeSums;
 /// Adds the total forces and potentials. `potentials` and `sums` may be NULL, which saves their cost.
 ///
 /// For dispersion, `charges` are the atoms' C6, which mix geometrically, and `potentials` are their energies.
+/// A nonbonded solver has no potentials, and gives energies by atom in `kpme_solver_compute_with_energies`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_compute(
     solver: *mut KpmeSolver,
@@ -85,7 +86,7 @@ unsafe fn compute<S: Real>(
     sums: *mut KpmeSums,
 ) -> Result {
     // SAFETY: the crate's contract.
-    let (KpmeSolver { either, mixing, .. }, each, sums) = unsafe {
+    let (KpmeSolver { either, mixing, types, .. }, each, sums) = unsafe {
         let each = (!each.is_null()).then(|| pointers::array_mut("potentials", each, positions.len()));
         (pointers::value_mut("solver", solver)?, each.transpose()?, GrowableOutput::optional("sums", sums)?)
     };
@@ -94,20 +95,27 @@ unsafe fn compute<S: Real>(
         Atoms::Each(values) => (values, values.into()),
         Atoms::Types(types) => (&[], mixing.as_ref().ok_or(early)?.by_type(types)),
     };
-    let whole: SolverSums = with_solver!(either,
+    let whole: KpmeSums = with_solver!(either,
         coulomb => match (each, &sums) {
-            (Some(potentials), _) => coulomb.compute_with_potentials(positions, charges, forces, potentials)?,
-            (None, Some(_)) => coulomb.compute(positions, charges, forces)?,
+            (Some(potentials), _) => coulomb.compute_with_potentials(positions, charges, forces, potentials)?.into(),
+            (None, Some(_)) => coulomb.compute(positions, charges, forces)?.into(),
             (None, None) => return Ok(coulomb.add_forces(positions, charges, forces)?),
         },
         dispersion => match (each, &sums) {
-            (Some(energies), _) => dispersion.compute_with_energies(positions, c6, forces, energies)?,
-            (None, Some(_)) => dispersion.compute(positions, c6, forces)?,
+            (Some(energies), _) => dispersion.compute_with_energies(positions, c6, forces, energies)?.into(),
+            (None, Some(_)) => dispersion.compute(positions, c6, forces)?.into(),
             (None, None) => return Ok(dispersion.add_forces(positions, c6, forces)?),
+        },
+        nonbonded => match (each, &sums) {
+            (Some(_), _) => Err(Error::Unsupported {
+                reason: "a nonbonded solver has no potentials, but has kpme_solver_compute_with_energies",
+            })?,
+            (None, Some(_)) => nonbonded.compute(positions, charges, types, forces)?.into(),
+            (None, None) => return Ok(nonbonded.add_forces(positions, charges, types, forces)?),
         }
     );
     if let Some(sums) = sums {
-        sums.fill(whole.into());
+        sums.fill(whole);
     }
     Ok(())
 }

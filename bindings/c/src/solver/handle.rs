@@ -2,7 +2,10 @@
 
 use std::ffi::c_void;
 
-use kaiser_pme::{Boundary, Cell, Coulomb, Dispersion, Error, Interaction, Mixing, Precision, SolverBuilder};
+use kaiser_pme::{
+    Boundary, Cell, Coulomb, Dispersion, Error, Interaction, LennardJones, Mixing, Nonbonded, Precision,
+    SolverBuilder,
+};
 
 use crate::mixing::read_mixing;
 use crate::pairs::KpmeExclusions;
@@ -12,12 +15,14 @@ use crate::settings::{KpmeSettings, set};
 use crate::slab::NO_BOUNDARY;
 use crate::status::{KpmeStatus, Result, guard};
 
-/// A solver for the whole sum of one interaction: pairs, mesh, exclusions and boundary.
+/// A solver for a whole sum: pairs, mesh, exclusions and boundary.
 #[derive(Debug)]
 pub struct KpmeSolver {
     pub(super) either: Either,
     pub(super) wishes: KpmeSettings,
     pub(super) mixing: Option<Mixing>,
+    /// Only a nonbonded solver has them.
+    pub(super) types: Vec<u32>,
 }
 
 #[derive(Debug)]
@@ -30,20 +35,23 @@ pub(super) enum Either {
 pub(super) enum Solver<T: Precision> {
     Coulomb(Box<Coulomb<T>>),
     Dispersion(Box<Dispersion<T>>),
+    Nonbonded(Box<Nonbonded<T>>),
 }
 
-/// Evaluates one expression on whichever solver it is, or one expression for each interaction.
+/// Evaluates one expression on whichever solver it is, or one expression for each kind.
 macro_rules! with_solver {
-    ($either:expr, $coulomb:pat => $first:expr, $dispersion:pat => $second:expr) => {
+    ($either:expr, $coulomb:pat => $first:expr, $dispersion:pat => $second:expr, $nonbonded:pat => $third:expr) => {
         match $either {
             Either::Float(Solver::Coulomb($coulomb)) => $first,
             Either::Double(Solver::Coulomb($coulomb)) => $first,
             Either::Float(Solver::Dispersion($dispersion)) => $second,
             Either::Double(Solver::Dispersion($dispersion)) => $second,
+            Either::Float(Solver::Nonbonded($nonbonded)) => $third,
+            Either::Double(Solver::Nonbonded($nonbonded)) => $third,
         }
     };
     ($either:expr, $solver:pat => $body:expr) => {
-        with_solver!($either, $solver => $body, $solver => $body)
+        with_solver!($either, $solver => $body, $solver => $body, $solver => $body)
     };
 }
 pub(super) use with_solver;
@@ -73,21 +81,43 @@ pub unsafe extern "C" fn kpme_solver_new_on_pool(
     solver: *mut *mut KpmeSolver,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (wishes, cell) = (pointers::read_growable("wishes", wishes)?, pointers::cell(cell)?);
-        let (handle, threads) = (pointers::output("solver", solver)?, wishes.threads()?);
-        let pool = run.map(|run| Pool { run, context, threads });
-        let either = if wishes.is_float()? {
-            Either::Float(build(cell, wishes, pool)?)
-        } else {
-            Either::Double(build(cell, wishes, pool)?)
-        };
-        handle.write(Box::into_raw(Box::new(KpmeSolver { either, wishes, mixing: None })));
-        Ok(())
-    })
+    guard(|| unsafe { new_solver(wishes, None, cell, run, context, solver) })
 }
 
-fn build<T: Precision>(cell: Cell, wishes: KpmeSettings, pool: Option<Pool>) -> Result<Solver<T>> {
+/// With a Lennard-Jones function, the solver is a nonbonded one.
+pub(super) unsafe fn new_solver(
+    wishes: *const KpmeSettings,
+    function: Option<LennardJones>,
+    cell: *const f64,
+    run: KpmeRun,
+    context: *mut c_void,
+    solver: *mut *mut KpmeSolver,
+) -> Result {
+    // SAFETY: the crate's contract.
+    let (wishes, cell, handle) = unsafe {
+        (
+            pointers::read_growable("wishes", wishes)?,
+            pointers::cell(cell)?,
+            pointers::output("solver", solver)?,
+        )
+    };
+    let threads = wishes.threads()?;
+    let pool = run.map(|run| Pool { run, context, threads });
+    let either = if wishes.is_float()? {
+        Either::Float(build(cell, wishes, function, pool)?)
+    } else {
+        Either::Double(build(cell, wishes, function, pool)?)
+    };
+    handle.write(Box::into_raw(Box::new(KpmeSolver { either, wishes, mixing: None, types: Vec::new() })));
+    Ok(())
+}
+
+fn build<T: Precision>(
+    cell: Cell,
+    wishes: KpmeSettings,
+    function: Option<LennardJones>,
+    pool: Option<Pool>,
+) -> Result<Solver<T>> {
     fn set_up<S>(
         builder: SolverBuilder<S>,
         cell: Cell,
@@ -97,11 +127,19 @@ fn build<T: Precision>(cell: Cell, wishes: KpmeSettings, pool: Option<Pool>) -> 
         let pinned = wishes.pin(kaiser_pme::Tuner::from_totals(cell, Default::default()))?;
         Ok(set(builder.tuning(|_| pinned).threads(wishes.threads()?), pool, SolverBuilder::workers))
     }
-    Ok(match wishes.interaction()? {
-        Interaction::Coulomb => {
+    Ok(match (wishes.interaction()?, function) {
+        (Interaction::Coulomb, None) => {
             Solver::Coulomb(set_up(Coulomb::builder(cell), cell, wishes, pool)?.build()?.into())
         }
-        _ => Solver::Dispersion(set_up(Dispersion::builder(cell), cell, wishes, pool)?.build()?.into()),
+        (Interaction::Coulomb, Some(function)) => {
+            Solver::Nonbonded(set_up(Nonbonded::builder(cell), cell, wishes, pool)?.build(function)?.into())
+        }
+        (_, None) => {
+            Solver::Dispersion(set_up(Dispersion::builder(cell), cell, wishes, pool)?.build()?.into())
+        }
+        (_, Some(_)) => {
+            Err(Error::Unsupported { reason: "a nonbonded solver cannot be for dispersion alone" })?
+        }
     })
 }
 
@@ -122,7 +160,8 @@ pub unsafe extern "C" fn kpme_solver_set_cell(solver: *mut KpmeSolver, cell: *co
     })
 }
 
-/// Replaces the excluded and scaled pairs. NULL removes them. The list may be freed afterwards.
+/// Replaces the excluded and scaled pairs. NULL removes them. The list may be freed afterwards. A nonbonded
+/// solver takes `kpme_solver_set_exceptions` instead.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_set_exclusions(
     solver: *mut KpmeSolver,
@@ -132,7 +171,11 @@ pub unsafe extern "C" fn kpme_solver_set_exclusions(
     guard(|| unsafe {
         let given = (!exclusions.is_null()).then(|| pointers::value("exclusions", exclusions)).transpose()?;
         let exclusions = given.map(|given| given.0.clone()).unwrap_or_default();
-        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_exclusions(exclusions));
+        with_solver!(&mut pointers::value_mut("solver", solver)?.either,
+            coulomb => coulomb.set_exclusions(exclusions),
+            dispersion => dispersion.set_exclusions(exclusions),
+            _ => Err(Error::Unsupported { reason: "a nonbonded solver takes kpme_solver_set_exceptions instead" })?
+        );
         Ok(())
     })
 }
@@ -159,7 +202,8 @@ unsafe fn set_boundary(solver: *mut KpmeSolver, boundary: Boundary) -> Result {
     // SAFETY: the crate's contract.
     with_solver!(&mut unsafe { pointers::value_mut("solver", solver) }?.either,
         coulomb => coulomb.set_boundary(Some(boundary)),
-        _ => Err(NO_BOUNDARY)?
+        _ => Err(NO_BOUNDARY)?,
+        _ => Err(Error::Unsupported { reason: "a nonbonded solver has no boundary" })?
     );
     Ok(())
 }
@@ -175,7 +219,8 @@ pub unsafe extern "C" fn kpme_solver_set_mixing(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let solver = pointers::value_mut("solver", solver)?;
-        with_solver!(solver.either, _ => Err(Error::Unsupported { reason: "only dispersion has a mixing rule" })?, _ => ());
+        let refusal = Error::Unsupported { reason: "only dispersion has a mixing rule" };
+        with_solver!(solver.either, _ => Err(refusal)?, _ => (), _ => Err(refusal)?);
         solver.mixing = Some(read_mixing(types, matrix)?);
         Ok(())
     })

@@ -1,5 +1,7 @@
 //! A solver's error on one frame, against a converged sum.
 
+use kaiser_pme::Error;
+
 use super::handle::{Either, KpmeSolver, Solver, with_solver};
 use crate::pointers::{self, Growable, GrowableOutput};
 use crate::status::{KpmeStatus, guard};
@@ -25,7 +27,7 @@ unsafe impl Growable for KpmeMeasuredError {
 }
 
 /// Measures the solver's error on a frame against a converged sum, which takes about as long as tuning.
-/// For dispersion, `charges` are the atoms' C6.
+/// For dispersion, `charges` are the atoms' C6. A nonbonded solver has only `kpme_solver_report`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_measure(
     solver: *mut KpmeSolver,
@@ -38,7 +40,11 @@ pub unsafe extern "C" fn kpme_solver_measure(
     guard(|| unsafe {
         let (positions, charges) = pointers::sample(count, positions, charges)?;
         let (solver, error) = (pointers::value_mut("solver", solver)?, GrowableOutput::new("error", error)?);
-        let found = with_solver!(&mut solver.either, solver => solver.measure(positions, charges))?;
+        let found = with_solver!(&mut solver.either,
+            coulomb => coulomb.measure(positions, charges),
+            dispersion => dispersion.measure(positions, charges),
+            _ => Err(Error::Unsupported { reason: "a nonbonded solver cannot measure a frame" })
+        )?;
         let virial = found.virial().unwrap_or(-1.0);
         error.fill(KpmeMeasuredError { size: 0, force: found.total(), energy: found.energy(), virial });
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use kaiser_pme::{Error, Method};
+use kaiser_pme::{Error, Method, NonbondedMethod};
 
 use super::handle::{Either, KpmeSolver, Solver, with_solver};
 use crate::pointers::{self, GrowableOutput};
@@ -12,7 +12,7 @@ use crate::status::{KpmeStatus, guard};
 /// Writes the settings that the solver has chosen. It has none until a frame has had a charge.
 ///
 /// `mesh` is 0 if it sums the Fourier modes directly, without a mesh. `tolerance` is 0 if no tolerance was
-/// given and the default one is out of reach.
+/// given and the default one is out of reach. A nonbonded solver writes the settings of its Coulomb term.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_settings(
     solver: *const KpmeSolver,
@@ -23,7 +23,12 @@ pub unsafe extern "C" fn kpme_solver_settings(
         let (KpmeSolver { either, wishes, .. }, chosen) =
             (pointers::value("solver", solver)?, GrowableOutput::new("chosen", chosen)?);
         let early = Error::OutOfOrder { called: "kpme_solver_settings", needs: "a frame with a charge" };
-        let method = with_solver!(either, solver => solver.method()).ok_or(early)?;
+        let method = with_solver!(either,
+            coulomb => coulomb.method().copied(),
+            dispersion => dispersion.method().copied(),
+            nonbonded => nonbonded.method().and_then(|method| method.coulomb().copied())
+        );
+        let method = method.ok_or(early)?;
         let met = method.meets_tolerance().then(|| method.tolerance());
         let settings = wishes.with_split(method.split(), met, matches!(either, Either::Float(_)));
         chosen.fill(method.settings().map_or(settings, |mesh| settings.with_mesh(mesh)));
@@ -65,8 +70,8 @@ pub unsafe extern "C" fn kpme_solver_method(
     guard(|| unsafe {
         let (solver, size) = (pointers::value("solver", solver)?, pointers::output("size", size)?);
         let early = Error::OutOfOrder { called: "kpme_solver_method", needs: "a frame with a charge" };
-        let method = with_solver!(&solver.either, solver => solver.method()).ok_or(early)?;
-        pointers::write_bytes(&method.to_bytes(), capacity, bytes, size)
+        let stored = with_solver!(&solver.either, solver => solver.method().map(|method| method.to_bytes()));
+        pointers::write_bytes(&stored.ok_or(early)?, capacity, bytes, size)
     })
 }
 
@@ -80,9 +85,11 @@ pub unsafe extern "C" fn kpme_solver_set_method(
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let method = Method::from_bytes(pointers::bytes(bytes, size)?)?;
-        Ok(
-            with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_method(&method))?,
-        )
+        let stored = pointers::bytes(bytes, size)?;
+        Ok(with_solver!(&mut pointers::value_mut("solver", solver)?.either,
+            coulomb => coulomb.set_method(&Method::from_bytes(stored)?),
+            dispersion => dispersion.set_method(&Method::from_bytes(stored)?),
+            nonbonded => nonbonded.set_method(&NonbondedMethod::from_bytes(stored)?)
+        )?)
     })
 }

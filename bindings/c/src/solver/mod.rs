@@ -6,7 +6,10 @@ mod compute;
 mod handle;
 mod measure;
 mod method;
+mod nonbonded;
 mod probe;
 mod report;
 
-pub use {apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, probe::*, report::*};
+pub use {
+    apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, nonbonded::*, probe::*, report::*,
+};

@@ -29,7 +29,8 @@ pub unsafe extern "C" fn kpme_solver_probe(
         let fields = pointers::array_mut("fields", fields.cast::<[f64; 3]>(), point_count)?;
         Ok(with_solver!(&mut pointers::value_mut("solver", solver)?.either,
             coulomb => coulomb.probe(positions, charges, points, potentials, fields),
-            _ => Err(Error::Unsupported { reason: "dispersion has no field to probe" })
+            _ => Err(Error::Unsupported { reason: "dispersion has no field to probe" }),
+            _ => Err(Error::Unsupported { reason: "a nonbonded solver cannot probe" })
         )?)
     })
 }
