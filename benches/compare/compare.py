@@ -7,9 +7,11 @@ from pathlib import Path
 
 import dispersion
 import gromacs
+import molecules
+import nonbonded
 import peers
 import whole
-from report import Row, plot, table
+from report import Row, plot, steps_table, table
 from water import CUTOFF, ROOT, Entry, Plan, Water, kaiser_pme
 
 
@@ -81,43 +83,83 @@ def race(case: str, contenders: list[Entry], rounds: int) -> list[Row]:
     return [min((row for row in rows if row.program == name), key=lambda row: row.time) for name in programs]
 
 
-def reciprocal_rows(water: Water, rounds: int, all_peers: bool) -> list[Row]:
-    return [row for case in CASES for row in race(case.name, entries(water, case, all_peers), rounds)]
+@dataclass(frozen=True)
+class Request:
+    """What the command line asks of each part, and a folder for the peers' files."""
+
+    folder: Path
+    rounds: int
+    quick: bool
+    systems: list[str]
 
 
-def whole_rows(water: Water, rounds: int, all_peers: bool) -> list[Row]:
-    rows = []
+def nonbonded_part(request: Request) -> str:
+    rows, coulomb = [], ""
+    for system in map(molecules.load, request.systems):
+        for name, truncation in nonbonded.CASES.items():
+            contenders = nonbonded.entries(request.folder, system, truncation)
+            rows += race(f"{system.name}, {name}", contenders, request.rounds)
+        if system.name == "bilayer":
+            steps = race("The bilayer's Coulomb sum alone", nonbonded.coulomb_entries(system), request.rounds)
+            coulomb = "\n" + steps_table(steps)
+    return table(rows, "atom", ".2f") + coulomb
+
+
+def whole_part(request: Request) -> str:
+    water, rows = Water(request.folder), []
     for name, copies, tolerance in whole.CASES:
-        rows += race(name, whole.entries(water, copies, tolerance, all_peers), rounds)
-    return rows + race("pairs alone, cutoff 1", whole.pair_entries(water), rounds)
+        rows += race(name, whole.entries(water, copies, tolerance, not request.quick), request.rounds)
+    return table(rows + race("pairs alone, cutoff 1", whole.pair_entries(water), request.rounds))
 
 
-def dispersion_rows(water: Water, rounds: int, _all_peers: bool) -> list[Row]:
-    return [
-        row
-        for name, copies in dispersion.CASES
-        for row in race(name, dispersion.entries(water, copies), rounds)
-    ]
+def reciprocal_part(request: Request) -> str:
+    water, rows = Water(request.folder), []
+    for case in CASES:
+        rows += race(case.name, entries(water, case, not request.quick), request.rounds)
+    if not request.quick:
+        plot(rows, ROOT / "docs" / "figures" / "comparison.svg")
+    return table(rows)
+
+
+def dispersion_part(request: Request) -> str:
+    water, rows = Water(request.folder), []
+    for name, copies in dispersion.CASES:
+        rows += race(name, dispersion.entries(water, copies), request.rounds)
+    return table(rows)
 
 
 def main() -> None:
-    parts = {"whole": whole_rows, "reciprocal": reciprocal_rows, "dispersion": dispersion_rows}
+    parts = {
+        "nonbonded": nonbonded_part,
+        "whole": whole_part,
+        "reciprocal": reciprocal_part,
+        "dispersion": dispersion_part,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="time only one of these")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each program takes")
     parser.add_argument("--quick", action="store_true", help="GROMACS only, and write no docs")
+    parser.add_argument(
+        "--systems",
+        nargs="+",
+        choices=molecules.FILES,
+        help="with --quick, time only these nonbonded systems",
+    )
     arguments = parser.parse_args()
+    if arguments.rounds < 1:
+        parser.error(f"--rounds is {arguments.rounds}, but must be at least 1")
+    if arguments.systems and not arguments.quick:
+        parser.error("--systems needs --quick, since the table in the docs has all systems")
 
+    systems = arguments.systems or list(molecules.FILES)
     for part in [arguments.only] if arguments.only else parts:
         with tempfile.TemporaryDirectory() as folder:
-            rows = parts[part](Water(Path(folder)), arguments.rounds, not arguments.quick)
-        print(table(rows))
+            text = parts[part](Request(Path(folder), arguments.rounds, arguments.quick, systems))
+        print(text)
         if not arguments.quick:
             page, marker = ROOT / "docs" / "performance.md", f"<!-- {part} -->\n"
             before, _, after = page.read_text().split(marker)
-            page.write_text(marker.join([before, table(rows), after]))
-            if part == "reciprocal":
-                plot(rows, ROOT / "docs" / "figures" / "comparison.svg")
+            page.write_text(marker.join([before, text, after]))
 
 
 if __name__ == "__main__":

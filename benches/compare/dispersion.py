@@ -59,9 +59,7 @@ def by_gromacs(folder: Path, positions: Array, edge: float, exact: Array) -> Ent
     for name, options in (("forces", {"nsteps": 0, "nstfout": 1}), ("md", steps)):
         gromacs.prepare(folder, name, "topol.top", {**common, **options})
     error = rms(gromacs.forces(folder) - exact)
-    settings = gromacs.gmx(folder, "dump -s md.tpr").replace("=", " ").split()
-    mesh, order = (int(settings[settings.index(key) + 1]) for key in ("fourier-nx", "pme-order"))
-    plan = Plan(CUTOFF, 0.0, (mesh,), order)
+    plan = Plan(CUTOFF, 0.0, *gromacs.mesh_and_order(folder))
     return Entry(
         gromacs.name(),
         plan.describe(),

@@ -1,6 +1,7 @@
 """GROMACS: rows of its log over a short run of rigid water, and its forces at the start."""
 
 import math
+import os
 import re
 import subprocess
 import tempfile
@@ -8,9 +9,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from water import COULOMB, CUTOFF, EDGE, Array, Entry, Plan, Water
 
+# The script `run` sets this to a build for the processor.
+GMX = os.environ.get("GMX", "gmx")
 PAIR_ROWS = ("Force", "Neighbor search", "NB X/F buffer ops.")
 MESH_ROWS = ("PME mesh",)
 MDRUN = "mdrun -ntmpi 1 -ntomp 1 -notunepme -noconfout"
@@ -42,7 +46,7 @@ SOL {molecules}
 
 
 def gmx(folder: Path, arguments: str) -> str:
-    command = ["gmx", "-quiet", "-nobackup", *arguments.split()]
+    command = [GMX, "-quiet", "-nobackup", *arguments.split()]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if result.returncode:
         raise RuntimeError(f"gmx {arguments} failed:\n{result.stderr}")
@@ -50,7 +54,7 @@ def gmx(folder: Path, arguments: str) -> str:
 
 
 def write_positions(
-    path: Path, positions: Array, edge: float, names: tuple[str, ...] = ("OW", "HW1", "HW2")
+    path: Path, positions: Array, edges: ArrayLike, names: tuple[str, ...] = ("OW", "HW1", "HW2")
 ) -> None:
     """The GROMOS format, because it keeps nine decimals."""
     size = len(names)
@@ -58,7 +62,8 @@ def write_positions(
         f"{index // size % 99999 + 1:5} SOL   {names[index % size]:5}{index + 1:7}{x:15.9f}{y:15.9f}{z:15.9f}\n"
         for index, (x, y, z) in enumerate(positions)
     )
-    path.write_text(f"TITLE\nwater\nEND\nPOSITION\n{atoms}END\nBOX\n{f'{edge:15.9f}' * 3}\nEND\n")
+    box = "".join(f"{edge:15.9f}" for edge in np.broadcast_to(edges, 3))
+    path.write_text(f"TITLE\natoms\nEND\nPOSITION\n{atoms}END\nBOX\n{box}\nEND\n")
 
 
 def entry(water: Water, copies: int, beta: float, mesh: int, order: int) -> Entry:
@@ -107,7 +112,7 @@ def timed(
 
     # The second half is timed. For the pairs it holds whole lives of a list.
     steps = 120 if copies == 1 else 12 if rows == MESH_ROWS else 40
-    start = {"nsteps": steps, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1}
+    start = {"nsteps": steps - 1, "nstcalcenergy": 1000, "nstcomm": 1000, "gen-vel": "yes", "gen-seed": 1}
     run("md", epsilon, {**start, **dynamics})
     return Entry(name(), plan.describe(), error, lambda: time(folder, rows) / len(positions))
 
@@ -122,6 +127,14 @@ def forces(folder: Path) -> Array:
     gmx(folder, f"{MDRUN} -deffnm forces")
     dump = re.findall(r"f\[ *\d+\]=\{(.*)\}", gmx(folder, "dump -f forces.trr"))
     return np.array([row.split(",") for row in dump], dtype=np.float64)
+
+
+def mesh_and_order(folder: Path) -> tuple[tuple[int, ...], int]:
+    """Those that GROMACS chose for the run that is prepared as `forces`, once `forces` has run it."""
+    log = (folder / "forces.log").read_text()
+    keys = ("fourier-nx", "fourier-ny", "fourier-nz", "pme-order")
+    *mesh, order = (int(re.findall(rf"{key} += (\d+)", log)[0]) for key in keys)
+    return tuple(mesh), order
 
 
 def time(folder: Path, rows: tuple[str, ...]) -> float:

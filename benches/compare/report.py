@@ -16,10 +16,10 @@ class Row:
     time: float
 
 
-def table(rows: list[Row]) -> str:
+def table(rows: list[Row], per: str = "charge", error_format: str = ".1e") -> str:
     gromacs = {row.case: row.time for row in rows if row.program.startswith("GROMACS")}
     lines = [
-        "| Case | Program | Settings | Measured error | ns per charge | Times GROMACS's speed |",
+        f"| Case | Program | Settings | Measured error | ns per {per} | Times GROMACS's speed |",
         "|---|---|---|--:|--:|--:|",
     ]
     for index, row in enumerate(rows):
@@ -29,11 +29,23 @@ def table(rows: list[Row]) -> str:
             case,
             row.program,
             row.settings,
-            f"{row.error:.1e}",
+            format(row.error, error_format),
             f"{row.time:.0f}",
             f"{ratio:.{1 if ratio >= 1 else 2}f}",
         )
         lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def steps_table(rows: list[Row]) -> str:
+    """One case, in which each row adds something to the row above it."""
+    lines = [
+        f"| {rows[0].case} | Settings | Measured error | ns per atom | Added to the row above |",
+        "|---|---|--:|--:|--:|",
+    ]
+    for index, row in enumerate(rows):
+        added = f"{row.time / rows[index - 1].time - 1:.0%}" if index else ""
+        lines.append(f"| {row.program} | {row.settings} | {row.error:.2f} | {row.time:.0f} | {added} |")
     return "\n".join(lines) + "\n"
 
 
