@@ -12,16 +12,6 @@ const STEPS: usize = 100;
 const STEPS_IN_A_TURN: usize = 10;
 const ROUNDS: usize = 11;
 
-/// Each molecule swings on a line of its own, so the liquid keeps its order.
-fn frame(water: &Water<f64>, step: usize) -> Vec<[f64; 3]> {
-    let moved = |(atom, position): (usize, &[f64; 3])| {
-        let own = |prime: f64| ((atom / 3).pow(2) as f64 * prime.sqrt()).fract();
-        let swing = 0.07 * ((0.05 + 0.1 * own(7.0)) * step as f64).sin();
-        [(0, 2.0), (1, 3.0), (2, 5.0)].map(|(axis, prime)| position[axis] + swing * (own(prime) - 0.5))
-    };
-    water.positions.iter().enumerate().map(moved).collect()
-}
-
 fn compare<T: Precision>(copies: usize, tolerance: f64) {
     let water = Water::<f64>::new(copies);
     let (charges, mut forces) = (&water.charges, water.forces.clone());
@@ -29,8 +19,7 @@ fn compare<T: Precision>(copies: usize, tolerance: f64) {
     let round = |round: usize| {
         let mut seconds = [0.0; 2];
         for first in (round * STEPS..).step_by(STEPS_IN_A_TURN).take(STEPS / STEPS_IN_A_TURN) {
-            let frames: Vec<_> =
-                (first..first + STEPS_IN_A_TURN).map(|step| frame(&water, step + 5)).collect();
+            let frames: Vec<_> = (first..first + STEPS_IN_A_TURN).map(|step| water.swung(step + 5)).collect();
             // Whichever goes first finds the frames in the cache, so they change places.
             for turn in [0, 1].map(|turn| (turn + first / STEPS_IN_A_TURN) % 2) {
                 let start = Instant::now();

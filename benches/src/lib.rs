@@ -38,7 +38,12 @@ pub struct Water<T> {
 impl<T: Real> Water<T> {
     /// The box, repeated `copies` times along each axis.
     pub fn new(copies: usize) -> Self {
-        let frame = kaiser_pme_cli::water().replicated([copies; 3]).expect("a few copies fit in memory");
+        Self::replicated([copies; 3])
+    }
+
+    /// The same with a count for each axis.
+    pub fn replicated(copies: [usize; 3]) -> Self {
+        let frame = kaiser_pme_cli::water().replicated(copies).expect("a few copies fit in memory");
         Self {
             cell: frame.cell,
             positions: frame.positions.iter().map(|position| position.map(T::narrow)).collect(),
@@ -103,6 +108,18 @@ impl<T: Real> Water<T> {
                 *x += T::narrow(0.002 * (2.0 * (index as f64 * prime.sqrt()).fract() - 1.0));
             }
         }
+    }
+
+    /// The positions after so many steps in which each molecule swings on a line of its own, as fast as it moves in
+    /// 2 fs. So the liquid keeps its order.
+    pub fn swung(&self, step: usize) -> Vec<[T; 3]> {
+        let moved = |(atom, position): (usize, &[T; 3])| {
+            let own = |prime: f64| ((atom / 3).pow(2) as f64 * prime.sqrt()).fract();
+            let swing = 0.07 * ((0.05 + 0.1 * own(7.0)) * step as f64).sin();
+            [(0, 2.0), (1, 3.0), (2, 5.0)]
+                .map(|(axis, prime)| position[axis] + T::narrow(swing * (own(prime) - 0.5)))
+        };
+        self.positions.iter().enumerate().map(moved).collect()
     }
 
     /// Moves every charge a little, so that the processor cannot learn a step by heart.
