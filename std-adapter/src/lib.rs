@@ -67,6 +67,7 @@ mod stored;
 mod terms;
 mod totals;
 mod tuner;
+mod type_matrix;
 mod units;
 
 pub use aliasing::Correlation;

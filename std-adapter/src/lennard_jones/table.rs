@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::limits::{MAX_C6, MAX_C12, MAX_TYPES};
-use crate::mixing::{C6_NAMES, by_mixing_rule, symmetric};
+use crate::type_matrix::{C6_NAMES, by_mixing_rule, symmetric};
 use crate::{Error, Truncation};
 
 /// The potential C₁₂/r¹² − C₆/r⁶ for each pair of types, as a force field truncates it.

@@ -97,7 +97,11 @@ impl Audit {
             let mut lengths = cell.lengths().into_iter().zip(reference.design.cell.lengths());
             lengths.all(|(now, then)| (STRETCHES[0]..=STRETCHES[1]).contains(&(now / then)))
         };
-        let known = self.reference.filter(serves);
+        // The reference of a tail has as many channels as the types of its own frame needed.
+        let suits = |reference: &Method| {
+            reference.channels == 0 || reference.design.strength == job.term.totals.squares()
+        };
+        let known = self.reference.filter(serves).filter(suits);
         if let Some(memory) = self.memory.take().filter(|_| known.is_some()) {
             return Ok(memory);
         }

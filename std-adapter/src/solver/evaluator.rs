@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::job::Job;
 use super::long_range::{self, ChannelSum, LongRange, Request, SignedChannel, Stage};
-use super::pair_list::{Function, PairList};
+use super::pair_list::PairList;
+use super::pair_pass::Function;
 use super::results::{Parts, Results, Wanted};
 use super::setup::Setup;
 use super::tail_model::TailModel;

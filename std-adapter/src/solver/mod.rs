@@ -32,6 +32,7 @@ mod motion;
 mod nonbonded;
 mod nonbonded_method;
 mod pair_list;
+mod pair_pass;
 mod passes;
 mod policy;
 mod results;

@@ -12,8 +12,8 @@ use super::tail_tuning;
 use super::term::{Role, Term};
 use crate::Error;
 use crate::method::Method;
-use crate::tuner::tuning_cost;
 use crate::tuner::whole::{Case, refine, suggest_cutoff, tune};
+use crate::tuner::{rounded_up, tuning_cost};
 
 /// A mesh is tuned so that its error can grow by this many times what chance may bring, and stay within the
 /// second factor of the tolerance. That takes nothing from more than a thousand charges.
@@ -212,8 +212,8 @@ impl Solver {
 /// A refusal of a term's share of the tolerance, as one of the caller's whole tolerance.
 fn for_caller(error: Error, term: &Term) -> Error {
     match (error, term.options.tolerance) {
-        (Error::Unreachable { best, limit, .. }, Some(tolerance)) => {
-            Error::Unreachable { tolerance, best: best / term.share, limit }
+        (Error::Unreachable { best, limit, .. }, Some(tolerance)) if term.role != Role::Alone => {
+            Error::Unreachable { tolerance, best: rounded_up(best / term.share), limit }
         }
         _ => error,
     }

@@ -6,7 +6,8 @@
 use super::evaluator::Evaluator;
 use super::frame::renumbered;
 use super::job::Job;
-use super::pair_list::{NonbondedPass, PairList};
+use super::pair_list::PairList;
+use super::pair_pass::NonbondedPass;
 use super::results::Results;
 use super::tail_method::Candidates;
 use super::term::Term;

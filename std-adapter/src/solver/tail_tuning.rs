@@ -14,11 +14,11 @@ use super::evaluator::Evaluator;
 use super::job::Job;
 use super::results::{Results, Wanted};
 use super::tail_method::Candidates;
-use crate::Error;
 use crate::estimate::ForceError;
 use crate::method::Method;
-use crate::tuner::tuning_cost;
 use crate::tuner::whole::{TailCase, three_digits};
+use crate::tuner::{neighbour_force, tuning_cost};
+use crate::{Error, Interaction};
 
 /// The least cutoff, in typical σ. The tail is attractive from there on, and little of it is r⁻¹².
 const LEAST_SIGMAS: f64 = 1.45;
@@ -43,84 +43,101 @@ const MOST_MESH_COST: f64 = 2.0;
 const LEAST_OF_NEXT_MESH: f64 = 0.7;
 /// The share of a pair's time that its Coulomb term would take alone.
 const COULOMB_PAIRS: f64 = 0.75;
+/// Below this share of the force between neighbours, the rounding of `f64` takes a tolerance.
+const FINEST: f64 = 1e-12;
+/// A refusal names the first tolerance that is met among the multiples of the caller's by powers of this.
+const LOOSER: f64 = 2.0;
+const MOST_LOOSENINGS: i32 = 50;
 
 /// `suggested` is the cutoff that suits the charges, if there are any. `aim` is a share of the tolerance.
 pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
     let (Job { setup, frame, term }, truncation) = (job, job.setup.table().truncation());
     let case = TailCase::new(frame.reduced, &frame.system(&term.weights), term.members.len())?;
-    let (candidates, pinned, end) = (Candidates::new(job, case), term.options.cutoff, truncation.cutoff());
+    let (pinned, end) = (term.options.cutoff, truncation.cutoff());
     if let Some(cutoff) = pinned.filter(|&cutoff| cutoff < end) {
         let what = "the cutoff of the pairs, which must not lie within the switch,";
         Error::check_range(what, cutoff, 0.0, truncation.switch_from())?;
     }
     let least = LEAST_SIGMAS * libm::pow(setup.table().mean_ratio(term.counts()), 1.0 / 6.0);
-    let first = pinned.unwrap_or_else(|| {
-        three_digits(suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least))
-    });
-    if term.members.is_empty() {
-        return candidates.exact(if first > truncation.switch_from() { first.max(end) } else { first });
+    let free = suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least);
+    let first = pinned.unwrap_or(three_digits(free));
+    let search = Search { job, candidates: Candidates::new(job, case), suggested, first, frames };
+    if first >= end || term.members.is_empty() {
+        return search.candidates.exact(if first > truncation.switch_from() {
+            first.max(end)
+        } else {
+            first
+        });
     }
 
-    // At the cutoff that suits the charges, their mesh and their pairs change in cost at the same rate.
-    let coulomb_mesh = |cutoff: f64| {
-        suggested.map_or(0.0, |best| {
-            COULOMB_PAIRS * (candidates.pair_cost(best) - candidates.pair_cost(0.0)) * (best / cutoff).powi(3)
-        })
-    };
-    let rest = |cutoff: f64| candidates.pair_cost(cutoff) + coulomb_mesh(cutoff);
-    let exact_cutoff = first.max(end);
-    let can_be_exact = pinned.is_none_or(|cutoff| cutoff >= end)
-        && case.cell.check_cutoff(exact_cutoff, frame.len()).is_ok();
-    let (mut best, mut least_cost) = (None, if can_be_exact { rest(exact_cutoff) } else { f64::INFINITY });
-    let is_worth_tuning = least_cost * frames as f64 > tuning_cost(case.count);
-
     let tolerance = term.tolerance(&frame.cell, case.closest);
-    let mut trial =
-        Trial { job, candidates: &candidates, allowed: ROOM * aim * tolerance, least_level: f64::MAX };
-    let longer = |cutoff: f64, step| three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
-    let ladder =
-        (0..MOST_CUTOFFS).scan(first, |next, step| Some(std::mem::replace(next, longer(*next, step))));
-    let can_serve = |&cutoff: &f64| {
-        cutoff < end
-            && cutoff <= truncation.switch_from()
-            && case.cell.check_cutoff(cutoff, frame.len()).is_ok()
-    };
-    for cutoff in ladder.take_while(|cutoff| {
-        is_worth_tuning && can_serve(cutoff) && pinned.is_none_or(|pinned| *cutoff == pinned)
-    }) {
-        let room = least_cost - rest(cutoff);
-        if room <= best.map_or(0.0, |best: Method| LEAST_OF_NEXT_MESH * best.cost) {
-            break;
-        }
-        let most_cost =
-            if pinned.is_some() { room } else { room.min(MOST_MESH_COST * candidates.pair_cost(cutoff)) };
-        match trial.at(cutoff, most_cost)? {
-            Some(method) => (best, least_cost) = (Some(method), rest(cutoff) + method.cost),
-            None if best.is_some() => break,
+    let finest = FINEST * neighbour_force(Interaction::Dispersion, &frame.cell, term.totals, case.closest);
+    let limit =
+        if tolerance < finest { "the rounding of f64" } else { "the Lennard-Jones terms beyond the pairs" };
+    for loosening in 0..MOST_LOOSENINGS {
+        let tried = tolerance.max(finest) * LOOSER.powi(loosening);
+        match search.cheapest(ROOM * aim * tried)? {
+            Some(method) if tried == tolerance => return Ok(method),
+            Some(_) => return Err(Error::Unreachable { tolerance, best: tried, limit }),
             None => {}
         }
     }
-    let limit =
-        if pinned.is_some() { "the Lennard-Jones terms beyond the cutoff" } else { "the Lennard-Jones mesh" };
-    match best {
-        Some(method) => Ok(method),
-        None if can_be_exact || first >= end => candidates.exact(exact_cutoff),
-        None => Err(Error::Unreachable { tolerance, best: trial.least_level.max(tolerance) / ROOM, limit }),
-    }
+    Err(Error::Unsupported {
+        reason: "no cutoff of the pairs suits this Lennard-Jones function and this cell",
+    })
 }
 
-struct Trial<'a> {
+struct Search<'a> {
     job: Job<'a>,
-    candidates: &'a Candidates<'a>,
-    allowed: f64,
-    /// The least error that was measured.
-    least_level: f64,
+    candidates: Candidates<'a>,
+    suggested: Option<f64>,
+    /// The shortest cutoff. If one is pinned, it is this.
+    first: f64,
+    frames: usize,
 }
 
-impl Trial<'_> {
+impl Search<'_> {
+    /// The cheapest method whose error is within this, if there is one.
+    fn cheapest(&self, allowed: f64) -> Result<Option<Method>, Error> {
+        let (Job { setup, frame, term }, case) = (self.job, self.candidates.case);
+        let (truncation, is_pinned) = (setup.table().truncation(), term.options.cutoff.is_some());
+        let (end, fits) = (truncation.cutoff(), |cutoff| case.cell.check_cutoff(cutoff, frame.len()).is_ok());
+        let mut best = (!is_pinned && fits(end)).then(|| self.candidates.exact(end)).transpose()?;
+        let mut least_cost = best.map_or(f64::INFINITY, |_| self.other_costs(end));
+        if least_cost * self.frames as f64 <= tuning_cost(case.count) {
+            return Ok(best);
+        }
+
+        let mut cutoff = self.first;
+        for step in 0..if is_pinned { 1 } else { MOST_CUTOFFS } {
+            let (room, last_mesh) =
+                (least_cost - self.other_costs(cutoff), best.map_or(0.0, |best| best.cost));
+            if cutoff > truncation.switch_from() || !fits(cutoff) || room <= LEAST_OF_NEXT_MESH * last_mesh {
+                break;
+            }
+            let most_cost =
+                if is_pinned { room } else { room.min(MOST_MESH_COST * self.candidates.pair_cost(cutoff)) };
+            match self.at(cutoff, allowed, most_cost)? {
+                Some(method) => (best, least_cost) = (Some(method), self.other_costs(cutoff) + method.cost),
+                None if last_mesh > 0.0 => break,
+                None => {}
+            }
+            cutoff = three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
+        }
+        Ok(best)
+    }
+
+    /// The time of the pairs, and of the part of the Coulomb mesh that a longer cutoff saves.
+    fn other_costs(&self, cutoff: f64) -> f64 {
+        let pairs = |cutoff: f64| self.candidates.pair_cost(cutoff);
+        // At the cutoff that suits the charges, their mesh gets cheaper just as fast as their pairs get dearer.
+        let mesh = |best: f64| COULOMB_PAIRS * (pairs(best) - pairs(0.0)) * (best / cutoff).powi(3);
+        pairs(cutoff) + self.suggested.map_or(0.0, mesh)
+    }
+
     /// The cheapest method with this cutoff that is measured to pass, unless its mesh costs more than this.
-    fn at(&mut self, cutoff: f64, most_cost: f64) -> Result<Option<Method>, Error> {
-        let (all, allowed) = (self.candidates.fit(cutoff)?, self.allowed);
+    fn at(&self, cutoff: f64, allowed: f64, most_cost: f64) -> Result<Option<Method>, Error> {
+        let all = self.candidates.fit(cutoff)?;
         let Some(mut channels) = self.candidates.channels(&all, MOST_MISSED * allowed) else {
             return Ok(None);
         };
@@ -141,7 +158,6 @@ impl Trial<'_> {
                 break;
             }
             let Some([force, level]) = self.measure(&method, &mut audit)? else { break };
-            self.least_level = self.least_level.min(level);
             if level <= allowed {
                 passed = Some(Method { run_error: ForceError::default().with_direct(level), ..method });
                 if level > TOO_ACCURATE * allowed || caution == CAUTION[1] {

@@ -3,7 +3,7 @@
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
 use super::passes::sum_of;
-use crate::allocation::{filled, refill, resize};
+use crate::allocation::{refill, resize};
 use crate::bytes::digest;
 use crate::limits::{MAX_C6, MAX_TYPES};
 use crate::tuner::Options;
@@ -80,12 +80,15 @@ enum Given {
     Charges(Vec<f64>),
     C6(Vec<f64>),
     Types(Vec<u32>, Box<Rule>),
-    /// The weights are by type, and only tell the monitor how strong each is.
-    LennardJones {
-        types: Vec<u32>,
-        counts: Vec<usize>,
-        weights: Vec<f64>,
-    },
+    LennardJones(Vec<u32>, Population),
+}
+
+/// A Lennard-Jones table in one system. It stays while the numbers of atoms of each type do.
+struct Population {
+    counts: Vec<usize>,
+    /// By type. They only tell the monitor how strong each is.
+    weights: Vec<f64>,
+    fingerprint: u64,
 }
 
 /// A mixing rule in one system. Its channels stay while the numbers of atoms of each type do.
@@ -140,7 +143,7 @@ impl Term {
             {
                 return Ok(false);
             }
-            (Parameters::LennardJones(_, new), Given::LennardJones { types, .. }) if new == types => {
+            (Parameters::LennardJones(_, new), Given::LennardJones(types, _)) if new == types => {
                 return Ok(false);
             }
             (Parameters::Charges(charges), _) => {
@@ -170,7 +173,7 @@ impl Term {
             Given::Charges(charges) => charges[index] / self.unit,
             Given::C6(c6) => c6[index].sqrt() / self.unit,
             Given::Types(types, rule) => rule.channels.envelope()[types[index] as usize],
-            Given::LennardJones { types, weights, .. } => weights[types[index] as usize],
+            Given::LennardJones(types, population) => population.weights[types[index] as usize],
         }
     }
 
@@ -184,7 +187,7 @@ impl Term {
         resize(&mut weights, atoms.len(), 0.0)?;
         weights.iter_mut().zip(atoms.clone()).for_each(|(weight, index)| *weight = self.weight_of(index));
         self.types.clear();
-        if let Given::Types(types, _) | Given::LennardJones { types, .. } = &self.given {
+        if let Given::Types(types, _) | Given::LennardJones(types, _) = &self.given {
             resize(&mut self.types, atoms.len(), 0)?;
             self.types.iter_mut().zip(atoms).for_each(|(kind, index)| *kind = types[index]);
         }
@@ -218,7 +221,7 @@ impl Term {
 
     /// The atoms of each type, for a Lennard-Jones term.
     pub(super) fn counts(&self) -> &[usize] {
-        if let Given::LennardJones { counts, .. } = &self.given { counts } else { &[] }
+        if let Given::LennardJones(_, population) = &self.given { &population.counts } else { &[] }
     }
 
     /// What turns a force or an energy of the weights into the caller's units.
@@ -273,9 +276,13 @@ impl Term {
         self.rule().map(|rule| &rule.channels)
     }
 
-    /// It tells one mixing rule from another.
+    /// It tells one mixing rule or table from another.
     pub(super) fn fingerprint(&self) -> u64 {
-        self.rule().map_or(0, |rule| rule.fingerprint)
+        match &self.given {
+            Given::Types(_, rule) => rule.fingerprint,
+            Given::LennardJones(_, population) => population.fingerprint,
+            _ => 0,
+        }
     }
 
     fn rule(&self) -> Option<&Rule> {
@@ -306,12 +313,22 @@ impl Term {
     }
 
     fn set_lennard_jones(&mut self, table: &LennardJones, new: &[u32]) -> Result<(), Error> {
-        let now = &count_types(new, table.types())?[..table.types()];
-        let (types, counts, weights) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
-            Given::LennardJones { types, counts, weights } if counts == now => (types, counts, weights),
-            _ => (filled(new.len(), 0)?, now.to_vec(), table.typical_weights(now)),
+        let counts = &count_types(new, table.types())?[..table.types()];
+        let (types, population) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
+            Given::LennardJones(types, population) if population.counts == counts => (types, population),
+            _ => {
+                let fingerprint = digest(table.c6().iter().chain(table.c12()).map(|entry| entry.to_bits()));
+                (
+                    Vec::new(),
+                    Population {
+                        counts: counts.to_vec(),
+                        weights: table.typical_weights(counts),
+                        fingerprint,
+                    },
+                )
+            }
         };
-        self.given = Given::LennardJones { types: refill(types, new.iter().copied())?, counts, weights };
+        self.given = Given::LennardJones(refill(types, new.iter().copied())?, population);
         Ok(())
     }
 }

@@ -42,5 +42,6 @@ pub use self::cost::{CostModel, CostTerm};
 pub(crate) use self::defaults::neighbour_force;
 pub use self::front::Tuner;
 pub(crate) use self::options::Options;
+pub(crate) use self::tune::rounded_up;
 pub use self::tuned::Tuned;
 pub use self::watch::Watch;

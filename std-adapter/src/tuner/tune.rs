@@ -105,7 +105,7 @@ fn is_too_skewed(cell: &Cell) -> bool {
 }
 
 /// To the three digits that a message shows, so that the figure which people copy can be had.
-pub(super) fn rounded_up(error: f64) -> f64 {
+pub(crate) fn rounded_up(error: f64) -> f64 {
     let rounded = |error: f64| format!("{error:.2e}").parse().unwrap_or(error);
     // A third digit is a thousandth of a figure at the least.
     (0..=10)

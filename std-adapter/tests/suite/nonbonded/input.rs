@@ -78,7 +78,10 @@ fn a_pinned_cutoff_is_refused_where_it_cannot_serve() {
     };
     assert_eq!([with(0.7, 0.4), with(1.25, 1e-4)], [Ok(0.7), Ok(1.25)]);
     assert_names(with(1.1, 0.4), &["switch", "1.1"]);
-    assert!(matches!(with(0.5, 1e-4), Err(Error::Unreachable { tolerance: 1e-4, .. })));
+    let Err(Error::Unreachable { tolerance: 1e-4, best, .. }) = with(0.5, 1e-4) else {
+        panic!("it is refused")
+    };
+    assert_eq!(with(0.5, best), Ok(0.5));
 }
 
 #[test]

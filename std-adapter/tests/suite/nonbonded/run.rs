@@ -128,22 +128,31 @@ fn the_forces_of_the_pairs_and_of_the_meshes_add_up() {
     }
 }
 
-#[test]
-fn a_steady_step_of_water_allocates_nothing_and_the_solver_holds_under_600_bytes_per_atom() {
-    let water = systems::tip3p(None);
-    let frames: Vec<_> = (0..20).map(|step| water.later(step, 3)).collect();
+/// The bytes that a solver holds after so many steps of water, and its allocations in as many more.
+fn footprint(water: &Molecules, steps: usize) -> (usize, u64) {
+    let frames: Vec<_> = (0..11).map(|step| water.later(step, 3)).collect();
     let (mut forces, mut solver) = (vec![[0.0; 3]; water.types.len()], None);
-    let mut run = |steps: usize| {
+    let mut run = || {
         measure(|| {
             let solver = solver.get_or_insert_with(|| water.solver::<f32>(truncations()[1], 0.4));
-            for frame in frames.iter().chain(frames.iter().rev()).cycle().take(steps) {
+            for frame in frames.iter().chain(frames[1..10].iter().rev()).cycle().take(steps) {
                 solver.set_cell(frame.cell);
                 solver.add_forces(&frame.positions, &frame.charges, &frame.types, &mut forces).unwrap();
             }
         })
     };
-    let held = run(120).bytes_current as usize / water.types.len();
-    // Those steps include two audits.
-    assert_eq!(run(240).count_total, 0);
-    println!("{held} bytes per atom");
+    (run().bytes_current as usize, run().count_total)
+}
+
+#[test]
+fn a_steady_step_allocates_nothing_even_with_an_audit() {
+    assert_eq!(footprint(&systems::tip3p(None), 120).1, 0);
+}
+
+#[test]
+fn a_solver_of_water_holds_under_600_bytes_per_atom() {
+    let water = systems::tip3p(None).doubled(0).doubled(1).doubled(2);
+    let (bytes, allocations) = footprint(&water, 20);
+    let per_atom = bytes / water.types.len();
+    assert!(per_atom < 600 && allocations == 0, "{per_atom} bytes and {allocations} allocations");
 }

@@ -26,6 +26,24 @@ impl Molecules {
         }
     }
 
+    /// Two copies along one edge. No molecule may be cut in two.
+    pub(super) fn doubled(mut self, axis: usize) -> Self {
+        let (count, mut edges) = (self.types.len(), self.cell.vectors());
+        for atom in 0..count {
+            self.positions.push([0, 1, 2].map(|k| self.positions[atom][k] + edges[axis][k]));
+        }
+        self.special.extend(
+            self.special.clone().into_iter().map(|(pair, special)| (pair.map(|atom| atom + count), special)),
+        );
+        edges[axis] = edges[axis].map(|x| 2.0 * x);
+        Self {
+            cell: Cell::new(edges).unwrap(),
+            charges: self.charges.repeat(2),
+            types: self.types.repeat(2),
+            ..self
+        }
+    }
+
     /// Whether no atom comes closer to the position than a share of their σ.
     fn has_room(&self, position: [f64; 3], sigma: f64, sigmas: &[f64]) -> bool {
         self.positions.iter().zip(&self.types).all(|(other, &kind)| {

@@ -1,0 +1,116 @@
+//! One pass over the pairs, from the kernel's outcome to a term's results.
+
+use kaiser_pme_kernels::{NonbondedTerms, PairFunction, PairOutcome, PairSums};
+
+use super::frame::Frame;
+use super::results::Results;
+use super::tail_model::{TableFunction, TailModel};
+use super::term::Term;
+use crate::allocation::resize;
+use crate::method::Method;
+use crate::terms::pairs::{self, Pairs};
+use crate::terms::triple::Triple;
+use crate::{Cell, Contribution, Error, PairPolynomial, Precision, Workers};
+
+/// A method's pair function in both floats, since a solver in `f32` turns to `f64` where it must.
+pub(super) struct Function {
+    pub(super) single: PairFunction<f32>,
+    pub(super) double: PairFunction<f64>,
+}
+
+impl Function {
+    pub(super) fn of(method: &Method) -> Result<Self, Error> {
+        let polynomial = PairPolynomial::new(&method.split, method.accuracy)?;
+        Ok(Self { single: PairFunction::of(&polynomial)?, double: PairFunction::of(&polynomial)? })
+    }
+
+    /// Some Coulomb function with this range, for a pass in which no atom has a charge.
+    pub(super) fn stand_in(range: f64) -> Result<Self, Error> {
+        let shift = [range.recip(), 0.0];
+        Ok(Self {
+            single: PairFunction::new(1, range, &shift)?,
+            double: PairFunction::new(1, range, &shift)?,
+        })
+    }
+}
+
+/// One pass over the pairs with both terms of a force field.
+#[derive(Clone, Copy)]
+pub(super) struct NonbondedPass<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) positions: &'a [Triple],
+    pub(super) charges: &'a [f64],
+    pub(super) types: &'a [u32],
+    /// The charge product, C₆ and C₁₂ of each exception. It is empty if all are zero.
+    pub(super) own: &'a [[f64; 3]],
+    pub(super) coulomb: &'a Function,
+    pub(super) coulomb_constant: f64,
+    pub(super) model: &'a TailModel,
+    /// Everything is multiplied by this before it is added to the results.
+    pub(super) factor: f64,
+    pub(super) with_sums: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Found {
+    pub(super) sums: PairSums,
+    /// The step to which coordinates were rounded, over the distance of the closest pair.
+    pub(super) coarseness: f64,
+}
+
+pub(super) fn add<T: Precision>(
+    sum: &mut Pairs<T>,
+    frame: &Frame,
+    term: &Term,
+    function: &PairFunction<T>,
+    with_sums: bool,
+    results: &mut Results,
+    workers: &dyn Workers,
+) -> Result<Found, Error> {
+    let (positions, parameters) = ((&frame.positions).into(), term.pair_parameters()?);
+    let outcome = sum.compute_term(&frame.cell, function, positions, parameters, with_sums, workers)?;
+    outcome.add_forces(1.0, &mut results.forces, workers)?;
+    if !results.potentials.is_empty() {
+        outcome.add_potentials(1.0, &mut results.potentials, workers)?;
+    }
+    results.direct = pairs::contribution(outcome.sums());
+    Ok(Found::of(&outcome))
+}
+
+pub(super) fn add_nonbonded<T: Precision>(
+    sum: &mut Pairs<T>,
+    NonbondedPass { cell, positions, charges, types, own, coulomb_constant, factor, with_sums, .. }: NonbondedPass<'_>,
+    (coulomb, lennard_jones): (&PairFunction<T>, &TableFunction<T>),
+    results: &mut Results,
+    workers: &dyn Workers,
+) -> Result<Found, Error> {
+    let by_atom = !results.potentials.is_empty();
+    let terms =
+        NonbondedTerms { charges: charges.into(), coulomb_constant, types, lennard_jones, own, by_atom };
+    let outcome = sum.compute_nonbonded::<f64>(cell, coulomb, positions.into(), terms, with_sums, workers)?;
+    outcome.add_forces(factor, &mut results.forces, workers)?;
+    results.carried_potentials.clear();
+    if by_atom {
+        resize(&mut results.carried_potentials, positions.len(), 0.0)?;
+        outcome.add_energies(
+            2.0 * factor,
+            &mut results.potentials,
+            &mut results.carried_potentials,
+            workers,
+        )?;
+    }
+    let [energy, trace] = outcome.lennard_jones();
+    let (mut direct, mut carried) =
+        (pairs::contribution(outcome.sums()), Contribution { energy, ..Default::default() });
+    direct.add_isotropic(-trace / 3.0);
+    carried.add_isotropic(trace / 3.0);
+    (results.direct, results.carried) = (direct.scaled(factor), carried.scaled(factor));
+    Ok(Found::of(&outcome))
+}
+
+impl Found {
+    fn of<T: Precision>(outcome: &PairOutcome<'_, T>) -> Self {
+        let closest = outcome.closest().max(outcome.resolution()).max(f64::MIN_POSITIVE);
+        Self { sums: outcome.sums(), coarseness: outcome.resolution() / closest }
+    }
+}
