@@ -166,10 +166,10 @@ impl<T: Real> PairFunction<T> {
             }
             for k in 0..ABREAST {
                 if self.power == Power::First {
-                    bare_force[k] = one.divide(squares[k] * squares[k].root());
-                    bare[k] = bare_force[k] * squares[k];
+                    bare[k] = squares[k].inverse_root(isa);
+                    bare_force[k] = bare[k] * bare[k] * bare[k];
                 } else {
-                    let inverse = one.divide(squares[k]);
+                    let inverse = squares[k].inverse(isa);
                     bare[k] = inverse * inverse * inverse;
                     bare_force[k] = V::constant(isa, 6.0) * inverse * bare[k];
                 }

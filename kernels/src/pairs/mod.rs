@@ -20,6 +20,7 @@
 //! An atom's *slot* is its place in the sorted order. Its *anchor* is its wrapped position at the last search, and
 //! its *site* is the record of its present position and weight that the evaluation reads.
 
+mod candidates;
 mod correction;
 mod evaluate;
 mod evaluate_scaled;

@@ -28,7 +28,6 @@ pub(super) struct Job<'a, T> {
     pub(super) is_fresh: bool,
 }
 
-type SearchLanes<I> = <<I as Isa>::Single as Vector>::Narrow;
 type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], Outputs<T>, &mut Report);
 type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u8], usize, OwnOutputs<'_, T>, &mut Report);
 
@@ -116,12 +115,11 @@ unsafe fn task<V: Vector<Float: Pod>>(
         recorder.record(batch);
         evaluate(batch);
     };
-    let narrow = <V::Isa as Isa>::Single::narrow_isa(isa);
-    let (pairs, longest_skipped) = narrow.run(
+    let (pairs, longest_skipped) = isa.run(
         #[inline(always)]
         || {
             let mut search = Search::new(job.sorted, job.partners, stride::<V::Float>(), &mut sink);
-            search.block::<SearchLanes<V::Isa>>(narrow, block.clone());
+            search.block::<<V::Isa as Isa>::Single>(isa, block.clone());
             (search.pairs, search.longest_skipped)
         },
     );

@@ -7,6 +7,7 @@
 use bytemuck::Zeroable;
 use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real, dot};
 
+use super::candidates::Group;
 use super::correction::{Correction, ScaledImage};
 use super::function::PairFunction;
 use super::outcome::PairSums;
@@ -162,52 +163,55 @@ pub(super) struct Partners<'a> {
 }
 
 impl Partners<'_> {
+    /// An atom's entries.
     #[inline(always)]
-    fn places(&self, index: usize) -> core::ops::Range<usize> {
-        self.firsts[index] as usize..self.firsts[index + 1] as usize
+    pub(super) fn of(&self, index: usize) -> &[[u32; 2]] {
+        &self.entries[self.firsts[index] as usize..self.firsts[index + 1] as usize]
     }
 
-    /// Takes the nearest images of its partners out of the row of `slot`, which lies at `centre`.
+    /// The squared length of an image that the search found, if it is the nearest one of its pair.
     ///
-    /// Returns the length of what is left. `take` gets the slot, the number of the pair and the squared length of
-    /// each image that is taken out.
+    /// The first slot is a member of the group. `square` is about that length, in units of the search's range.
     #[inline(always)]
-    pub(super) fn remove(
+    pub(super) fn if_nearest(
         &self,
         sorted: &Sorted<'_>,
-        slot: usize,
-        centre: Triple,
-        row: &mut [u32],
-        mut take: impl FnMut(u32, u32, f64),
-    ) -> usize {
-        let (index, mut count) = (sort::index(sorted.keys[slot]), row.len());
-        let (range, sure) = ((1.0 + 2.0 * MARGIN) * sorted.layout.range, self.surely_nearest);
-        let apart = |a: Triple, b: Triple| [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
-        for &[partner, pair] in &self.entries[self.places(index)] {
-            let other = self.slots[partner as usize];
-            let image = apart(centre, sorted.anchor(other as usize));
-            let square = dot(image, image);
-            if square > range * range {
-                continue;
-            }
-            let is_nearest = if self.is_sorted_anew {
-                square < 0.99 * sure || {
-                    // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root
-                    // of `sure` away from that one.
-                    let offset = apart(image, separation(self.input, &self.nearest, index, partner as usize));
-                    dot(offset, offset) < sure
-                }
-            } else {
-                // A search serves later frames only if all the images that it left out were this short.
-                square < sure
-            };
-            if let Some(place) = row[..count].iter().position(|&slot| slot == other).filter(|_| is_nearest) {
-                take(other, pair, square);
-                count -= 1;
-                row[place] = row[count];
-            }
+        group: &Group,
+        slots: [usize; 2],
+        square: f32,
+    ) -> Option<f64> {
+        let at_most = (f64::from(square) + MARGIN) * (sorted.layout.range * sorted.layout.range);
+        if at_most < 0.9 * self.surely_nearest {
+            Some(at_most)
+        } else {
+            self.if_long_and_nearest(sorted, group, slots)
         }
-        count
+    }
+
+    #[cold]
+    fn if_long_and_nearest(
+        &self,
+        sorted: &Sorted<'_>,
+        group: &Group,
+        [slot, other]: [usize; 2],
+    ) -> Option<f64> {
+        let apart = |a: Triple, b: Triple| [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
+        let centre = apart(group.origin, apart(sorted.anchor(group.slots.start), sorted.anchor(slot)));
+        let (image, sure) = (apart(centre, sorted.anchor(other)), self.surely_nearest);
+        let square = dot(image, image);
+        let is_nearest = if self.is_sorted_anew {
+            square < 0.99 * sure || {
+                // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root of
+                // `sure` away from that one.
+                let [own, partner] = [slot, other].map(|slot| sort::index(sorted.keys[slot]));
+                let offset = apart(image, separation(self.input, &self.nearest, own, partner));
+                dot(offset, offset) < sure
+            }
+        } else {
+            // A search serves later frames only if all the images that it left out were this short.
+            square < sure
+        };
+        is_nearest.then_some(square)
     }
 
     /// Adds the corrections of the pairs that are not `listed` to the results and energies of the slots from `first` on.
@@ -232,7 +236,7 @@ impl Partners<'_> {
         let per_length = step.units.length.recip();
         let atom = |slot: usize| sort::index(step.keys[slot]);
         let entries = (first..first + results.len())
-            .flat_map(|slot| self.entries[self.places(atom(slot))].iter().map(move |&entry| (slot, entry)))
+            .flat_map(|slot| self.of(atom(slot)).iter().map(move |&entry| (slot, entry)))
             .filter(|&(_, [_, pair])| listed[pair as usize] == 0);
         // The correction holds on to the report, so what the nonbonded terms add waits here.
         let mut others = Report::zeroed();

@@ -9,6 +9,7 @@ use kaiser_pme_core::Cell;
 use super::grid::Grid;
 use super::storage::{Arrays, SHARE};
 use super::{MARGIN, Triple};
+use crate::simd::rounder;
 use crate::threads::{Disjoint, Team};
 
 /// A key is the column's number, the level, and the caller's index, from its highest bits down.
@@ -22,6 +23,11 @@ const BUCKETS: usize = 1024;
 /// but their runs are too short for vectors.
 const CHARGES_PER_CUBE: f64 = 16.0;
 pub(super) const MOST_COLUMNS_PER_RANGE: usize = 4;
+/// The search holds coordinates as 32-bit integers that wrap around. With this many to the range, they do so after 64
+/// ranges, which is many times as far as a candidate can lie from its group.
+pub(super) const STEPS_PER_RANGE: f64 = (1 << 26) as f64;
+/// The most parts into which a bucket is dealt again.
+const MOST_PARTS: usize = 2048;
 
 /// The geometry of one search.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +47,8 @@ pub(super) struct Sorted<'a> {
     pub(super) layout: &'a Layout,
     pub(super) keys: &'a [u128],
     pub(super) anchors: [&'a [f64]; 3],
+    /// The same in the [steps](Layout::steps) of the search.
+    pub(super) steps: [&'a [u32]; 3],
 }
 
 impl Sorted<'_> {
@@ -93,6 +101,15 @@ impl Layout {
             .all(|(share, length)| share.abs() <= 0.5 + slack / length)
     }
 
+    /// A coordinate as a wrapping integer, with [`STEPS_PER_RANGE`].
+    #[inline(always)]
+    pub(super) fn steps(&self, coordinate: f64) -> u32 {
+        const PERIOD: f64 = (1_u64 << 32) as f64;
+        let periods = coordinate * (self.per_range * (STEPS_PER_RANGE / PERIOD));
+        let rest = periods - ((periods + rounder::<f64>()) - rounder::<f64>());
+        (rest * PERIOD + rounder::<f64>()).to_bits() as u32
+    }
+
     #[inline(always)]
     pub(super) fn number(&self, [a, b]: [usize; 2]) -> u64 {
         a as u64 * self.grid.columns[1] as u64 + b as u64
@@ -138,16 +155,24 @@ impl Layout {
 
         let (keys, slots) = (Disjoint::new(arrays.keys), Disjoint::new(arrays.slots));
         let anchors = arrays.anchors.each_mut().map(|axis| Disjoint::new(axis));
+        let (steps, scratch) =
+            (arrays.steps.each_mut().map(|axis| Disjoint::new(axis)), Disjoint::new(unsorted));
         team.each(ends.partition_point(|&end| (end as usize) < count) + 1, |bucket| {
             let own = bucket.checked_sub(1).map_or(0, |last| ends[last] as usize)..ends[bucket] as usize;
             // SAFETY: each bucket has its own slots.
             let (keys, [x, y, z]) =
                 unsafe { (keys.part(own.clone()), anchors.map(|axis| axis.part(own.clone()))) };
-            keys.sort_unstable();
+            // SAFETY: as above.
+            sort_bucket(keys, unsafe { scratch.part(own.clone()) });
             for (place, index) in keys.iter().map(|&key| index(key)).enumerate() {
                 [x[place], y[place], z[place]] = wrapped(index);
                 // SAFETY: one key has this index.
                 unsafe { slots.part(index..index + 1)[0] = (own.start + place) as u32 };
+            }
+            for (steps, anchors) in steps.iter().zip([x, y, z]) {
+                // SAFETY: each bucket has its own slots.
+                let steps = unsafe { steps.part(own.clone()) };
+                steps.iter_mut().zip(anchors).for_each(|(steps, anchor)| *steps = self.steps(*anchor));
             }
         });
         // Otherwise two keys had one index, and so two tasks wrote one slot.
@@ -161,6 +186,45 @@ impl Layout {
             let offset = (column[axis] + before) as i64 - block[axis].start as i64;
             (offset.rem_euclid(self.grid.columns[axis] as i64) as usize) < before + block[axis].len() + after
         })
+    }
+}
+
+/// Sorts keys that are spread about evenly, by dealing them into as many parts as they are. Few are out of order
+/// then. Keys that crowd into one part get an ordinary sort.
+fn sort_bucket(keys: &mut [u128], scratch: &mut [u128]) {
+    const CROWD: u16 = 24;
+    let Some(&first) = keys.first().filter(|_| (16..=usize::from(u16::MAX)).contains(&keys.len())) else {
+        return keys.sort_unstable();
+    };
+    let (least, most) = keys
+        .iter()
+        .fold((number(first), 0), |(least, most), &key| (number(key).min(least), number(key).max(most)));
+    let parts = (2 * keys.len()).next_power_of_two().min(MOST_PARTS);
+    let Some(level_bits) = parts.ilog2().checked_sub((most - least + 1).next_power_of_two().ilog2()) else {
+        return keys.sort_unstable();
+    };
+    let part = |key: u128| {
+        let level = (key >> INDEX_BITS) as u64 & ((1 << LEVEL_BITS) - 1);
+        ((number(key) - least) << level_bits | level >> (LEVEL_BITS - level_bits)) as usize % MOST_PARTS
+    };
+    let (mut starts, mut total, mut fullest) = ([0_u16; MOST_PARTS], 0, 0);
+    keys.iter().for_each(|&key| starts[part(key)] += 1);
+    for start in &mut starts[..parts] {
+        (*start, total, fullest) = (total, total + *start, fullest.max(*start));
+    }
+    if fullest > CROWD {
+        return keys.sort_unstable();
+    }
+    for &key in &*keys {
+        scratch[usize::from(starts[part(key)])] = key;
+        starts[part(key)] += 1;
+    }
+    for (end, &key) in scratch.iter().enumerate() {
+        let mut place = end;
+        while place > 0 && keys[place - 1] > key {
+            (keys[place], place) = (keys[place - 1], place - 1);
+        }
+        keys[place] = key;
     }
 }
 

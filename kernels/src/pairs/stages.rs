@@ -107,9 +107,10 @@ impl<T: Real + Pod> Stages<'_, T> {
             arrays.energies.fill([T::zero(); 2]);
         }
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
+        let steps = arrays.steps.each_ref().map(|axis| &**axis);
         let job = Job {
             step: &step,
-            sorted: &Sorted { layout: &layout, keys: arrays.keys, anchors },
+            sorted: &Sorted { layout: &layout, keys: arrays.keys, anchors, steps },
             partners: partners.as_ref(),
             listed: self.corrects.then_some(Disjoint::new(arrays.listed)),
             pool: &Pool::new(list),

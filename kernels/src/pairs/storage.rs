@@ -5,8 +5,8 @@ use core::ops::DerefMut;
 use bytemuck::Pod;
 use stable_deref_trait::StableDeref;
 
-use super::CHUNK;
 use super::tasks::{Report, Tasks};
+use crate::simd::MAX_LANES;
 
 /// The charges in one task of a stage that goes through all of them.
 pub(super) const SHARE: usize = 1024;
@@ -26,7 +26,7 @@ pub(super) struct Sizes {
     pub(super) scaled_pairs: usize,
 }
 
-/// An array "by slot" is in the sorted order. Those that are read as vectors have one chunk of padding at the end.
+/// An array "by slot" is in the sorted order. Those that are read as vectors have one vector of padding at the end.
 pub(super) struct Arrays<'a, T> {
     /// By slot: three coordinates and the charge.
     pub(super) sites: &'a mut [[T; 4]],
@@ -34,6 +34,8 @@ pub(super) struct Arrays<'a, T> {
     pub(super) results: &'a mut [[T; 4]],
     /// By slot: the wrapped position at the last search.
     pub(super) anchors: [&'a mut [f64]; 3],
+    /// By slot: the anchor in the [steps](super::sort::Layout::steps) of the search.
+    pub(super) steps: [&'a mut [u32]; 3],
     pub(super) keys: &'a mut [u128],
     /// By the caller's index.
     pub(super) slots: &'a mut [u32],
@@ -56,9 +58,9 @@ impl Sizes {
         self.bytes::<T>().into_iter().map(words).fold(LINE, usize::saturating_add)
     }
 
-    fn bytes<T>(self) -> [usize; 14] {
+    fn bytes<T>(self) -> [usize; 17] {
         let Self { count, scaled_pairs } = self;
-        let (record, padded) = (size_of::<[T; 4]>(), count + CHUNK);
+        let (record, padded) = (size_of::<[T; 4]>(), count + MAX_LANES);
         let lengths = [
             (padded, record),
             (padded, record),
@@ -74,6 +76,9 @@ impl Sizes {
             (scaled_pairs, 1),
             (count, 4),
             (count, size_of::<[T; 2]>()),
+            (padded, 4),
+            (padded, 4),
+            (padded, 4),
         ];
         lengths.map(|(length, size)| length.saturating_mul(size))
     }
@@ -107,6 +112,7 @@ impl Sizes {
             listed,
             types,
             energies,
+            steps @ ..,
         ] = self.bytes::<T>().map(|bytes| {
             let own = rest.split_off_mut(..words(bytes)).expect("the length was checked");
             &mut cast::<u128, u8>(own)[..bytes]
@@ -115,6 +121,7 @@ impl Sizes {
             sites: cast(sites),
             results: cast(results),
             anchors: [cast(x), cast(y), cast(z)],
+            steps: steps.map(cast),
             keys: cast(keys),
             slots: cast(slots),
             reports: cast(reports),

@@ -4,7 +4,7 @@ use core::arch::x86_64::*;
 
 use super::records::record;
 use super::x86::{NEAREST, x86_methods, x86_vector};
-use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
+use super::{Coordinates, InstructionSet, Isa, PairLanes, SearchLanes, Vector, unzip, zip};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "popcnt");
 
@@ -174,7 +174,7 @@ unsafe impl Vector for F64x4 {
     }
 }
 
-impl PairLanes for F32x8 {
+impl Coordinates for F32x8 {
     #[inline(always)]
     fn lanes_below(self, limit: Self) -> u32 {
         // SAFETY: the vectors prove AVX2.
@@ -194,7 +194,44 @@ impl PairLanes for F32x8 {
         // SAFETY: the vector proves AVX2.
         Self(unsafe { _mm256_cvtepi32_ps(_mm256_castps_si256(self.0)) })
     }
+}
 
+/// For each byte, the places of the bits that are set in it.
+static SET_BITS: [[u8; 8]; 256] = {
+    let (mut table, mut byte) = ([[0; 8]; 256], 0);
+    while byte < table.len() {
+        let (mut bits, mut count) = (byte, 0);
+        while bits != 0 {
+            (table[byte][count], bits, count) = (bits.trailing_zeros() as u8, bits & (bits - 1), count + 1);
+        }
+        byte += 1;
+    }
+    table
+};
+
+impl SearchLanes for F32x8 {
+    #[inline(always)]
+    fn lanes_below_as_unsigned(self, limit: Self) -> u32 {
+        // SAFETY: the vectors prove AVX2.
+        unsafe {
+            let (own, limit) = (_mm256_castps_si256(self.0), _mm256_castps_si256(limit.0));
+            let not_below = _mm256_cmpeq_epi32(_mm256_max_epu32(own, limit), own);
+            _mm256_movemask_ps(_mm256_castsi256_ps(not_below)) as u32 ^ 0xff
+        }
+    }
+
+    #[inline(always)]
+    fn store_chosen(self, chosen: u32, values: &mut [f32]) {
+        let lanes = &SET_BITS[chosen as usize % 256];
+        // SAFETY: the vector proves AVX2, and the entry has the eight bytes that are read.
+        Self(unsafe {
+            _mm256_permutevar8x32_ps(self.0, _mm256_cvtepu8_epi32(_mm_loadl_epi64(lanes.as_ptr().cast())))
+        })
+        .store(values);
+    }
+}
+
+impl PairLanes for F32x8 {
     /// Vector k holds the records k and k + 4, so no value moves between the halves.
     #[inline(always)]
     fn fields([a, b, c, d]: [Self; 4]) -> [Self; 4] {
@@ -265,7 +302,9 @@ impl PairLanes for F64x4 {
     fn records(fields: [Self; 4]) -> [Self; 4] {
         zip(fields)
     }
+}
 
+impl Coordinates for F64x4 {
     #[inline(always)]
     fn lanes_below(self, limit: Self) -> u32 {
         // SAFETY: the vectors prove AVX2.

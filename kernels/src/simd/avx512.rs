@@ -5,7 +5,7 @@ use core::mem::transmute;
 
 use super::avx2::{F32x8, F64x4};
 use super::x86::{NEAREST, x86_methods, x86_vector};
-use super::{InstructionSet, Isa, Vector};
+use super::{Coordinates, InstructionSet, Isa, SearchLanes, Vector};
 
 cpufeatures::new!(cpuid, "avx2", "fma", "popcnt", "avx512f", "avx512vl", "avx512dq");
 
@@ -36,7 +36,7 @@ impl Isa for Avx512 {
     #[inline(always)]
     fn run<R>(self, code: impl FnOnce() -> R) -> R {
         #[inline(never)]
-        #[target_feature(enable = "avx2,fma,avx512f,avx512vl,avx512dq")]
+        #[target_feature(enable = "avx2,fma,popcnt,avx512f,avx512vl,avx512dq")]
         fn enabled<R>(code: impl FnOnce() -> R) -> R {
             code()
         }
@@ -65,6 +65,28 @@ unsafe impl Vector for F32x16 {
         _mm512_roundscale_ps::<NEAREST>
     );
 
+    /// A division takes as long as twenty multiply-adds. One Newton step squares the estimate's error of 2⁻¹⁴, which
+    /// leaves a bias far below the rounding.
+    #[inline(always)]
+    fn inverse(self, isa: Avx512) -> Self {
+        // SAFETY: the vector proves AVX-512.
+        unsafe {
+            let estimate = Self(_mm512_rcp14_ps(self.0));
+            let error = Self(_mm512_fnmadd_ps(self.0, estimate.0, Self::splat(isa, 1.0).0));
+            estimate.mul_add(error, estimate)
+        }
+    }
+
+    #[inline(always)]
+    fn inverse_root(self, isa: Avx512) -> Self {
+        // SAFETY: the vector proves AVX-512.
+        unsafe {
+            let estimate = Self(_mm512_rsqrt14_ps(self.0));
+            let error = Self(_mm512_fnmadd_ps((self * estimate).0, estimate.0, Self::splat(isa, 1.0).0));
+            (Self::splat(isa, 0.5) * estimate).mul_add(error, estimate)
+        }
+    }
+
     #[inline(always)]
     fn where_below(self, key: Self, limit: Self) -> Self {
         // SAFETY: the vectors prove AVX-512.
@@ -82,6 +104,43 @@ unsafe impl Vector for F32x16 {
                 Self(_mm512_permutex2var_ps(self.0, second, other.0)),
             ]
         }
+    }
+}
+
+impl Coordinates for F32x16 {
+    #[inline(always)]
+    fn lanes_below(self, limit: Self) -> u32 {
+        // SAFETY: the vectors prove AVX-512.
+        unsafe { _mm512_cmp_ps_mask::<_CMP_LT_OQ>(self.0, limit.0) }.into()
+    }
+
+    #[inline(always)]
+    fn coordinates_less(self, other: Self) -> Self {
+        // SAFETY: the vectors prove AVX-512.
+        Self(unsafe {
+            _mm512_castsi512_ps(_mm512_sub_epi32(_mm512_castps_si512(self.0), _mm512_castps_si512(other.0)))
+        })
+    }
+
+    #[inline(always)]
+    fn coordinates_as_floats(self) -> Self {
+        // SAFETY: the vector proves AVX-512.
+        Self(unsafe { _mm512_cvtepi32_ps(_mm512_castps_si512(self.0)) })
+    }
+}
+
+impl SearchLanes for F32x16 {
+    #[inline(always)]
+    fn lanes_below_as_unsigned(self, limit: Self) -> u32 {
+        // SAFETY: the vectors prove AVX-512.
+        unsafe { _mm512_cmplt_epu32_mask(_mm512_castps_si512(self.0), _mm512_castps_si512(limit.0)) }.into()
+    }
+
+    /// It packs the lanes in a register, since packing them straight into memory is very slow on Zen 4.
+    #[inline(always)]
+    fn store_chosen(self, chosen: u32, values: &mut [f32]) {
+        // SAFETY: the vector proves AVX-512.
+        Self(unsafe { _mm512_mask_compress_ps(self.0, chosen as u16, self.0) }).store(values);
     }
 }
 

@@ -23,7 +23,7 @@ pub(crate) use self::records::{stride, word_beside};
 pub use self::scalar::Scalar;
 pub(crate) use self::shuffle::{pair_sums, row_sums, transpose, unzip, zip};
 pub use self::traits::InstructionSet;
-pub(crate) use self::traits::{Isa, PairLanes, Vector};
+pub(crate) use self::traits::{Coordinates, Isa, PairLanes, SearchLanes, Vector};
 #[cfg(target_arch = "x86_64")]
 pub use self::{avx2::Avx2, avx512::Avx512};
 

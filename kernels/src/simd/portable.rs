@@ -3,7 +3,7 @@
 use bytemuck::cast;
 use wide::{f32x4, f64x2, i32x4};
 
-use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
+use super::{Coordinates, InstructionSet, Isa, PairLanes, SearchLanes, Vector, unzip, zip};
 
 /// 128-bit vectors as the build's target has them: SSE2, NEON or WebAssembly SIMD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,9 @@ macro_rules! wide_vector {
             fn records(fields: [Self; 4]) -> [Self; 4] {
                 zip(fields)
             }
+        }
 
+        impl Coordinates for $vector {
             #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 self.simd_lt(limit).to_bitmask()
@@ -116,3 +118,5 @@ wide_vector!(f32x4, [f32; 4], |a, b| cast(cast::<_, i32x4>(a) - cast::<_, i32x4>
 )
 .round_float());
 wide_vector!(f64x2, [f64; 2], |a, b| a - b, |a| a);
+
+impl SearchLanes for f32x4 {}

@@ -1,6 +1,6 @@
 //! One lane: the reference that the other back ends are tested against.
 
-use super::{InstructionSet, Isa, PairLanes, Vector, unzip, zip};
+use super::{Coordinates, InstructionSet, Isa, PairLanes, SearchLanes, Vector, unzip, zip};
 
 /// No vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,9 @@ macro_rules! one_lane {
             fn records(fields: [Self; 4]) -> [Self; 4] {
                 zip(fields)
             }
+        }
 
+        impl Coordinates for $float {
             #[inline(always)]
             fn lanes_below(self, limit: Self) -> u32 {
                 u32::from(self < limit)
@@ -106,3 +108,5 @@ one_lane!(f32, |a: f32, b: f32| f32::from_bits(a.to_bits().wrapping_sub(b.to_bit
     as i32
     as f32);
 one_lane!(f64, |a, b| a - b, |a| a);
+
+impl SearchLanes for f32 {}

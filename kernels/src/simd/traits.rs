@@ -13,7 +13,7 @@ pub trait InstructionSet: Isa {}
 
 /// The private side of [`InstructionSet`].
 pub trait Isa: Copy + 'static {
-    type Single: Vector<Float = f32, Isa = Self>;
+    type Single: SearchLanes<Isa = Self>;
     type Double: Vector<Float = f64, Isa = Self>;
 
     /// # Safety
@@ -181,10 +181,8 @@ fn pad<T: Real>(values: &[T]) -> [T; MAX_LANES] {
     lanes
 }
 
-/// What the pair kernel needs of a vector to find, fetch and add pairs.
-///
-/// The vector has up to eight lanes. The default methods on records serve up to four.
-pub trait PairLanes: Vector {
+/// What the pair kernel needs of a vector to measure pairs.
+pub trait Coordinates: Vector {
     /// A bit for each lane that is less than the limit's.
     fn lanes_below(self, limit: Self) -> u32;
 
@@ -197,7 +195,36 @@ pub trait PairLanes: Vector {
     fn separation(self, other: Self) -> Self {
         self.coordinates_less(other).coordinates_as_floats()
     }
+}
 
+/// What it needs to search for pairs. Lanes may hold the bits of integers.
+pub trait SearchLanes: Coordinates<Float = f32> {
+    /// A bit for each lane whose bits, as an unsigned integer, are less than the limit's.
+    #[inline(always)]
+    fn lanes_below_as_unsigned(self, limit: Self) -> u32 {
+        let [mut own, mut limits] = [[0.0_f32; MAX_LANES]; 2];
+        self.store(&mut own);
+        limit.store(&mut limits);
+        (0..Self::LANES)
+            .fold(0, |bits, lane| bits | u32::from(own[lane].to_bits() < limits[lane].to_bits()) << lane)
+    }
+
+    /// Stores the lanes whose bits are set, one after another. The rest of a vector's length gets any of the lanes.
+    #[inline(always)]
+    fn store_chosen(self, chosen: u32, values: &mut [f32]) {
+        let (mut lanes, values, mut count) = ([0.0; MAX_LANES], &mut values[..Self::LANES], 0);
+        self.store(&mut lanes);
+        for lane in 0..Self::LANES {
+            values[count % Self::LANES] = lanes[lane];
+            count += (chosen >> lane & 1) as usize;
+        }
+    }
+}
+
+/// What it needs to fetch and add pairs.
+///
+/// The vector has up to eight lanes. The default methods on records serve up to four.
+pub trait PairLanes: Coordinates {
     /// From `LANES` records, in an order of the back end's choice, to one vector for each field.
     fn fields(records: [Self; 4]) -> [Self; 4];
 
