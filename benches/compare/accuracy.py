@@ -1,6 +1,7 @@
 """Measures the nonbonded solver's errors on real systems, for each kind of cutoff.
 
-Run it with the Python of target/compare-venv, which `run` makes. It fails if an error is out of its bounds.
+Run it with the Python of target/compare-venv, which `run --only nonbonded` makes.
+It fails if an error is out of its bounds.
 
 Forces and energies are compared with OpenMM's Reference platform. That has no virial, so the pressure is
 compared with our own sum in double precision at a tight tolerance, whose forces are checked against OpenMM's.

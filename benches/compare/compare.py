@@ -8,7 +8,6 @@ from pathlib import Path
 import dispersion
 import gromacs
 import molecules
-import nonbonded
 import peers
 import whole
 from report import Row, plot, steps_table, table
@@ -94,6 +93,9 @@ class Request:
 
 
 def nonbonded_part(request: Request) -> str:
+    # Only this part needs our Python package, so `run` builds that for no other.
+    import nonbonded
+
     rows, coulomb = [], ""
     for system in map(molecules.load, request.systems):
         for name, truncation in nonbonded.CASES.items():

@@ -1,7 +1,8 @@
 """The density of rigid water at 300 K and 1 bar, with OpenMM's nonbonded forces and with ours in their place.
 
-Run it with the Python of target/compare-venv, which `run` makes. Both runs use OpenMM's integrator and its Monte
-Carlo barostat. It fails if the densities differ by more than three standard errors.
+Run it with the Python of target/compare-venv, which `run --only nonbonded` makes. Both runs use OpenMM's
+integrator and its Monte Carlo barostat.
+It fails if the densities differ by more than three standard errors.
 """
 
 import argparse
