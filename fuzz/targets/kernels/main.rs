@@ -4,6 +4,7 @@
 
 mod caller;
 mod interpolation;
+mod nonbonded;
 mod pairs;
 mod transform;
 

@@ -5,6 +5,7 @@ use kaiser_pme_fuzz::{Input, Output, System, assert_close, assert_finite, show};
 use kaiser_pme_kernels::{PairFunction, PairSum, ScaledPairs, Serial, Workers};
 
 use crate::caller::Pool;
+use crate::nonbonded::Parameters;
 
 type Sum<T> = PairSum<T, Vec<u128>>;
 
@@ -59,6 +60,30 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         }
         frame.advance(input, count)?;
     }
+
+    // The same list then serves Lennard-Jones terms, with other parameters on each frame.
+    for _ in 0..if power == 1 { input.within(0..=3) } else { 0 } {
+        let parameters = Parameters::new(input, range, count, pairs.len())?;
+        if frame.is_slow(count) {
+            return None;
+        }
+        let mut found = Output::new(input, count);
+        let mut expected = found.clone();
+        match frame.run_nonbonded(&mut ours, &parameters, &pool, &mut found) {
+            Err(Error::CoincidentCharges { .. }) => {}
+            Ok(()) if input.is_tame() => {
+                let mut scalar = Sum::<T>::new(Backend::scalar(), count, scaled, vec![0; length]).unwrap();
+                match frame.run_nonbonded(&mut scalar, &parameters, &Serial, &mut expected) {
+                    // Rounding decides whether a pair is just too close for `f32`.
+                    Err(Error::CoincidentCharges { .. }) if size_of::<T>() == size_of::<f32>() => {}
+                    outcome => outcome.map(|()| compare::<T, f64>(&found, &expected, range, 1)).unwrap(),
+                }
+            }
+            Ok(()) => assert_finite("forces", found.forces()),
+            failed => _ = input.accepted(failed),
+        }
+        frame.advance(input, count)?;
+    }
     Some(())
 }
 
@@ -69,6 +94,26 @@ impl<T: Precision, S: Real> Frame<T, S> {
             sum.compute(cell, function, system.positions.view(), system.charges(), true, workers)?;
         output.receive(|forces, _| outcome.add_forces(1.0, forces, workers))?;
         output.receive(|_, potentials| outcome.add_potentials(1.0, potentials, workers))
+    }
+
+    /// Both energies of each atom go where its potential would.
+    fn run_nonbonded(
+        &self,
+        sum: &mut Sum<T>,
+        parameters: &Parameters<T>,
+        workers: &dyn Workers,
+        output: &mut Output<f64>,
+    ) -> Result<(), Error> {
+        let Self { cell, function, system } = self;
+        let (positions, terms) = (system.positions.view(), parameters.terms(system));
+        let outcome = sum.compute_nonbonded(cell, function, positions, terms, true, workers)?;
+        output.receive(|forces, _| outcome.add_forces(1.0, forces, workers))?;
+        output.receive(|_, energies| {
+            let mut lennard_jones = vec![0.0; energies.len()];
+            outcome.add_energies(1.0, energies, &mut lennard_jones, workers)?;
+            energies.iter_mut().zip(lennard_jones).for_each(|(energy, term)| *energy += term);
+            Ok(())
+        })
     }
 
     /// The charges may all lie in a lump, and the widest skin doubles the range.
