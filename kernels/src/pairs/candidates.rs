@@ -5,8 +5,8 @@
 
 use core::ops::Range;
 
+use super::order::{STEPS_PER_RANGE, Sorted};
 use super::sites::square;
-use super::sort::{STEPS_PER_RANGE, Sorted};
 use super::{MARGIN, Triple};
 use crate::simd::{Aligned, MAX_LANES, SearchLanes};
 
@@ -19,6 +19,7 @@ const BLOCKS: usize = 48;
 pub(super) const CANDIDATES: usize = BLOCKS * BLOCK;
 /// The squared range, with the margin for rounding.
 const LIMIT: f64 = 1.0 + MARGIN;
+const STEP: f32 = (1.0 / STEPS_PER_RANGE) as f32;
 
 /// Atoms of one column, as seen from an image.
 pub(super) struct Group {
@@ -32,6 +33,8 @@ pub(super) struct Group {
     /// The members' offsets, and the corners of the box around them.
     offsets: [[f32; GROUP]; 3],
     corners: [[f32; 3]; 2],
+    /// |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|². These are each member's −2o, and that limit.
+    weights: [[f32; GROUP]; 4],
 }
 
 impl Group {
@@ -52,11 +55,16 @@ impl Group {
             }
             (corners[0][k], corners[1][k]) = (least as f32 * STEP, most as f32 * STEP);
         }
-        Self { slots, origin, leads: false, steps, offsets, corners }
+        let mut weights = [[LIMIT as f32; GROUP]; 4];
+        for k in 0..3 {
+            for member in 0..GROUP {
+                weights[k][member] = -2.0 * offsets[k][member];
+                weights[3][member] -= offsets[k][member] * offsets[k][member];
+            }
+        }
+        Self { slots, origin, leads: false, steps, offsets, corners, weights }
     }
 }
-
-const STEP: f32 = (1.0 / STEPS_PER_RANGE) as f32;
 
 pub(super) struct Candidates {
     /// Three coordinates, the square of their length, and the bits of the place of the atom's record. Stores may run
@@ -168,7 +176,10 @@ impl Candidates {
         slot: u32,
     ) -> Option<(usize, f32)> {
         let (mut earlier, limit) = (0, V::splat(isa, f32::from_bits(slot + 1)));
-        for first_slots in bytemuck::cast_slice(&self.first_slots).chunks_exact(V::LANES) {
+        for first_slots in bytemuck::cast_slice(&self.first_slots)
+            .chunks_exact(V::LANES)
+            .take(self.blocks.div_ceil(V::LANES))
+        {
             earlier += V::load(isa, first_slots).lanes_below_as_unsigned(limit).count_ones() as usize;
         }
         let ((taken, before), lane) =
@@ -199,11 +210,9 @@ impl Candidates {
         row: &mut [u32],
     ) -> usize {
         let row: &mut [f32] = bytemuck::cast_slice_mut(&mut row[..CANDIDATES]);
-        // |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|².
-        let (mut weights, mut limit, mut count) = ([V::zero(isa); 3], LIMIT as f32, 0);
-        for k in 0..3 {
-            let offset = group.offsets[k][member % GROUP];
-            (weights[k], limit) = (V::splat(isa, -2.0 * offset), limit - offset * offset);
+        let (mut weights, mut count) = ([V::zero(isa); 4], 0);
+        for k in 0..4 {
+            weights[k] = V::splat(isa, group.weights[k][member % GROUP]);
         }
         for block in 0..self.count.div_ceil(BLOCK).min(BLOCKS) {
             let allowed = !u32::from(self.barred[block][member % GROUP]);
@@ -213,7 +222,7 @@ impl Candidates {
                 for k in 0..3 {
                     square = weights[k].mul_add(V::load(isa, &self.fields.0[k][place..]), square);
                 }
-                let chosen = square.lanes_below(V::splat(isa, limit)) & allowed >> lane;
+                let chosen = square.lanes_below(weights[3]) & allowed >> lane;
                 debug_assert!(count <= place);
                 // SAFETY: no more were chosen than tested, and the row has room for all candidates.
                 let rest = unsafe { row.get_unchecked_mut(count..count + V::LANES) };

@@ -15,7 +15,7 @@ use bytemuck::Pod;
 use kaiser_pme_core::Real;
 
 use super::function::{PerPair, Values};
-use super::list::{COUNT_BITS, Rows};
+use super::list::{Batch, COUNT_BITS, Rows};
 use super::nonbonded::Nonbonded;
 use super::powers::Powers;
 use super::sites::square;
@@ -23,7 +23,7 @@ use super::step::{Bare, Outputs, Step};
 use super::tasks::Report;
 use super::types::{TypeTable, UNIT};
 use super::{BATCH, CHUNK};
-use crate::simd::{Aligned, PairLanes, Vector, stride};
+use crate::simd::{Aligned, PairLanes, Vector, stride, word_beside};
 
 /// The state of one task.
 pub(super) struct Evaluator<'a, T> {
@@ -89,10 +89,10 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             if let Some(table) = &step.table {
                 self.weigh_by_type(table, rows.heads.len(), CHUNK);
             }
-            if step.with_sums {
-                self.spread::<V::Narrow, true>(narrow, rows)
-            } else {
-                self.spread::<V::Narrow, false>(narrow, rows)
+            match (step.with_sums, step.nonbonded.is_some()) {
+                (true, _) => self.spread::<V::Narrow, true, true>(narrow, rows),
+                (false, true) => self.spread::<V::Narrow, false, true>(narrow, rows),
+                (false, false) => self.spread::<V::Narrow, false, false>(narrow, rows),
             }
         }
     }
@@ -118,7 +118,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             let beyond = &beyond[CHUNK - 1 - head as usize % CHUNK..];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 // SAFETY: as above.
-                let mut pair = V::fields(unsafe { V::load_records(isa, sites, &others[lane..]) });
+                let mut pair = V::fields(unsafe { V::load_records(isa, sites, |k| others[lane + k]) });
                 for k in 0..3 {
                     pair[k] = V::splat(isa, own[k]).coordinates_less(shift[k]).separation(pair[k]);
                 }
@@ -196,10 +196,14 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         rows: Rows<'_>,
     ) -> usize {
         let (table, types) = (&nonbonded.table, self.step.types);
+        let (own_types, interacts) = (&types[rows.base as usize..], table.interacts);
         let (mut chosen, mut count) = ([(0_u32, 0_u32); BATCH], 0);
+        debug_assert!(
+            Batch::Rows(rows).slots::<T>().all(|slot| types[slot] / stride::<T>() < table.types as u32)
+        );
         for (chunk, &head) in (0..BATCH).zip(rows.heads) {
-            let kind = types[rows.base as usize + (head as usize >> COUNT_BITS)] / stride::<T>();
-            let interacts = table.interacts[kind as usize] != 0;
+            let kind = own_types[head as usize >> COUNT_BITS] / stride::<T>();
+            let interacts = interacts[kind as usize] != 0;
             // A branch here would be mispredicted for every other atom.
             chosen[count % BATCH] = (chunk as u32, kind);
             self.powers_of[chunk] = core::hint::select_unpredictable(interacts, count as u8, BATCH as u8);
@@ -208,15 +212,12 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         for (target, &(chunk, kind)) in (0..count).zip(&chosen) {
             let (chunk, row) =
                 (chunk as usize % BATCH, table.records[kind as usize * table.types..].as_ptr());
-            let mut places = [0; CHUNK];
-            for (place, &other) in places.iter_mut().zip(&rows.others[chunk]) {
-                // SAFETY: the caller vouches for the slots.
-                *place = unsafe { crate::simd::word_beside::<T>(types, other) };
-                debug_assert!(((*place / stride::<T>()) as usize) < table.types);
-            }
+            let others = &rows.others[chunk];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
-                // SAFETY: the caller vouches for the types, so the records lie within the row.
-                let fields = V::fields(unsafe { V::load_records(isa, row, &places[lane..]) });
+                // SAFETY: the caller vouches for the slots, and for their types, which keep the records within the row.
+                let records =
+                    unsafe { V::load_records(isa, row, |k| word_beside::<T>(types, others[lane + k])) };
+                let fields = V::fields(records);
                 let place = target * CHUNK + lane;
                 for k in 0..3 {
                     fields[k].store(&mut self.powers.coefficients[k][place..]);
@@ -274,13 +275,17 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         }
     }
 
-    /// Adds each pair to both of its charges.
+    /// Adds each pair to both of its charges. Without `POWERS`, it has only the pair function.
     ///
     /// # Safety
     ///
     /// As for [`add_rows`](Self::add_rows).
     #[inline(always)]
-    unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool>(&mut self, isa: V::Isa, rows: Rows<'_>) {
+    unsafe fn spread<V: PairLanes<Float = T>, const SUMS: bool, const POWERS: bool>(
+        &mut self,
+        isa: V::Isa,
+        rows: Rows<'_>,
+    ) {
         let (zero, results, weight) = (V::zero(isa), self.outputs.results, V::splat(isa, self.step.weight));
         let mut sums = [zero; 7];
         for (chunk, (&head, others)) in (0..BATCH).zip(rows.heads.iter().zip(rows.others)) {
@@ -289,9 +294,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             let powers = &self.powers.forces[usize::from(self.powers_of[chunk]).min(BATCH) * CHUNK..];
             let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
-                let factors = [charge, weight, V::load(isa, &powers[lane..])];
+                let powers = POWERS.then_some([weight, V::load(isa, &powers[lane..])]);
                 let [records, own_records] =
-                    self.records::<V, SUMS>(isa, chunk * CHUNK + lane, factors, &mut sums);
+                    self.records::<V, SUMS>(isa, chunk * CHUNK + lane, charge, powers, &mut sums);
                 // SAFETY: the caller vouches for the slots.
                 unsafe { V::subtract_records(isa, records, results, &others[lane..]) };
                 for k in 0..4 {
@@ -307,20 +312,25 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     }
 
     /// For one vector of pairs, the records to subtract from the second atoms' results, and to add to the first's.
+    /// With the force of the `powers` comes, before it, the weight of the pair function's.
     #[inline(always)]
     pub(super) fn records<V: PairLanes<Float = T>, const SUMS: bool>(
         &self,
         isa: V::Isa,
         place: usize,
-        [charge, weight, force_of_powers]: [V; 3],
+        charge: V,
+        powers: Option<[V; 2]>,
         sums: &mut [V; 7],
     ) -> [[V; 4]; 2] {
         let [mut pair, mut terms] = [[V::zero(isa); 4]; 2];
         for k in 0..4 {
             pair[k] = V::load(isa, &self.pairs.0[k][place..]);
         }
-        let force =
-            (weight * charge * pair[3]).mul_add(V::load(isa, &self.values.forces[place..]), force_of_powers);
+        let force = V::load(isa, &self.values.forces[place..]);
+        let force = match powers {
+            Some([weight, powers]) => (weight * charge * pair[3]).mul_add(force, powers),
+            None => charge * pair[3] * force,
+        };
         for k in 0..3 {
             terms[k] = force * pair[k];
         }

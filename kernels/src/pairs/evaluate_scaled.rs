@@ -9,12 +9,12 @@ use kaiser_pme_core::Real;
 
 use super::evaluate::Evaluator;
 use super::function::Values;
-use super::list::Scaled;
+use super::list::{Batch, Scaled};
 use super::nonbonded::Nonbonded;
 use super::sites::square;
 use super::step::Bare;
 use super::{BATCH, CHUNK};
-use crate::simd::{PairLanes, Vector, word_beside};
+use crate::simd::{PairLanes, Vector, stride, word_beside};
 
 impl<T: Real + Pod> Evaluator<'_, T> {
     /// # Safety
@@ -73,12 +73,10 @@ impl<T: Real + Pod> Evaluator<'_, T> {
             *share = T::narrow(step.shares[pair as usize]);
         }
         let [c6, c12, ..] = &mut powers.coefficients;
-        if let Some((nonbonded, _)) = step.nonbonded {
-            for (place, &pair) in (0..BATCH * CHUNK).zip(batch.pairs) {
-                let own = nonbonded.own(pair).unwrap_or_else(|| report.refuse_own());
-                [powers.products[place], c6[place], c12[place]] =
-                    [T::narrow(own[0]), T::narrow(own[1]), T::narrow(own[2])];
-            }
+        if let Some((nonbonded, _)) = &step.nonbonded
+            && !nonbonded.fetch_own(batch.pairs, [&mut powers.products, c6, c12])
+        {
+            report.refused_own = 1;
         }
         for place in batch.pairs.len()..batch.pairs.len().next_multiple_of(CHUNK) {
             [values.shares[place], powers.products[place], c6[place], c12[place]] = [T::zero(); 4];
@@ -98,20 +96,18 @@ impl<T: Real + Pod> Evaluator<'_, T> {
         batch: Scaled<'_>,
     ) {
         let types = self.step.types;
+        debug_assert!(
+            Batch::Scaled(batch).slots::<T>().all(|slot| types[slot] / stride::<T>() < table.types as u32)
+        );
         for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
-            let mut places = [0; CHUNK];
-            for lane in 0..CHUNK {
-                // SAFETY: the caller vouches for the slots.
-                places[lane] = unsafe {
-                    word_beside::<T>(types, firsts[lane]) * table.types as u32
-                        + word_beside::<T>(types, others[lane])
-                };
-                debug_assert!(((places[lane] / crate::simd::stride::<T>()) as usize) < table.records.len());
-            }
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
-                // SAFETY: the caller vouches for the types, so the records lie within the table.
-                let fields =
-                    V::fields(unsafe { V::load_records(isa, table.records.as_ptr(), &places[lane..]) });
+                // SAFETY: the caller vouches for the slots, and for their types, which keep the records within the table.
+                let fields = V::fields(unsafe {
+                    V::load_records(isa, table.records.as_ptr(), |k| {
+                        let row = word_beside::<T>(types, firsts[lane + k]) * table.types as u32;
+                        row + word_beside::<T>(types, others[lane + k])
+                    })
+                });
                 for k in 2..4 {
                     fields[k].store(&mut self.powers.coefficients[k][chunk * CHUNK + lane..]);
                 }
@@ -135,8 +131,8 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                 // SAFETY: the caller vouches for the slots.
                 let [own, other] = unsafe {
                     [
-                        V::load_records(isa, sites, &firsts[lane..]),
-                        V::load_records(isa, sites, &others[lane..]),
+                        V::load_records(isa, sites, |k| firsts[lane + k]),
+                        V::load_records(isa, sites, |k| others[lane + k]),
                     ]
                 };
                 let (own, mut pair, place) = (V::fields(own), V::fields(other), chunk * CHUNK + lane);
@@ -226,12 +222,10 @@ impl<T: Real + Pod> Evaluator<'_, T> {
         for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let place = chunk * CHUNK + lane;
-                let factors = [
-                    V::load(isa, &self.charges.0[place..]),
-                    weight,
-                    V::load(isa, &self.powers.forces[place..]),
-                ];
-                let [records, mut own_records] = self.records::<V, SUMS>(isa, place, factors, &mut sums);
+                let charge = V::load(isa, &self.charges.0[place..]);
+                let powers = Some([weight, V::load(isa, &self.powers.forces[place..])]);
+                let [records, mut own_records] =
+                    self.records::<V, SUMS>(isa, place, charge, powers, &mut sums);
                 for k in 0..4 {
                     own_records[k] = zero - own_records[k];
                 }

@@ -50,15 +50,11 @@ impl Grid {
         [across[0] - k * c[0], across[1] - k * c[1], across[2] - k * c[2]]
     }
 
-    /// A wrapped position in units of columns, and the column that holds it.
+    /// A wrapped position in units of columns.
     #[inline(always)]
-    pub(super) fn locate(&self, position: Triple) -> ([f64; 2], [usize; 2]) {
-        let along = |axis: usize| {
-            let place = (dot(self.cell.reciprocal()[axis], position) + 0.5) * self.columns[axis] as f64;
-            (place, (place as u32 as usize).min(self.columns[axis] - 1))
-        };
-        let (a, b) = (along(0), along(1));
-        ([a.0, b.0], [a.1, b.1])
+    pub(super) fn places(&self, position: Triple) -> [f64; 2] {
+        let [a, b, _] = self.cell.reciprocal();
+        [(dot(a, position) + 0.5) * self.columns[0] as f64, (dot(b, position) + 0.5) * self.columns[1] as f64]
     }
 
     /// The level of any position.

@@ -3,8 +3,8 @@
 use kaiser_pme_core::limits::{MAX_LENGTH, MIN_LENGTH};
 use kaiser_pme_core::{Cell, Error, dot};
 
+use super::order::Layout;
 use super::sites::{Extremes, Units};
-use super::sort::Layout;
 use super::{MARGIN, Triple};
 
 /// A list that reaches further than so many cutoffs costs more to go through than a new search would.

@@ -30,6 +30,7 @@ mod history;
 mod lennard_jones;
 mod list;
 mod nonbonded;
+mod order;
 mod outcome;
 mod points;
 mod powers;

@@ -111,13 +111,37 @@ impl<T: Real> Nonbonded<'_, T> {
         T::narrow(if size_of::<T>() == size_of::<f32>() { 1.0 / 65536.0 } else { 1e-36 })
     }
 
-    /// A scaled pair's own parameters, unless one of them is not finite or too large for the unit.
+    /// Copies the own parameters of up to `N` scaled pairs, in the units of the call. It says whether all of them fit.
+    /// One that is too large or not finite becomes zero.
     #[inline(always)]
-    pub(super) fn own(&self, pair: u32) -> Option<[f64; 3]> {
-        let Some(&[product, c6, c12]) = self.own.get(pair as usize) else { return Some([0.0; 3]) };
-        let (factors, limits) = (&self.own_factors, &self.own_limits);
-        let fits = product.abs() <= limits[0] && c6.abs() <= limits[1] && c12.abs() <= limits[2];
-        fits.then(|| [factors[0] * product, factors[1] * c6, factors[2] * c12])
+    pub(super) fn fetch_own<U: Real, const N: usize>(
+        &self,
+        pairs: &[u32],
+        mut targets: [&mut [U; N]; 3],
+    ) -> bool {
+        /// So many are fetched before they are converted, which is then done on vectors.
+        const RUN: usize = 32;
+        if self.own.is_empty() {
+            targets.iter_mut().for_each(|target| target[..pairs.len()].fill(U::zero()));
+            return true;
+        }
+        let (mut given, mut misfits) = ([[0.0; RUN]; 3], 0);
+        for (run, pairs) in pairs.chunks(RUN).enumerate() {
+            for (place, &pair) in (0..RUN).zip(pairs) {
+                [given[0][place], given[1][place], given[2][place]] = self.own[pair as usize];
+            }
+            for k in 0..3 {
+                let (factor, limit) = (self.own_factors[k], self.own_limits[k]);
+                for (target, &own) in targets[k][run * RUN..].iter_mut().zip(&given[k]) {
+                    let fits = own.abs() <= limit;
+                    // A mask, since the compiler may multiply ahead of a branch, where that would overflow.
+                    *target =
+                        U::narrow(factor * f64::from_bits(own.to_bits() & u64::from(fits).wrapping_neg()));
+                    misfits |= u64::from(!fits);
+                }
+            }
+        }
+        misfits == 0
     }
 
     /// The record for two types, each given as the place of its record within a row.

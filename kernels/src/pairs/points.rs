@@ -7,8 +7,8 @@ use kaiser_pme_core::limits::MAX_CHARGES;
 use kaiser_pme_core::{Cell, Error, Positions, Real};
 
 use super::grid::Grid;
+use super::order::{self, Layout};
 use super::reach::{Neighbour, Reach};
-use super::sort::{self, Layout};
 
 /// Narrower columns fit the sphere better, but each one costs its own binary searches.
 const COLUMNS_PER_RANGE: f64 = 2.0;
@@ -33,7 +33,7 @@ impl<S: DerefMut<Target = [u128]>> PointSearch<S> {
         reduced.check_cutoff(range, count)?;
         let layout = Layout::with_columns(reduced, range, COLUMNS_PER_RANGE);
         for (index, (key, position)) in keys.iter_mut().zip(positions.iter()).enumerate() {
-            *key = layout.key(layout.grid.wrap(position), index);
+            *key = layout.key(layout.key_parts(layout.grid.wrap(position)), index);
         }
         keys.sort_unstable();
         Ok(Self { layout, keys })
@@ -41,7 +41,7 @@ impl<S: DerefMut<Target = [u128]>> PointSearch<S> {
 
     /// The caller's index of the charge in each slot.
     pub fn order(&self) -> impl ExactSizeIterator<Item = usize> {
-        self.keys.iter().map(|&key| sort::index(key))
+        self.keys.iter().map(|&key| order::index(key))
     }
 
     /// The image of a position that lies in the sorted cell.
@@ -71,7 +71,7 @@ impl<S: DerefMut<Target = [u128]>> PointSearch<S> {
                         let (shift, level) =
                             (grid.cell.cartesian([a as f64, b as f64, c as f64]), level - c as f64);
                         let centre = [0, 1, 2].map(|k| position[k] - shift[k]);
-                        visit(sort::run(keys, &slots, level - chord, level + chord), centre);
+                        visit(order::run(keys, &slots, level - chord, level + chord), centre);
                     }
                 });
             }

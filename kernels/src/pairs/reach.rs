@@ -8,7 +8,7 @@
 
 use core::ops::{Range, RangeInclusive};
 
-use super::sort::{self, Layout};
+use super::order::{self, Layout};
 use super::{MARGIN, Triple};
 
 /// The surroundings of a column or of a point.
@@ -47,7 +47,8 @@ impl<'a> Reach<'a> {
 
     /// All columns within any range of a wrapped position.
     pub(super) fn around(layout: &'a Layout, keys: &'a [u128], position: Triple, range: f64) -> Self {
-        let ((places, home), widths) = (layout.grid.locate(position), layout.grid.widths);
+        let (places, widths) = (layout.grid.places(position), layout.grid.widths);
+        let home = [0, 1].map(|axis| (places[axis] as u32 as usize).min(layout.grid.columns[axis] - 1));
         // Below the least range, the margin would not cover the rounding of the levels.
         let range = (1.0 + MARGIN) * range.max(layout.least_range);
         let clearances = [0, 1].map(|axis| {
@@ -87,12 +88,12 @@ impl<'a> Reach<'a> {
                 |aside: i64| layout.number([(ahead - origin[0]) as usize, (aside - origin[1]) as usize]);
             // Columns of a row follow each other, so only its two ends need a search among all keys.
             let [mut start, end] =
-                [row.start, row.end].map(|aside| sort::column_start(self.keys, number(aside)));
+                [row.start, row.end].map(|aside| order::column_start(self.keys, number(aside)));
             for aside in row {
                 if start == end {
                     break;
                 }
-                let slots = start..start + sort::column_start(&self.keys[start..end], number(aside + 1));
+                let slots = start..start + order::column_start(&self.keys[start..end], number(aside + 1));
                 start = slots.end;
                 let gaps = [self.squared_gap(0, ahead), self.squared_gap(1, aside)];
                 if let Some(chord) = grid.chord(self.range, gaps).filter(|_| !slots.is_empty()) {

@@ -7,10 +7,11 @@ use kaiser_pme_core::Real;
 
 use super::evaluate::Evaluator;
 use super::list::{Batch, NOT_KEPT, Pool, Recorder};
+use super::order::Sorted;
 use super::scaled::Partners;
 use super::search::Search;
 use super::sites::Fill;
-use super::sort::Sorted;
+use super::sort::SortRoutines;
 use super::step::{Outputs, OwnOutputs, Step};
 use super::tasks::Report;
 use crate::simd::{Isa, Vector, stride};
@@ -33,6 +34,7 @@ type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u8], usize, OwnOutputs<'_, T
 
 #[derive(Clone, Copy, Debug)]
 pub struct PairRoutines<T> {
+    pub(super) sort: SortRoutines,
     pub(super) fill: Fill<T>,
     /// See [`task`] for its safety.
     pub(super) task: Task<T>,
@@ -40,10 +42,11 @@ pub struct PairRoutines<T> {
 }
 
 impl<T: Real + Pod> PairRoutines<T> {
-    pub(crate) fn new<V: Vector<Float = T>>(_isa: V::Isa) -> Self {
+    pub(crate) fn new<V: Vector<Float = T>>(isa: V::Isa) -> Self {
         Self {
+            sort: SortRoutines::new(isa),
             fill: |filling, keys, anchors, sites| {
-                // SAFETY: `_isa` proves the instructions.
+                // SAFETY: the `isa` that `new` was given proves the instructions.
                 let isa = unsafe { V::Isa::assume() };
                 isa.run(
                     #[inline(always)]
@@ -52,7 +55,7 @@ impl<T: Real + Pod> PairRoutines<T> {
             },
             task: task::<V>,
             correct: |partners, step, listed, first, outputs, report| {
-                // SAFETY: `_isa` proves the instructions.
+                // SAFETY: the `isa` that `new` was given proves the instructions.
                 let isa = unsafe { V::Isa::assume() };
                 isa.run(
                     #[inline(always)]

@@ -10,8 +10,8 @@ use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real, dot};
 use super::candidates::Group;
 use super::correction::{Correction, ScaledImage};
 use super::function::PairFunction;
+use super::order::{self, Sorted};
 use super::outcome::PairSums;
-use super::sort::{self, Sorted};
 use super::step::{OwnOutputs, Step};
 use super::storage::Arrays;
 use super::tasks::Report;
@@ -203,7 +203,7 @@ impl Partners<'_> {
             square < 0.99 * sure || {
                 // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root of
                 // `sure` away from that one.
-                let [own, partner] = [slot, other].map(|slot| sort::index(sorted.keys[slot]));
+                let [own, partner] = [slot, other].map(|slot| order::index(sorted.keys[slot]));
                 let offset = apart(image, separation(self.input, &self.nearest, own, partner));
                 dot(offset, offset) < sure
             }
@@ -234,7 +234,7 @@ impl Partners<'_> {
             part_of_sums: step.with_sums.then_some(0.5),
         };
         let per_length = step.units.length.recip();
-        let atom = |slot: usize| sort::index(step.keys[slot]);
+        let atom = |slot: usize| order::index(step.keys[slot]);
         let entries = (first..first + results.len())
             .flat_map(|slot| self.of(atom(slot)).iter().map(move |&entry| (slot, entry)))
             .filter(|&(_, [_, pair])| listed[pair as usize] == 0);
@@ -248,7 +248,9 @@ impl Partners<'_> {
                 let (separation, mut other_force) = ([per_length * x, per_length * y, per_length * z], 0.0);
                 others.unlisted = 1;
                 if let Some((nonbonded, _)) = &step.nonbonded {
-                    let own = nonbonded.own(pair).unwrap_or_else(|| others.refuse_own());
+                    let mut own = [[0.0]; 3];
+                    others.refused_own |= u32::from(!nonbonded.fetch_own(&[pair], own.each_mut()));
+                    let own = own.map(|[term]| term);
                     let (square, sums) =
                         (step.square_scale * dot(separation, separation), &mut others.power_sums);
                     let (force, terms) =

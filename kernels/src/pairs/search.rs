@@ -15,9 +15,9 @@ use core::ops::Range;
 use super::candidates::{CANDIDATES, Candidates, GROUP, Group};
 use super::grid::Grid;
 use super::list::{Batch, COUNT_BITS, Rows, Scaled};
+use super::order::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
 use super::reach::{Neighbour, Reach};
 use super::scaled::Partners;
-use super::sort::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
 use super::{BATCH, CHUNK, MARGIN};
 use crate::simd::{Aligned, SearchLanes};
 
@@ -109,7 +109,7 @@ impl<'a> Search<'a> {
     #[inline(always)]
     pub(super) fn block<V: SearchLanes>(&mut self, isa: V::Isa, [rows, across]: [Range<usize>; 2]) {
         let Sorted { layout, keys, .. } = *self.sorted;
-        let start = |column| sort::column_start(keys, layout.number(column));
+        let start = |column| order::column_start(keys, layout.number(column));
         let (mut slot, end) = (start([rows.start, across.start]), start([rows.end, 0]));
         while slot < end {
             let [a, b] = layout.column(keys[slot]);
@@ -139,14 +139,14 @@ impl<'a> Search<'a> {
                     continue;
                 };
                 let lift = grid.lift([a, b]);
-                let [lowest, highest] = [sort::level(keys[own.start]), sort::level(keys[own.end - 1])];
+                let [lowest, highest] = [order::level(keys[own.start]), order::level(keys[own.end - 1])];
                 let slack = (1.0 + MARGIN) * chord;
                 for c in Grid::turns(lowest - lift - slack)..=Grid::turns(highest - lift + slack) {
                     let lift = lift + c as f64;
                     self.image = [a as i32, b as i32, c as i32];
                     self.stretch::<V>(
                         isa,
-                        sort::run(keys, own, lift - chord, lift + 1.0 + chord),
+                        order::run(keys, own, lift - chord, lift + 1.0 + chord),
                         neighbours,
                         lift,
                     );
@@ -173,17 +173,17 @@ impl<'a> Search<'a> {
         let tallest = grid.chord(*range, [0.0; 2]).unwrap_or(0.0);
         let mut runs = [const { 0..0 }; MOST_NEIGHBOURS];
         while !own.is_empty() {
-            let low = sort::level(keys[own.start]);
+            let low = order::level(keys[own.start]);
             let members = keys[own.start..own.end.min(own.start + GROUP)].iter();
             let slots =
-                own.start..own.start + members.filter(|&&key| sort::level(key) <= low + tallest).count();
-            let high = sort::level(keys[slots.end - 1]);
+                own.start..own.start + members.filter(|&&key| order::level(key) <= low + tallest).count();
+            let high = order::level(keys[slots.end - 1]);
             own.start = slots.end;
             let mut group = Group::new(self.sorted, slots, shift);
 
             // The binary searches overlap if nothing comes between them.
             for (run, Neighbour { slots, chord, is_own }) in runs.iter_mut().zip(neighbours) {
-                *run = sort::run(keys, slots, low - lift - chord, high - lift + chord);
+                *run = order::run(keys, slots, low - lift - chord, high - lift + chord);
                 if *is_own && self.image[2] < 0 {
                     run.end = run.start;
                 } else if *is_own && self.image[2] == 0 {
@@ -239,7 +239,7 @@ impl<'a> Search<'a> {
         // Fetching all members' lists first lets their cache misses overlap.
         let mut lists = [&[][..]; GROUP];
         for (list, &key) in lists.iter_mut().zip(&self.sorted.keys[group.slots.clone()]) {
-            *list = partners.of(sort::index(key));
+            *list = partners.of(order::index(key));
         }
         let mut member = 0;
         while member < group.slots.len() {

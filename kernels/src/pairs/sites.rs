@@ -10,7 +10,7 @@ use kaiser_pme_core::limits::{MAX_CELLS_AWAY, MAX_CHARGE};
 use kaiser_pme_core::{Cell, Real};
 
 use super::storage::{Arrays, SHARE};
-use super::{CHUNK, Triple, sort};
+use super::{CHUNK, Triple, order};
 use crate::locate::Input;
 use crate::simd::{Isa, Vector, rounder, stride};
 use crate::threads::{Disjoint, Team};
@@ -107,7 +107,7 @@ impl Filling<'_> {
                 let mut greatest = 0;
                 // SAFETY: each task has its own slots.
                 for (place, &key) in unsafe { places.part(own.clone()) }.iter_mut().zip(&keys[own.clone()]) {
-                    let kind = types[sort::index(key)];
+                    let kind = types[order::index(key)];
                     (*place, greatest) = (kind.wrapping_mul(stride::<T>()), greatest.max(kind));
                 }
                 found.is_doubtful.fetch_or(greatest as usize >= count, Relaxed);
@@ -129,10 +129,10 @@ impl Filling<'_> {
         let (per_length, per_charge) = (self.units.length.recip(), self.units.charge.recip());
         let (mut values, mut least) = ([[0.0; RUN]; 4], [I::Double::zero(isa); 6]);
         for (run, (keys, sites)) in keys.chunks(RUN).zip(sites.chunks_mut(RUN)).enumerate() {
-            self.input.pick(keys.iter().map(|&key| sort::index(key)), &mut values);
+            self.input.pick(keys.iter().map(|&key| order::index(key)), &mut values);
             if let Some(types) = self.types {
                 for (value, &key) in values[3].iter_mut().zip(keys) {
-                    *value = types[sort::index(key)].into();
+                    *value = types[order::index(key)].into();
                 }
             }
             let anchors = [&anchors[0][run * RUN..], &anchors[1][run * RUN..], &anchors[2][run * RUN..]];

@@ -4,9 +4,9 @@ use kaiser_pme_core::{Cell, Real};
 
 use super::function::PairFunction;
 use super::nonbonded::Nonbonded;
+use super::order;
 use super::powers::Form;
 use super::sites::Units;
-use super::sort;
 use super::tasks::Report;
 use super::types::{TypeTable, interact};
 use crate::simd::Vector;
@@ -88,7 +88,7 @@ impl<T: Real> Step<'_, T> {
         if coulomb && is_same_point
             || bare.lennard_jones && (is_same_point || square < Nonbonded::least_square())
         {
-            report.coincident = slots.map(|slot| sort::index(self.keys[slot]) as u32);
+            report.coincident = slots.map(|slot| order::index(self.keys[slot]) as u32);
         }
         // Without nonbonded terms the caller may want potentials, which have the power even where a weight is zero.
         if !is_same_point && (coulomb || bare.lennard_jones || self.nonbonded.is_none()) {

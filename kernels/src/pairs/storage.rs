@@ -34,7 +34,7 @@ pub(super) struct Arrays<'a, T> {
     pub(super) results: &'a mut [[T; 4]],
     /// By slot: the wrapped position at the last search.
     pub(super) anchors: [&'a mut [f64]; 3],
-    /// By slot: the anchor in the [steps](super::sort::Layout::steps) of the search.
+    /// By slot: the anchor in the [steps](super::order::Layout::steps) of the search.
     pub(super) steps: [&'a mut [u32]; 3],
     pub(super) keys: &'a mut [u128],
     /// By the caller's index.

@@ -8,11 +8,12 @@ use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
 use super::nonbonded::{NonbondedTerms, Terms};
+use super::order::Layout;
 use super::outcome::PairOutcome;
 use super::routines::PairRoutines;
 use super::scaled::ScaledPairs;
 use super::sites::{Extremes, Filling, Units};
-use super::sort::Layout;
+use super::sort::Sorting;
 use super::stages::{Filled, Frame, Kept, Stages};
 use super::storage::{PairStorage, Sizes};
 use super::types::PairParameters;
@@ -219,9 +220,12 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let layout = Layout::new(history.cell, history.range, self.sizes.count);
         if layout.range == history.range && anchors.iter().all(|&anchor| layout.contains(anchor)) {
             let input = Input::new(Positions::from(anchors), None);
-            // Wrapping again could move an anchor on a face of the cell to the opposite face.
             let arrays = &mut self.sizes.arrays::<T>(&mut self.storage);
-            layout.sort(Team::new(workers), |index| input.position(index), arrays);
+            Sorting { layout: &layout, input: &input, are_wrapped: true }.run(
+                self.routines.sort,
+                Team::new(workers),
+                arrays,
+            );
             self.kept = Some(Kept { history: *history, layout, is_listed: false });
         }
         Ok(())
@@ -259,11 +263,8 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 
         self.kept = None;
         let layout = Layout::new(*frame.cell, (1.0 + skin) * cutoff, self.sizes.count);
-        layout.sort(
-            frame.team,
-            |index| layout.grid.wrap(frame.input.position(index)),
-            &mut self.sizes.arrays::<T>(&mut self.storage),
-        );
+        let sorting = Sorting { layout: &layout, input: frame.input, are_wrapped: false };
+        sorting.run(self.routines.sort, frame.team, &mut self.sizes.arrays::<T>(&mut self.storage));
         let (units, extremes) = self.fill_sites(frame, &layout, UNSTRAINED, &mut charge_unit);
         let history = PairHistory {
             cell: *frame.cell,

@@ -67,13 +67,6 @@ impl Report {
         (self.power_sums, self.refused_own) = ([0.0; 3], 0);
     }
 
-    /// Notes that a pair's own parameters are unfit, and gives harmless ones in their place.
-    #[inline(always)]
-    pub(super) fn refuse_own(&mut self) -> [f64; 3] {
-        self.refused_own = 1;
-        [0.0; 3]
-    }
-
     /// The energy and virial of all tasks, unless one of them found two charges at one point.
     pub(super) fn totals(reports: &[Self]) -> Result<(f64, [Triple; 3]), Error> {
         let (mut energy, mut virial) = (0.0, [[0.0; 3]; 3]);

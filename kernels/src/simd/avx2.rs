@@ -254,14 +254,14 @@ impl PairLanes for F32x8 {
     }
 
     #[inline(always)]
-    unsafe fn load_records(isa: Avx2, from: *const [f32; 4], places: &[u32]) -> [Self; 4] {
+    unsafe fn load_records(isa: Avx2, from: *const [f32; 4], place: impl Fn(usize) -> u32) -> [Self; 4] {
         let mut records = [Self::zero(isa); 4];
         for k in 0..4 {
             // SAFETY: the token proves AVX2, and the caller vouches for the records.
             records[k] = Self(unsafe {
                 _mm256_loadu2_m128(
-                    record(from.cast_mut(), places[k + 4]).cast(),
-                    record(from.cast_mut(), places[k]).cast(),
+                    record(from.cast_mut(), place(k + 4)).cast(),
+                    record(from.cast_mut(), place(k)).cast(),
                 )
             });
         }

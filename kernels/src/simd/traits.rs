@@ -231,17 +231,21 @@ pub trait PairLanes: Coordinates {
     /// The inverse of [`fields`](Self::fields).
     fn records(fields: [Self; 4]) -> [Self; 4];
 
-    /// The records at the first `LANES` places.
+    /// The records at the `place` of each lane.
     ///
     /// # Safety
     ///
     /// They can be read.
     #[inline(always)]
-    unsafe fn load_records(isa: Self::Isa, from: *const [Self::Float; 4], places: &[u32]) -> [Self; 4] {
+    unsafe fn load_records(
+        isa: Self::Isa,
+        from: *const [Self::Float; 4],
+        place: impl Fn(usize) -> u32,
+    ) -> [Self; 4] {
         let mut records = [Self::zero(isa); 4];
         for k in 0..4 {
             // SAFETY: the caller vouches for the record.
-            let record = unsafe { &*record(from.cast_mut(), places[k * Self::LANES / 4]) };
+            let record = unsafe { &*record(from.cast_mut(), place(k * Self::LANES / 4)) };
             records[k] = Self::load(isa, &record[k * Self::LANES % 4..]);
         }
         records
