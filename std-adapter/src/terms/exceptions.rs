@@ -30,13 +30,29 @@ impl Exception {
         Self { own: [charge_product, c6, c12], ..Self::EXCLUDED }
     }
 
-    fn values(self) -> [(&'static str, f64, f64); 5] {
+    /// Each value with its greatest size, and with what an error calls it, also if its pair was named before.
+    fn values(self) -> [([&'static str; 2], f64, f64); 5] {
         [
-            ("the Coulomb scale of the pair", self.coulomb_scale, MAX_SCALE),
-            ("the Lennard-Jones scale of the pair", self.lennard_jones_scale, MAX_SCALE),
-            ("the charge product of the pair", self.own[0], MAX_CHARGE * MAX_CHARGE),
-            ("the C6 of the pair", self.own[1], MAX_C6),
-            ("the C12 of the pair", self.own[2], MAX_C12),
+            (
+                ["the Coulomb scale of the pair", "the Coulomb scale of a pair that was named before, now"],
+                self.coulomb_scale,
+                MAX_SCALE,
+            ),
+            (
+                [
+                    "the Lennard-Jones scale of the pair",
+                    "the Lennard-Jones scale of a pair that was named before, now",
+                ],
+                self.lennard_jones_scale,
+                MAX_SCALE,
+            ),
+            (
+                ["the charge product of the pair", "the charge product of a pair that was named before, now"],
+                self.own[0],
+                MAX_CHARGE * MAX_CHARGE,
+            ),
+            (["the C6 of the pair", "the C6 of a pair that was named before, now"], self.own[1], MAX_C6),
+            (["the C12 of the pair", "the C12 of a pair that was named before, now"], self.own[2], MAX_C12),
         ]
     }
 }
@@ -65,7 +81,7 @@ impl Exceptions {
     pub fn new(pairs: impl IntoIterator<Item = ([usize; 2], Exception)>) -> Result<Self, Error> {
         let given = allocation::collect(pairs)?;
         for (place, (_, exception)) in given.iter().enumerate() {
-            for (what, value, most) in exception.values() {
+            for ([what, _], value, most) in exception.values() {
                 Error::check_range(what, value, -most, most).map_err(|e| e.at(place))?;
             }
         }
@@ -75,8 +91,8 @@ impl Exceptions {
         for (place, &(pair, exception)) in given.iter().enumerate() {
             let Some(index) = exclusions.place_of(pair) else { continue };
             let earlier = *sorted[index].get_or_insert(exception);
-            for ((_, now, _), (_, before, _)) in exception.values().into_iter().zip(earlier.values()) {
-                let what = "a value of a pair that was named before, now";
+            for (([_, what], now, _), (_, before, _)) in exception.values().into_iter().zip(earlier.values())
+            {
                 Error::check_range(what, now, before, before).map_err(|e| e.at(place))?;
             }
         }

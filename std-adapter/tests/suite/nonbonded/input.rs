@@ -35,7 +35,7 @@ fn the_mixing_rules_give_their_means() {
 fn bad_exceptions_are_refused() {
     let own = |c6| Exception::own(0.0, c6, 1.0);
     assert_names(Exceptions::new([([0, 1], own(1.0)), ([0, 2], own(f64::INFINITY))]), &["C6", "inf", "1"]);
-    assert_names(Exceptions::new([([0, 1], own(1.0)), ([1, 0], own(1.5))]), &["named before", "1.5"]);
+    assert_names(Exceptions::new([([0, 1], own(1.0)), ([1, 0], own(1.5))]), &["C6", "named before", "1.5"]);
     assert_names(Exceptions::new([([0, 1], Exception::scaled(0.5, f64::NAN))]), &["Lennard-Jones scale"]);
     assert_eq!(
         Exceptions::new([([0, 1], own(1.0)), ([1, 0], own(1.0)), ([2, 2], own(3.0))]).unwrap().len(),
