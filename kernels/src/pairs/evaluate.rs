@@ -25,6 +25,9 @@ use super::types::{TypeTable, UNIT};
 use super::{BATCH, CHUNK};
 use crate::simd::{Aligned, PairLanes, Vector, stride, word_beside};
 
+/// Where the chunk of zeros lies among the forces of the powers.
+const NO_POWERS: u32 = (BATCH * CHUNK) as u32;
+
 /// The state of one task.
 pub(super) struct Evaluator<'a, T> {
     pub(super) step: &'a Step<'a, T>,
@@ -36,8 +39,8 @@ pub(super) struct Evaluator<'a, T> {
     pub(super) charges: Aligned<PerPair<T>>,
     pub(super) values: Values<T>,
     pub(super) powers: Powers<T>,
-    /// Which chunk of the powers belongs to each chunk of ordinary pairs.
-    powers_of: [u8; BATCH],
+    /// For each chunk of ordinary pairs, where its powers start. That is at most [`NO_POWERS`].
+    powers_of: [u32; BATCH],
 }
 
 impl<'a, T: Real + Pod> Evaluator<'a, T> {
@@ -51,7 +54,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             charges: Aligned([T::zero(); BATCH * CHUNK]),
             values: Values::new(),
             powers: Powers::new(),
-            powers_of: [BATCH as u8; BATCH],
+            powers_of: [NO_POWERS; BATCH],
         }
     }
 
@@ -111,7 +114,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         beyond[CHUNK..].fill(T::narrow(2.0));
         let (scale, mut least) = (V::constant(isa, self.step.square_scale), V::constant(isa, 1.0));
 
-        for (chunk, (&head, others)) in (0..BATCH).zip(rows.heads.iter().zip(rows.others)) {
+        for chunk in 0..rows.chunks() {
+            let (head, others) = (rows.heads[chunk], &rows.others[chunk]);
             // SAFETY: the caller vouches for the slots.
             let own = unsafe { &*sites.add(rows.base as usize).add(head as usize >> COUNT_BITS) };
             self.charges.0[chunk] = own[3];
@@ -127,6 +131,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 least = least.min(squares);
                 let place = chunk * CHUNK + lane;
                 squares.store(&mut self.values.squares[place..]);
+                squares.root().store(&mut self.values.distances[place..]);
                 for k in 0..4 {
                     pair[k].store(&mut self.pairs.0[k][place..]);
                 }
@@ -201,12 +206,14 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         debug_assert!(
             Batch::Rows(rows).slots::<T>().all(|slot| types[slot] / stride::<T>() < table.types as u32)
         );
-        for (chunk, &head) in (0..BATCH).zip(rows.heads) {
+        for chunk in 0..rows.chunks() {
+            let head = rows.heads[chunk];
             let kind = own_types[head as usize >> COUNT_BITS] / stride::<T>();
             let interacts = interacts[kind as usize] != 0;
             // A branch here would be mispredicted for every other atom.
             chosen[count % BATCH] = (chunk as u32, kind);
-            self.powers_of[chunk] = core::hint::select_unpredictable(interacts, count as u8, BATCH as u8);
+            self.powers_of[chunk] =
+                core::hint::select_unpredictable(interacts, (count * CHUNK) as u32, NO_POWERS);
             count += usize::from(interacts);
         }
         for (target, &(chunk, kind)) in (0..count).zip(&chosen) {
@@ -248,7 +255,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     unsafe fn add_energies(&mut self, rows: Rows<'_>) {
         for chunk in 0..rows.heads.len() {
             let Some(energies) =
-                self.powers.sums[1].as_chunks::<CHUNK>().0.get(usize::from(self.powers_of[chunk]))
+                self.powers.sums[1].as_chunks::<CHUNK>().0.get(self.powers_of[chunk] as usize / CHUNK)
             else {
                 continue;
             };
@@ -288,10 +295,14 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     ) {
         let (zero, results, weight) = (V::zero(isa), self.outputs.results, V::splat(isa, self.step.weight));
         let mut sums = [zero; 7];
-        for (chunk, (&head, others)) in (0..BATCH).zip(rows.heads.iter().zip(rows.others)) {
+        for chunk in 0..rows.chunks() {
+            let (head, others) = (rows.heads[chunk], &rows.others[chunk]);
             let own = rows.base as usize + (head as usize >> COUNT_BITS);
             let charge = V::splat(isa, self.charges.0[chunk]);
-            let powers = &self.powers.forces[usize::from(self.powers_of[chunk]).min(BATCH) * CHUNK..];
+            let start = self.powers_of[chunk] as usize;
+            debug_assert!(start <= NO_POWERS as usize);
+            // SAFETY: a whole chunk of forces follows the greatest start.
+            let powers = unsafe { self.powers.forces.get_unchecked(start..start + CHUNK) };
             let mut total = [zero; 4];
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let powers = POWERS.then_some([weight, V::load(isa, &powers[lane..])]);

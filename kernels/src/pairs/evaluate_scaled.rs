@@ -69,8 +69,9 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     #[inline(always)]
     fn fetch_parameters(&mut self, batch: Scaled<'_>) {
         let (step, Self { values, powers, report, .. }) = (self.step, self);
+        let shares = step.shares;
         for (share, &pair) in values.shares.iter_mut().zip(batch.pairs) {
-            *share = T::narrow(step.shares[pair as usize]);
+            *share = T::narrow(shares[pair as usize]);
         }
         let [c6, c12, ..] = &mut powers.coefficients;
         if let Some((nonbonded, _)) = &step.nonbonded

@@ -44,6 +44,8 @@ enum Power {
 #[repr(C, align(64))]
 pub(super) struct Values<T> {
     pub(super) squares: PerPair<T>,
+    /// Their roots, for ordinary pairs. Taking them while the pairs are measured uses a divider that is idle then.
+    pub(super) distances: PerPair<T>,
     /// The share of 1/rᵖ that each pair keeps, at any distance.
     pub(super) shares: PerPair<T>,
     /// The force over the distance.
@@ -78,7 +80,7 @@ impl<T: Real> Values<T> {
     #[inline(always)]
     pub(super) fn new() -> Self {
         let ones = [T::one(); BATCH * CHUNK];
-        Self { squares: ones, shares: ones, forces: ones, potentials: ones }
+        Self { squares: ones, distances: ones, shares: ones, forces: ones, potentials: ones }
     }
 
     /// Below this squared distance a polynomial is constant to rounding, and the eighth power of 1/r still fits the
@@ -93,6 +95,7 @@ impl<T: Real> Values<T> {
     #[inline(always)]
     pub(super) fn soften(&mut self, pair: usize) {
         self.shares[pair] = T::zero();
+        self.distances[pair] = T::one();
         if self.squares[pair] < Self::softened_square() {
             self.squares[pair] = Self::softened_square();
         }
@@ -146,7 +149,8 @@ impl<T: Real> PairFunction<T> {
         if self.power == Power::Sixth && size_of::<T>() == size_of::<f32>() { 1e-3 } else { 0.0 }
     }
 
-    /// Fills in the forces of the first `count` pairs, and perhaps their potentials. Shares count only if `SCALED`.
+    /// Fills in the forces of the first `count` pairs, and perhaps their potentials. Shares count only if `SCALED`,
+    /// and distances only if not.
     #[inline(always)]
     pub(super) fn apply<V: Vector<Float = T>, const SCALED: bool, const POTENTIALS: bool>(
         &self,
@@ -166,7 +170,10 @@ impl<T: Real> PairFunction<T> {
             }
             for k in 0..ABREAST {
                 if self.power == Power::First {
-                    bare[k] = squares[k].inverse_root(isa);
+                    bare[k] = match SCALED {
+                        true => squares[k].inverse_root(isa),
+                        false => V::load(isa, &values.distances[place(k)..]).inverse(isa),
+                    };
                     bare_force[k] = bare[k] * bare[k] * bare[k];
                 } else {
                     let inverse = squares[k].inverse(isa);
@@ -200,7 +207,8 @@ impl<T: Real> PairFunction<T> {
 /// The first pair of each group of [`ABREAST`] vectors that holds some of the first `count` pairs.
 #[inline(always)]
 pub(super) fn groups<V: Vector>(count: usize) -> impl Iterator<Item = usize> {
-    (0..count.min(BATCH * CHUNK).div_ceil(ABREAST * V::LANES)).map(|group| group * ABREAST * V::LANES)
+    // The remainder changes nothing, but shows the compiler that no place is out of bounds.
+    (0..count.div_ceil(ABREAST * V::LANES)).map(|group| group * ABREAST * V::LANES % (BATCH * CHUNK))
 }
 
 #[inline(always)]

@@ -52,6 +52,12 @@ pub(super) struct Scaled<'a> {
 }
 
 impl Rows<'_> {
+    /// The number of chunks, in a form that spares a loop over them its bounds checks.
+    #[inline(always)]
+    pub(super) fn chunks(&self) -> usize {
+        self.heads.len().min(self.others.len()).min(BATCH)
+    }
+
     #[inline(always)]
     pub(super) fn slots_of<T>(&self, pair: usize) -> [usize; 2] {
         let (head, other) = (self.heads[pair / CHUNK], self.others.as_flattened()[pair]);

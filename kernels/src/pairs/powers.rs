@@ -177,5 +177,5 @@ impl<T: Real> Powers<T> {
 fn bare<V: Vector>(isa: V::Isa, square: V, c6: V, c12: V) -> (V, V) {
     let inverse = square.inverse(isa);
     let sixth = inverse * inverse * inverse;
-    (sixth, (V::constant(isa, 6.0) * inverse * sixth) * (c12 * (sixth + sixth) - c6))
+    (sixth, (V::constant(isa, -6.0) * inverse * sixth) * (V::constant(isa, -2.0) * sixth).mul_add(c12, c6))
 }

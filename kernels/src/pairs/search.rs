@@ -19,7 +19,7 @@ use super::order::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
 use super::reach::{Neighbour, Reach};
 use super::scaled::Partners;
 use super::{BATCH, CHUNK, MARGIN};
-use crate::simd::{Aligned, SearchLanes};
+use crate::simd::{Aligned, SearchLanes, prefetch};
 
 /// The room for chunks that wait for the sink: a batch that is not yet full, one atom's pairs with all candidates,
 /// and a margin for stores that run past them.
@@ -58,12 +58,15 @@ struct PendingScaled {
 }
 
 impl PendingScaled {
+    /// Returns how many are pending now.
     #[inline(always)]
-    fn push(&mut self, pair: u32, [first, other]: [u32; 2]) {
-        self.pairs[self.count] = pair;
-        self.places[0].as_flattened_mut()[self.count] = first;
-        self.places[1].as_flattened_mut()[self.count] = other;
-        self.count += 1;
+    fn push(&mut self, pair: u32, [first, other]: [u32; 2]) -> usize {
+        let place = self.count;
+        self.pairs[place] = pair;
+        self.places[0].as_flattened_mut()[place] = first;
+        self.places[1].as_flattened_mut()[place] = other;
+        self.count = place + 1;
+        self.count
     }
 
     fn hand_over(&mut self, image: [i32; 3], sink: &mut dyn FnMut(Batch<'_>)) {
@@ -240,37 +243,45 @@ impl<'a> Search<'a> {
         let mut lists = [&[][..]; GROUP];
         for (list, &key) in lists.iter_mut().zip(&self.sorted.keys[group.slots.clone()]) {
             *list = partners.of(order::index(key));
+            prefetch(list.as_ptr());
+            prefetch(list.as_ptr_range().end);
         }
-        let mut member = 0;
-        while member < group.slots.len() {
-            let mut count = 0;
-            while member < group.slots.len() && count < WANTED {
-                let span = self.candidates.span(group, member);
-                let (now, later) = lists[member].split_at(lists[member].len().min(WANTED - count));
-                for &[partner, pair] in now {
-                    // Half of the pairs belong to the other atom, so a branch would be mispredicted.
-                    let other = partners.slots[partner as usize];
-                    self.wanted[count % WANTED] = [member as u32, other, pair];
-                    count += usize::from((span.start <= other) & (other < span.end));
+        let (slots, mut count) = (partners.slots, 0);
+        for (member, list) in lists.into_iter().enumerate().take(group.slots.len()) {
+            let span = self.candidates.span(group, member);
+            for &[partner, pair] in list {
+                // Half of the pairs belong to the other atom, so a branch would be mispredicted.
+                let other = slots[partner as usize];
+                self.wanted[count % WANTED] = [member as u32, other, pair];
+                count += usize::from(other.wrapping_sub(span.start) < span.end.wrapping_sub(span.start));
+                if count == WANTED {
+                    self.take_wanted::<V>(isa, partners, group, core::mem::take(&mut count));
                 }
-                lists[member] = later;
-                member += usize::from(later.is_empty());
             }
-            for place in 0..count {
-                let [member, other, pair] = self.wanted[place];
-                let (member, slot) = (member as usize % GROUP, group.slots.start + member as usize);
-                if let Some((candidate, square)) = self.candidates.find::<V>(isa, group, member, other)
-                    && let Some(square) =
-                        partners.if_nearest(self.sorted, group, [slot, other as usize], square)
-                {
-                    self.candidates.bar(member, candidate);
-                    if square > self.longest_skipped {
-                        self.longest_skipped = square;
-                    }
-                    self.scaled.push(pair, [self.stride * slot as u32, self.stride * other]);
-                    if self.scaled.count == BATCH * CHUNK {
-                        self.scaled.hand_over(self.image, self.sink);
-                    }
+        }
+        self.take_wanted::<V>(isa, partners, group, count);
+    }
+
+    /// Does that for so many wanted pairs, if they are among the candidates.
+    #[inline(always)]
+    fn take_wanted<V: SearchLanes>(
+        &mut self,
+        isa: V::Isa,
+        partners: &Partners<'_>,
+        group: &Group,
+        count: usize,
+    ) {
+        for &[member, other, pair] in &self.wanted[..count] {
+            let (member, slot) = (member as usize % GROUP, group.slots.start + member as usize);
+            if let Some((candidate, square)) = self.candidates.find::<V>(isa, group, member, other)
+                && let Some(square) = partners.if_nearest(self.sorted, group, [slot, other as usize], square)
+            {
+                self.candidates.bar(member, candidate);
+                if square > self.longest_skipped {
+                    self.longest_skipped = square;
+                }
+                if self.scaled.push(pair, [self.stride * slot as u32, self.stride * other]) == BATCH * CHUNK {
+                    self.scaled.hand_over(self.image, self.sink);
                 }
             }
         }

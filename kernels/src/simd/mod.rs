@@ -48,6 +48,16 @@ pub(crate) fn low_bits<T: Real>(rounded: T) -> usize {
     })
 }
 
+/// Asks for the cache line of an address, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults.
+    unsafe {
+        core::arch::x86_64::_mm_prefetch::<{ core::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 /// Starts on a cache line. A vector store that straddles two lines costs several times as much.
 #[repr(align(64))]
 pub(crate) struct Aligned<T>(pub(crate) T);

@@ -16,8 +16,10 @@ pub(crate) const fn stride<T>() -> u32 {
 #[inline(always)]
 pub(crate) unsafe fn word_beside<T>(words: &[u32], place: u32) -> u32 {
     debug_assert!(place.is_multiple_of(stride::<T>()) && ((place / stride::<T>()) as usize) < words.len());
-    // SAFETY: the caller vouches for it.
-    unsafe { *words.as_ptr().byte_add(place as usize * (size_of::<u32>() / stride::<T>() as usize)) }
+    let offset = place as usize * (size_of::<u32>() / stride::<T>() as usize);
+    // Otherwise the compiler gathers eight words into a vector and takes them out again, which takes twice as long.
+    // SAFETY: the caller vouches for the place.
+    unsafe { words.as_ptr().byte_add(offset).read_volatile() }
 }
 
 /// # Safety
