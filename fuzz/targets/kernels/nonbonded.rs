@@ -10,7 +10,7 @@ pub struct Parameters<T> {
     function: Function<T>,
     coulomb_constant: f64,
     types: Vec<u32>,
-    own: Vec<[f64; 3]>,
+    own: Vec<[f64; 4]>,
 }
 
 impl<T: Precision> Parameters<T> {
@@ -43,7 +43,7 @@ impl<T: Precision> Parameters<T> {
             *last = input.count(0..=kinds - 1).min(u32::MAX as usize) as u32;
         }
         let length = if input.flag() { input.length(scaled_pairs) } else { 0 };
-        let sizes = units.map(|unit| unit * input.number(-1.0..=1.0));
+        let sizes = [units[0], units[1], units[2], 1.0].map(|unit| unit * input.number(-1.0..=1.0));
         let own = (0..length).map(|_| sizes.map(|size| size * input.noise().max(0.0))).collect();
         let coulomb_constant = input.number(0.0..=2.0);
         Some(Self { function: input.accepted(function)?, coulomb_constant, types, own })

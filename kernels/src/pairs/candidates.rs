@@ -30,8 +30,7 @@ pub(super) struct Group {
     pub(super) leads: bool,
     /// The origin as wrapping integers.
     steps: [f32; 3],
-    /// The members' offsets, and the corners of the box around them.
-    offsets: [[f32; GROUP]; 3],
+    /// The corners of the box around the members.
     corners: [[f32; 3]; 2],
     /// |c − o|² < 1 takes three multiply-adds as |c|² − 2 c·o < 1 − |o|². These are each member's −2o, and that limit.
     weights: [[f32; GROUP]; 4],
@@ -62,7 +61,7 @@ impl Group {
                 weights[3][member] -= offsets[k][member] * offsets[k][member];
             }
         }
-        Self { slots, origin, leads: false, steps, offsets, corners, weights }
+        Self { slots, origin, leads: false, steps, corners, weights }
     }
 }
 
@@ -76,8 +75,8 @@ pub(super) struct Candidates {
     first_slots: [u32; BLOCKS],
     taken: [(u16, u16); BLOCKS],
     blocks: usize,
-    /// For each member, a bit for each candidate that it must not pair with.
-    barred: [[u16; GROUP]; BLOCKS],
+    /// For each member, a bit for each candidate that it pairs with.
+    chosen: [[u16; BLOCKS]; GROUP],
 }
 
 impl Candidates {
@@ -89,7 +88,7 @@ impl Candidates {
             first_slots: [u32::MAX; BLOCKS],
             taken: [(0, 0); BLOCKS],
             blocks: 0,
-            barred: [[0; GROUP]; BLOCKS],
+            chosen: [[0; BLOCKS]; GROUP],
         }
     }
 
@@ -145,16 +144,30 @@ impl Candidates {
         (self.count, self.blocks) = (count, blocks);
     }
 
-    /// Makes the candidates ready for the members of the group.
+    /// Tests each candidate against each member.
     #[inline(always)]
-    pub(super) fn close(&mut self, group: &Group) {
+    pub(super) fn test<V: SearchLanes>(&mut self, isa: V::Isa, group: &Group) {
         // What fills the last block is infinitely far away.
         self.fields.0[3][self.count..][..BLOCK].fill(f32::INFINITY);
-        for barred in &mut self.barred[..self.count.div_ceil(BLOCK)] {
-            *barred = [0; GROUP];
+        for block in 0..self.count.div_ceil(BLOCK).min(BLOCKS) {
+            for member in 0..group.slots.len().min(GROUP) {
+                let mut chosen = 0;
+                for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
+                    let place = block * BLOCK + lane;
+                    let mut square = V::load(isa, &self.fields.0[3][place..]);
+                    for k in 0..3 {
+                        let weight = V::splat(isa, group.weights[k][member]);
+                        square = weight.mul_add(V::load(isa, &self.fields.0[k][place..]), square);
+                    }
+                    chosen |= square.lanes_below(V::splat(isa, group.weights[3][member])) << lane;
+                }
+                self.chosen[member][block] = chosen as u16;
+            }
         }
         if group.leads {
-            self.barred[0] = core::array::from_fn(|member| u16::MAX >> (BLOCK - 1 - member));
+            for (member, chosen) in self.chosen.iter_mut().enumerate() {
+                chosen[0] &= (u16::MAX - 1) << member;
+            }
         }
     }
 
@@ -165,16 +178,9 @@ impl Candidates {
         start..self.first_slots[self.blocks - 1] + BLOCK as u32
     }
 
-    /// Which candidate the atom in a slot of the [`span`](Self::span) is, if it is one and in range of the member.
-    /// With it comes the squared distance.
+    /// Which candidate the atom in a slot of the [`span`](Self::span) is, if it is one that the member pairs with.
     #[inline(always)]
-    pub(super) fn find<V: SearchLanes>(
-        &self,
-        isa: V::Isa,
-        group: &Group,
-        member: usize,
-        slot: u32,
-    ) -> Option<(usize, f32)> {
+    pub(super) fn find<V: SearchLanes>(&self, isa: V::Isa, member: usize, slot: u32) -> Option<usize> {
         let (mut earlier, limit) = (0, V::splat(isa, f32::from_bits(slot + 1)));
         for first_slots in bytemuck::cast_slice(&self.first_slots)
             .chunks_exact(V::LANES)
@@ -185,44 +191,24 @@ impl Candidates {
         let ((taken, before), lane) =
             (self.taken[earlier - 1], (slot - self.first_slots[earlier - 1]).min(31));
         let candidate = usize::from(before) + (u32::from(taken) & !(u32::MAX << lane)).count_ones() as usize;
-        let mut square = 0.0;
-        for k in 0..3 {
-            let apart = self.fields.0[k][candidate] - group.offsets[k][member];
-            square += apart * apart;
-        }
-        // The wider margin takes in every pair that `select` could.
-        (u32::from(taken) >> lane & 1 != 0 && square < (LIMIT + MARGIN) as f32).then_some((candidate, square))
+        let chosen = self.chosen[member][(candidate / BLOCK).min(BLOCKS - 1)] >> (candidate % BLOCK);
+        (u32::from(taken) >> lane & u32::from(chosen) & 1 != 0).then_some(candidate)
     }
 
     /// Keeps a candidate out of a member's row.
     #[inline(always)]
     pub(super) fn bar(&mut self, member: usize, candidate: usize) {
-        self.barred[candidate / BLOCK][member] |= 1 << (candidate % BLOCK);
+        self.chosen[member][candidate / BLOCK] &= !(1 << (candidate % BLOCK));
     }
 
-    /// Writes the places of the candidates in range of a member to the row, and returns how many they are.
+    /// Writes the places of the candidates that a member pairs with to the row, and returns how many they are.
     #[inline(always)]
-    pub(super) fn select<V: SearchLanes>(
-        &self,
-        isa: V::Isa,
-        group: &Group,
-        member: usize,
-        row: &mut [u32],
-    ) -> usize {
-        let row: &mut [f32] = bytemuck::cast_slice_mut(&mut row[..CANDIDATES]);
-        let (mut weights, mut count) = ([V::zero(isa); 4], 0);
-        for k in 0..4 {
-            weights[k] = V::splat(isa, group.weights[k][member % GROUP]);
-        }
+    pub(super) fn select<V: SearchLanes>(&self, isa: V::Isa, member: usize, row: &mut [u32]) -> usize {
+        let (row, mut count): (&mut [f32], _) = (bytemuck::cast_slice_mut(&mut row[..CANDIDATES]), 0);
         for block in 0..self.count.div_ceil(BLOCK).min(BLOCKS) {
-            let allowed = !u32::from(self.barred[block][member % GROUP]);
             for lane in (0..BLOCK / V::LANES).map(|vector| vector * V::LANES) {
+                let chosen = u32::from(self.chosen[member % GROUP][block]) >> lane & !(u32::MAX << V::LANES);
                 let place = block * BLOCK + lane;
-                let mut square = V::load(isa, &self.fields.0[3][place..]);
-                for k in 0..3 {
-                    square = weights[k].mul_add(V::load(isa, &self.fields.0[k][place..]), square);
-                }
-                let chosen = square.lanes_below(weights[3]) & allowed >> lane;
                 debug_assert!(count <= place);
                 // SAFETY: no more were chosen than tested, and the row has room for all candidates.
                 let rest = unsafe { row.get_unchecked_mut(count..count + V::LANES) };

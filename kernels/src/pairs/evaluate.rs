@@ -2,10 +2,10 @@
 //!
 //! ```text
 //! for each pair (i, j):
-//!     d = position[i] − position[j] − image
+//!     d = position[j] + image − position[i]
 //!     f = (charge[i] × charge[j] × force(|d|²) + lennard_jones(type[i], type[j], |d|²)) × d
-//!     result[i] += f
-//!     result[j] −= f
+//!     result[j] += f
+//!     result[i] −= f
 //! ```
 //!
 //! Measuring the separations, evaluating the functions and adding the forces are separate loops over the batch. In a
@@ -124,7 +124,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 // SAFETY: as above.
                 let mut pair = V::fields(unsafe { V::load_records(isa, sites, |k| others[lane + k]) });
                 for k in 0..3 {
-                    pair[k] = V::splat(isa, own[k]).coordinates_less(shift[k]).separation(pair[k]);
+                    pair[k] = pair[k].separation(V::splat(isa, own[k]).coordinates_less(shift[k]));
                 }
                 let squares =
                     square([pair[0], pair[1], pair[2]]).mul_add(scale, V::load(isa, &beyond[lane..]));
@@ -309,20 +309,20 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 let [records, own_records] =
                     self.records::<V, SUMS>(isa, chunk * CHUNK + lane, charge, powers, &mut sums);
                 // SAFETY: the caller vouches for the slots.
-                unsafe { V::subtract_records(isa, records, results, &others[lane..]) };
+                unsafe { V::add_records(isa, records, results, &others[lane..]) };
                 for k in 0..4 {
                     total[k] = if lane == 0 { own_records[k] } else { total[k] + own_records[k] };
                 }
             }
             // SAFETY: as above.
-            V::add_records(isa, total, unsafe { &mut *results.add(own) });
+            V::subtract_sum(isa, total, unsafe { &mut *results.add(own) });
         }
         if SUMS {
             self.add_sums(sums);
         }
     }
 
-    /// For one vector of pairs, the records to subtract from the second atoms' results, and to add to the first's.
+    /// For one vector of pairs, the records to add to the second atoms' results, and to subtract from the first's.
     /// With the force of the `powers` comes, before it, the weight of the pair function's.
     #[inline(always)]
     pub(super) fn records<V: PairLanes<Float = T>, const SUMS: bool>(
@@ -348,8 +348,8 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         let mut own_terms = terms;
         if SUMS {
             let potential = V::load(isa, &self.values.potentials[place..]);
-            (terms[3], own_terms[3]) = (V::zero(isa) - charge * potential, pair[3] * potential);
-            sums[0] = charge.mul_add(own_terms[3], sums[0]);
+            (terms[3], own_terms[3]) = (charge * potential, V::zero(isa) - pair[3] * potential);
+            sums[0] = pair[3].mul_add(terms[3], sums[0]);
             for (sum, [a, b]) in sums[1..].iter_mut().zip(Report::VIRIAL_ELEMENTS) {
                 *sum = terms[a].mul_add(pair[b], *sum);
             }

@@ -22,7 +22,7 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     /// As for [`add_rows`](Self::add_rows).
     #[inline(always)]
     pub(super) unsafe fn add_scaled<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Scaled<'_>) {
-        let (step, narrow, chunks) = (self.step, V::narrow_isa(isa), batch.pairs.len().div_ceil(CHUNK));
+        let (step, narrow, chunks) = (self.step, V::narrow_isa(isa), batch.labels.len().div_ceil(CHUNK));
         assert!(chunks <= BATCH && batch.firsts.len() == chunks && batch.others.len() == chunks);
         let count = chunks * CHUNK;
         // SAFETY: the caller vouches for the slots and the types.
@@ -46,7 +46,7 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                     self.take_carried_beyond_range(nonbonded, batch);
                 }
             }
-            for pair in batch.pairs.len()..count {
+            for pair in batch.labels.len()..count {
                 (self.charges.0[pair], self.pairs.0[3][pair]) = (T::zero(), T::zero());
                 self.powers.forces[pair] = T::zero();
                 self.powers.sums.iter_mut().for_each(|sums| sums[pair] = T::zero());
@@ -70,21 +70,22 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     fn fetch_parameters(&mut self, batch: Scaled<'_>) {
         let (step, Self { values, powers, report, .. }) = (self.step, self);
         let shares = step.shares;
-        for (share, &pair) in values.shares.iter_mut().zip(batch.pairs) {
-            *share = T::narrow(shares[pair as usize]);
+        for (share, &kind) in values.shares.iter_mut().zip(batch.labels) {
+            *share = T::narrow(shares[kind as usize]);
         }
-        let [c6, c12, ..] = &mut powers.coefficients;
+        let [c6, c12, scales, _] = &mut powers.coefficients;
         if let Some((nonbonded, _)) = &step.nonbonded
-            && !nonbonded.fetch_own(batch.pairs, [&mut powers.products, c6, c12])
+            && !nonbonded.fetch_own(batch.labels, [&mut powers.products, c6, c12, scales])
         {
             report.refused_own = 1;
         }
-        for place in batch.pairs.len()..batch.pairs.len().next_multiple_of(CHUNK) {
-            [values.shares[place], powers.products[place], c6[place], c12[place]] = [T::zero(); 4];
+        for place in batch.labels.len()..batch.labels.len().next_multiple_of(CHUNK) {
+            [values.shares[place], powers.products[place], c6[place], c12[place], scales[place]] =
+                [T::zero(); 5];
         }
     }
 
-    /// Fetches m and F(range) from the table.
+    /// Adds each pair's scale of the table's C₆ and C₁₂ to its own, and replaces that scale with m and F(range).
     ///
     /// # Safety
     ///
@@ -109,8 +110,12 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                         row + word_beside::<T>(types, others[lane + k])
                     })
                 });
-                for k in 2..4 {
-                    fields[k].store(&mut self.powers.coefficients[k][chunk * CHUNK + lane..]);
+                let (coefficients, place) = (&mut self.powers.coefficients, chunk * CHUNK + lane);
+                let scale = V::load(isa, &coefficients[2][place..]);
+                for k in 0..2 {
+                    let own = &mut coefficients[k][place..];
+                    scale.mul_add(fields[k], V::load(isa, own)).store(own);
+                    fields[k + 2].store(&mut coefficients[k + 2][place..]);
                 }
             }
         }
@@ -138,7 +143,7 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                 };
                 let (own, mut pair, place) = (V::fields(own), V::fields(other), chunk * CHUNK + lane);
                 for k in 0..3 {
-                    pair[k] = own[k].coordinates_less(shift[k]).separation(pair[k]);
+                    pair[k] = pair[k].separation(own[k].coordinates_less(shift[k]));
                 }
                 own[3].store(&mut self.charges.0[place..]);
                 for k in 0..4 {
@@ -185,9 +190,9 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     /// Beyond the range the mesh carries the whole Lennard-Jones function, with its switch. Few pairs get there.
     #[cold]
     fn take_carried_beyond_range(&mut self, nonbonded: &Nonbonded<'_, T>, batch: Scaled<'_>) {
-        for pair in (0..batch.pairs.len()).filter(|&pair| self.powers.squares[pair] >= T::one()) {
+        for pair in (0..batch.labels.len()).filter(|&pair| self.powers.squares[pair] >= T::one()) {
             let types = batch.slots_of::<T>(pair).map(|slot| self.step.types[slot]);
-            let (force, sums) = nonbonded.beyond_range(self.powers.squares[pair].widen(), types, [0.0; 3]);
+            let (force, sums) = nonbonded.beyond_range(self.powers.squares[pair].widen(), types, [0.0; 4]);
             self.powers.forces[pair] += T::narrow(force);
             if self.step.with_sums {
                 (1..3).for_each(|k| self.powers.sums[k][pair] += T::narrow(sums[k]));
@@ -200,7 +205,7 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     /// As for [`add_rows`](Self::add_rows).
     #[inline(never)]
     unsafe fn add_scaled_energies(&mut self, batch: Scaled<'_>) {
-        for pair in 0..batch.pairs.len() {
+        for pair in 0..batch.labels.len() {
             for slot in batch.slots_of::<T>(pair) {
                 // SAFETY: the caller vouches for the slots.
                 let energies = unsafe { &mut *self.outputs.energies.add(slot) };
@@ -232,8 +237,8 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                 }
                 // SAFETY: the caller vouches for the slots.
                 unsafe {
-                    V::subtract_records(isa, records, results, &others[lane..]);
-                    V::subtract_records(isa, own_records, results, &firsts[lane..]);
+                    V::add_records(isa, records, results, &others[lane..]);
+                    V::add_records(isa, own_records, results, &firsts[lane..]);
                 }
             }
         }

@@ -44,8 +44,8 @@ pub(super) struct Rows<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Scaled<'a> {
     pub(super) image: [i32; 3],
-    /// The number of each pair in the caller's list.
-    pub(super) pairs: &'a [u32],
+    /// The search labels each pair with its place in the caller's list. Its task replaces that with the pair's kind.
+    pub(super) labels: &'a [u32],
     /// The places of both atoms' records. The last pair is repeated to fill its chunk.
     pub(super) firsts: &'a [[u32; CHUNK]],
     pub(super) others: &'a [[u32; CHUNK]],
@@ -117,7 +117,7 @@ impl<'a> Pool<'a> {
             let (words, places) = unsafe { self.words.part(first..end) }.split_at(count);
             let (others, firsts) = places.as_chunks().0.split_at(chunks);
             Some(match base {
-                SCALED => Batch::Scaled(Scaled { image, pairs: words, firsts, others }),
+                SCALED => Batch::Scaled(Scaled { image, labels: words, firsts, others }),
                 _ => Batch::Rows(Rows { image, base, heads: words, others }),
             })
         })
@@ -145,8 +145,8 @@ impl<'a> Recorder<'a> {
             Batch::Rows(Rows { image, base, heads, others }) => {
                 (image, base, [heads, others.as_flattened(), &[]])
             }
-            Batch::Scaled(Scaled { image, pairs, firsts, others }) => {
-                (image, SCALED, [pairs, others.as_flattened(), firsts.as_flattened()])
+            Batch::Scaled(Scaled { image, labels, firsts, others }) => {
+                (image, SCALED, [labels, others.as_flattened(), firsts.as_flattened()])
             }
         };
         let length = HEADER + parts[0].len() + parts[1].len() + parts[2].len();

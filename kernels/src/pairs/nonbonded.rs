@@ -24,9 +24,9 @@ pub struct NonbondedTerms<'a, R, T, S> {
     pub types: &'a [u32],
     /// It has the range of the Coulomb function.
     pub lennard_jones: &'a LennardJonesFunction<T, S>,
-    /// The charge product, C₆ and C₁₂ that each scaled pair has for itself, in the order of the
-    /// [`ScaledPairs`](super::ScaledPairs). If it is empty, all are zero.
-    pub own: &'a [[f64; 3]],
+    /// For each kind of the [`ScaledPairs`](super::ScaledPairs): the charge product, C₆ and C₁₂ that such a pair has for
+    /// itself, and the scale with which the table's C₆ and C₁₂ add to those. If it is empty, all are zero.
+    pub own: &'a [[f64; 4]],
     /// Whether to find each atom's energies, and with them the sums.
     pub by_atom: bool,
 }
@@ -37,7 +37,7 @@ pub(super) struct Terms<'a, T> {
     pub(super) coulomb_constant: f64,
     pub(super) types: &'a [u32],
     pub(super) table: Table<'a, T>,
-    pub(super) own: &'a [[f64; 3]],
+    pub(super) own: &'a [[f64; 4]],
     pub(super) by_atom: bool,
 }
 
@@ -45,7 +45,7 @@ pub(super) struct Terms<'a, T> {
 #[derive(Clone, Copy)]
 pub(super) struct Nonbonded<'a, T> {
     pub(super) table: Table<'a, T>,
-    pub(super) own: &'a [[f64; 3]],
+    pub(super) own: &'a [[f64; 4]],
     pub(super) by_atom: bool,
     /// The unit of energy, in the caller's units. Like the square of a site's charge, it has a factor that cancels
     /// the size of a separation.
@@ -53,16 +53,16 @@ pub(super) struct Nonbonded<'a, T> {
     /// The table's unit in that unit.
     pub(super) weight: f64,
     /// These turn own parameters into that unit and units of the range, if they are no larger than the limits.
-    own_factors: [f64; 3],
-    own_limits: [f64; 3],
+    own_factors: [f64; 4],
+    own_limits: [f64; 4],
 }
 
 impl<'a, T: Real> Terms<'a, T> {
-    /// The checks that take no time, for so many atoms and scaled pairs, and a Coulomb function of this range.
-    pub(super) fn check(&self, count: usize, scaled_pairs: usize, range: f64) -> Result<(), Error> {
+    /// The checks that take no time, for so many atoms and kinds of scaled pairs, and a Coulomb function of this range.
+    pub(super) fn check(&self, count: usize, kinds: usize, range: f64) -> Result<(), Error> {
         Error::check_length("the types", count, self.types.len())?;
         if !self.own.is_empty() {
-            Error::check_length("the own parameters", scaled_pairs, self.own.len())?;
+            Error::check_length("the own parameters", kinds, self.own.len())?;
         }
         Error::check_range("the Coulomb constant", self.coulomb_constant, -1e50, 1e50)?;
         Error::check_range("the range of the Lennard-Jones function", self.table.shape.range, range, range)?;
@@ -76,9 +76,12 @@ impl<'a, T: Real> Terms<'a, T> {
     /// The largest energy that an own parameter has at the range.
     pub(super) fn largest_own_energy(&self) -> Result<f64, Error> {
         let (factors, mut largest) = (self.own_energies(), 0.0);
-        for (pair, own) in self.own.iter().enumerate() {
-            for (k, what) in ["the own charge product", "the own C6", "the own C12"].into_iter().enumerate() {
-                largest = energy_of(what, own[k], factors[k]).map_err(|e| e.at(pair))?.abs().max(largest);
+        for (kind, own) in self.own.iter().enumerate() {
+            for (k, what) in ["the own charge product", "the own C6", "the own C12", "the own scale"]
+                .into_iter()
+                .enumerate()
+            {
+                largest = energy_of(what, own[k], factors[k]).map_err(|e| e.at(kind))?.abs().max(largest);
             }
         }
         Ok(largest)
@@ -90,18 +93,18 @@ impl<'a, T: Real> Terms<'a, T> {
         let coulomb = (energies[0] * charge * charge).abs();
         let most = HEADROOM * coulomb.max(table.shape.energy).max(own_energy).max(ENERGIES[0]);
         let unit = most / (UNIT * UNIT);
-        let (mut own_factors, mut own_limits) = ([0.0; 3], [0.0; 3]);
-        for k in 0..3 {
+        let (mut own_factors, mut own_limits) = ([0.0; 4], [0.0; 4]);
+        for k in 0..4 {
             (own_factors[k], own_limits[k]) = (energies[k] / unit, most / energies[k].abs().max(1e-180));
         }
         Nonbonded { table, own, by_atom, unit, weight: table.shape.energy / unit, own_factors, own_limits }
     }
 
     /// The energy at the range of each own parameter, if it is 1.
-    fn own_energies(&self) -> [f64; 3] {
+    fn own_energies(&self) -> [f64; 4] {
         let inverse = self.table.shape.range.recip();
         let sixth = (inverse * inverse * inverse) * (inverse * inverse * inverse);
-        [self.coulomb_constant * inverse, sixth, sixth * sixth]
+        [self.coulomb_constant * inverse, sixth, sixth * sixth, self.table.shape.energy]
     }
 }
 
@@ -111,26 +114,27 @@ impl<T: Real> Nonbonded<'_, T> {
         T::narrow(if size_of::<T>() == size_of::<f32>() { 1.0 / 65536.0 } else { 1e-36 })
     }
 
-    /// Copies the own parameters of up to `N` scaled pairs, in the units of the call. It says whether all of them fit.
+    /// Copies the own parameters of up to `N` kinds, in the units of the call. It says whether all of them fit.
     /// One that is too large or not finite becomes zero.
     #[inline(always)]
     pub(super) fn fetch_own<U: Real, const N: usize>(
         &self,
-        pairs: &[u32],
-        mut targets: [&mut [U; N]; 3],
+        kinds: &[u32],
+        mut targets: [&mut [U; N]; 4],
     ) -> bool {
         /// So many are fetched before they are converted, which is then done on vectors.
         const RUN: usize = 32;
         if self.own.is_empty() {
-            targets.iter_mut().for_each(|target| target[..pairs.len()].fill(U::zero()));
+            targets.iter_mut().for_each(|target| target[..kinds.len()].fill(U::zero()));
             return true;
         }
-        let (mut given, mut misfits) = ([[0.0; RUN]; 3], 0);
-        for (run, pairs) in pairs.chunks(RUN).enumerate() {
-            for (place, &pair) in (0..RUN).zip(pairs) {
-                [given[0][place], given[1][place], given[2][place]] = self.own[pair as usize];
+        let (mut given, mut misfits) = ([[0.0; RUN]; 4], 0);
+        for (run, kinds) in kinds.chunks(RUN).enumerate() {
+            for (place, &kind) in (0..RUN).zip(kinds) {
+                [given[0][place], given[1][place], given[2][place], given[3][place]] =
+                    self.own[kind as usize];
             }
-            for k in 0..3 {
+            for k in 0..4 {
                 let (factor, limit) = (self.own_factors[k], self.own_limits[k]);
                 for (target, &own) in targets[k][run * RUN..].iter_mut().zip(&given[k]) {
                     let fits = own.abs() <= limit;
@@ -156,11 +160,15 @@ impl<T: Real> Nonbonded<'_, T> {
     ///
     /// The results are the force over the distance, and then the own Coulomb energy, the Lennard-Jones energy and
     /// the trace of the latter's virial.
-    pub(super) fn beyond_range(&self, square: f64, types: [u32; 2], own: [f64; 3]) -> (f64, [f64; 3]) {
+    pub(super) fn beyond_range(&self, square: f64, types: [u32; 2], own: [f64; 4]) -> (f64, [f64; 3]) {
         let ([c6, c12, ..], r) = (self.record(types), libm::sqrt(square.max(1.0)));
         let truncation = self.table.shape.truncation;
         let carried = truncation.lennard_jones(self.weight * c6.widen(), self.weight * c12.widen(), r);
-        let kept = kaiser_pme_core::Truncation::NONE.lennard_jones(own[1], own[2], r);
+        let kept = kaiser_pme_core::Truncation::NONE.lennard_jones(
+            own[1] + own[3] * c6.widen(),
+            own[2] + own[3] * c12.widen(),
+            r,
+        );
         let (coulomb, force) = (own[0] / r, kept.1 - carried.1);
         (force + coulomb / (r * r), [coulomb, kept.0 - carried.0, force * r * r])
     }

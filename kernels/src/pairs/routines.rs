@@ -6,14 +6,15 @@ use bytemuck::Pod;
 use kaiser_pme_core::Real;
 
 use super::evaluate::Evaluator;
-use super::list::{Batch, NOT_KEPT, Pool, Recorder};
+use super::list::{Batch, NOT_KEPT, Pool, Recorder, Scaled};
 use super::order::Sorted;
-use super::scaled::Partners;
+use super::scaled::{LISTED, Partners};
 use super::search::Search;
 use super::sites::Fill;
 use super::sort::SortRoutines;
 use super::step::{Outputs, OwnOutputs, Step};
 use super::tasks::Report;
+use super::{BATCH, CHUNK};
 use crate::simd::{Isa, Vector, stride};
 use crate::threads::Disjoint;
 
@@ -22,15 +23,15 @@ pub(super) struct Job<'a, T> {
     pub(super) step: &'a Step<'a, T>,
     pub(super) sorted: &'a Sorted<'a>,
     pub(super) partners: Option<&'a Partners<'a>>,
-    /// By scaled pair, if those are corrected: a flag to set when the search finds it.
-    pub(super) listed: Option<Disjoint<'a, u8>>,
+    /// By scaled pair, if those are corrected: its kind, to be marked when the search finds it.
+    pub(super) kinds: Option<Disjoint<'a, u32>>,
     pub(super) pool: &'a Pool<'a>,
     /// Whether the charges have just been sorted, so that the pool is empty.
     pub(super) is_fresh: bool,
 }
 
 type Task<T> = unsafe fn(&Job<'_, T>, [Range<usize>; 2], Outputs<T>, &mut Report);
-type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u8], usize, OwnOutputs<'_, T>, &mut Report);
+type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u32], usize, OwnOutputs<'_, T>, &mut Report);
 
 #[derive(Clone, Copy, Debug)]
 pub struct PairRoutines<T> {
@@ -54,12 +55,12 @@ impl<T: Real + Pod> PairRoutines<T> {
                 )
             },
             task: task::<V>,
-            correct: |partners, step, listed, first, outputs, report| {
+            correct: |partners, step, kinds, first, outputs, report| {
                 // SAFETY: the `isa` that `new` was given proves the instructions.
                 let isa = unsafe { V::Isa::assume() };
                 isa.run(
                     #[inline(always)]
-                    || partners.correct::<V>(isa, step, listed, first, outputs, report),
+                    || partners.correct::<V>(isa, step, kinds, first, outputs, report),
                 );
             },
         }
@@ -105,16 +106,21 @@ unsafe fn task<V: Vector<Float: Pod>>(
     }
 
     let mut recorder = Recorder::new(job.is_fresh.then_some(job.pool));
-    let mut scaled = 0;
+    let (mut scaled, mut kinds) = (0, [0; BATCH * CHUNK]);
     let mut sink = |batch: Batch<'_>| {
-        if let Batch::Scaled(batch) = batch {
-            let Some(listed) = job.listed else { return };
-            scaled += batch.pairs.len() as u64;
-            for pair in batch.pairs.iter().map(|&pair| pair as usize) {
-                // SAFETY: a task that finds a pair writes to its atoms, so no other can find it at the same time.
-                unsafe { listed.part(pair..pair + 1)[0] = 1 };
+        let batch = match (batch, job.kinds) {
+            (Batch::Rows(_), _) => batch,
+            (Batch::Scaled(_), None) => return,
+            (Batch::Scaled(found), Some(all)) => {
+                for (kind, pair) in kinds.iter_mut().zip(found.labels.iter().map(|&pair| pair as usize)) {
+                    // SAFETY: a task that finds a pair writes to its atoms, so no other can find it at the same time.
+                    let stored = unsafe { &mut all.part(pair..pair + 1)[0] };
+                    (*kind, *stored) = (*stored & !LISTED, *stored | LISTED);
+                }
+                scaled += found.labels.len() as u64;
+                Batch::Scaled(Scaled { labels: &kinds[..found.labels.len()], ..found })
             }
-        }
+        };
         recorder.record(batch);
         evaluate(batch);
     };

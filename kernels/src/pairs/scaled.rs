@@ -23,18 +23,31 @@ use crate::simd::{Isa, Portable, Vector};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ScaledPairs<'a> {
     pub(super) pairs: &'a [([u32; 2], f64)],
+    kinds: Option<&'a [u32]>,
     pub(super) are_corrected: bool,
 }
+
+/// The bit of a pair's kind which says that the last search found the pair.
+pub(super) const LISTED: u32 = 1 << 31;
 
 impl<'a> ScaledPairs<'a> {
     /// Each such image adds its share of the bare power, less what the mesh carries of it.
     pub fn corrected(pairs: &'a [([u32; 2], f64)]) -> Self {
-        Self { pairs, are_corrected: true }
+        Self { pairs, kinds: None, are_corrected: true }
     }
 
     /// Each such image is left out, as in an engine's own loop.
     pub fn skipped(pairs: &'a [([u32; 2], f64)]) -> Self {
-        Self { pairs, are_corrected: false }
+        Self { pairs, kinds: None, are_corrected: false }
+    }
+
+    /// Gives each pair a kind, which is less than the number of pairs. If there are no `kinds`, all pairs are of kind 0.
+    ///
+    /// Pairs of one kind must have the same share. A force field has few kinds, so their parameters stay in the cache.
+    /// Without this call, each pair's kind is its own place in the list.
+    #[doc(hidden)]
+    pub fn of_kinds(self, kinds: &'a [u32]) -> Self {
+        Self { kinds: Some(kinds), ..self }
     }
 
     /// The number of pairs.
@@ -102,8 +115,20 @@ impl<'a> ScaledPairs<'a> {
         Ok(PairSums { energy: potential_unit * energy, virial, ..PairSums::default() })
     }
 
+    fn kind(&self, pair: usize) -> usize {
+        self.kinds.map_or(pair, |kinds| kinds.get(pair).map_or(0, |&kind| kind as usize))
+    }
+
+    /// One more than the greatest kind.
+    pub(super) fn kinds(&self) -> usize {
+        (0..self.pairs.len()).map(|pair| self.kind(pair) + 1).max().unwrap_or(0)
+    }
+
     pub(super) fn check(&self, count: usize) -> Result<(), Error> {
         Error::check_count("the number of scaled pairs", self.pairs.len(), 0, i32::MAX as usize)?;
+        if let Some(kinds @ [_, ..]) = self.kinds {
+            Error::check_length("the kinds", self.pairs.len(), kinds.len())?;
+        }
         for (place, &([a, b], share)) in self.pairs.iter().enumerate() {
             Error::check_range(
                 "the greater index in the excluded pair",
@@ -118,18 +143,19 @@ impl<'a> ScaledPairs<'a> {
                 f64::MAX,
             ))
             .and(Error::check_range("the scale of the pair", share, -1e6, 1e6))
+            .and(Error::check_count("the kind of the pair", self.kind(place), 0, self.pairs.len() - 1))
             .map_err(|e| e.at(place))?;
         }
         Ok(())
     }
 
     /// Lists each pair under both of its charges.
-    pub(super) fn file<T>(&self, Arrays { first_partners, partners, shares, .. }: &mut Arrays<'_, T>) {
+    pub(super) fn file<T>(&self, Arrays { first_partners, partners, kinds, shares, .. }: &mut Arrays<'_, T>) {
         first_partners.fill(0);
         self.pairs.iter().flat_map(|pair| pair.0).for_each(|index| first_partners[index as usize] += 1);
         (1..first_partners.len()).for_each(|index| first_partners[index] += first_partners[index - 1]);
         for (pair, &([a, b], share)) in self.pairs.iter().enumerate() {
-            shares[pair] = share;
+            (kinds[pair], shares[self.kind(pair)]) = (self.kind(pair) as u32, share);
             for (own, other) in [(a, b), (b, a)] {
                 first_partners[own as usize] -= 1;
                 partners[first_partners[own as usize] as usize] = [other, pair as u32];
@@ -169,27 +195,22 @@ impl Partners<'_> {
         &self.entries[self.firsts[index] as usize..self.firsts[index + 1] as usize]
     }
 
-    /// The squared length of an image that the search found, if it is the nearest one of its pair.
+    /// A bound on the squared length of an image that the search found, if it is the nearest one of its pair.
     ///
-    /// The first slot is a member of the group. `square` is about that length, in units of the search's range.
+    /// The first slot is a member of the group.
     #[inline(always)]
-    pub(super) fn if_nearest(
-        &self,
-        sorted: &Sorted<'_>,
-        group: &Group,
-        slots: [usize; 2],
-        square: f32,
-    ) -> Option<f64> {
-        let at_most = (f64::from(square) + MARGIN) * (sorted.layout.range * sorted.layout.range);
-        if at_most < 0.9 * self.surely_nearest {
+    pub(super) fn if_nearest(&self, sorted: &Sorted<'_>, group: &Group, slots: [usize; 2]) -> Option<f64> {
+        // A list ends when a bound nears half of the cell. In a large cell, this loose one leaves the atoms room enough.
+        let at_most = (1.0 + 2.0 * MARGIN) * (sorted.layout.range * sorted.layout.range);
+        if 2.0 * at_most < self.surely_nearest {
             Some(at_most)
         } else {
-            self.if_long_and_nearest(sorted, group, slots)
+            self.if_nearest_in_small_cell(sorted, group, slots)
         }
     }
 
-    #[cold]
-    fn if_long_and_nearest(
+    #[inline(never)]
+    fn if_nearest_in_small_cell(
         &self,
         sorted: &Sorted<'_>,
         group: &Group,
@@ -214,13 +235,13 @@ impl Partners<'_> {
         is_nearest.then_some(square)
     }
 
-    /// Adds the corrections of the pairs that are not `listed` to the results and energies of the slots from `first` on.
+    /// Adds the corrections of the pairs that are not [`LISTED`] to the results and energies of the slots from `first` on.
     #[inline(always)]
     pub(super) fn correct<V: Vector>(
         &self,
         isa: V::Isa,
         step: &Step<'_, V::Float>,
-        listed: &[u8],
+        kinds: &[u32],
         first: usize,
         (results, energies): OwnOutputs<'_, V::Float>,
         report: &mut Report,
@@ -236,20 +257,22 @@ impl Partners<'_> {
         let per_length = step.units.length.recip();
         let atom = |slot: usize| order::index(step.keys[slot]);
         let entries = (first..first + results.len())
-            .flat_map(|slot| self.of(atom(slot)).iter().map(move |&entry| (slot, entry)))
-            .filter(|&(_, [_, pair])| listed[pair as usize] == 0);
+            .flat_map(|slot| {
+                self.of(atom(slot)).iter().map(move |&[partner, pair]| (slot, partner, kinds[pair as usize]))
+            })
+            .filter(|&(.., kind)| kind & LISTED == 0);
         // The correction holds on to the report, so what the nonbonded terms add waits here.
         let mut others = Report::zeroed();
         let images = entries.map(
             #[inline(always)]
-            |(slot, [partner, pair])| {
+            |(slot, partner, kind)| {
                 let (own, other) = (atom(slot), self.slots[partner as usize] as usize);
                 let [x, y, z] = separation(self.input, &self.nearest, own, partner as usize);
                 let (separation, mut other_force) = ([per_length * x, per_length * y, per_length * z], 0.0);
                 others.unlisted = 1;
                 if let Some((nonbonded, _)) = &step.nonbonded {
-                    let mut own = [[0.0]; 3];
-                    others.refused_own |= u32::from(!nonbonded.fetch_own(&[pair], own.each_mut()));
+                    let mut own = [[0.0]; 4];
+                    others.refused_own |= u32::from(!nonbonded.fetch_own(&[kind], own.each_mut()));
                     let own = own.map(|[term]| term);
                     let (square, sums) =
                         (step.square_scale * dot(separation, separation), &mut others.power_sums);
@@ -267,7 +290,7 @@ impl Partners<'_> {
                     atoms: [own as u32, partner],
                     separation,
                     weights: [step.sites[slot][3].widen(), step.sites[other][3].widen()],
-                    share: step.shares[pair as usize],
+                    share: step.shares[kind as usize],
                     other_force,
                 }
             },

@@ -78,7 +78,7 @@ impl PendingScaled {
             chunk[last % CHUNK..].fill(place);
             &places[..=last / CHUNK]
         });
-        sink(Batch::Scaled(Scaled { image, pairs: &self.pairs[..count], firsts, others }));
+        sink(Batch::Scaled(Scaled { image, labels: &self.pairs[..count], firsts, others }));
     }
 }
 
@@ -214,7 +214,7 @@ impl<'a> Search<'a> {
     /// Turns the candidates into chunks for each charge of the group.
     #[inline(always)]
     fn select<V: SearchLanes>(&mut self, isa: V::Isa, group: &Group) {
-        self.candidates.close(group);
+        self.candidates.test::<V>(isa, group);
         if let Some(partners) = self.partners {
             self.set_scaled_pairs_apart::<V>(isa, partners, group);
         }
@@ -225,7 +225,7 @@ impl<'a> Search<'a> {
         }
         for (member, slot) in group.slots.clone().enumerate() {
             let row = self.others.0[self.pending % BATCH..].as_flattened_mut();
-            let count = self.candidates.select::<V>(isa, group, member, row);
+            let count = self.candidates.select::<V>(isa, member, row);
             row[count..count + CHUNK].copy_from_slice(&filler);
             self.close_row(slot, count);
         }
@@ -273,8 +273,8 @@ impl<'a> Search<'a> {
     ) {
         for &[member, other, pair] in &self.wanted[..count] {
             let (member, slot) = (member as usize % GROUP, group.slots.start + member as usize);
-            if let Some((candidate, square)) = self.candidates.find::<V>(isa, group, member, other)
-                && let Some(square) = partners.if_nearest(self.sorted, group, [slot, other as usize], square)
+            if let Some(candidate) = self.candidates.find::<V>(isa, member, other)
+                && let Some(square) = partners.if_nearest(self.sorted, group, [slot, other as usize])
             {
                 self.candidates.bar(member, candidate);
                 if square > self.longest_skipped {

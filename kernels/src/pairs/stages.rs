@@ -11,7 +11,7 @@ use super::order::{Layout, Sorted};
 use super::outcome::{AtomEnergies, PairOutcome, PairSums};
 use super::powers::Form;
 use super::routines::{Job, PairRoutines};
-use super::scaled::Partners;
+use super::scaled::{LISTED, Partners};
 use super::sites::{Extremes, Units};
 use super::step::{Outputs, Step};
 use super::storage::Arrays;
@@ -101,7 +101,7 @@ impl<T: Real + Pod> Stages<'_, T> {
             surely_nearest: half_height * half_height,
         });
         if !is_listed {
-            arrays.listed.fill(0);
+            arrays.kinds.iter_mut().for_each(|kind| *kind &= !LISTED);
         }
         if self.nonbonded.is_some_and(|nonbonded| nonbonded.by_atom) {
             arrays.energies.fill([T::zero(); 2]);
@@ -112,7 +112,7 @@ impl<T: Real + Pod> Stages<'_, T> {
             step: &step,
             sorted: &Sorted { layout: &layout, keys: arrays.keys, anchors, steps },
             partners: partners.as_ref(),
-            listed: self.corrects.then_some(Disjoint::new(arrays.listed)),
+            kinds: self.corrects.then_some(Disjoint::new(arrays.kinds)),
             pool: &Pool::new(list),
             is_fresh: !is_listed,
         };
@@ -133,17 +133,17 @@ impl<T: Real + Pod> Stages<'_, T> {
 
         if !is_listed {
             let found: u64 = arrays.reports[..tasks.len()].iter().map(|report| report.scaled).sum();
-            let is_any_unlisted = self.corrects && found < arrays.shares.len() as u64;
+            let is_any_unlisted = self.corrects && found < arrays.kinds.len() as u64;
             arrays.reports.iter_mut().for_each(|report| report.unlisted = is_any_unlisted.into());
         }
         if let Some(partners) = partners.filter(|_| arrays.reports.iter().any(|report| report.unlisted > 0)) {
-            let (shares, listed) = (arrays.reports.len(), &*arrays.listed);
+            let (shares, kinds) = (arrays.reports.len(), &*arrays.kinds);
             team.each_chunk(arrays.reports, 1, |report, share| {
                 let own = part(count, shares, share);
                 if report[0].unlisted > 0 {
                     // SAFETY: each share has its own slots.
                     let outputs = unsafe { (results.part(own.clone()), energies.part(own.clone())) };
-                    (routines.correct)(&partners, &step, listed, own.start, outputs, &mut report[0]);
+                    (routines.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
                 }
             });
         }

@@ -29,7 +29,7 @@ pub(super) struct Step<'a, T> {
     pub(super) sites: &'a [[T; 4]],
     /// By slot, with nonbonded terms: the place of the type's record within a row of their table.
     pub(super) types: &'a [u32],
-    /// By scaled pair.
+    /// By the kind of a scaled pair.
     pub(super) shares: &'a [f64],
 }
 

@@ -44,9 +44,10 @@ pub(super) struct Arrays<'a, T> {
     pub(super) first_partners: &'a mut [u32],
     /// The partner's index, and the number of the scaled pair.
     pub(super) partners: &'a mut [[u32; 2]],
-    /// By scaled pair: its share, and 1 if the last search found it.
+    /// By kind of scaled pair.
     pub(super) shares: &'a mut [f64],
-    pub(super) listed: &'a mut [u8],
+    /// By scaled pair: its kind, with the bit [`LISTED`](super::scaled::LISTED).
+    pub(super) kinds: &'a mut [u32],
     /// By slot, for nonbonded terms: the place of the type's record within a row of their table.
     pub(super) types: &'a mut [u32],
     /// By slot, likewise: the own Coulomb energies and the Lennard-Jones energies of the atom's pairs.
@@ -73,7 +74,7 @@ impl Sizes {
             (if scaled_pairs == 0 { 0 } else { count + 1 }, 4),
             (scaled_pairs, 16),
             (scaled_pairs, 8),
-            (scaled_pairs, 1),
+            (scaled_pairs, 4),
             (count, 4),
             (count, size_of::<[T; 2]>()),
             (padded, 4),
@@ -109,7 +110,7 @@ impl Sizes {
             first_partners,
             partners,
             shares,
-            listed,
+            kinds,
             types,
             energies,
             steps @ ..,
@@ -128,7 +129,7 @@ impl Sizes {
             first_partners: cast(first_partners),
             partners: cast(partners),
             shares: cast(shares),
-            listed,
+            kinds: cast(kinds),
             types: cast(types),
             energies: cast(energies),
         }

@@ -52,6 +52,8 @@ pub struct PairSum<T, S> {
     routines: PairRoutines<T>,
     sizes: Sizes,
     corrects: bool,
+    /// The number of kinds of scaled pairs.
+    kinds: usize,
     storage: S,
     list: Option<S>,
     most_skin: f64,
@@ -80,7 +82,16 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         // Vectors read past the last anchor.
         arrays.anchors.iter_mut().for_each(|axis| axis[count..].fill(0.0));
         let (routines, corrects) = (T::pair_routines(backend), scaled.are_corrected);
-        Ok(Self { routines, sizes, corrects, storage, list: None, most_skin: 0.0, kept: None })
+        Ok(Self {
+            routines,
+            sizes,
+            corrects,
+            kinds: scaled.kinds(),
+            storage,
+            list: None,
+            most_skin: 0.0,
+            kept: None,
+        })
     }
 
     /// Keeps pairs in `list` from step to step, with a skin of up to `most_skin` times the range, which is at most 1.
@@ -149,7 +160,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<PairOutcome<'_, T>, Error> {
         let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom } = terms;
         let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
-        terms.check(self.sizes.count, self.sizes.scaled_pairs, coulomb.range())?;
+        terms.check(self.sizes.count, self.kinds, coulomb.range())?;
         if !coulomb.is_coulomb() {
             return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
         }

@@ -269,25 +269,25 @@ impl PairLanes for F32x8 {
     }
 
     #[inline(always)]
-    unsafe fn subtract_records(_: Avx2, records: [Self; 4], from: *mut [f32; 4], places: &[u32]) {
+    unsafe fn add_records(_: Avx2, records: [Self; 4], to: *mut [f32; 4], places: &[u32]) {
         for k in 0..8 {
             // SAFETY: the token proves AVX2, and the caller vouches for the records.
             unsafe {
-                let (record, both) = (record(from, places[k]).cast::<f32>(), records[k % 4].0);
+                let (record, both) = (record(to, places[k]).cast::<f32>(), records[k % 4].0);
                 let term =
                     if k < 4 { _mm256_castps256_ps128(both) } else { _mm256_extractf128_ps::<1>(both) };
-                _mm_storeu_ps(record, _mm_sub_ps(_mm_loadu_ps(record), term));
+                _mm_storeu_ps(record, _mm_add_ps(term, _mm_loadu_ps(record)));
             }
         }
     }
 
     #[inline(always)]
-    fn add_records(_: Avx2, [a, b, c, d]: [Self; 4], total: &mut [f32; 4]) {
+    fn subtract_sum(_: Avx2, [a, b, c, d]: [Self; 4], total: &mut [f32; 4]) {
         let sum = ((a + b) + (c + d)).0;
         // SAFETY: the token proves AVX2, and the record is as long as a half.
         unsafe {
             let sum = _mm_add_ps(_mm256_castps256_ps128(sum), _mm256_extractf128_ps::<1>(sum));
-            _mm_storeu_ps(total.as_mut_ptr(), _mm_add_ps(_mm_loadu_ps(total.as_ptr()), sum));
+            _mm_storeu_ps(total.as_mut_ptr(), _mm_sub_ps(_mm_loadu_ps(total.as_ptr()), sum));
         }
     }
 }

@@ -251,29 +251,24 @@ pub trait PairLanes: Coordinates {
         records
     }
 
-    /// Subtracts each record from the one at its place. Places may repeat.
+    /// Adds each record to the one at its place. Places may repeat.
     ///
     /// # Safety
     ///
     /// Those can be written.
     #[inline(always)]
-    unsafe fn subtract_records(
-        isa: Self::Isa,
-        records: [Self; 4],
-        from: *mut [Self::Float; 4],
-        places: &[u32],
-    ) {
+    unsafe fn add_records(isa: Self::Isa, records: [Self; 4], to: *mut [Self::Float; 4], places: &[u32]) {
         for k in 0..4 {
             // SAFETY: the caller vouches for the record.
-            let record = unsafe { &mut *record(from, places[k * Self::LANES / 4]) };
+            let record = unsafe { &mut *record(to, places[k * Self::LANES / 4]) };
             let part = &mut record[k * Self::LANES % 4..];
-            (Self::load(isa, part) - records[k]).store(part);
+            (Self::load(isa, part) + records[k]).store(part);
         }
     }
 
-    /// Adds all the records to one.
+    /// Subtracts all the records from one.
     #[inline(always)]
-    fn add_records(isa: Self::Isa, records: [Self; 4], total: &mut [Self::Float; 4]) {
+    fn subtract_sum(isa: Self::Isa, records: [Self; 4], total: &mut [Self::Float; 4]) {
         let per_record = 4 / Self::LANES;
         for first in 0..per_record {
             let mut sum = records[first];
@@ -281,7 +276,7 @@ pub trait PairLanes: Coordinates {
                 sum = sum + records[first + lane * per_record];
             }
             let part = &mut total[first * Self::LANES..];
-            (Self::load(isa, part) + sum).store(part);
+            (Self::load(isa, part) - sum).store(part);
         }
     }
 }

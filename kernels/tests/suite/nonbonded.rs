@@ -32,7 +32,7 @@ struct Scene {
     charges: Vec<f64>,
     types: Vec<u32>,
     scaled: Vec<([u32; 2], f64)>,
-    own: Vec<[f64; 3]>,
+    own: Vec<[f64; 4]>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -93,7 +93,12 @@ impl Scene {
             let kind = scaled.len() % 5;
             scaled.push((if kind < 2 { [i, j] } else { [j, i] }, [0.0, 0.83, 0.0, 0.0, -0.5][kind]));
             let kept = [[0.0; 3], [0.0, 1.0, 1.0], [1.0; 3], [0.0; 3], [0.0; 3]][kind];
-            own.push([kept[0] * next(), kept[1] * sixth * next(), kept[2] * sixth * sixth * next()]);
+            own.push([
+                kept[0] * next(),
+                kept[1] * sixth * next(),
+                kept[2] * sixth * sixth * next(),
+                [0.0, 0.5, 0.0, -2.0, 0.0][kind],
+            ]);
         }
 
         let (is_whole, cutoff) = (form >= 7, range * [1.6, 1.0, 0.85][form / 7]);
@@ -198,12 +203,15 @@ impl Scene {
                 plus(lennard_jones, within * f64::from(is_bare), full(r)),
             ];
         };
-        let own = self.own.get(pair).unwrap_or(&[0.0; 3]);
+        let own = self.own.get(pair).unwrap_or(&[0.0; 4]);
         for factor in [self.scaled[pair].1 * product, (within - 1.0) * product, self.constant * own[0]] {
             coulomb = plus(coulomb, factor, power(1, r));
         }
         lennard_jones = plus(lennard_jones, within - 1.0, full(r));
-        [coulomb, plus(plus(lennard_jones, -own[1], power(6, r)), own[2], power(12, r))]
+        for (factor, exponent) in [(-own[1], 6), (own[2], 12), (-own[3] * c6, 6), (own[3] * c12, 12)] {
+            lennard_jones = plus(lennard_jones, factor, power(exponent, r));
+        }
+        [coulomb, lennard_jones]
     }
 
     /// The results, and the summed sizes of their terms. There are none if a pair lies where a function jumps, or is
@@ -364,7 +372,8 @@ fn any_units_serve_and_any_term_may_vanish() {
             scene.charges.iter_mut().for_each(|q| *q *= charged * charge);
             scene.table.iter_mut().flatten().flatten().for_each(|entry| *entry *= tabled * energy);
             for own in &mut scene.own {
-                *own = [charge * charge * own[0], energy * own[1], energy * own[2]].map(|term| owning * term);
+                *own = [charge * charge * own[0], energy * own[1], energy * own[2], own[3]]
+                    .map(|term| owning * term);
             }
             scene.assert_right_everywhere();
         }
@@ -377,12 +386,14 @@ fn any_units_serve_and_any_term_may_vanish() {
 fn atoms_at_one_point_are_an_error_only_if_they_have_a_bare_term() {
     // The atoms' share and own parameters, if they are a scaled pair, then the second one's charge and type.
     let cases = [
-        (Some((0.0, [0.0; 3])), 1.0, 0, true),
-        (Some((0.5, [0.0; 3])), 0.0, 0, true),
-        (Some((0.5, [0.0; 3])), 1.0, 1, false),
-        (Some((0.0, [1.0, 0.0, 0.0])), 0.0, 1, false),
-        (Some((0.0, [0.0, 1.0, 0.0])), 0.0, 1, false),
-        (Some((0.0, [0.0, 0.0, 1.0])), 0.0, 1, false),
+        (Some((0.0, [0.0; 4])), 1.0, 0, true),
+        (Some((0.5, [0.0; 4])), 0.0, 0, true),
+        (Some((0.5, [0.0; 4])), 1.0, 1, false),
+        (Some((0.0, [1.0, 0.0, 0.0, 0.0])), 0.0, 1, false),
+        (Some((0.0, [0.0, 1.0, 0.0, 0.0])), 0.0, 1, false),
+        (Some((0.0, [0.0, 0.0, 1.0, 0.0])), 0.0, 1, false),
+        (Some((0.0, [0.0, 0.0, 0.0, 0.5])), 0.0, 0, false),
+        (Some((0.0, [0.0, 0.0, 0.0, 0.5])), 0.0, 1, true),
         (None, 0.0, 1, true),
         (None, 1.0, 1, false),
         (None, 0.0, 0, false),
@@ -453,12 +464,13 @@ fn bad_parameters_are_named_whether_or_not_a_list_is_kept() {
     let scene = liquid(200, 0);
     let mut used = scene.sum::<f32>(Backend::widest(), 1 << 14);
     let before = scene.run(&mut used, true, &Serial).unwrap().0;
-    let changes: [&dyn Fn(&mut Scene); 5] = [
+    let changes: [&dyn Fn(&mut Scene); 6] = [
         &|bad| bad.types[77] = 6,
         &|bad| bad.types[77] = 1 << 31,
         &|bad| bad.own[77][0] = f64::NAN,
         &|bad| bad.own[77][1] = f64::INFINITY,
         &|bad| bad.own[77][2] = -1e200,
+        &|bad| bad.own[77][3] = f64::NAN,
     ];
     for change in changes {
         let mut bad = scene.clone();

@@ -93,7 +93,7 @@ fn a_nonbonded_sum_raises_none() {
                     coulomb_constant: 138.9,
                     types: &types,
                     lennard_jones,
-                    own: &[[0.0; 3], [own; 3]],
+                    own: &[[0.0; 4], [own; 4]],
                     by_atom: true,
                 };
                 sum.compute_nonbonded(&cell, &coulomb, (&positions).into(), terms, true, &Serial).unwrap();

@@ -22,15 +22,6 @@ const LIST_BYTES: [f64; 2] = [2.5e8, 4e3];
 const HEADROOM: f64 = 1.15;
 const WORD: f64 = size_of::<u128>() as f64;
 
-/// The Lennard-Jones pairs that a carrier's pass sums too.
-#[derive(Clone)]
-struct Carried {
-    model: Arc<TailModel>,
-    own: Arc<Vec<[f64; 3]>>,
-    /// That of the term whose types `own` was made for.
-    revision: u64,
-}
-
 pub(super) struct PairList {
     sum: Sum,
     /// The frame's layout that it was made for.
@@ -38,7 +29,8 @@ pub(super) struct PairList {
     slots: usize,
     /// In words. It is zero if no pairs are kept from step to step.
     length: usize,
-    carried: Option<Carried>,
+    /// The Lennard-Jones pairs that a carrier's pass sums too.
+    pub(super) carried: Option<Arc<TailModel>>,
     /// What the last evaluation found.
     pub(super) found: Found,
 }
@@ -94,22 +86,6 @@ impl PairList {
         f64::from(power + 3) * self.epsilon().hypot(0.5 * self.found.coarseness)
     }
 
-    /// Makes later passes sum the pairs of this Lennard-Jones term too.
-    pub(super) fn carry(
-        &mut self,
-        Job { setup, term, .. }: Job<'_>,
-        model: Arc<TailModel>,
-    ) -> Result<(), Error> {
-        let (mut own, revision) =
-            self.carried.take().map(|old| (old.own, Some(old.revision))).unwrap_or_default();
-        if revision != Some(term.revision) {
-            let kind = |atom: u32| term.types[atom as usize] as usize;
-            setup.exceptions.resolve(|[a, b]| setup.table().entry(kind(a), kind(b)), &mut own)?;
-        }
-        self.carried = Some(Carried { model, own, revision: term.revision });
-        Ok(())
-    }
-
     /// Adds a term's pairs to its results.
     pub(super) fn add(
         &mut self,
@@ -119,7 +95,7 @@ impl PairList {
         results: &mut Results,
     ) -> Result<(), Error> {
         let workers = &*setup.workers;
-        if let Some(Carried { model, own, .. }) = &self.carried.clone() {
+        if let Some(model) = &self.carried.clone() {
             // An exception's own charge product has no potential, so a carrier holds twice each atom's energy.
             results
                 .potentials
@@ -131,7 +107,7 @@ impl PairList {
                 positions: &frame.positions,
                 charges: &term.weights,
                 types: &frame.terms[1].types,
-                own,
+                own: &setup.exceptions.own,
                 coulomb: function,
                 coulomb_constant: term.factor(),
                 model,

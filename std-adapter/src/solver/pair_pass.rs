@@ -41,8 +41,8 @@ pub(super) struct NonbondedPass<'a> {
     pub(super) positions: &'a [Triple],
     pub(super) charges: &'a [f64],
     pub(super) types: &'a [u32],
-    /// The charge product, C₆ and C₁₂ of each exception. It is empty if all are zero.
-    pub(super) own: &'a [[f64; 3]],
+    /// The parameters of each kind of exception. It is empty if all are zero.
+    pub(super) own: &'a [[f64; 4]],
     pub(super) coulomb: &'a Function,
     pub(super) coulomb_constant: f64,
     pub(super) model: &'a TailModel,

@@ -149,7 +149,7 @@ impl Summation {
         if let Some(Some(Watched { evaluator, .. })) = self.terms.get_mut(1).filter(|_| frame.is_nonbonded())
         {
             let [carrier, carried] = [0, 1].map(|place| Job { setup, frame, term: &frame.terms[place] });
-            pairs.carry(carried, evaluator.model(carried)?)?;
+            pairs.carried = Some(evaluator.model(carried)?);
             results[1].rounding = 0.0;
             if carrier.term.is_idle() {
                 // The Lennard-Jones term then stands in for the carrier's method, and answers for its rounding.

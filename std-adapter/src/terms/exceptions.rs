@@ -70,9 +70,8 @@ impl Exception {
 pub struct Exceptions {
     /// The pairs, with their Coulomb scales.
     pub(crate) exclusions: Exclusions,
-    /// Both are in the order of those pairs, and are empty if all their values are zero.
-    lennard_jones_scales: Arc<Vec<f64>>,
-    own: Arc<Vec<[f64; 3]>>,
+    /// By kind of pair: the own charge product, C₆ and C₁₂, and the Lennard-Jones scale. It is empty if all are zero.
+    pub(crate) own: Arc<Vec<[f64; 4]>>,
 }
 
 impl Exceptions {
@@ -96,13 +95,10 @@ impl Exceptions {
                 Error::check_range(what, now, before, before).map_err(|e| e.at(place))?;
             }
         }
-        let all = || sorted.iter().flatten();
-        let scales = unless_zero(all().map(|exception| exception.lennard_jones_scale))?;
-        Ok(Self {
-            exclusions,
-            lennard_jones_scales: scales,
-            own: unless_zero(all().map(|exception| exception.own))?,
-        })
+        let own = |&Exception { own: [product, c6, c12], lennard_jones_scale, .. }| {
+            [product, c6, c12, lennard_jones_scale]
+        };
+        Self::with_own(exclusions, sorted.iter().flatten().map(own))
     }
 
     /// The number of distinct pairs.
@@ -122,36 +118,18 @@ impl Exceptions {
 
     /// Each pair's scale applies to both of its terms.
     pub(crate) fn of_exclusions(exclusions: Exclusions) -> Result<Self, Error> {
-        let lennard_jones_scales = unless_zero(exclusions.pairs().iter().map(|pair| pair.1))?;
-        Ok(Self { exclusions, lennard_jones_scales, own: Arc::default() })
+        Self::with_own(
+            exclusions.clone(),
+            exclusions.pairs().iter().map(|&(_, scale)| [0.0, 0.0, 0.0, scale]),
+        )
     }
 
-    /// Sets `values` to each pair's charge product, C₆ and C₁₂, with its share of the table's `entry` for its atoms.
-    pub(crate) fn resolve(
-        &self,
-        entry: impl Fn([u32; 2]) -> [f64; 2],
-        values: &mut Arc<Vec<[f64; 3]>>,
-    ) -> Result<(), Error> {
-        if self.lennard_jones_scales.is_empty() {
-            values.clone_from(&self.own);
-            return Ok(());
-        }
-        let values = Arc::make_mut(values);
-        allocation::resize(values, self.len(), [0.0; 3])?;
-        for (place, (&(pair, _), scale)) in
-            self.exclusions.pairs().iter().zip(&*self.lennard_jones_scales).enumerate()
-        {
-            let ([product, own_c6, own_c12], [c6, c12]) =
-                (self.own.get(place).copied().unwrap_or_default(), entry(pair));
-            values[place] = [product, own_c6 + scale * c6, own_c12 + scale * c12];
-        }
-        Ok(())
+    fn with_own(
+        mut exclusions: Exclusions,
+        by_pair: impl Iterator<Item = [f64; 4]> + Clone,
+    ) -> Result<Self, Error> {
+        let is_needed = by_pair.clone().any(|own| own != [0.0; 4]);
+        let own = if is_needed { exclusions.refine_kinds(by_pair)? } else { Vec::new() };
+        Ok(Self { exclusions, own: own.into() })
     }
-}
-
-fn unless_zero<T: Default + PartialEq>(
-    values: impl Iterator<Item = T> + Clone,
-) -> Result<Arc<Vec<T>>, Error> {
-    let is_needed = values.clone().any(|value| value != T::default());
-    Ok(Arc::new(if is_needed { allocation::collect(values)? } else { Vec::new() }))
 }

@@ -35,6 +35,8 @@ pub struct Exclusions {
     ///
     /// Making an `Arc<[_]>` would copy them once more, in an allocation that cannot fail with an error.
     pairs: Arc<Vec<([u32; 2], f64)>>,
+    /// By pair. Those of one kind have the same parameters. It is empty if all are of one kind.
+    kinds: Arc<Vec<u32>>,
     /// The greatest index, and the place of its pair in the caller's list.
     greatest: Option<(usize, usize)>,
     constant: CoulombConstant,
@@ -80,7 +82,7 @@ impl Exclusions {
                 _ => pairs.push((pair, scale)),
             }
         }
-        Ok(Self { pairs: pairs.into(), greatest, constant: Default::default() })
+        Ok(Self { greatest, ..Self::of_sorted(pairs)? })
     }
 
     /// The number of distinct pairs.
@@ -99,7 +101,23 @@ impl Exclusions {
     pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
         let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
         let pairs = self.pairs.iter().filter_map(|&([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
-        Ok(Self { pairs: allocation::collect(pairs)?.into(), greatest: None, ..*self })
+        Ok(Self { constant: self.constant, ..Self::of_sorted(allocation::collect(pairs)?)? })
+    }
+
+    fn of_sorted(pairs: Vec<([u32; 2], f64)>) -> Result<Self, Error> {
+        let (kinds, _) = classify(pairs.iter().map(|&(_, scale)| [scale]))?;
+        Ok(Self { pairs: pairs.into(), kinds: kinds.into(), ..Self::default() })
+    }
+
+    /// Makes the kinds tell further parameters apart, which are given by pair. It returns those by kind.
+    pub(super) fn refine_kinds(
+        &mut self,
+        parameters: impl Iterator<Item = [f64; 4]> + Clone,
+    ) -> Result<Vec<[f64; 4]>, Error> {
+        let all = self.pairs.iter().zip(parameters).map(|(&(_, scale), [a, b, c, d])| [scale, a, b, c, d]);
+        let (kinds, distinct) = classify(all)?;
+        self.kinds = kinds.into();
+        allocation::collect(distinct.into_iter().map(|[_, parameters @ ..]| parameters))
     }
 
     pub(super) fn pairs(&self) -> &[([u32; 2], f64)] {
@@ -112,7 +130,7 @@ impl Exclusions {
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {
-        ScaledPairs::corrected(&self.pairs)
+        ScaledPairs::corrected(&self.pairs).of_kinds(&self.kinds)
     }
 
     pub(super) fn skipped(&self) -> ScaledPairs<'_> {
@@ -159,4 +177,16 @@ fn untruncated(split: &Split) -> Result<PairFunction<f64>, Error> {
         Split::new(interaction, split.kind(), beta, end)
     })?;
     PairFunction::of(&PairPolynomial::new(&whole, 0.0)?)
+}
+
+/// The place of each row among the distinct ones, unless there is only one, and those.
+fn classify<const N: usize>(
+    rows: impl Iterator<Item = [f64; N]> + Clone,
+) -> Result<(Vec<u32>, Vec<[f64; N]>), Error> {
+    let bits = |row: &[f64; N]| row.map(f64::to_bits);
+    let mut distinct = allocation::collect(rows.clone())?;
+    distinct.sort_unstable_by_key(bits);
+    distinct.dedup_by_key(|row| bits(row));
+    let places = rows.map(|row| distinct.partition_point(|other| bits(other) < bits(&row)) as u32);
+    Ok((if distinct.len() > 1 { allocation::collect(places)? } else { Vec::new() }, distinct))
 }
