@@ -103,7 +103,8 @@ fn time_solver<T: Precision>(
     solver.add_forces(&water.positions, &water.charges, &mut water.forces).unwrap();
     let mut time = Duration::ZERO;
     for _ in 0..SOLVER_STEPS {
-        water.fly();
+        // The fastest atom sets the skin. In 2 fs it goes three times as far as these do in one flight.
+        (0..3).for_each(|_| water.fly());
         let mut last = Instant::now();
         let mut after = |done: Stage| {
             let lap = std::mem::replace(&mut last, Instant::now()).elapsed();

@@ -108,13 +108,10 @@ impl<T: Real> Gatherer<T> {
         };
         let tasks = if sorted { columns * shares } else { 1 };
         team.each_with((scratch, blocks.scratch_length()), tasks, |scratch, task| {
-            let (slabs, planes) = scratch.split_at_mut(blocks.slabs_length);
-            // What a tile does not reach meets only zero weights, but it must not be NaN.
-            planes.fill(T::zero());
+            let slabs = &mut scratch[..blocks.slabs_length];
             for (turn, mesh) in source.meshes().iter().enumerate() {
                 let reading = source.reading(turn);
                 for column in if sorted { task / shares..task / shares + 1 } else { 0..columns } {
-                    let held = &mut (0..0);
                     for index in
                         blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1])
                     {
@@ -122,7 +119,7 @@ impl<T: Real> Gatherer<T> {
                             tiling.tile(index),
                             &mut slabs[if sorted { 0 } else { index * length }..][..length],
                         );
-                        (self.unfold)(Unfold { tiling, tile, mesh, planes, held, slabs });
+                        (self.unfold)(Unfold { tiling, tile, mesh, slabs });
                         if sorted {
                             read(
                                 Records::of_tile(floats, starts, index).share(shares, task % shares),

@@ -17,7 +17,7 @@ use crate::layout::{BATCH, Records, Tiling, vectors};
 use crate::simd::{Aligned, Isa, Vector, pair_sums, row_sums};
 use crate::window::{Batch, Patch, Pieces, Taps};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) enum Reading {
     /// The force, from the slabs' gradient.
     Gradient,
@@ -41,64 +41,78 @@ pub(super) fn read_patches<V: Vector<Float = T>, T: Real, const SUPPORT: usize, 
     isa: V::Isa,
     job: Patches<'_, T>,
 ) {
-    let Patches { pieces, tiling, records, slabs, reading, to_force, results } = job;
-    let (mut batch, mut weights, mut slopes) =
-        (Batch::new(tiling), Taps::<T, SUPPORT, REACH>::new(), Taps::new());
-    let mut unsummed = isa.run(
-        #[inline(always)]
-        || [[V::zero(isa); BATCH]; 3],
-    );
-    let mut sums = Aligned([[T::zero(); BATCH]; 3]);
+    // Each clears only the scratch that it uses, which counts for a tile with few charges.
+    match job.reading {
+        Reading::Gradient => read_gradients::<V, T, SUPPORT, REACH>(isa, job),
+        Reading::Component(component) => read_values::<V, T, SUPPORT, REACH>(isa, job, component),
+    }
+}
+
+fn read_values<V: Vector<Float = T>, T: Real, const SUPPORT: usize, const REACH: usize>(
+    isa: V::Isa,
+    Patches { pieces, tiling, records, slabs, to_force, results, .. }: Patches<'_, T>,
+    component: usize,
+) {
+    let (mut batch, mut weights) = (Batch::new(tiling), Taps::<T, SUPPORT, REACH>::new());
+    let (mut unsummed, mut sums) = ([V::zero(isa); BATCH], Aligned([[T::zero(); BATCH]; 3]));
     for (first, results) in records.slots.clone().step_by(BATCH).zip(results.chunks_mut(BATCH)) {
         batch.load::<V, SUPPORT>(isa, &records, first);
         weights.weights::<V>(isa, pieces, &batch, None);
-        if reading == Reading::Gradient {
-            slopes.slopes::<V>(isa, pieces, &batch);
-        }
         if Patch::<V, SUPPORT, REACH>::DEPTH > 1 {
             weights.turn_z::<V>(isa, &batch);
-            if reading == Reading::Gradient {
-                slopes.turn_z::<V>(isa, &batch);
-            }
+        }
+        let (batch, weights, values) = (&batch, &weights, &mut unsummed);
+        isa.run(
+            #[inline(always)]
+            move || {
+                let patch = Patch::<V, SUPPORT, REACH>::first(isa, &tiling.slab, slabs.len());
+                for charge in 0..batch.count.min(BATCH) {
+                    // SAFETY: the patch was made for these slabs.
+                    values[charge] = unsafe { value(patch.of(batch, charge), isa, weights, slabs) };
+                }
+            },
+        );
+        sum_lanes(isa, &unsummed, weights, batch.count, &mut sums.0[component]);
+        if component < 2 {
+            results.iter_mut().zip(&sums.0[component]).for_each(|(result, &value)| result[component] = value);
+            continue;
+        }
+        for (charge, result) in results.iter().take(BATCH).enumerate() {
+            (sums.0[0][charge], sums.0[1][charge]) = (result[0], result[1]);
+        }
+        store_forces::<V>(isa, &sums.0, &batch.charges, to_force, results);
+    }
+}
+
+fn read_gradients<V: Vector<Float = T>, T: Real, const SUPPORT: usize, const REACH: usize>(
+    isa: V::Isa,
+    Patches { pieces, tiling, records, slabs, to_force, results, .. }: Patches<'_, T>,
+) {
+    let (mut batch, mut weights, mut slopes) =
+        (Batch::new(tiling), Taps::<T, SUPPORT, REACH>::new(), Taps::new());
+    let (mut unsummed, mut sums) = ([[V::zero(isa); BATCH]; 3], Aligned([[T::zero(); BATCH]; 3]));
+    for (first, results) in records.slots.clone().step_by(BATCH).zip(results.chunks_mut(BATCH)) {
+        batch.load::<V, SUPPORT>(isa, &records, first);
+        weights.weights::<V>(isa, pieces, &batch, None);
+        slopes.slopes::<V>(isa, pieces, &batch);
+        if Patch::<V, SUPPORT, REACH>::DEPTH > 1 {
+            weights.turn_z::<V>(isa, &batch);
+            slopes.turn_z::<V>(isa, &batch);
         }
         let (batch, weights, slopes, [x, y, z]) = (&batch, &weights, &slopes, &mut unsummed);
-        if let Reading::Component(component) = reading {
-            isa.run(
-                #[inline(always)]
-                move || {
-                    let patch = Patch::<V, SUPPORT, REACH>::first(isa, &tiling.slab, slabs.len());
-                    for charge in 0..batch.count.min(BATCH) {
-                        // SAFETY: the patch was made for these slabs.
-                        x[charge] = unsafe { value(patch.of(batch, charge), isa, weights, slabs) };
-                    }
-                },
-            );
-            sum_lanes(isa, &unsummed[0], weights, batch.count, &mut sums.0[component]);
-            if component < 2 {
-                results
-                    .iter_mut()
-                    .zip(&sums.0[component])
-                    .for_each(|(result, &value)| result[component] = value);
-                continue;
-            }
-            for (charge, result) in results.iter().take(BATCH).enumerate() {
-                (sums.0[0][charge], sums.0[1][charge]) = (result[0], result[1]);
-            }
-        } else {
-            isa.run(
-                #[inline(always)]
-                move || {
-                    let patch = Patch::<V, SUPPORT, REACH>::first(isa, &tiling.slab, slabs.len());
-                    for charge in 0..batch.count.min(BATCH) {
-                        // SAFETY: the patch was made for these slabs.
-                        [x[charge], y[charge], z[charge]] =
-                            unsafe { gradient(patch.of(batch, charge), isa, [weights, slopes], slabs) };
-                    }
-                },
-            );
-            for (axis, along_z) in [weights, weights, slopes].into_iter().enumerate() {
-                sum_lanes(isa, &unsummed[axis], along_z, batch.count, &mut sums.0[axis]);
-            }
+        isa.run(
+            #[inline(always)]
+            move || {
+                let patch = Patch::<V, SUPPORT, REACH>::first(isa, &tiling.slab, slabs.len());
+                for charge in 0..batch.count.min(BATCH) {
+                    // SAFETY: the patch was made for these slabs.
+                    [x[charge], y[charge], z[charge]] =
+                        unsafe { gradient(patch.of(batch, charge), isa, [weights, slopes], slabs) };
+                }
+            },
+        );
+        for (axis, along_z) in [weights, weights, slopes].into_iter().enumerate() {
+            sum_lanes(isa, &unsummed[axis], along_z, batch.count, &mut sums.0[axis]);
         }
         store_forces::<V>(isa, &sums.0, &batch.charges, to_force, results);
     }

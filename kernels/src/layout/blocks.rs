@@ -33,7 +33,9 @@ const SMALL_HALOS: usize = 1 << 17;
 const CACHE_BYTES: usize = 400_000;
 /// Nor more values than this for each charge, so that a small system takes little memory.
 const ROOM_PER_CHARGE: usize = 20;
-/// But a tile with slabs to spare gets room for this many of its own, or it would be mostly overlap.
+/// Even a few hundred charges get this many, which spares them a sort.
+const LEAST_ROOM: usize = 8192;
+/// A tile with slabs to spare gets room for this many of its own, or it would be mostly overlap.
 const LEAST_SLABS: usize = 10;
 
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +65,7 @@ impl Blocks {
         let thinnest =
             if charges > 0 && slab.count(0) > 0 { (slab.count(0) + LEAST_SLABS) * slab.length() } else { 0 };
         let room = least(charges.saturating_mul(ROOM_PER_CHARGE), CACHE_BYTES / size_of::<T>());
-        let room = most(room, thinnest);
+        let room = most(most(room, thinnest), if charges > 0 { LEAST_ROOM } else { 0 });
         let all_slabs = (slab.count(planes) + spans * slab.count(1)) * strips * frame.tiles_across(2);
         // On a large mesh, the records and the mesh stream through the same cache as the tile.
         let tile_room = if all_slabs / 2 > room / slab.length() { most(room / 2, thinnest) } else { room };

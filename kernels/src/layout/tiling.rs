@@ -110,7 +110,7 @@ impl Tiling {
 pub(crate) struct Tile {
     pub(crate) x: Range<usize>,
     pub(crate) y: Range<usize>,
-    z: Range<usize>,
+    pub(crate) z: Range<usize>,
     /// The mesh's size along z.
     pub(crate) line: usize,
 }

@@ -23,11 +23,13 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     #[inline(always)]
     pub(super) unsafe fn add_scaled<V: Vector<Float = T>>(&mut self, isa: V::Isa, batch: Scaled<'_>) {
         let (step, narrow, chunks) = (self.step, V::narrow_isa(isa), batch.labels.len().div_ceil(CHUNK));
-        assert!(chunks <= BATCH && batch.firsts.len() == chunks && batch.others.len() == chunks);
+        assert!(
+            (1..=BATCH).contains(&chunks) && batch.firsts.len() == chunks && batch.others.len() == chunks
+        );
         let count = chunks * CHUNK;
         // SAFETY: the caller vouches for the slots and the types.
         unsafe {
-            self.fetch_parameters(batch);
+            self.fetch_shares(batch);
             if let Some((nonbonded, _)) = &step.nonbonded {
                 self.look_up_scaled::<V::Narrow>(narrow, nonbonded, batch);
             }
@@ -65,27 +67,17 @@ impl<T: Real + Pod> Evaluator<'_, T> {
         }
     }
 
-    /// Copies each pair's share and own parameters. The padding gets none.
+    /// The padding gets none.
     #[inline(always)]
-    fn fetch_parameters(&mut self, batch: Scaled<'_>) {
-        let (step, Self { values, powers, report, .. }) = (self.step, self);
-        let shares = step.shares;
-        for (share, &kind) in values.shares.iter_mut().zip(batch.labels) {
-            *share = T::narrow(shares[kind as usize]);
-        }
-        let [c6, c12, scales, _] = &mut powers.coefficients;
-        if let Some((nonbonded, _)) = &step.nonbonded
-            && !nonbonded.fetch_own(batch.labels, [&mut powers.products, c6, c12, scales])
-        {
-            report.refused_own = 1;
-        }
-        for place in batch.labels.len()..batch.labels.len().next_multiple_of(CHUNK) {
-            [values.shares[place], powers.products[place], c6[place], c12[place], scales[place]] =
-                [T::zero(); 5];
+    fn fetch_shares(&mut self, batch: Scaled<'_>) {
+        let (by_kind, shares) = (self.step.shares, &mut self.values.shares);
+        shares[(batch.firsts.len() - 1) * CHUNK..][..CHUNK].fill(T::zero());
+        for (share, &kind) in shares.iter_mut().zip(batch.labels) {
+            *share = T::narrow(by_kind[kind as usize]);
         }
     }
 
-    /// Adds each pair's scale of the table's C₆ and C₁₂ to its own, and replaces that scale with m and F(range).
+    /// Fetches each pair's own parameters with its scale of the table's, and m and F(range).
     ///
     /// # Safety
     ///
@@ -94,28 +86,38 @@ impl<T: Real + Pod> Evaluator<'_, T> {
     unsafe fn look_up_scaled<V: PairLanes<Float = T>>(
         &mut self,
         isa: V::Isa,
-        Nonbonded { table, .. }: &Nonbonded<'_, T>,
+        &nonbonded: &Nonbonded<'_, T>,
         batch: Scaled<'_>,
     ) {
-        let types = self.step.types;
+        let (table, types, mut misfits) = (nonbonded.table, self.step.types, [0; 4]);
         debug_assert!(
             Batch::Scaled(batch).slots::<T>().all(|slot| types[slot] / stride::<T>() < table.types as u32)
         );
+        // The separations are not measured yet, so their place holds the records meanwhile.
+        let records: &mut [[T; 4]] = self.pairs.0.as_flattened_mut().as_chunks_mut().0;
+        records[(batch.firsts.len() - 1) * CHUNK..][..CHUNK].fill([T::zero(); 4]);
+        for (record, &kind) in records.iter_mut().zip(batch.labels) {
+            *record = nonbonded.own(kind, &mut misfits);
+        }
+        self.report.refused_own |= u32::from(misfits != [0; 4]);
         for (chunk, (firsts, others)) in (0..BATCH).zip(batch.firsts.iter().zip(batch.others)) {
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
+                let place = chunk * CHUNK + lane;
+                // SAFETY: there is a record for each pair of a batch.
+                let [product, own_c6, own_c12, scale] = V::fields(unsafe {
+                    V::load_records(isa, records[place..].as_ptr(), |k| k as u32 * stride::<T>())
+                });
                 // SAFETY: the caller vouches for the slots, and for their types, which keep the records within the table.
-                let fields = V::fields(unsafe {
+                let [c6, c12, m, at_range] = V::fields(unsafe {
                     V::load_records(isa, table.records.as_ptr(), |k| {
                         let row = word_beside::<T>(types, firsts[lane + k]) * table.types as u32;
                         row + word_beside::<T>(types, others[lane + k])
                     })
                 });
-                let (coefficients, place) = (&mut self.powers.coefficients, chunk * CHUNK + lane);
-                let scale = V::load(isa, &coefficients[2][place..]);
-                for k in 0..2 {
-                    let own = &mut coefficients[k][place..];
-                    scale.mul_add(fields[k], V::load(isa, own)).store(own);
-                    fields[k + 2].store(&mut coefficients[k + 2][place..]);
+                product.store(&mut self.powers.products[place..]);
+                let coefficients = [scale.mul_add(c6, own_c6), scale.mul_add(c12, own_c12), m, at_range];
+                for k in 0..4 {
+                    coefficients[k].store(&mut self.powers.coefficients[k][place..]);
                 }
             }
         }

@@ -114,38 +114,18 @@ impl<T: Real> Nonbonded<'_, T> {
         T::narrow(if size_of::<T>() == size_of::<f32>() { 1.0 / 65536.0 } else { 1e-36 })
     }
 
-    /// Copies the own parameters of up to `N` kinds, in the units of the call. It says whether all of them fit.
-    /// One that is too large or not finite becomes zero.
+    /// The own parameters of a kind in the units of the call. One that is too large or not finite becomes zero, and is
+    /// marked among the `misfits`.
     #[inline(always)]
-    pub(super) fn fetch_own<U: Real, const N: usize>(
-        &self,
-        kinds: &[u32],
-        mut targets: [&mut [U; N]; 4],
-    ) -> bool {
-        /// So many are fetched before they are converted, which is then done on vectors.
-        const RUN: usize = 32;
-        if self.own.is_empty() {
-            targets.iter_mut().for_each(|target| target[..kinds.len()].fill(U::zero()));
-            return true;
+    pub(super) fn own<U: Real>(&self, kind: u32, misfits: &mut [u64; 4]) -> [U; 4] {
+        let (given, mut own) = (self.own.get(kind as usize).unwrap_or(&[0.0; 4]), [U::zero(); 4]);
+        for k in 0..4 {
+            // A mask, since the compiler may multiply ahead of a branch, where that would overflow.
+            let fits = u64::from(given[k].abs() <= self.own_limits[k]).wrapping_neg();
+            own[k] = U::narrow(self.own_factors[k] * f64::from_bits(given[k].to_bits() & fits));
+            misfits[k] |= !fits;
         }
-        let (mut given, mut misfits) = ([[0.0; RUN]; 4], 0);
-        for (run, kinds) in kinds.chunks(RUN).enumerate() {
-            for (place, &kind) in (0..RUN).zip(kinds) {
-                [given[0][place], given[1][place], given[2][place], given[3][place]] =
-                    self.own[kind as usize];
-            }
-            for k in 0..4 {
-                let (factor, limit) = (self.own_factors[k], self.own_limits[k]);
-                for (target, &own) in targets[k][run * RUN..].iter_mut().zip(&given[k]) {
-                    let fits = own.abs() <= limit;
-                    // A mask, since the compiler may multiply ahead of a branch, where that would overflow.
-                    *target =
-                        U::narrow(factor * f64::from_bits(own.to_bits() & u64::from(fits).wrapping_neg()));
-                    misfits |= u64::from(!fits);
-                }
-            }
-        }
-        misfits == 0
+        own
     }
 
     /// The record for two types, each given as the place of its record within a row.

@@ -17,7 +17,7 @@ use super::storage::Arrays;
 use super::tasks::Report;
 use super::{MARGIN, Triple};
 use crate::locate::Input;
-use crate::simd::{Isa, Portable, Vector};
+use crate::simd::{Isa, Portable, Vector, prefetch};
 
 /// Pairs of indices, each named once, with the share of the bare power that its nearest image keeps.
 #[derive(Clone, Copy, Debug, Default)]
@@ -195,6 +195,21 @@ impl Partners<'_> {
         &self.entries[self.firsts[index] as usize..self.firsts[index + 1] as usize]
     }
 
+    /// Asks for where an atom's entries start, and for the slots of the atoms whose indices are near its own.
+    #[inline(always)]
+    pub(super) fn prefetch_start(&self, index: usize) {
+        prefetch(self.firsts.as_ptr().wrapping_add(index));
+        prefetch(self.slots.as_ptr().wrapping_add(index));
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_entries(&self, index: usize) {
+        let entries = self.of(index);
+        for place in [0, entries.len() / 2, entries.len().saturating_sub(1)] {
+            prefetch(entries.as_ptr().wrapping_add(place));
+        }
+    }
+
     /// A bound on the squared length of an image that the search found, if it is the nearest one of its pair.
     ///
     /// The first slot is a member of the group.
@@ -271,9 +286,9 @@ impl Partners<'_> {
                 let (separation, mut other_force) = ([per_length * x, per_length * y, per_length * z], 0.0);
                 others.unlisted = 1;
                 if let Some((nonbonded, _)) = &step.nonbonded {
-                    let mut own = [[0.0]; 4];
-                    others.refused_own |= u32::from(!nonbonded.fetch_own(&[kind], own.each_mut()));
-                    let own = own.map(|[term]| term);
+                    let mut misfits = [0; 4];
+                    let own = nonbonded.own(kind, &mut misfits);
+                    others.refused_own |= u32::from(misfits != [0; 4]);
                     let (square, sums) =
                         (step.square_scale * dot(separation, separation), &mut others.power_sums);
                     let (force, terms) =

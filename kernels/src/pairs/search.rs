@@ -19,7 +19,7 @@ use super::order::{self, Layout, MOST_COLUMNS_PER_RANGE, Sorted};
 use super::reach::{Neighbour, Reach};
 use super::scaled::Partners;
 use super::{BATCH, CHUNK, MARGIN};
-use crate::simd::{Aligned, SearchLanes, prefetch};
+use crate::simd::{Aligned, SearchLanes};
 
 /// The room for chunks that wait for the sink: a batch that is not yet full, one atom's pairs with all candidates,
 /// and a margin for stores that run past them.
@@ -184,6 +184,11 @@ impl<'a> Search<'a> {
             own.start = slots.end;
             let mut group = Group::new(self.sorted, slots, shift);
 
+            // An atom's partners lie behind two cache misses. Those overlap with the work in between.
+            let atoms = keys[group.slots.clone()].iter().map(|&key| order::index(key));
+            if let Some(partners) = self.partners {
+                atoms.clone().for_each(|atom| partners.prefetch_start(atom));
+            }
             // The binary searches overlap if nothing comes between them.
             for (run, Neighbour { slots, chord, is_own }) in runs.iter_mut().zip(neighbours) {
                 *run = order::run(keys, slots, low - lift - chord, high - lift + chord);
@@ -192,6 +197,9 @@ impl<'a> Search<'a> {
                 } else if *is_own && self.image[2] == 0 {
                     (run.start, group.leads) = (group.slots.start, true);
                 }
+            }
+            if let Some(partners) = self.partners {
+                atoms.for_each(|atom| partners.prefetch_entries(atom));
             }
             let mut left = &mut runs[..neighbours.len()];
             while !left.is_empty() {
@@ -239,17 +247,10 @@ impl<'a> Search<'a> {
         partners: &Partners<'_>,
         group: &Group,
     ) {
-        // Fetching all members' lists first lets their cache misses overlap.
-        let mut lists = [&[][..]; GROUP];
-        for (list, &key) in lists.iter_mut().zip(&self.sorted.keys[group.slots.clone()]) {
-            *list = partners.of(order::index(key));
-            prefetch(list.as_ptr());
-            prefetch(list.as_ptr_range().end);
-        }
         let (slots, mut count) = (partners.slots, 0);
-        for (member, list) in lists.into_iter().enumerate().take(group.slots.len()) {
+        for (member, &key) in self.sorted.keys[group.slots.clone()].iter().enumerate() {
             let span = self.candidates.span(group, member);
-            for &[partner, pair] in list {
+            for &[partner, pair] in partners.of(order::index(key)) {
                 // Half of the pairs belong to the other atom, so a branch would be mispredicted.
                 let other = slots[partner as usize];
                 self.wanted[count % WANTED] = [member as u32, other, pair];

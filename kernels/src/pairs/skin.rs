@@ -1,7 +1,8 @@
 //! How much further than the cutoff a list reaches.
 
-/// A search takes this many times as long as going through its list.
-const SEARCH_COST: f64 = 2.5;
+/// What a search takes, in passes through a list without a skin. The first figure is for sorting and grouping the
+/// atoms, which no skin changes, and the second for testing the pairs.
+const SEARCH_COST: [f64; 2] = [3.2, 1.3];
 /// No list is planned for more steps. Little is left to gain there.
 const MOST_STEPS: u32 = 40;
 /// The skin is this much wider than the present speeds need, since they change.
@@ -15,7 +16,8 @@ pub(super) fn cheapest(drift: f64, most: f64) -> f64 {
     let plan = |steps: u32| {
         let skin = (SLACK * drift * f64::from(steps)).min(most);
         let lasts = if skin < most { steps } else { steps.min((most / drift.max(LEAST_DRIFT)) as u32) };
-        ((1.0 + skin) * (1.0 + skin) * (1.0 + skin) * (1.0 + SEARCH_COST / f64::from(lasts + 1)), skin)
+        let pairs = (1.0 + skin) * (1.0 + skin) * (1.0 + skin);
+        (pairs + (SEARCH_COST[0] + SEARCH_COST[1] * pairs) / f64::from(lasts + 1), skin)
     };
     (0..=MOST_STEPS).map(plan).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |best| best.1)
 }

@@ -9,11 +9,13 @@ use kaiser_pme_core::Real;
 
 use super::complex::Complex;
 use super::line::{Line, bundle_length, widest};
-use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector, prefetch};
 use crate::threads::Disjoint;
 
 /// What the two arrays of a bundle may take of the first-level cache.
 const CACHE_BYTES: usize = 24 * 1024;
+/// A larger mesh does not stay in the smallest second-level cache in use.
+const CACHED_MESH_BYTES: usize = 512 * 1024;
 
 /// The floats of scratch that lines of this length need: two bundles, and a vector to align them by.
 pub(super) const fn scratch_length(length: usize) -> usize {
@@ -47,6 +49,16 @@ impl<'a, T> Columns<'a, T> {
         assert!(x != other);
         // SAFETY: as above, and they lie in different planes.
         unsafe { [self.mesh.part(self.in_plane(x)), self.mesh.part(self.in_plane(other))] }
+    }
+
+    /// Asks for these points of so many planes. A processor follows too few streams at a time to do that by itself.
+    #[inline(always)]
+    fn prefetch(&mut self, planes: usize, points: Range<usize>) {
+        if planes * self.plane_length * size_of::<T>() > CACHED_MESH_BYTES {
+            for point in points.step_by(64 / size_of::<T>()) {
+                (0..planes).for_each(|x| prefetch(self.row(x).as_ptr().wrapping_add(point)));
+            }
+        }
     }
 
     #[inline(always)]
@@ -83,11 +95,13 @@ impl<T: Real> ColumnPass<'_, T> {
             move || {
                 for first in (0..columns.points.len()).step_by(widest * pair) {
                     let width = (columns.points.len() - first).div_ceil(pair).min(widest);
+                    let next = first + width * pair..columns.points.len().min(first + 2 * width * pair);
                     match direction {
                         Direction::Forward => {
                             for x in 0..length {
                                 load_row(isa, &columns.row(x)[first..], &mut data[x * width..][..width]);
                             }
+                            columns.prefetch(length, next);
                             let [both, _] = line.transform(width, data, spare);
                             let zero = &mut columns.row(0)[first..];
                             for m in 0..width {
@@ -121,6 +135,7 @@ impl<T: Real> ColumnPass<'_, T> {
                                 }
                             }
                             data[(band + 1) * width..(length - band) * width].fill(Complex::zero(isa));
+                            columns.prefetch(length, next);
                             let [both, _] = line.transform(width, data, spare);
                             for x in 0..length {
                                 let row = &mut columns.row(x)[first..];

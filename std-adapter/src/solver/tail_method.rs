@@ -78,8 +78,8 @@ impl<'a> Candidates<'a> {
         }))
     }
 
-    /// The time of all atoms' pairs.
-    pub(super) fn pair_cost(&self, cutoff: f64) -> f64 {
+    /// As [`TailCase::pair_cost`], for all atoms.
+    pub(super) fn pair_cost(&self, cutoff: f64) -> [f64; 2] {
         self.case.pair_cost(&self.job.term.options, cutoff, self.job.frame.len())
     }
 

@@ -36,13 +36,13 @@ const MOST_MISSED: f64 = 0.8;
 const CAUTION: [f64; 2] = [2.5, 5.0];
 /// Below this share of the error that is allowed, a coarser mesh is tried.
 const TOO_ACCURATE: f64 = 0.65;
-const MEASUREMENTS: usize = 4;
+const MEASUREMENTS: usize = 5;
+/// If a finer mesh leaves more than this share of the error of the sums, that lies in what the channels miss.
+const STUBBORN: f64 = 0.8;
 /// A mesh that costs this many times as much as the pairs calls for a longer cutoff.
 const MOST_MESH_COST: f64 = 2.0;
 /// The mesh for the next cutoff costs at least this share of the last one's.
 const LEAST_OF_NEXT_MESH: f64 = 0.7;
-/// The share of a pair's time that its Coulomb term would take alone.
-const COULOMB_PAIRS: f64 = 0.75;
 /// Below this share of the force between neighbours, the rounding of `f64` takes a tolerance.
 const FINEST: f64 = 1e-12;
 /// A refusal names the first tolerance that is met among the multiples of the caller's by powers of this.
@@ -115,8 +115,11 @@ impl Search<'_> {
             if cutoff > truncation.switch_from() || !fits(cutoff) || room <= LEAST_OF_NEXT_MESH * last_mesh {
                 break;
             }
-            let most_cost =
-                if is_pinned { room } else { room.min(MOST_MESH_COST * self.candidates.pair_cost(cutoff)) };
+            let most_cost = if is_pinned {
+                room
+            } else {
+                room.min(MOST_MESH_COST * self.candidates.pair_cost(cutoff)[0])
+            };
             match self.at(cutoff, allowed, most_cost)? {
                 Some(method) => (best, least_cost) = (Some(method), self.other_costs(cutoff) + method.cost),
                 None if last_mesh > 0.0 => break,
@@ -131,8 +134,8 @@ impl Search<'_> {
     fn other_costs(&self, cutoff: f64) -> f64 {
         let pairs = |cutoff: f64| self.candidates.pair_cost(cutoff);
         // At the cutoff that suits the charges, their mesh gets cheaper just as fast as their pairs get dearer.
-        let mesh = |best: f64| COULOMB_PAIRS * (pairs(best) - pairs(0.0)) * (best / cutoff).powi(3);
-        pairs(cutoff) + self.suggested.map_or(0.0, mesh)
+        let mesh = |best: f64| pairs(best)[1] * (best / cutoff).powi(3);
+        pairs(cutoff)[0] + self.suggested.map_or(0.0, mesh)
     }
 
     /// The cheapest method with this cutoff that is measured to pass, unless its mesh costs more than this.
@@ -142,6 +145,7 @@ impl Search<'_> {
             return Ok(None);
         };
         let (mut caution, mut passed, mut last, mut audit) = (CAUTION[0], None, None, Audit::default());
+        let mut last_level = f64::INFINITY;
         for attempt in 0..MEASUREMENTS {
             let mut fit = all.clone();
             fit.keep(channels);
@@ -165,11 +169,15 @@ impl Search<'_> {
                 }
             } else if passed.is_some() {
                 break;
-            } else if force <= allowed && attempt > 0 {
-                // The sums still fail on a finer mesh, so their error lies in what the channels miss.
-                channels = all.channels().len().min(channels + 1);
+            } else if force <= allowed && level > STUBBORN * last_level && channels < all.channels().len() {
+                (channels, last_level) = (channels + 1, f64::INFINITY);
+                continue;
             }
-            caution = (ROOM * method.estimate / level).clamp(0.4 * caution, CAUTION[1]);
+            // The error of the sums follows the peaks of a liquid's structure, and falls faster than the estimate.
+            let factor =
+                (ROOM * allowed / force).min((ROOM * allowed / level).sqrt().max(ROOM * allowed / level));
+            caution = (factor * method.estimate / allowed).clamp(0.4 * caution, CAUTION[1]);
+            last_level = level;
         }
         Ok(passed)
     }

@@ -13,8 +13,10 @@ use crate::{Cell, ChargeTotals, Derivative, Error, Interaction, Settings, SplitK
 
 /// Below this bandwidth, a mesh holds too little of a tail to be of use.
 const LEAST_BANDWIDTH: f64 = 5.0;
-/// Lennard-Jones terms cost a pair as much as this much more bandwidth would.
-const PAIR_BANDWIDTH: f64 = 40.0;
+/// The bandwidth of the Coulomb term at a force field's usual tolerance.
+const COULOMB_BANDWIDTH: f64 = 8.0;
+/// A pair's time grows by this multiple of itself if its first atom has a Lennard-Jones function.
+const LENNARD_JONES_COST: f64 = 1.6;
 
 /// The atoms that have a Lennard-Jones function.
 #[derive(Clone, Copy)]
@@ -49,10 +51,12 @@ impl TailCase {
         0.5 * self.cell.neighbours(cutoff, atoms) * self.density * self.cell.volume() / self.count as f64
     }
 
-    /// The time that the pairs of so many atoms take.
-    pub(crate) fn pair_cost(&self, options: &Options, cutoff: f64, atoms: usize) -> f64 {
+    /// The time that the pairs of so many atoms take, and how much of it a Coulomb sum alone would owe to its cutoff.
+    pub(crate) fn pair_cost(&self, options: &Options, cutoff: f64, atoms: usize) -> [f64; 2] {
         let model = CostModel { count: atoms, single: options.single, backend: options.backend };
-        total(&model.pair_terms(self.pairs(cutoff, atoms), PAIR_BANDWIDTH))
+        let terms = model.pair_terms(self.pairs(cutoff, atoms), COULOMB_BANDWIDTH);
+        let (coulomb, members) = (total(&terms[1..]), self.count as f64 / atoms.max(1) as f64);
+        [total(&terms) + LENNARD_JONES_COST * members * coulomb, coulomb]
     }
 
     /// The cheapest mesh whose estimated error is within the target, for weights with this sum of squares.
