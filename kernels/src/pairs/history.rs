@@ -118,6 +118,14 @@ impl PairHistory {
             && self.range <= Layout::least_range(&self.cell).max(MOST_CUTOFFS * cutoff)
     }
 
+    /// The most skin, as a share of the cutoff, that the next list can use up.
+    ///
+    /// Scaled pairs that are as long as the list's range end it when they near half of the cell.
+    pub(super) fn most_skin(&self, cell: &Cell, cutoff: f64, were_nearest: bool) -> f64 {
+        let are_long = !were_nearest || self.longest_skipped > 0.5 * cutoff * cutoff;
+        if are_long { (0.25 * cell.least_height() / cutoff - 0.5).max(0.0) } else { f64::MAX }
+    }
+
     /// Whether each image that the search left out is still the nearest of its pair.
     pub(super) fn skips_nearest_images(&self, cell: &Cell, movement: Movement) -> bool {
         libm::sqrt(self.longest_skipped) * (1.0 + movement.share) + movement.length

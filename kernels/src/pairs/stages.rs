@@ -142,7 +142,12 @@ impl<T: Real + Pod> Stages<'_, T> {
                 let own = part(count, shares, share);
                 if report[0].unlisted > 0 {
                     // SAFETY: each share has its own slots.
-                    let outputs = unsafe { (results.part(own.clone()), energies.part(own.clone())) };
+                    let outputs = unsafe {
+                        (
+                            results.part(own.clone()),
+                            energies.part(if self.nonbonded.is_some() { own.clone() } else { 0..0 }),
+                        )
+                    };
                     (routines.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
                 }
             });

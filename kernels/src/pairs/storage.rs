@@ -24,6 +24,8 @@ impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
 pub(super) struct Sizes {
     pub(super) count: usize,
     pub(super) scaled_pairs: usize,
+    /// Whether there is room for nonbonded terms.
+    pub(super) is_nonbonded: bool,
 }
 
 /// An array "by slot" is in the sorted order. Those that are read as vectors have one vector of padding at the end.
@@ -60,8 +62,9 @@ impl Sizes {
     }
 
     fn bytes<T>(self) -> [usize; 17] {
-        let Self { count, scaled_pairs } = self;
+        let Self { count, scaled_pairs, is_nonbonded } = self;
         let (record, padded) = (size_of::<[T; 4]>(), count + MAX_LANES);
+        let typed = if is_nonbonded { count } else { 0 };
         let lengths = [
             (padded, record),
             (padded, record),
@@ -75,8 +78,8 @@ impl Sizes {
             (scaled_pairs, 16),
             (scaled_pairs, 8),
             (scaled_pairs, 4),
-            (count, 4),
-            (count, size_of::<[T; 2]>()),
+            (typed, 4),
+            (typed, size_of::<[T; 2]>()),
             (padded, 4),
             (padded, 4),
             (padded, 4),

@@ -63,7 +63,13 @@ pub struct PairSum<T, S> {
 impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// The length of the storage for so many charges and scaled pairs.
     pub fn storage_length(count: usize, scaled_pairs: usize) -> usize {
-        Sizes { count: count.min(MAX_CHARGES), scaled_pairs }.words::<T>()
+        Sizes { count: count.min(MAX_CHARGES), scaled_pairs, is_nonbonded: false }.words::<T>()
+    }
+
+    /// The same for a sum that also serves [`compute_nonbonded`](Self::compute_nonbonded).
+    #[doc(hidden)]
+    pub fn nonbonded_storage_length(count: usize, scaled_pairs: usize) -> usize {
+        Sizes { count: count.min(MAX_CHARGES), scaled_pairs, is_nonbonded: true }.words::<T>()
     }
 
     /// A sum that keeps no list, in storage of at least [`storage_length`](Self::storage_length).
@@ -75,7 +81,8 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<Self, Error> {
         Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
         scaled.check(count)?;
-        let sizes = Sizes { count, scaled_pairs: scaled.pairs.len() };
+        let is_nonbonded = storage.len() >= Self::nonbonded_storage_length(count, scaled.len());
+        let sizes = Sizes { count, scaled_pairs: scaled.len(), is_nonbonded };
         Error::check_length("the storage", sizes.words::<T>().max(storage.len()), storage.len())?;
         let mut arrays = sizes.arrays::<T>(&mut storage);
         scaled.file(&mut arrays);
@@ -161,6 +168,9 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom } = terms;
         let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
         terms.check(self.sizes.count, self.kinds, coulomb.range())?;
+        if !self.sizes.is_nonbonded {
+            return Err(Error::Unsupported { reason: "the storage has no room for nonbonded terms" });
+        }
         if !coulomb.is_coulomb() {
             return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
         }
@@ -264,10 +274,9 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
                 kept.history = PairHistory { age, fingerprint, charge_unit, ..history };
                 return Ok(Filled { kept, units, extremes, is_sorted_anew: false });
             }
-            skin = skin::cheapest(
-                history.skin_used(movement) / (cutoff * f64::from(history.age)),
-                if is_nearest { self.most_skin } else { 0.0 },
-            );
+            let drift = history.skin_used(movement) / (cutoff * f64::from(history.age));
+            skin =
+                skin::cheapest(drift, self.most_skin.min(history.most_skin(frame.cell, cutoff, is_nearest)));
         } else {
             check()?;
         }

@@ -130,7 +130,7 @@ impl Scene {
 
     fn sum<T: Precision>(&self, backend: Backend, list: usize) -> Sum<T> {
         let (count, scaled) = (self.charges.len(), ScaledPairs::corrected(&self.scaled));
-        let storage = vec![u128::MAX; Sum::<T>::storage_length(count, scaled.len())];
+        let storage = vec![u128::MAX; Sum::<T>::nonbonded_storage_length(count, scaled.len())];
         let mut sum = Sum::new(backend, count, scaled, storage).unwrap();
         sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
         sum
@@ -502,4 +502,12 @@ fn bad_parameters_are_named_whether_or_not_a_list_is_kept() {
     let refusal =
         used.compute_nonbonded(&scene.cell, &coulomb, (&scene.positions).into(), terms, false, &Serial);
     assert!(matches!(refusal, Err(Error::OutOfRange { min: 1.5, max: 1.5, .. })));
+
+    let (backend, scaled) = (Backend::widest(), ScaledPairs::corrected(&scene.scaled));
+    let storage = || vec![0; Sum::<f32>::storage_length(200, scaled.len())];
+    let mut plain = Sum::<f32>::new(backend, 200, scaled, storage()).unwrap();
+    assert!(matches!(scene.run(&mut plain, true, &Serial), Err(Error::Unsupported { .. })));
+    for kinds in [vec![0], vec![scaled.len() as u32; scaled.len()]] {
+        assert!(Sum::<f32>::new(backend, 200, scaled.of_kinds(&kinds), storage()).is_err());
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kaiser_pme_kernels::PairHistory;
+use kaiser_pme_kernels::{PairHistory, ScaledPairs};
 
 use super::frame::Frame;
 use super::job::Job;
@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::tail_model::TailModel;
 use crate::bytes::{Reader, Writer};
 use crate::terms::pairs::{self, Pairs};
-use crate::{Error, Exclusions, Workers};
+use crate::{Error, Exclusions, Precision, Workers};
 
 /// The most skin, as a share of the cutoff. More would gain a few percent for a third more memory.
 const MOST_SKIN: f64 = 0.15;
@@ -20,6 +20,9 @@ const MOST_SKIN: f64 = 0.15;
 const LIST_BYTES: [f64; 2] = [2.5e8, 4e3];
 /// A list that has proved too short grows to this many times what was needed.
 const HEADROOM: f64 = 1.15;
+/// The bytes of a chunk of eight pairs with its share of a batch's header, and the further bytes of a scaled pair.
+const CHUNK_BYTES: f64 = 37.0;
+const MORE_IF_SCALED: f64 = 9.0;
 const WORD: f64 = size_of::<u128>() as f64;
 
 pub(super) struct PairList {
@@ -60,9 +63,13 @@ impl PairList {
     ) -> Result<Self, Error> {
         let mut list = Self::of_frame(setup, frame, single)?;
         if setup.frames > 1 {
-            // A chunk of eight pairs takes 36 bytes, and a charge leaves about one chunk's lanes empty.
-            let chunks = pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + 1.0;
-            list.keep((frame.len() as f64 * chunks * 36.0 + 4096.0) / WORD);
+            // An atom leaves half a chunk empty for each image that it reaches, and those near a face reach several.
+            let atoms = frame.len() as f64;
+            let padding = 0.5 * atoms + 4.0 * libm::cbrt(atoms * atoms);
+            let chunks = atoms * pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + padding;
+            list.keep(
+                (CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + 4096.0) / WORD,
+            );
         }
         Ok(list)
     }
@@ -181,8 +188,8 @@ impl PairList {
     ) -> Result<Self, Error> {
         let scaled = exclusions.corrected();
         let sum = match single {
-            true => Sum::Single(pairs::allocate(setup.backend, slots, scaled)?),
-            false => Sum::Double(pairs::allocate(setup.backend, slots, scaled)?),
+            true => Sum::Single(allocate(setup, slots, scaled)?),
+            false => Sum::Double(allocate(setup, slots, scaled)?),
         };
         Ok(Self { sum, layout: u64::MAX, slots, length: 0, carried: None, found: Found::default() })
     }
@@ -200,4 +207,12 @@ impl PairList {
         let skin = if list.is_empty() { 0.0 } else { MOST_SKIN };
         with_sum!(&mut self.sum, sum => sum.keep_list(list, skin)).expect("the skin is in range");
     }
+}
+
+fn allocate<T: Precision>(setup: &Setup, slots: usize, scaled: ScaledPairs<'_>) -> Result<Pairs<T>, Error> {
+    if setup.lennard_jones.is_none() {
+        return pairs::allocate(setup.backend, slots, scaled);
+    }
+    let storage = pairs::words(Pairs::<T>::nonbonded_storage_length(slots, scaled.len()))?;
+    Pairs::new(setup.backend, slots, scaled, storage)
 }

@@ -41,7 +41,7 @@ impl<S: Real> PairInput<'_, S> {
     }
 }
 
-/// A sum that keeps no list.
+/// A sum that keeps no list, and has no room for nonbonded terms.
 pub(crate) fn allocate<T: Precision>(
     backend: Backend,
     count: usize,
