@@ -139,11 +139,17 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let tip3p = LennardJones::lorentz_berthelot(&[SIGMA, 0.0], &[EPSILON, 0.0])?
         .truncated(Truncation::shifted(CUTOFF)?);
-    let builder = Nonbonded::<f32>::builder(cell).coulomb_constant(COULOMB).tolerance(TOLERANCE);
-    let mut nonbonded = builder.exclusions(bonds.clone()).build(tip3p)?;
-    let mut with_nonbonded = |positions: &[Vector], forces: &mut [Vector]| {
-        Ok(nonbonded.compute(positions, &charges, &types, forces)?.energy())
+    let new_solver = || {
+        let builder = Nonbonded::<f32>::builder(cell).coulomb_constant(COULOMB).tolerance(TOLERANCE);
+        builder.exclusions(bonds.clone()).build(tip3p.clone())
     };
+    // The starting lattice needs a finer mesh than the liquid does, so each gets its own solver.
+    let [mut while_melting, mut with_nonbonded] = [new_solver()?, new_solver()?].map(|mut solver| {
+        let (charges, types) = (&charges, &types);
+        move |positions: &[Vector], forces: &mut [Vector]| {
+            Ok(solver.compute(positions, charges, types, forces)?.energy())
+        }
+    });
 
     let builder = Coulomb::<f32>::builder(cell).coulomb_constant(COULOMB).tolerance(TOLERANCE);
     let mut coulomb = builder.exclusions(bonds).build()?;
@@ -153,7 +159,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let mut liquid = Water::lattice();
     for steps in [5; 40].into_iter().chain([25; 80]) {
-        liquid.advance(&mut with_nonbonded, steps)?;
+        liquid.advance(&mut while_melting, steps)?;
         liquid.set_temperature();
     }
     println!("{} molecules for {picoseconds} ps. Energies are in kT per atom.\n", ATOMS / 3);
