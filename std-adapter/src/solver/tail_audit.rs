@@ -13,7 +13,7 @@ use super::tail_method::Candidates;
 use super::term::Term;
 use crate::allocation::{collect, resize};
 use crate::method::Method;
-use crate::tuner::whole::{SHARPER, TailCase};
+use crate::tuner::whole::{SHARPER, TailCase, TailGoal};
 use crate::{Cell, Contribution, Error};
 
 /// A reference with a mesh has this many times the method's cutoff. What its channels miss is then 100 times less.
@@ -39,7 +39,8 @@ pub(super) fn reference_for(job: Job<'_>, method: &Method, cell: Cell) -> Result
             let (mut fit, error) = (candidates.fit(LONGER * cutoff)?, method.run_error.total() / sharper);
             let channels = candidates.channels(&fit, error).unwrap_or(fit.channels().len());
             fit.keep(channels);
-            if let Some(reference) = candidates.with_mesh(&fit, method.estimate / sharper, single)? {
+            let goal = TailGoal { error: method.estimate / sharper, bandwidth: None };
+            if let Some(reference) = candidates.with_mesh(&fit, goal, single)? {
                 return Ok(reference);
             }
         }

@@ -6,7 +6,7 @@ use super::job::Job;
 use crate::estimate::ForceError;
 use crate::lennard_jones::TailFit;
 use crate::method::{Design, Method};
-use crate::tuner::whole::TailCase;
+use crate::tuner::whole::{TailCase, TailGoal};
 use crate::{Error, Split};
 
 /// The share of the sixth power of the cutoff up to which a tail takes the atoms' own C₁₂/C₆.
@@ -50,11 +50,11 @@ impl<'a> Candidates<'a> {
         Ok(self.without_mesh(split))
     }
 
-    /// The cheapest method with the fit's channels whose mesh has an estimated error within the target.
+    /// The cheapest method with the fit's channels whose mesh meets the goal.
     pub(super) fn with_mesh(
         &self,
         fit: &TailFit,
-        target: f64,
+        goal: TailGoal,
         single: bool,
     ) -> Result<Option<Method>, Error> {
         let Job { setup, term, .. } = self.job;
@@ -62,7 +62,7 @@ impl<'a> Candidates<'a> {
         options.single = single;
         let tail = Tail { truncation: setup.table().truncation().continuous(), ratio: fit.ratio() };
         let squares = fit.channels().iter().map(|channel| channel.strength()).sum();
-        let Some(mesh) = self.case.mesh(&options, (tail, fit.cutoff()), squares, target)? else {
+        let Some(mesh) = self.case.mesh(&options, (tail, fit.cutoff()), squares, goal)? else {
             return Ok(None);
         };
         let (channels, plain) = (fit.channels().len().max(1), self.without_mesh(mesh.settings.split()));

@@ -16,7 +16,7 @@ use super::results::{Results, Wanted};
 use super::tail_method::Candidates;
 use crate::estimate::ForceError;
 use crate::method::Method;
-use crate::tuner::whole::{TailCase, three_digits};
+use crate::tuner::whole::{TailCase, TailGoal, three_digits};
 use crate::tuner::{neighbour_force, tuning_cost};
 use crate::{Error, Interaction};
 
@@ -36,9 +36,16 @@ const MOST_MISSED: f64 = 0.8;
 const CAUTION: [f64; 2] = [2.5, 5.0];
 /// Below this share of the error that is allowed, a coarser mesh is tried.
 const TOO_ACCURATE: f64 = 0.65;
-const MEASUREMENTS: usize = 5;
-/// If a finer mesh leaves more than this share of the error of the sums, that lies in what the channels miss.
-const STUBBORN: f64 = 0.8;
+const MEASUREMENTS: usize = 6;
+/// The error of the energy and virial follows the peaks of a liquid's structure beyond the band, of which estimates
+/// know nothing. In water and lipids it falls by a factor of e for so much more bandwidth.
+const BANDWIDTH_PER_FOLD: f64 = 2.0;
+/// Those peaks make it fall unevenly, so that less bandwidth than this may gain nothing.
+const LEAST_WIDENING: f64 = 0.8;
+/// One measurement is trusted to lower an error to this share at most.
+const LONGEST_STEP: f64 = 0.4;
+/// If more bandwidth leaves more than this share of the error of the sums, that lies in what the channels miss.
+const STUBBORN: f64 = 0.95;
 /// A mesh that costs this many times as much as the pairs calls for a longer cutoff.
 const MOST_MESH_COST: f64 = 2.0;
 /// The mesh for the next cutoff costs at least this share of the last one's.
@@ -144,16 +151,16 @@ impl Search<'_> {
         let Some(mut channels) = self.candidates.channels(&all, MOST_MISSED * allowed) else {
             return Ok(None);
         };
-        let (mut caution, mut passed, mut last, mut audit) = (CAUTION[0], None, None, Audit::default());
-        let mut last_level = f64::INFINITY;
+        let mut goal = TailGoal { error: CAUTION[0] * allowed, bandwidth: None };
+        let (mut passed, mut last, mut last_level, mut audit) = (None, None, f64::INFINITY, Audit::default());
         for attempt in 0..MEASUREMENTS {
             let mut fit = all.clone();
             fit.keep(channels);
-            let offer = self.candidates.with_mesh(&fit, caution * allowed, self.job.setup.single)?;
+            let offer = self.candidates.with_mesh(&fit, goal, self.job.setup.single)?;
             let Some(method) = offer.filter(|method| method.cost <= most_cost) else {
                 // The end of the tail sets a floor, which estimates may put too high.
                 if attempt == 0 {
-                    caution = CAUTION[1];
+                    goal.error = CAUTION[1] * allowed;
                     continue;
                 }
                 break;
@@ -164,19 +171,25 @@ impl Search<'_> {
             let Some([force, level]) = self.measure(&method, &mut audit)? else { break };
             if level <= allowed {
                 passed = Some(Method { run_error: ForceError::default().with_direct(level), ..method });
-                if level > TOO_ACCURATE * allowed || caution == CAUTION[1] {
+                if level > TOO_ACCURATE * allowed || goal.bandwidth.is_some() {
                     break;
                 }
             } else if passed.is_some() {
                 break;
-            } else if force <= allowed && level > STUBBORN * last_level && channels < all.channels().len() {
+            } else if goal.bandwidth.is_some() && level > STUBBORN * last_level {
+                if channels == all.channels().len() {
+                    break;
+                }
                 (channels, last_level) = (channels + 1, f64::INFINITY);
                 continue;
             }
-            // The error of the sums follows the peaks of a liquid's structure, and falls faster than the estimate.
-            let factor =
-                (ROOM * allowed / force).min((ROOM * allowed / level).sqrt().max(ROOM * allowed / level));
-            caution = (factor * method.estimate / allowed).clamp(0.4 * caution, CAUTION[1]);
+            let step = (ROOM * allowed / level).max(LONGEST_STEP);
+            let widening = (-BANDWIDTH_PER_FOLD * libm::log(step)).max(LEAST_WIDENING);
+            let do_sums_decide = level > allowed && (level > force || goal.bandwidth.is_some());
+            goal = TailGoal {
+                error: (step * method.estimate).min(CAUTION[1] * allowed),
+                bandwidth: do_sums_decide.then(|| method.split.parameter() + widening),
+            };
             last_level = level;
         }
         Ok(passed)

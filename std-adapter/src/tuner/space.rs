@@ -76,7 +76,10 @@ impl Pins {
                 return Err(Error::Unsupported { reason });
             }
         };
-        Split::new(self.interaction, kind, parameter, cutoff).map(Some)
+        match self.tail {
+            Some(tail) => Split::of_tail(tail, parameter, cutoff).map(Some),
+            None => Split::new(self.interaction, kind, parameter, cutoff).map(Some),
+        }
     }
 
     /// The families left open. There is at least one.

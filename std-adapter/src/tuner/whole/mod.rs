@@ -12,5 +12,5 @@ mod tune;
 
 pub(crate) use self::cutoff::three_digits;
 pub(crate) use self::reference::{SHARPER, reference_for};
-pub(crate) use self::tail::TailCase;
+pub(crate) use self::tail::{TailCase, TailGoal};
 pub(crate) use self::tune::{Case, MOST_ROUNDING, refine, suggest_cutoff, tune};

@@ -13,6 +13,8 @@ use crate::{Cell, ChargeTotals, Derivative, Error, Interaction, Settings, SplitK
 
 /// Below this bandwidth, a mesh holds too little of a tail to be of use.
 const LEAST_BANDWIDTH: f64 = 5.0;
+/// With a given bandwidth, a mesh may always raise the error of the split by this factor.
+const LEAST_GROWTH: f64 = 1.3;
 /// The bandwidth of the Coulomb term at a force field's usual tolerance.
 const COULOMB_BANDWIDTH: f64 = 8.0;
 /// A pair's time grows by this multiple of itself if its first atom has a Lennard-Jones function.
@@ -28,6 +30,14 @@ pub(crate) struct TailCase {
     pub(crate) closest: f64,
     /// That around a typical atom, which is at least the mean.
     pub(crate) density: f64,
+}
+
+/// What is asked of a mesh.
+#[derive(Clone, Copy)]
+pub(crate) struct TailGoal {
+    /// The most estimated error. With a bandwidth, it is raised if that alone would take nearly all of it.
+    pub(crate) error: f64,
+    pub(crate) bandwidth: Option<f64>,
 }
 
 pub(crate) struct TailMesh {
@@ -59,21 +69,22 @@ impl TailCase {
         [total(&terms) + LENNARD_JONES_COST * members * coulomb, coulomb]
     }
 
-    /// The cheapest mesh whose estimated error is within the target, for weights with this sum of squares.
+    /// The cheapest mesh that meets the goal, for weights with this sum of squares.
     pub(crate) fn mesh(
         &self,
         options: &Options,
         (tail, cutoff): (Tail, f64),
         squares: f64,
-        target: f64,
+        TailGoal { error, bandwidth }: TailGoal,
     ) -> Result<Option<TailMesh>, Error> {
-        if tail.most_bandwidth(cutoff) < LEAST_BANDWIDTH {
+        if tail.most_bandwidth(cutoff) < bandwidth.unwrap_or(LEAST_BANDWIDTH) {
             return Ok(None);
         }
         let pins = Pins {
             interaction: Interaction::Dispersion,
             split_kind: Some(SplitKind::Fitted),
             tail: Some(tail),
+            bandwidth,
             derivative: Some(Derivative::Analytic),
             ..Pins::default()
         };
@@ -81,9 +92,10 @@ impl TailCase {
         // Weights of 1 keep the squared errors far from the limits of f64 in any units.
         let (count, unit) = (self.count as f64, (squares / self.count as f64).max(f64::MIN_POSITIVE));
         let problem = Problem::new(&options, self.cell, ChargeTotals::new(self.count, 0.0, count)?)?;
-        let request = problem.request(pins, (target / unit).min(1e100 * problem.force));
+        let request = problem.request(pins, (error / unit).min(1e100 * problem.force));
+        let least = pins.split(cutoff)?.map_or(0.0, |split| LEAST_GROWTH * request.direct_error(&split));
         let mut search = Search::new(&request, pins)?;
-        let found = search.cheapest(request.tolerance)?.map(|index| search.candidates[index]);
+        let found = search.cheapest(request.tolerance.max(least))?.map(|index| search.candidates[index]);
         Ok(found.map(|found| TailMesh {
             settings: found.settings,
             estimate: unit * found.error.total(),

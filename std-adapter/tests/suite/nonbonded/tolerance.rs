@@ -82,6 +82,23 @@ fn in_water_the_pairs_stop_at_about_half_of_the_cutoff() {
 }
 
 #[test]
+fn each_pinned_cutoff_near_the_usual_one_is_served() {
+    // The error of the virial falls unevenly with the mesh, which must not end the search for one.
+    let water = systems::tip3p(None);
+    for cutoff in (46..54).map(|hundredths| f64::from(hundredths) / 100.0) {
+        let builder = water.builder::<f32>(0.3).tuning(|tuner| tuner.cutoff(cutoff));
+        let (mut solver, mut forces) =
+            (builder.build(water.truncated(truncations()[1])).unwrap(), water.positions.clone());
+        assert_eq!(
+            solver.add_forces(&water.positions, &water.charges, &water.types, &mut forces),
+            Ok(()),
+            "{cutoff}"
+        );
+        assert!(solver.meets_tolerance());
+    }
+}
+
+#[test]
 fn atoms_without_charges_take_the_whole_tolerance() {
     let mut mixture = systems::unequal_mixture();
     mixture.charges.fill(0.0);
