@@ -35,7 +35,7 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         .collect();
     let scaled = if input.flag() { ScaledPairs::skipped(&pairs) } else { ScaledPairs::corrected(&pairs) };
     let (length, dirt) =
-        (Sum::<T>::nonbonded_storage_length(count, pairs.len()), input.pick(&[u128::MAX, 1, u128::MAX / 5]));
+        (Sum::<T>::nonbonded_storage_length(count, scaled), input.pick(&[u128::MAX, 1, u128::MAX / 5]));
     let storage = vec![dirt; input.length(length)];
     let mut ours = input.accepted(Sum::<T>::new(backend, count, scaled, storage))?;
     let kept = ours.keep_list(vec![dirt; input.pick(&[1 << 15, 0, 3, 200])], input.number(0.0..=1.0));

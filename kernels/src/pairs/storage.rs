@@ -24,6 +24,8 @@ impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
 pub(super) struct Sizes {
     pub(super) count: usize,
     pub(super) scaled_pairs: usize,
+    /// The number of kinds of scaled pairs.
+    pub(super) kinds: usize,
     /// Whether there is room for nonbonded terms.
     pub(super) is_nonbonded: bool,
 }
@@ -62,7 +64,7 @@ impl Sizes {
     }
 
     fn bytes<T>(self) -> [usize; 17] {
-        let Self { count, scaled_pairs, is_nonbonded } = self;
+        let Self { count, scaled_pairs, kinds, is_nonbonded } = self;
         let (record, padded) = (size_of::<[T; 4]>(), count + MAX_LANES);
         let typed = if is_nonbonded { count } else { 0 };
         let lengths = [
@@ -76,7 +78,7 @@ impl Sizes {
             (Tasks::most(count), size_of::<Report>()),
             (if scaled_pairs == 0 { 0 } else { count + 1 }, 4),
             (scaled_pairs, 16),
-            (scaled_pairs, 8),
+            (kinds, 8),
             (scaled_pairs, 4),
             (typed, 4),
             (typed, size_of::<[T; 2]>()),

@@ -52,8 +52,6 @@ pub struct PairSum<T, S> {
     routines: PairRoutines<T>,
     sizes: Sizes,
     corrects: bool,
-    /// The number of kinds of scaled pairs.
-    kinds: usize,
     storage: S,
     list: Option<S>,
     most_skin: f64,
@@ -63,13 +61,14 @@ pub struct PairSum<T, S> {
 impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// The length of the storage for so many charges and scaled pairs.
     pub fn storage_length(count: usize, scaled_pairs: usize) -> usize {
-        Sizes { count: count.min(MAX_CHARGES), scaled_pairs, is_nonbonded: false }.words::<T>()
+        let count = count.min(MAX_CHARGES);
+        Sizes { count, scaled_pairs, kinds: scaled_pairs, is_nonbonded: false }.words::<T>()
     }
 
     /// The same for a sum that also serves [`compute_nonbonded`](Self::compute_nonbonded).
     #[doc(hidden)]
-    pub fn nonbonded_storage_length(count: usize, scaled_pairs: usize) -> usize {
-        Sizes { count: count.min(MAX_CHARGES), scaled_pairs, is_nonbonded: true }.words::<T>()
+    pub fn nonbonded_storage_length(count: usize, scaled: ScaledPairs<'_>) -> usize {
+        sizes_for(count.min(MAX_CHARGES), scaled, true).words::<T>()
     }
 
     /// A sum that keeps no list, in storage of at least [`storage_length`](Self::storage_length).
@@ -81,24 +80,15 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<Self, Error> {
         Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
         scaled.check(count)?;
-        let is_nonbonded = storage.len() >= Self::nonbonded_storage_length(count, scaled.len());
-        let sizes = Sizes { count, scaled_pairs: scaled.len(), is_nonbonded };
+        let is_nonbonded = storage.len() >= Self::nonbonded_storage_length(count, scaled);
+        let sizes = sizes_for(count, scaled, is_nonbonded);
         Error::check_length("the storage", sizes.words::<T>().max(storage.len()), storage.len())?;
         let mut arrays = sizes.arrays::<T>(&mut storage);
         scaled.file(&mut arrays);
         // Vectors read past the last anchor.
         arrays.anchors.iter_mut().for_each(|axis| axis[count..].fill(0.0));
         let (routines, corrects) = (T::pair_routines(backend), scaled.are_corrected);
-        Ok(Self {
-            routines,
-            sizes,
-            corrects,
-            kinds: scaled.kinds(),
-            storage,
-            list: None,
-            most_skin: 0.0,
-            kept: None,
-        })
+        Ok(Self { routines, sizes, corrects, storage, list: None, most_skin: 0.0, kept: None })
     }
 
     /// Keeps pairs in `list` from step to step, with a skin of up to `most_skin` times the range, which is at most 1.
@@ -167,7 +157,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     ) -> Result<PairOutcome<'_, T>, Error> {
         let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom } = terms;
         let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
-        terms.check(self.sizes.count, self.kinds, coulomb.range())?;
+        terms.check(self.sizes.count, self.sizes.kinds, coulomb.range())?;
         if !self.sizes.is_nonbonded {
             return Err(Error::Unsupported { reason: "the storage has no room for nonbonded terms" });
         }
@@ -359,6 +349,10 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         self.kept = Some(kept);
         last.outcome(arrays)
     }
+}
+
+fn sizes_for(count: usize, scaled: ScaledPairs<'_>, is_nonbonded: bool) -> Sizes {
+    Sizes { count, scaled_pairs: scaled.len(), kinds: scaled.kinds(), is_nonbonded }
 }
 
 impl<T, S> fmt::Debug for PairSum<T, S> {

@@ -130,7 +130,7 @@ impl Scene {
 
     fn sum<T: Precision>(&self, backend: Backend, list: usize) -> Sum<T> {
         let (count, scaled) = (self.charges.len(), ScaledPairs::corrected(&self.scaled));
-        let storage = vec![u128::MAX; Sum::<T>::nonbonded_storage_length(count, scaled.len())];
+        let storage = vec![u128::MAX; Sum::<T>::nonbonded_storage_length(count, scaled)];
         let mut sum = Sum::new(backend, count, scaled, storage).unwrap();
         sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
         sum

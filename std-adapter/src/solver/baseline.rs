@@ -89,6 +89,13 @@ fn strain(from: &Cell, to: &Cell) -> f64 {
     (0..9).map(|index| element(index / 3, index % 3).abs()).fold(0.0, f64::max)
 }
 
+/// The sum of each present weight times the earlier one, and the sum of the squares of the earlier ones.
+fn products<T: Copy>(now: &[f64], then: &[T], weight: impl Fn(T) -> f64) -> (f64, f64) {
+    (sum_of(now, then, |now, then| now * weight(then)), sum_of(then, then, |then, _| weight(then).powi(2)))
+}
+
+const _: () = assert!(MAX_TYPES <= u16::MAX as usize);
+
 pub(super) struct Baseline {
     pub(super) signature: Signature,
     pub(super) measured: Measurement,
@@ -98,9 +105,9 @@ pub(super) struct Baseline {
     travel: f64,
     /// The further travel after which the error must be measured again.
     reach: f64,
-    /// The weights over the root of the sum of their squares.
+    /// The weights over the root of the sum of their squares. They are by type if there are types, or else by slot.
     pattern: Vec<f32>,
-    types: Vec<u32>,
+    types: Vec<u16>,
     mixing: u64,
     /// The last result of `novelty`, with the term's revision.
     known_novelty: Option<(u64, f64)>,
@@ -117,6 +124,15 @@ impl Baseline {
     ) -> Result<Self, Error> {
         let (pattern, types) = old.map(|old| (old.pattern, old.types)).unwrap_or_default();
         let unit = term.totals.squares().sqrt().recip();
+        let weights = term.weights.iter().map(|weight| (unit * weight) as f32);
+        let pattern = match term.types.iter().max() {
+            None => refill(pattern, weights)?,
+            Some(&last) => {
+                let mut by_type = refill(pattern, (0..=last).map(|_| 0.0))?;
+                weights.zip(&term.types).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
+                by_type
+            }
+        };
         Ok(Self {
             signature,
             measured,
@@ -124,8 +140,8 @@ impl Baseline {
             drift: frame.drift,
             travel: frame.travel,
             reach,
-            pattern: refill(pattern, term.weights.iter().map(|weight| (unit * weight) as f32))?,
-            types: refill(types, term.types.iter().copied())?,
+            pattern,
+            types: refill(types, term.types.iter().map(|&kind| kind as u16))?,
             mixing: term.fingerprint(),
             known_novelty: None,
         })
@@ -141,7 +157,11 @@ impl Baseline {
             && drift <= MOST_DRIFT
             && travel <= self.reach
             && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
-            && (term.fingerprint(), term.weights.len()) == (self.mixing, self.pattern.len())
+            && (term.fingerprint(), term.weights.len()) == (self.mixing, self.slots())
+    }
+
+    fn slots(&self) -> usize {
+        if self.types.is_empty() { self.pattern.len() } else { self.types.len() }
     }
 
     /// The share of Σq² that is no multiple of the measured charges, or the share of types that have changed.
@@ -149,9 +169,13 @@ impl Baseline {
         if let Some((_, novelty)) = self.known_novelty.filter(|known| known.0 == term.revision) {
             return novelty;
         }
-        let overlap = sum_of(&term.weights, &self.pattern, |now, then| now * f64::from(then));
-        let own = sum_of(&self.pattern, &self.pattern, |then, _| f64::from(then).powi(2));
-        let changed = term.types.iter().zip(&self.types).filter(|(now, then)| now != then).count();
+        let of_type = |kind: u16| self.pattern.get(usize::from(kind)).map_or(0.0, |&weight| weight.into());
+        let (overlap, own) = match self.types.is_empty() {
+            true => products(&term.weights, &self.pattern, f64::from),
+            false => products(&term.weights, &self.types, of_type),
+        };
+        let changed =
+            term.types.iter().zip(&self.types).filter(|&(&now, &then)| now != u32::from(then)).count();
         let novelty = (1.0 - overlap.powi(2) / (own * term.totals.squares()))
             .max(changed as f64 / term.weights.len() as f64);
         self.known_novelty.insert((term.revision, novelty)).1
@@ -191,7 +215,7 @@ impl Baseline {
             drift,
             mixing: reader.word()?,
             pattern: reader.list(|reader| reader.numbers().map(|[weight]| weight as f32))?,
-            types: reader.list(|reader| Ok(reader.count(MAX_TYPES)? as u32))?,
+            types: reader.list(|reader| Ok(reader.count(MAX_TYPES)? as u16))?,
             known_novelty: None,
         })
     }

@@ -20,9 +20,12 @@ const MOST_SKIN: f64 = 0.15;
 const LIST_BYTES: [f64; 2] = [2.5e8, 4e3];
 /// A list that has proved too short grows to this many times what was needed.
 const HEADROOM: f64 = 1.15;
-/// The bytes of a chunk of eight pairs with its share of a batch's header, and the further bytes of a scaled pair.
+/// The bytes of a chunk of eight pairs with its share of a batch's header.
 const CHUNK_BYTES: f64 = 37.0;
-const MORE_IF_SCALED: f64 = 9.0;
+/// The bytes that a scaled pair was measured to add in water. It takes 12, but it also keeps ordinary pairs away.
+const MORE_IF_SCALED: f64 = 4.0;
+/// The pairs of a small system vary most from frame to frame, and room for that costs little.
+const SPARE_BYTES: f64 = 32_768.0;
 const WORD: f64 = size_of::<u128>() as f64;
 
 pub(super) struct PairList {
@@ -68,7 +71,7 @@ impl PairList {
             let padding = 0.5 * atoms + 4.0 * libm::cbrt(atoms * atoms);
             let chunks = atoms * pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + padding;
             list.keep(
-                (CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + 4096.0) / WORD,
+                (CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + SPARE_BYTES) / WORD,
             );
         }
         Ok(list)
@@ -213,6 +216,6 @@ fn allocate<T: Precision>(setup: &Setup, slots: usize, scaled: ScaledPairs<'_>) 
     if setup.lennard_jones.is_none() {
         return pairs::allocate(setup.backend, slots, scaled);
     }
-    let storage = pairs::words(Pairs::<T>::nonbonded_storage_length(slots, scaled.len()))?;
+    let storage = pairs::words(Pairs::<T>::nonbonded_storage_length(slots, scaled))?;
     Pairs::new(setup.backend, slots, scaled, storage)
 }

@@ -238,8 +238,10 @@ fn a_steady_step_allocates_nothing_and_a_charge_takes_under_430_bytes() {
     {
         let (mut forces, mut solver) = (system.zero_forces(), None);
         let held = measure(|| {
-            let solver =
-                solver.insert(Coulomb::<f32>::new(system.cell, 4e-4 * force_scale(&system)).unwrap());
+            // The settings follow the back end, and the memory follows the settings.
+            let backend = Backend::avx2().unwrap_or_else(|_| Backend::widest());
+            let builder = Coulomb::<f32>::builder(system.cell).backend(backend);
+            let solver = solver.insert(builder.tolerance(4e-4 * force_scale(&system)).build().unwrap());
             solver.add_forces(&system.positions, &system.charges, &mut forces).unwrap();
         });
         let (solver, count) = (solver.as_mut().unwrap(), system.charges.len());

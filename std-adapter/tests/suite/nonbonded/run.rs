@@ -1,7 +1,7 @@
 //! A nonbonded solver that lives through many calls.
 
 use allocation_counter::measure;
-use kaiser_pme::{Cell, NonbondedMethod, Truncation};
+use kaiser_pme::{Backend, Cell, Nonbonded, NonbondedMethod, Truncation};
 
 use super::reference::Molecules;
 use super::solvers::truncations;
@@ -132,9 +132,14 @@ fn the_forces_of_the_pairs_and_of_the_meshes_add_up() {
 fn footprint(water: &Molecules, steps: usize) -> (usize, u64) {
     let frames: Vec<_> = (0..11).map(|step| water.later(step, 3)).collect();
     let (mut forces, mut solver) = (vec![[0.0; 3]; water.types.len()], None);
+    // The settings follow the back end, and the memory follows the settings.
+    let backend = Backend::avx2().unwrap_or_else(|_| Backend::widest());
+    let build = || -> Nonbonded<f32> {
+        water.builder(0.4).backend(backend).build(water.truncated(truncations()[1])).unwrap()
+    };
     let mut run = || {
         measure(|| {
-            let solver = solver.get_or_insert_with(|| water.solver::<f32>(truncations()[1], 0.4));
+            let solver = solver.get_or_insert_with(build);
             for frame in frames.iter().chain(frames[1..10].iter().rev()).cycle().take(steps) {
                 solver.set_cell(frame.cell);
                 solver.add_forces(&frame.positions, &frame.charges, &frame.types, &mut forces).unwrap();
@@ -154,5 +159,6 @@ fn a_solver_of_water_holds_under_600_bytes_per_atom() {
     let water = systems::tip3p(None).doubled(0).doubled(1).doubled(2);
     let (bytes, allocations) = footprint(&water, 20);
     let per_atom = bytes / water.types.len();
+    println!("{per_atom} bytes for each atom");
     assert!(per_atom < 600 && allocations == 0, "{per_atom} bytes and {allocations} allocations");
 }
