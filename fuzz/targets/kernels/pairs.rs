@@ -34,8 +34,12 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         .map(|second| ([input.count(0..=second - 1) as u32, second as u32], input.pick(&[0.0, 0.5])))
         .collect();
     let scaled = if input.flag() { ScaledPairs::skipped(&pairs) } else { ScaledPairs::corrected(&pairs) };
-    let (length, dirt) =
-        (Sum::<T>::nonbonded_storage_length(count, scaled), input.pick(&[u128::MAX, 1, u128::MAX / 5]));
+    // Only a Coulomb function goes with nonbonded terms, so the other power tries the storage without room for them.
+    let length = match power {
+        1 => Sum::<T>::nonbonded_storage_length(count, scaled),
+        _ => Sum::<T>::storage_length(count, pairs.len()),
+    };
+    let dirt = input.pick(&[u128::MAX, 1, u128::MAX / 5]);
     let storage = vec![dirt; input.length(length)];
     let mut ours = input.accepted(Sum::<T>::new(backend, count, scaled, storage))?;
     let kept = ours.keep_list(vec![dirt; input.pick(&[1 << 15, 0, 3, 200])], input.number(0.0..=1.0));
