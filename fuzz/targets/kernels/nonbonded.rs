@@ -15,7 +15,7 @@ pub struct Parameters<T> {
 
 impl<T: Precision> Parameters<T> {
     /// A tame function's force does not jump, so it does not matter on which side of its end a pair is rounded to.
-    pub fn new(input: &mut Input, range: f64, count: usize, scaled_pairs: usize) -> Option<Self> {
+    pub fn new(input: &mut Input, range: f64, count: usize, scaled_kinds: usize) -> Option<Self> {
         let switches =
             [Modifier::Switch, Modifier::ForceSwitch, Modifier::CharmmSwitch, Modifier::CharmmForceSwitch];
         let (is_whole, modifier) = (input.flag(), input.pick(&switches));
@@ -42,7 +42,7 @@ impl<T: Precision> Parameters<T> {
         if let Some(last) = types.last_mut() {
             *last = input.count(0..=kinds - 1).min(u32::MAX as usize) as u32;
         }
-        let length = if input.flag() { input.length(scaled_pairs) } else { 0 };
+        let length = if input.flag() { input.length(scaled_kinds) } else { 0 };
         let sizes = [units[0], units[1], units[2], 1.0].map(|unit| unit * input.number(-1.0..=1.0));
         let own = (0..length).map(|_| sizes.map(|size| size * input.noise().max(0.0))).collect();
         let coulomb_constant = input.number(0.0..=2.0);
@@ -52,6 +52,6 @@ impl<T: Precision> Parameters<T> {
     pub fn terms<'a, S: Real>(&'a self, system: &'a System<S>) -> NonbondedTerms<'a, S, T, Vec<u128>> {
         let Self { function: lennard_jones, coulomb_constant, types, own } = self;
         let (charges, coulomb_constant) = (system.charges(), *coulomb_constant);
-        NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom: true }
+        NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own }
     }
 }

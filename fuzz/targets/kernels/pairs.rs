@@ -33,7 +33,13 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
     let pairs: Vec<_> = (1..count.min(input.within(0..=60)))
         .map(|second| ([input.count(0..=second - 1) as u32, second as u32], input.pick(&[0.0, 0.5])))
         .collect();
-    let scaled = if input.flag() { ScaledPairs::skipped(&pairs) } else { ScaledPairs::corrected(&pairs) };
+    let (atoms, kinds): (Vec<_>, Vec<_>) =
+        pairs.iter().map(|&(atoms, share)| (atoms, u16::from(share > 0.0))).unzip();
+    let (scaled, kinds) = match (input.flag(), pairs.len() > 1 && input.flag()) {
+        (are_corrected, true) => (ScaledPairs::by_kind(&atoms, &kinds, &[0.0, 0.5], are_corrected), 2),
+        (true, false) => (ScaledPairs::corrected(&pairs), pairs.len()),
+        (false, false) => (ScaledPairs::skipped(&pairs), pairs.len()),
+    };
     // Only a Coulomb function goes with nonbonded terms, so the other power tries the storage without room for them.
     let length = match power {
         1 => Sum::<T>::nonbonded_storage_length(count, scaled),
@@ -67,7 +73,7 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
 
     // The same list then serves Lennard-Jones terms, with other parameters on each frame.
     for _ in 0..if power == 1 { input.within(0..=3) } else { 0 } {
-        let parameters = Parameters::new(input, range, count, pairs.len())?;
+        let parameters = Parameters::new(input, range, count, kinds)?;
         if frame.is_slow(count) {
             return None;
         }
@@ -110,7 +116,9 @@ impl<T: Precision, S: Real> Frame<T, S> {
     ) -> Result<(), Error> {
         let Self { cell, function, system } = self;
         let (positions, terms) = (system.positions.view(), parameters.terms(system));
-        let outcome = sum.compute_nonbonded(cell, function, positions, terms, true, workers)?;
+        let mut energies = vec![[T::nan(); 2]; positions.len()];
+        let outcome =
+            sum.compute_nonbonded(cell, function, positions, terms, (true, Some(&mut energies)), workers)?;
         output.receive(|forces, _| outcome.add_forces(1.0, forces, workers))?;
         output.receive(|_, energies| {
             let mut lennard_jones = vec![0.0; energies.len()];

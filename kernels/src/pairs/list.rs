@@ -7,8 +7,9 @@
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
+use super::packing::{Packing, Unpacked};
 use super::{BATCH, CHUNK};
-use crate::simd::stride;
+use crate::simd::{Aligned, stride};
 use crate::threads::Disjoint;
 
 /// Each chunk has a *head*. Its high bits are the first atom's slot, counted from the batch's base. These low bits
@@ -21,6 +22,11 @@ pub(super) const NOT_KEPT: u64 = u64::MAX;
 /// scaled pairs has [`SCALED`] for its base, and counts pairs.
 const HEADER: usize = 6;
 const SCALED: u32 = u32::MAX;
+
+/// Heads or labels.
+type Words<'a> = Packing<'a, 0>;
+/// A record takes an even number of places.
+type Places<'a> = Packing<'a, 1>;
 
 /// Pairs whose second atoms lie in one image of the cell.
 #[derive(Clone, Copy)]
@@ -95,32 +101,58 @@ impl<'a> Pool<'a> {
         Self { length: words.len().min(END as usize), words: Disjoint::new(words), used: AtomicUsize::new(0) }
     }
 
-    /// The batches of a task that was kept.
+    /// Gives the sink the batches of a task that was kept.
     ///
     /// # Safety
     ///
     /// A [`Recorder`] on this storage returned `first`, and nobody has recorded there since.
-    pub(super) unsafe fn batches(&self, first: u64) -> impl Iterator<Item = Batch<'_>> {
+    #[inline(always)]
+    pub(super) unsafe fn replay(&self, first: u64, sink: &mut dyn FnMut(Batch<'_>)) {
         debug_assert!(first <= END.into());
-        let mut next = first as u32;
-        core::iter::from_fn(move || {
-            let start = (next != END).then_some(next as usize)?;
+        let (mut next, [for_words, for_others, for_firsts]) =
+            (first as u32, &mut [(); 3].map(|()| Aligned([[0; CHUNK]; BATCH])));
+        while next != END {
+            let mut cursor = next as usize + HEADER;
             // SAFETY: each task reads only the batches that it wrote.
-            let header = unsafe { self.words.part(start..start + HEADER) };
+            let header = unsafe { self.words.part(next as usize..cursor) };
             let (image, base) = ([header[1] as i32, header[2] as i32, header[3] as i32], header[4]);
-            let (first, count) = (start + HEADER, header[5] as usize);
-            let chunks = if base == SCALED { count.div_ceil(CHUNK) } else { count };
-            let end = first + count + chunks * CHUNK * if base == SCALED { 2 } else { 1 };
+            let count = header[5] as usize;
+            let places = CHUNK * if base == SCALED { count.div_ceil(CHUNK) } else { count };
+            // SAFETY: as above, and these are the runs that the recorder stored.
+            unsafe {
+                let words = self.run::<0>(&mut cursor, count, for_words);
+                let others = self.run::<1>(&mut cursor, places, for_others).as_chunks().0;
+                sink(if base == SCALED {
+                    let firsts = self.run::<1>(&mut cursor, places, for_firsts).as_chunks().0;
+                    Batch::Scaled(Scaled { image, labels: words, firsts, others })
+                } else {
+                    Batch::Rows(Rows { image, base, heads: words, others })
+                });
+            }
             next = header[0];
-            debug_assert!((1..=BATCH).contains(&chunks) && next as usize >= end);
-            // SAFETY: as above.
-            let (words, places) = unsafe { self.words.part(first..end) }.split_at(count);
-            let (others, firsts) = places.as_chunks().0.split_at(chunks);
-            Some(match base {
-                SCALED => Batch::Scaled(Scaled { image, labels: words, firsts, others }),
-                _ => Batch::Rows(Rows { image, base, heads: words, others }),
-            })
-        })
+            debug_assert!((CHUNK..=BATCH * CHUNK).contains(&places) && next as usize >= cursor);
+        }
+    }
+
+    /// Unpacks a run of so many words, and moves the cursor past it.
+    ///
+    /// # Safety
+    ///
+    /// The calling task stored such a run at the cursor.
+    #[inline(always)]
+    unsafe fn run<'b, const ZEROS: u32>(
+        &'b self,
+        cursor: &mut usize,
+        count: usize,
+        scratch: &'b mut Unpacked,
+    ) -> &'b [u32] {
+        let start = *cursor;
+        // SAFETY: the caller vouches for the run, whose first word tells its length.
+        let stored = unsafe {
+            *cursor += Packing::<ZEROS>::length_of(self.words.part(start..start + 1)[0], count);
+            self.words.part(start..*cursor)
+        };
+        Packing::<ZEROS>::unpack(stored, count, scratch)
     }
 }
 
@@ -141,24 +173,25 @@ impl<'a> Recorder<'a> {
 
     #[inline(always)]
     pub(super) fn record(&mut self, batch: Batch<'_>) {
-        let ([a, b, c], base, parts) = match batch {
-            Batch::Rows(Rows { image, base, heads, others }) => {
-                (image, base, [heads, others.as_flattened(), &[]])
-            }
+        let ([a, b, c], base, words, others, firsts) = match batch {
+            Batch::Rows(Rows { image, base, heads, others }) => (image, base, heads, others, None),
             Batch::Scaled(Scaled { image, labels, firsts, others }) => {
-                (image, SCALED, [labels, others.as_flattened(), firsts.as_flattened()])
+                (image, SCALED, labels, others, Some(Places::of(firsts.as_flattened())))
             }
         };
-        let length = HEADER + parts[0].len() + parts[1].len() + parts[2].len();
+        let (count, words, others) = (words.len(), Words::of(words), Places::of(others.as_flattened()));
+        let length = HEADER + words.length() + others.length() + firsts.map_or(0, |firsts| firsts.length());
         self.words += length as u64;
         let Some(pool) = self.pool else { return };
         let claim = |used: usize| (length <= pool.length - used).then(|| used + length);
         let Ok(start) = pool.used.fetch_update(Relaxed, Relaxed, claim) else { return self.pool = None };
         // SAFETY: the counter gives each word to one batch.
         let (header, mut rest) = unsafe { pool.words.part(start..start + length) }.split_at_mut(HEADER);
-        header.copy_from_slice(&[END, a as u32, b as u32, c as u32, base, parts[0].len() as u32]);
-        for part in parts {
-            rest.split_off_mut(..part.len()).expect("the length is their sum").copy_from_slice(part);
+        header.copy_from_slice(&[END, a as u32, b as u32, c as u32, base, count as u32]);
+        words.store(&mut rest);
+        others.store(&mut rest);
+        if let Some(firsts) = firsts {
+            firsts.store(&mut rest);
         }
         *self.link.replace(&mut header[0]).unwrap_or(&mut self.first) = start as u32;
     }

@@ -32,6 +32,7 @@ mod list;
 mod nonbonded;
 mod order;
 mod outcome;
+mod packing;
 mod points;
 mod powers;
 mod reach;

@@ -27,8 +27,6 @@ pub struct NonbondedTerms<'a, R, T, S> {
     /// For each kind of the [`ScaledPairs`](super::ScaledPairs): the charge product, C₆ and C₁₂ that such a pair has for
     /// itself, and the scale with which the table's C₆ and C₁₂ add to those. If it is empty, all are zero.
     pub own: &'a [[f64; 4]],
-    /// Whether to find each atom's energies, and with them the sums.
-    pub by_atom: bool,
 }
 
 /// The same, without the charges and the type of the storage.

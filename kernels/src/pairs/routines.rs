@@ -71,7 +71,7 @@ impl<T: Real + Pod> PairRoutines<T> {
 ///
 /// # Safety
 ///
-/// The processor has the instructions. There are outputs for each site, and no other thread uses those
+/// The processor has the instructions. There are outputs for each site, the energies only if they are wanted, and no other thread uses those
 /// within the layout's reach of the block. Unless the job is fresh, the report is this block's from the last fresh one.
 /// With nonbonded terms, each slot has a type of their table.
 unsafe fn task<V: Vector<Float: Pod>>(
@@ -101,8 +101,11 @@ unsafe fn task<V: Vector<Float: Pod>>(
         }
     };
     if let Some(first) = kept {
-        // SAFETY: the caller vouches for the report.
-        return unsafe { job.pool.batches(first) }.for_each(evaluate);
+        return isa.run(
+            #[inline(always)]
+            // SAFETY: the caller vouches for the report.
+            || unsafe { job.pool.replay(first, &mut evaluate) },
+        );
     }
 
     let mut recorder = Recorder::new(job.is_fresh.then_some(job.pool));
@@ -121,7 +124,10 @@ unsafe fn task<V: Vector<Float: Pod>>(
                 Batch::Scaled(Scaled { labels: &kinds[..found.labels.len()], ..found })
             }
         };
-        recorder.record(batch);
+        isa.run(
+            #[inline(always)]
+            || recorder.record(batch),
+        );
         evaluate(batch);
     };
     let (pairs, longest_skipped) = isa.run(

@@ -20,11 +20,28 @@ use crate::locate::Input;
 use crate::simd::{Isa, Portable, Vector, prefetch};
 
 /// Pairs of indices, each named once, with the share of the bare power that its nearest image keeps.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct ScaledPairs<'a> {
-    pub(super) pairs: &'a [([u32; 2], f64)],
-    kinds: Option<&'a [u32]>,
+    form: Form<'a>,
     pub(super) are_corrected: bool,
+}
+
+/// Pairs of one *kind* have the same share, and the same nonbonded parameters.
+#[derive(Clone, Copy, Debug)]
+enum Form<'a> {
+    /// Each pair is a kind of its own.
+    ByPair(&'a [([u32; 2], f64)]),
+    ByKind {
+        pairs: &'a [[u32; 2]],
+        kinds: &'a [u16],
+        shares: &'a [f64],
+    },
+}
+
+impl Default for ScaledPairs<'_> {
+    fn default() -> Self {
+        Self::skipped(&[])
+    }
 }
 
 /// The bit of a pair's kind which says that the last search found the pair.
@@ -33,31 +50,34 @@ pub(super) const LISTED: u32 = 1 << 31;
 impl<'a> ScaledPairs<'a> {
     /// Each such image adds its share of the bare power, less what the mesh carries of it.
     pub fn corrected(pairs: &'a [([u32; 2], f64)]) -> Self {
-        Self { pairs, kinds: None, are_corrected: true }
+        Self { form: Form::ByPair(pairs), are_corrected: true }
     }
 
     /// Each such image is left out, as in an engine's own loop.
     pub fn skipped(pairs: &'a [([u32; 2], f64)]) -> Self {
-        Self { pairs, kinds: None, are_corrected: false }
+        Self { form: Form::ByPair(pairs), are_corrected: false }
     }
 
-    /// Gives each pair a kind, which is less than the number of pairs. If there are no `kinds`, all pairs are of kind 0.
+    /// Pairs that each have a kind, with a share for each kind. If there are no `kinds`, one share serves all pairs,
+    /// or else each pair is a kind of its own.
     ///
-    /// Pairs of one kind must have the same share. A force field has few kinds, so their parameters stay in the cache.
-    /// Without this call, each pair's kind is its own place in the list.
+    /// A force field has few kinds, so their parameters take little memory and stay in the cache.
     #[doc(hidden)]
-    pub fn of_kinds(self, kinds: &'a [u32]) -> Self {
-        Self { kinds: Some(kinds), ..self }
+    pub fn by_kind(pairs: &'a [[u32; 2]], kinds: &'a [u16], shares: &'a [f64], are_corrected: bool) -> Self {
+        Self { form: Form::ByKind { pairs, kinds, shares }, are_corrected }
     }
 
     /// The number of pairs.
     pub fn len(&self) -> usize {
-        self.pairs.len()
+        match self.form {
+            Form::ByPair(pairs) => pairs.len(),
+            Form::ByKind { pairs, .. } => pairs.len(),
+        }
     }
 
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
-        self.pairs.is_empty()
+        self.len() == 0
     }
 
     /// The correction of these pairs alone, for an engine that sums the other pairs itself. It needs no storage.
@@ -67,7 +87,7 @@ impl<'a> ScaledPairs<'a> {
     ///
     /// # Panics
     ///
-    /// If a pair names an atom that does not exist.
+    /// If a pair names an atom or a kind that does not exist.
     #[doc(hidden)]
     pub fn correct<R: Real>(
         &self,
@@ -78,7 +98,8 @@ impl<'a> ScaledPairs<'a> {
         mut add: impl FnMut(usize, [f64; 3], f64),
     ) -> Result<PairSums, Error> {
         let (input, nearest) = (Input::new(positions, None), NearestImage::new(cell));
-        let image = |&(atoms, share): &([u32; 2], f64)| {
+        let image = |(atoms, kind): ([u32; 2], usize)| {
+            let share = self.share(kind);
             let [first, second] = atoms.map(|atom| atom as usize);
             let weights = [first, second].map(|atom| charges.get(atom).expect("the atom exists"));
             let separation = separation(&input, &nearest, first, second);
@@ -94,7 +115,7 @@ impl<'a> ScaledPairs<'a> {
             same_point,
             part_of_sums: Some(1.0),
         };
-        let mut kept = self.pairs.iter().filter(|pair| pair.1 != 0.0).map(image);
+        let mut kept = self.iter().filter(|&(_, kind)| self.share(kind) != 0.0).map(image);
         if let Some(ScaledImage { atoms: [a, b], .. }) = kept.find(|image| correction.is_singular(image)) {
             return Err(Error::CoincidentCharges { first: a.min(b) as usize, second: a.max(b) as usize });
         }
@@ -103,7 +124,7 @@ impl<'a> ScaledPairs<'a> {
         let force_unit = potential_unit * square_scale;
         correction.evaluate::<<Portable as Isa>::Double>(
             Portable,
-            self.pairs.iter().map(image),
+            self.iter().map(image),
             &mut report,
             |image, force, potentials| {
                 add(image.atoms[0] as usize, force.map(|x| force_unit * x), potential_unit * potentials[0]);
@@ -115,21 +136,39 @@ impl<'a> ScaledPairs<'a> {
         Ok(PairSums { energy: potential_unit * energy, virial, ..PairSums::default() })
     }
 
-    fn kind(&self, pair: usize) -> usize {
-        self.kinds.map_or(pair, |kinds| kinds.get(pair).map_or(0, |&kind| kind as usize))
+    /// Each pair's atoms and kind.
+    fn iter(self) -> impl Iterator<Item = ([u32; 2], usize)> {
+        (0..self.len()).map(move |pair| match self.form {
+            Form::ByPair(pairs) => (pairs[pair].0, pair),
+            Form::ByKind { pairs, kinds: [], shares } => {
+                (pairs[pair], if shares.len() > 1 { pair } else { 0 })
+            }
+            Form::ByKind { pairs, kinds, .. } => (pairs[pair], kinds[pair].into()),
+        })
     }
 
-    /// One more than the greatest kind.
+    fn share(&self, kind: usize) -> f64 {
+        match self.form {
+            Form::ByPair(pairs) => pairs[kind].1,
+            Form::ByKind { shares, .. } => shares[kind],
+        }
+    }
+
+    /// The number of kinds.
     pub(super) fn kinds(&self) -> usize {
-        (0..self.pairs.len()).map(|pair| self.kind(pair) + 1).max().unwrap_or(0)
+        match self.form {
+            Form::ByPair(pairs) => pairs.len(),
+            Form::ByKind { shares, .. } => shares.len(),
+        }
     }
 
     pub(super) fn check(&self, count: usize) -> Result<(), Error> {
-        Error::check_count("the number of scaled pairs", self.pairs.len(), 0, i32::MAX as usize)?;
-        if let Some(kinds @ [_, ..]) = self.kinds {
-            Error::check_length("the kinds", self.pairs.len(), kinds.len())?;
+        Error::check_count("the number of scaled pairs", self.len(), 0, i32::MAX as usize)?;
+        Error::check_count("the number of kinds", self.kinds(), self.len().min(1), self.len())?;
+        if let Form::ByKind { kinds: kinds @ [_, ..], .. } = self.form {
+            Error::check_length("the kinds", self.len(), kinds.len())?;
         }
-        for (place, &([a, b], share)) in self.pairs.iter().enumerate() {
+        for (place, ([a, b], kind)) in self.iter().enumerate() {
             Error::check_range(
                 "the greater index in the excluded pair",
                 a.max(b).into(),
@@ -142,8 +181,8 @@ impl<'a> ScaledPairs<'a> {
                 1.0,
                 f64::MAX,
             ))
-            .and(Error::check_range("the scale of the pair", share, -1e6, 1e6))
-            .and(Error::check_count("the kind of the pair", self.kind(place), 0, self.pairs.len() - 1))
+            .and(Error::check_count("the kind of the pair", kind, 0, self.kinds() - 1))
+            .and_then(|kind| Error::check_range("the scale of the pair", self.share(kind), -1e6, 1e6))
             .map_err(|e| e.at(place))?;
         }
         Ok(())
@@ -152,10 +191,10 @@ impl<'a> ScaledPairs<'a> {
     /// Lists each pair under both of its charges.
     pub(super) fn file<T>(&self, Arrays { first_partners, partners, kinds, shares, .. }: &mut Arrays<'_, T>) {
         first_partners.fill(0);
-        self.pairs.iter().flat_map(|pair| pair.0).for_each(|index| first_partners[index as usize] += 1);
+        self.iter().flat_map(|pair| pair.0).for_each(|index| first_partners[index as usize] += 1);
         (1..first_partners.len()).for_each(|index| first_partners[index] += first_partners[index - 1]);
-        for (pair, &([a, b], share)) in self.pairs.iter().enumerate() {
-            (kinds[pair], shares[self.kind(pair)]) = (self.kind(pair) as u32, share);
+        for (pair, ([a, b], kind)) in self.iter().enumerate() {
+            (kinds[pair], shares[kind]) = (kind as u32, self.share(kind));
             for (own, other) in [(a, b), (b, a)] {
                 first_partners[own as usize] -= 1;
                 partners[first_partners[own as usize] as usize] = [other, pair as u32];

@@ -103,9 +103,9 @@ impl<T: Real + Pod> Stages<'_, T> {
         if !is_listed {
             arrays.kinds.iter_mut().for_each(|kind| *kind &= !LISTED);
         }
-        if self.nonbonded.is_some_and(|nonbonded| nonbonded.by_atom) {
-            arrays.energies.fill([T::zero(); 2]);
-        }
+        let by_atom = self.nonbonded.is_some_and(|nonbonded| nonbonded.by_atom);
+        debug_assert!(!by_atom || arrays.energies.len() == count);
+        arrays.energies.fill([T::zero(); 2]);
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
         let steps = arrays.steps.each_ref().map(|axis| &**axis);
         let job = Job {
@@ -143,10 +143,7 @@ impl<T: Real + Pod> Stages<'_, T> {
                 if report[0].unlisted > 0 {
                     // SAFETY: each share has its own slots.
                     let outputs = unsafe {
-                        (
-                            results.part(own.clone()),
-                            energies.part(if self.nonbonded.is_some() { own.clone() } else { 0..0 }),
-                        )
+                        (results.part(own.clone()), energies.part(if by_atom { own.clone() } else { 0..0 }))
                     };
                     (routines.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
                 }

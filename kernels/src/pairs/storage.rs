@@ -54,7 +54,8 @@ pub(super) struct Arrays<'a, T> {
     pub(super) kinds: &'a mut [u32],
     /// By slot, for nonbonded terms: the place of the type's record within a row of their table.
     pub(super) types: &'a mut [u32],
-    /// By slot, likewise: the own Coulomb energies and the Lennard-Jones energies of the atom's pairs.
+    /// By slot: the own Coulomb energies and the Lennard-Jones energies of the atom's pairs. It is empty unless a call
+    /// that wants them has lent the room.
     pub(super) energies: &'a mut [[T; 2]],
 }
 
@@ -63,7 +64,7 @@ impl Sizes {
         self.bytes::<T>().into_iter().map(words).fold(LINE, usize::saturating_add)
     }
 
-    fn bytes<T>(self) -> [usize; 17] {
+    fn bytes<T>(self) -> [usize; 16] {
         let Self { count, scaled_pairs, kinds, is_nonbonded } = self;
         let (record, padded) = (size_of::<[T; 4]>(), count + MAX_LANES);
         let typed = if is_nonbonded { count } else { 0 };
@@ -81,7 +82,6 @@ impl Sizes {
             (kinds, 8),
             (scaled_pairs, 4),
             (typed, 4),
-            (typed, size_of::<[T; 2]>()),
             (padded, 4),
             (padded, 4),
             (padded, 4),
@@ -117,7 +117,6 @@ impl Sizes {
             shares,
             kinds,
             types,
-            energies,
             steps @ ..,
         ] = self.bytes::<T>().map(|bytes| {
             let own = rest.split_off_mut(..words(bytes)).expect("the length was checked");
@@ -136,7 +135,7 @@ impl Sizes {
             shares: cast(shares),
             kinds: cast(kinds),
             types: cast(types),
-            energies: cast(energies),
+            energies: &mut [],
         }
     }
 }

@@ -15,7 +15,7 @@ use super::scaled::ScaledPairs;
 use super::sites::{Extremes, Filling, Units};
 use super::sort::Sorting;
 use super::stages::{Filled, Frame, Kept, Stages};
-use super::storage::{PairStorage, Sizes};
+use super::storage::{Arrays, PairStorage, Sizes};
 use super::types::PairParameters;
 use super::{MARGIN, Triple, skin};
 use crate::backend::Backend;
@@ -137,7 +137,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        self.compute_any(cell, function, positions, (parameters, None), with_sums, workers)
+        self.compute_any(cell, function, positions, (parameters, None), (with_sums, &mut []), workers)
     }
 
     /// Computes Coulomb and Lennard-Jones together. The outcome's forces and virial are those of both.
@@ -145,17 +145,21 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// The nearest image of a scaled pair has its own parameters in place of the table's. Its share applies only to the
     /// product of its charges. Two atoms at one point are an error if any of their bare terms is not zero. In `f32`,
     /// so are two with a Lennard-Jones term that are closer than 1/256 of the range.
+    ///
+    /// If it is lent room for them, it finds each atom's `energies`, and with them the sums.
     #[doc(hidden)]
-    pub fn compute_nonbonded<R: Real>(
-        &mut self,
+    pub fn compute_nonbonded<'o, R: Real>(
+        &'o mut self,
         cell: &Cell,
         coulomb: &PairFunction<T>,
         positions: Positions<'_, R>,
         terms: NonbondedTerms<'_, R, T, S>,
-        with_sums: bool,
+        (with_sums, energies): (bool, Option<&'o mut [[T; 2]]>),
         workers: &dyn Workers,
-    ) -> Result<PairOutcome<'_, T>, Error> {
-        let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, by_atom } = terms;
+    ) -> Result<PairOutcome<'o, T>, Error> {
+        let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own } = terms;
+        let (by_atom, energies) = (energies.is_some(), energies.unwrap_or_default());
+        Error::check_length("the energies", if by_atom { self.sizes.count } else { 0 }, energies.len())?;
         let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
         terms.check(self.sizes.count, self.sizes.kinds, coulomb.range())?;
         if !self.sizes.is_nonbonded {
@@ -165,18 +169,18 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
         }
         let parameters = (PairParameters::Weights(charges), Some(terms));
-        self.compute_any(cell, coulomb, positions, parameters, with_sums || by_atom, workers)
+        self.compute_any(cell, coulomb, positions, parameters, (with_sums || by_atom, energies), workers)
     }
 
-    fn compute_any<R: Real>(
-        &mut self,
+    fn compute_any<'o, R: Real>(
+        &'o mut self,
         cell: &Cell,
         function: &PairFunction<T>,
         positions: Positions<'_, R>,
         (parameters, terms): (PairParameters<'_, R>, Option<Terms<'_, T>>),
-        with_sums: bool,
+        (with_sums, energies): (bool, &'o mut [[T; 2]]),
         workers: &dyn Workers,
-    ) -> Result<PairOutcome<'_, T>, Error> {
+    ) -> Result<PairOutcome<'o, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
         parameters.check_length(self.sizes.count)?;
         let check = || {
@@ -193,7 +197,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let frame =
             Frame { cell: &reduced, function, table, terms, with_sums, input, team: Team::new(workers) };
         let filled = self.fill(&frame, &check)?;
-        self.sum(&frame, filled)
+        self.sum(&frame, filled, energies)
     }
 
     /// The state of the last search, if one is kept.
@@ -324,11 +328,16 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         fill(best)
     }
 
-    fn sum(&mut self, frame: &Frame<'_, T>, filled: Filled) -> Result<PairOutcome<'_, T>, Error> {
+    fn sum<'o>(
+        &'o mut self,
+        frame: &Frame<'_, T>,
+        filled: Filled,
+        energies: &'o mut [[T; 2]],
+    ) -> Result<PairOutcome<'o, T>, Error> {
         // If a task panics, the list may be half written. The next call must then search again.
         self.kept = None;
-        let (mut arrays, list) =
-            (self.sizes.arrays::<T>(&mut self.storage), self.list.as_deref_mut().unwrap_or_default());
+        let mut arrays = Arrays { energies, ..self.sizes.arrays::<T>(&mut self.storage) };
+        let list = self.list.as_deref_mut().unwrap_or_default();
         let stages = |own_energy: f64| Stages {
             frame,
             filled,

@@ -20,6 +20,8 @@ const F64: f64 = 6000.0 * f64::EPSILON;
 
 type Sum<T> = PairSum<T, Vec<u128>>;
 
+const KINDS: usize = 5;
+
 #[derive(Clone, Debug)]
 struct Scene {
     cell: Cell,
@@ -33,6 +35,8 @@ struct Scene {
     types: Vec<u32>,
     scaled: Vec<([u32; 2], f64)>,
     own: Vec<[f64; 4]>,
+    /// Whether the scaled pairs share [`KINDS`] kinds in turn. Otherwise each is a kind of its own.
+    shares_kinds: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -90,7 +94,7 @@ impl Scene {
         }
         let (mut scaled, mut own) = (Vec::new(), Vec::new());
         for (i, j) in (1..count as u32).flat_map(|i| (i.saturating_sub(3)..i).map(move |j| (i, j))) {
-            let kind = scaled.len() % 5;
+            let kind = scaled.len() % KINDS;
             scaled.push((if kind < 2 { [i, j] } else { [j, i] }, [0.0, 0.83, 0.0, 0.0, -0.5][kind]));
             let kept = [[0.0; 3], [0.0, 1.0, 1.0], [1.0; 3], [0.0; 3], [0.0; 3]][kind];
             own.push([
@@ -125,11 +129,23 @@ impl Scene {
             types: (0..count).map(|_| ((next().abs() * 1e6) as usize % types) as u32).collect(),
             scaled,
             own,
+            shares_kinds: false,
         }
     }
 
+    fn with_shared_kinds(mut self) -> Self {
+        self.own.truncate(KINDS);
+        Self { shares_kinds: true, ..self }
+    }
+
     fn sum<T: Precision>(&self, backend: Backend, list: usize) -> Sum<T> {
-        let (count, scaled) = (self.charges.len(), ScaledPairs::corrected(&self.scaled));
+        let (count, (pairs, shares)): (_, (Vec<_>, Vec<_>)) =
+            (self.charges.len(), self.scaled.iter().copied().unzip());
+        let kinds: Vec<_> = (0..pairs.len()).map(|pair| (pair % KINDS) as u16).collect();
+        let scaled = match self.shares_kinds {
+            true => ScaledPairs::by_kind(&pairs, &kinds, &shares[..shares.len().min(KINDS)], true),
+            false => ScaledPairs::corrected(&self.scaled),
+        };
         let storage = vec![u128::MAX; Sum::<T>::nonbonded_storage_length(count, scaled)];
         let mut sum = Sum::new(backend, count, scaled, storage).unwrap();
         sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
@@ -157,10 +173,11 @@ impl Scene {
             types: &self.types,
             lennard_jones: &self.function()?,
             own: &self.own,
-            by_atom,
         };
+        let mut energies = vec![[T::nan(); 2]; self.charges.len()];
+        let wanted = (false, by_atom.then_some(&mut energies[..]));
         let outcome =
-            sum.compute_nonbonded(&self.cell, &coulomb, (&self.positions).into(), terms, false, workers)?;
+            sum.compute_nonbonded(&self.cell, &coulomb, (&self.positions).into(), terms, wanted, workers)?;
         let (mut results, sums, [energy, trace]) = (self.zeros(), outcome.sums(), outcome.lennard_jones());
         outcome.add_forces(1.0, &mut results.forces, workers)?;
         let [coulomb, lennard_jones] = &mut results.by_atom;
@@ -203,7 +220,7 @@ impl Scene {
                 plus(lennard_jones, within * f64::from(is_bare), full(r)),
             ];
         };
-        let own = self.own.get(pair).unwrap_or(&[0.0; 4]);
+        let own = self.own.get(if self.shares_kinds { pair % KINDS } else { pair }).unwrap_or(&[0.0; 4]);
         for factor in [self.scaled[pair].1 * product, (within - 1.0) * product, self.constant * own[0]] {
             coulomb = plus(coulomb, factor, power(1, r));
         }
@@ -331,7 +348,8 @@ proptest! {
     #![proptest_config(seeded(80))]
 
     #[test]
-    fn every_back_end_agrees_with_a_double_loop(scene in scenes()) {
+    fn every_back_end_agrees_with_a_double_loop(scene in scenes(), shares_kinds: bool) {
+        let scene = if shares_kinds { scene.with_shared_kinds() } else { scene };
         prop_assume!(scene.by_definition().is_some());
         scene.assert_right_everywhere();
     }
@@ -497,17 +515,26 @@ fn bad_parameters_are_named_whether_or_not_a_list_is_kept() {
     }
     let (coulomb, lennard_jones) = (PairFunction::new(1, 1.5, &COULOMB).unwrap(), &scene.function().unwrap());
     let (charges, types) = ((&scene.charges).into(), &scene.types[..]);
-    let terms =
-        NonbondedTerms { charges, coulomb_constant: 1.0, types, lennard_jones, own: &[], by_atom: false };
-    let refusal =
-        used.compute_nonbonded(&scene.cell, &coulomb, (&scene.positions).into(), terms, false, &Serial);
+    let terms = NonbondedTerms { charges, coulomb_constant: 1.0, types, lennard_jones, own: &[] };
+    let refusal = used.compute_nonbonded(
+        &scene.cell,
+        &coulomb,
+        (&scene.positions).into(),
+        terms,
+        (false, None),
+        &Serial,
+    );
     assert!(matches!(refusal, Err(Error::OutOfRange { min: 1.5, max: 1.5, .. })));
 
     let (backend, scaled) = (Backend::widest(), ScaledPairs::corrected(&scene.scaled));
     let storage = || vec![0; Sum::<f32>::storage_length(200, scaled.len())];
     let mut plain = Sum::<f32>::new(backend, 200, scaled, storage()).unwrap();
     assert!(matches!(scene.run(&mut plain, true, &Serial), Err(Error::Unsupported { .. })));
-    for kinds in [vec![0], vec![scaled.len() as u32; scaled.len()]] {
-        assert!(Sum::<f32>::new(backend, 200, scaled.of_kinds(&kinds), storage()).is_err());
+    let (pairs, _): (Vec<_>, Vec<f64>) = scene.scaled.iter().copied().unzip();
+    for kinds in [vec![], vec![0], vec![2; pairs.len()]] {
+        assert!(
+            Sum::<f32>::new(backend, 200, ScaledPairs::by_kind(&pairs, &kinds, &[0.0; 2], true), storage())
+                .is_err()
+        );
     }
 }

@@ -289,6 +289,16 @@ fn tasks_share_the_pairs_of_a_large_system_among_them() {
 }
 
 #[test]
+fn a_list_keeps_pairs_whose_slots_lie_too_far_apart_for_short_offsets() {
+    // In this needle, neighbouring columns are about 25,000 slots apart, and a batch takes atoms from several.
+    let cell = Cell::new([[2.1, 0.0, 0.0], [0.0, 2.1, 0.0], [0.0, 0.0, 8000.0]]).unwrap();
+    let scene = Scene::new(cell, 0.8, 100_000, 0, 5);
+    let mut sum = scene.sum::<f64>(Backend::widest(), 1 << 20);
+    let [(found, _), (kept, searched)] = [(); 2].map(|()| scene.run(&mut sum, &Serial).unwrap());
+    assert!(!searched && kept == found);
+}
+
+#[test]
 fn a_lump_in_a_huge_cell_keeps_its_digits() {
     let lump = Scene { scaled: Vec::new(), ..liquid(300, 3.0) };
     let expected = Scene { cell: Cell::cubic(100.0).unwrap(), ..lump.clone() }.by_definition();

@@ -94,9 +94,16 @@ fn a_nonbonded_sum_raises_none() {
                     types: &types,
                     lennard_jones,
                     own: &[[0.0; 4], [own; 4]],
-                    by_atom: true,
                 };
-                sum.compute_nonbonded(&cell, &coulomb, (&positions).into(), terms, true, &Serial).unwrap();
+                sum.compute_nonbonded(
+                    &cell,
+                    &coulomb,
+                    (&positions).into(),
+                    terms,
+                    (true, Some(&mut [[0.0; 2]; 5])),
+                    &Serial,
+                )
+                .unwrap();
             });
             assert_eq!(raised, 0, "{truncation:?} with {:?} on {}", [charge, table, own], backend.name());
         }

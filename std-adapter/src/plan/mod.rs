@@ -20,7 +20,7 @@ pub use self::builder::Builder;
 use self::link::Link;
 use self::meshes::{Content, Meshes, VirialScratch};
 pub(crate) use self::pool::Threads;
-use self::sites::Sites;
+pub(crate) use self::sites::Sites;
 use self::solver::Solver;
 pub use self::sums::Sums;
 use crate::buffer::Buffer;

@@ -7,15 +7,17 @@ use crate::limits::MAX_CHARGES;
 use crate::{Error, Precision};
 
 #[derive(Clone)]
-pub(super) struct Sites<T: Precision> {
+pub(crate) struct Sites<T: Precision> {
     pub(super) workspace: Workspace<Buffer<T>, Buffer<u32>>,
     /// Its floats and indices.
     capacity: [usize; 2],
+    /// The charges that it was made for.
+    count: usize,
 }
 
 impl<T: Precision> Sites<T> {
-    pub(super) fn new() -> Self {
-        Self { workspace: Workspace::new(Buffer::default(), Buffer::default()), capacity: [0; 2] }
+    pub(crate) fn new() -> Self {
+        Self { workspace: Workspace::new(Buffer::default(), Buffer::default()), capacity: [0; 2], count: 0 }
     }
 
     /// Makes room for `count` charges, and forgets those located if it has to allocate.
@@ -30,14 +32,17 @@ impl<T: Precision> Sites<T> {
         if size.floats <= old[0] && size.indices <= old[1] {
             return Ok(());
         }
-        // A workspace that has had to grow will probably grow again, as on a rank whose charges come and go. So it
+        // A count that has grown will probably grow again, as on a rank whose charges come and go. So the workspace
         // takes some room to spare.
-        let grown = |needed: usize, old: usize| if old > 0 { old.max(needed + needed / 16) } else { needed };
+        let has_grown = old[0] > 0 && count > self.count;
+        let grown =
+            |needed: usize, old: usize| old.max(if has_grown { needed + needed / 16 } else { needed });
+        let count = count.max(self.count);
         let capacity = [grown(size.floats, old[0]), grown(size.indices, old[1])];
         // Free the old storage first, to keep the peak low.
         *self = Self::new();
         self.workspace = Workspace::new(Buffer::zeros(capacity[0])?, Buffer::zeros(capacity[1])?);
-        self.capacity = capacity;
+        (self.capacity, self.count) = (capacity, count);
         Ok(())
     }
 }

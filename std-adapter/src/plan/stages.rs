@@ -3,6 +3,7 @@
 use kaiser_pme_kernels::ForceUnits;
 
 use super::meshes::Content;
+use super::sites::Sites;
 use super::{Pme, Sums};
 use crate::ranks::Call;
 use crate::terms::system::System;
@@ -151,6 +152,11 @@ impl<T: Precision> Pme<T> {
         self.kernels.locate(&mut self.charges.workspace, &self.cell, positions, charges, &*self.workers)?;
         self.charge_unit = charge_unit(charges.iter());
         if self.charge_unit == 1.0 { Ok(()) } else { self.set_charges(charges, self.charge_unit) }
+    }
+
+    /// Exchanges the workspace of the charges, and with it those that are located.
+    pub(crate) fn swap_sites(&mut self, other: &mut Sites<T>) {
+        std::mem::swap(&mut self.charges, other);
     }
 
     pub(super) fn set_charges<S: Real>(&mut self, charges: Charges<'_, S>, unit: f64) -> Result<(), Error> {

@@ -18,8 +18,9 @@ use crate::{Contribution, Error};
 /// The stretches of an edge within which a reference serves. Its error grows faster than that of the method.
 const STRETCHES: [f64; 2] = [0.9, 1.03];
 /// An audit takes a third as much memory as the solver. Beyond so many atoms it is given back in between, unless
-/// audits come within the second number of calls. For fewer, making it again would take too long beside a step.
-const MOST_KEPT_SLOTS: usize = 1 << 15;
+/// audits come within `FREQUENT` calls. For fewer, making it again would take too long beside a step. The second
+/// figure is for a nonbonded solver, whose steps are longer and whose audits take more.
+const MOST_KEPT_SLOTS: [usize; 2] = [1 << 15, 1 << 13];
 const FREQUENT: u64 = 10;
 
 /// An error in the caller's units.
@@ -87,7 +88,8 @@ impl Audit {
 
         let is_frequent =
             self.last_call.replace(frame.calls).is_some_and(|last| frame.calls - last <= FREQUENT);
-        self.memory = (frame.len() <= MOST_KEPT_SLOTS || is_frequent).then_some(memory);
+        let is_small = frame.len() <= MOST_KEPT_SLOTS[usize::from(frame.is_nonbonded())];
+        self.memory = (is_small || is_frequent).then_some(memory);
         Ok(Some(Measurement { force: unit * errors.force(), level: unit * level }))
     }
 

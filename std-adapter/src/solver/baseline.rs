@@ -89,11 +89,6 @@ fn strain(from: &Cell, to: &Cell) -> f64 {
     (0..9).map(|index| element(index / 3, index % 3).abs()).fold(0.0, f64::max)
 }
 
-/// The sum of each present weight times the earlier one, and the sum of the squares of the earlier ones.
-fn products<T: Copy>(now: &[f64], then: &[T], weight: impl Fn(T) -> f64) -> (f64, f64) {
-    (sum_of(now, then, |now, then| now * weight(then)), sum_of(then, then, |then, _| weight(then).powi(2)))
-}
-
 const _: () = assert!(MAX_TYPES <= u16::MAX as usize);
 
 pub(super) struct Baseline {
@@ -124,12 +119,12 @@ impl Baseline {
     ) -> Result<Self, Error> {
         let (pattern, types) = old.map(|old| (old.pattern, old.types)).unwrap_or_default();
         let unit = term.totals.squares().sqrt().recip();
-        let weights = term.weights.iter().map(|weight| (unit * weight) as f32);
-        let pattern = match term.types.iter().max() {
+        let weights = (0..term.slots()).map(|slot| (unit * term.weight_at(slot)) as f32);
+        let pattern = match term.types().iter().max() {
             None => refill(pattern, weights)?,
             Some(&last) => {
                 let mut by_type = refill(pattern, (0..=last).map(|_| 0.0))?;
-                weights.zip(&term.types).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
+                weights.zip(term.types()).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
                 by_type
             }
         };
@@ -141,7 +136,7 @@ impl Baseline {
             travel: frame.travel,
             reach,
             pattern,
-            types: refill(types, term.types.iter().map(|&kind| kind as u16))?,
+            types: refill(types, term.types().iter().map(|&kind| kind as u16))?,
             mixing: term.fingerprint(),
             known_novelty: None,
         })
@@ -157,7 +152,7 @@ impl Baseline {
             && drift <= MOST_DRIFT
             && travel <= self.reach
             && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
-            && (term.fingerprint(), term.weights.len()) == (self.mixing, self.slots())
+            && (term.fingerprint(), term.slots()) == (self.mixing, self.slots())
     }
 
     fn slots(&self) -> usize {
@@ -170,14 +165,21 @@ impl Baseline {
             return novelty;
         }
         let of_type = |kind: u16| self.pattern.get(usize::from(kind)).map_or(0.0, |&weight| weight.into());
-        let (overlap, own) = match self.types.is_empty() {
-            true => products(&term.weights, &self.pattern, f64::from),
-            false => products(&term.weights, &self.types, of_type),
+        let (overlap, own) = if self.types.is_empty() {
+            let (now, then) = (term.weights(), &self.pattern);
+            (
+                sum_of(now, then, |now, then| now * f64::from(then)),
+                sum_of(then, then, |then, _| f64::from(then).powi(2)),
+            )
+        } else {
+            let both =
+                self.types.iter().enumerate().map(|(slot, &kind)| (term.weight_at(slot), of_type(kind)));
+            both.fold((0.0, 0.0), |(overlap, own), (now, then)| (overlap + now * then, own + then * then))
         };
         let changed =
-            term.types.iter().zip(&self.types).filter(|&(&now, &then)| now != u32::from(then)).count();
-        let novelty = (1.0 - overlap.powi(2) / (own * term.totals.squares()))
-            .max(changed as f64 / term.weights.len() as f64);
+            term.types().iter().zip(&self.types).filter(|&(&now, &then)| now != u32::from(then)).count();
+        let novelty =
+            (1.0 - overlap.powi(2) / (own * term.totals.squares())).max(changed as f64 / term.slots() as f64);
         self.known_novelty.insert((term.revision, novelty)).1
     }
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::setup::Setup;
 use super::state::Solver;
 use super::term::{Role, Term};
+use super::workspace::Workspace;
 use crate::plan::Threads;
 use crate::tuner::Options;
 use crate::{
@@ -132,6 +133,7 @@ impl<S> SolverBuilder<S> {
             chooses_gap,
             frames,
             workers,
+            workspaces: (Workspace::new(), Workspace::new()),
         };
         Ok(Solver::new(setup, terms))
     }

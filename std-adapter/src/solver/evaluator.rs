@@ -33,7 +33,7 @@ impl Evaluator {
     pub(super) fn new(setup: &Setup, method: Method, single: bool) -> Result<Self, Error> {
         let tail = method.split.tail().map(|tail| TailSum::new(setup, &method, tail, single)).transpose()?;
         let long_range = (tail.is_none() || method.settings.is_some())
-            .then(|| long_range::of_method(&method, single, setup.backend, &setup.workers))
+            .then(|| long_range::of_method(setup, &method, single))
             .transpose()?;
         let function =
             if tail.is_some() { Function::stand_in(method.split.cutoff()) } else { Function::of(&method) }?;
@@ -88,11 +88,11 @@ impl Evaluator {
             let density = if method.is_bounded { f64::INFINITY } else { method.design.density };
             let needed = channels.needed(&method.split, density, method.tolerance / term.factor());
             let (atoms, request) =
-                ((&frame.positions[..], &term.types[..]), Request { with_sums, forces, potentials });
+                ((&frame.positions[..], term.types()), Request { with_sums, forces, potentials });
             (self.channels.add(long_range, needed, atoms, request, done)?, needed.len())
         } else {
             let channel =
-                SignedChannel { system: frame.system(&term.weights), sign: 1.0, follows: false, with_sums };
+                SignedChannel { system: frame.system(term.weights()), sign: 1.0, follows: false, with_sums };
             let potentials = (!potentials.is_empty()).then_some(&mut potentials[..]);
             (long_range.add(&channel, forces, potentials, done)?, 1)
         };

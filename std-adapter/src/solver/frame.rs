@@ -107,7 +107,7 @@ impl Frame {
 
     pub(super) fn pair_input<'a>(&'a self, term: &'a Term) -> Result<PairInput<'a, f64>, Error> {
         Ok(PairInput {
-            system: self.system(&term.weights),
+            system: self.system(term.weights()),
             table: term.table()?,
             exclusions: &self.exclusions,
         })
@@ -199,8 +199,8 @@ impl Frame {
                     copy_positions(given, chosen, first, new);
                     far |= mover.wrap_far(new);
                     for term in active() {
-                        moved +=
-                            mover.squares(old, new, &term.weights[first..], stride) / term.totals.squares();
+                        moved += mover.squares(old, new, |place| term.weight_at(first + place), stride)
+                            / term.totals.squares();
                     }
                     old.copy_from_slice(new);
                 }
@@ -208,7 +208,7 @@ impl Frame {
             });
         let moved = (moved / terms.len() as f64).sqrt() / resolved;
         let is_drift =
-            moved > JUMP || moved > 0.0 && mover.is_concerted(&before, &self.positions, &terms[0].weights);
+            moved > JUMP || moved > 0.0 && mover.is_concerted(&before, &self.positions, terms[0].weights());
         self.travel += moved;
         self.drift += if is_drift { moved } else { 0.0 };
 

@@ -53,10 +53,10 @@ impl Solver {
             (filled(places.len(), 0.0)?, filled(places.len(), [0.0; 3])?);
         // It takes the points as they were given, whose size tells it how near a charge counts as on it.
         let direct = DirectSum::new(frame.reduced, evaluator.method.split)?;
-        direct.probe(&frame.positions, &term.weights, &places, &mut own_potentials, &mut own_fields)?;
+        direct.probe(&frame.positions, term.weights(), &places, &mut own_potentials, &mut own_fields)?;
 
         places.iter_mut().for_each(|place| *place = wrapped(&frame.cell, *place));
-        long_range_of(evaluator).probe(&places, &mut own_potentials, &mut own_fields)?;
+        long_range_of(evaluator).probe(term.totals, &places, &mut own_potentials, &mut own_fields)?;
 
         let (constant, factor) = (term.options.constant, term.options.constant * term.unit);
         for (index, (&potential, &field)) in own_potentials.iter().zip(&own_fields).enumerate() {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::setup::Setup;
+use super::workspace::{Borrower, Workspace};
 use crate::allocation::resize;
 use crate::growth::Steepness;
 use crate::method::Method;
@@ -10,9 +12,7 @@ use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::tuner::measure_modes;
 use crate::units::CoulombConstant;
-use crate::{
-    Backend, Cell, Channel, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers,
-};
+use crate::{Cell, Channel, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers};
 
 /// A part of a step. One may come more than once.
 #[doc(hidden)]
@@ -87,9 +87,10 @@ pub(super) trait LongRange: Send + Sync {
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error>;
 
-    /// Adds the potentials and fields of the last channel at other points.
+    /// Adds the potentials and fields of the last channel, which had these totals, at other points.
     fn probe(
         &mut self,
+        totals: ChargeTotals,
         points: &[Triple],
         potentials: &mut [f64],
         fields: &mut [Triple],
@@ -103,34 +104,29 @@ pub(super) trait LongRange: Send + Sync {
 }
 
 /// The long range of a method, in the cell that it was designed for.
-pub(super) fn of_method(
-    method: &Method,
-    single: bool,
-    backend: Backend,
-    workers: &Arc<dyn Workers + Send>,
-) -> Result<Box<dyn LongRange>, Error> {
+pub(super) fn of_method(setup: &Setup, method: &Method, single: bool) -> Result<Box<dyn LongRange>, Error> {
     fn mesh<T: Precision>(
-        cell: Cell,
-        settings: &Settings,
-        backend: Backend,
-        workers: &Arc<dyn Workers + Send>,
+        Setup { backend, workers, .. }: &Setup,
+        (cell, settings): (Cell, &Settings),
+        workspace: &Workspace<T>,
     ) -> Result<Box<dyn LongRange>, Error> {
-        Ok(Box::new(Pme::<T>::builder(cell, settings).backend(backend).shared_workers(workers).build()?))
+        let plan = Pme::builder(cell, settings).backend(*backend).shared_workers(workers).build()?;
+        Ok(Box::new(workspace.lend_to(plan)))
     }
     let cell = method.design.cell;
     match method.settings() {
-        Some(settings) if single => mesh::<f32>(cell, settings, backend, workers),
-        Some(settings) => mesh::<f64>(cell, settings, backend, workers),
+        Some(settings) if single => mesh(setup, (cell, settings), &setup.workspaces.0),
+        Some(settings) => mesh(setup, (cell, settings), &setup.workspaces.1),
         None => {
-            let sum = ModeSum::new(backend, &cell, method.split())?;
-            Ok(Box::new(Modes { sum, cell, workers: Arc::clone(workers) }))
+            let sum = ModeSum::new(setup.backend, &cell, method.split())?;
+            Ok(Box::new(Modes { sum, cell, workers: Arc::clone(&setup.workers) }))
         }
     }
 }
 
-impl<T: Precision> LongRange for Pme<T> {
+impl<T: Precision> LongRange for Borrower<T> {
     fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
-        Pme::set_cell(self, cell)
+        self.plan.set_cell(cell)
     }
 
     fn add(
@@ -140,38 +136,44 @@ impl<T: Precision> LongRange for Pme<T> {
         potentials: Option<&mut [f64]>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
-        if follows {
-            self.spread_charges(system.charges)
-        } else {
-            self.spread(system.positions, system.charges)
-        }?;
-        done(Stage::Spread);
-        self.set_sign(sign);
-        let sums = if with_sums { self.solve_with_sums() } else { self.solve().map(|()| Sums::default()) }?;
-        done(Stage::Solve);
-        if !forces.is_empty() {
-            self.gather(forces)?;
-        }
-        potentials.map_or(Ok(()), |potentials| self.gather_potentials(potentials))?;
-        done(Stage::Gather);
-        Ok(sums)
+        self.take_turn(|plan| {
+            if follows {
+                plan.spread_charges(system.charges)
+            } else {
+                plan.spread(system.positions, system.charges)
+            }?;
+            done(Stage::Spread);
+            plan.set_sign(sign);
+            let sums =
+                if with_sums { plan.solve_with_sums() } else { plan.solve().map(|()| Sums::default()) }?;
+            done(Stage::Solve);
+            if !forces.is_empty() {
+                plan.gather(forces)?;
+            }
+            potentials.map_or(Ok(()), |potentials| plan.gather_potentials(potentials))?;
+            done(Stage::Gather);
+            Ok(sums)
+        })
     }
 
     fn probe(
         &mut self,
+        totals: ChargeTotals,
         points: &[Triple],
         potentials: &mut [f64],
         fields: &mut [Triple],
     ) -> Result<(), Error> {
-        Pme::probe(self, points, potentials, fields)
+        // An audit may have had the workspace since, so the plan cannot count its charges itself.
+        self.plan.set_totals(totals);
+        self.plan.probe(points, potentials, fields)
     }
 
     fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error> {
-        MeasuredError::of(self, system.positions, system.charges)
+        self.take_turn(|plan| MeasuredError::of(plan, system.positions, system.charges))
     }
 
     fn steepness(&self, charged: usize) -> Steepness {
-        Steepness::of(self, charged)
+        Steepness::of(&self.plan, charged)
     }
 }
 
@@ -207,6 +209,7 @@ impl LongRange for Modes {
 
     fn probe(
         &mut self,
+        _: ChargeTotals,
         points: &[Triple],
         potentials: &mut [f64],
         fields: &mut [Triple],

@@ -47,6 +47,7 @@ mod tail_model;
 mod tail_sum;
 mod tail_tuning;
 mod term;
+mod workspace;
 
 pub use self::builder::SolverBuilder;
 pub use self::coulomb::Coulomb;

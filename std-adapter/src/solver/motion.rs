@@ -34,13 +34,19 @@ impl<'a> Mover<'a> {
     }
 
     /// The sum of the squares of each move times its weight, as estimated from one atom in `stride`.
-    pub(super) fn squares(&self, old: &[Triple], new: &[Triple], weights: &[f64], stride: usize) -> f64 {
+    pub(super) fn squares(
+        &self,
+        old: &[Triple],
+        new: &[Triple],
+        weight: impl Fn(usize) -> f64,
+        stride: usize,
+    ) -> f64 {
         let mut sum = 0.0;
         for slot in (0..old.len()).step_by(stride) {
             let step = sub(new[slot], self.carried(old[slot]));
             let square = dot(step, step);
             let square = if square <= self.longest_square { square } else { self.square_of_jump(step) };
-            sum += weights[slot] * weights[slot] * square;
+            sum += weight(slot).powi(2) * square;
         }
         stride as f64 * sum
     }

@@ -21,9 +21,9 @@ const LIST_BYTES: [f64; 2] = [2.5e8, 4e3];
 /// A list that has proved too short grows to this many times what was needed.
 const HEADROOM: f64 = 1.15;
 /// The bytes of a chunk of eight pairs with its share of a batch's header.
-const CHUNK_BYTES: f64 = 37.0;
-/// The bytes that a scaled pair was measured to add in water. It takes 12, but it also keeps ordinary pairs away.
-const MORE_IF_SCALED: f64 = 4.0;
+const CHUNK_BYTES: f64 = 20.0;
+/// The bytes that a scaled pair was measured to add in water. It takes 6, but it also keeps ordinary pairs away.
+const MORE_IF_SCALED: f64 = 2.0;
 /// The pairs of a small system vary most from frame to frame, and room for that costs little.
 const SPARE_BYTES: f64 = 32_768.0;
 const WORD: f64 = size_of::<u128>() as f64;
@@ -41,17 +41,18 @@ pub(super) struct PairList {
     pub(super) found: Found,
 }
 
+/// With room for the energies of each atom, once those have been wanted.
 enum Sum {
-    Single(Pairs<f32>),
-    Double(Pairs<f64>),
+    Single(Pairs<f32>, Vec<[f32; 2]>),
+    Double(Pairs<f64>, Vec<[f64; 2]>),
 }
 
 /// Does the same with the sum in either float.
 macro_rules! with_sum {
     ($sum:expr, $name:ident => $work:expr) => {
         match $sum {
-            Sum::Single($name) => $work,
-            Sum::Double($name) => $work,
+            Sum::Single($name, _) => $work,
+            Sum::Double($name, _) => $work,
         }
     };
 }
@@ -82,7 +83,7 @@ impl PairList {
     }
 
     pub(super) fn is_single(&self) -> bool {
-        matches!(self.sum, Sum::Single(_))
+        matches!(self.sum, Sum::Single(..))
     }
 
     pub(super) fn epsilon(&self) -> f64 {
@@ -110,13 +111,13 @@ impl PairList {
             results
                 .potentials
                 .iter_mut()
-                .zip(&term.weights)
+                .zip(term.weights())
                 .for_each(|(potential, charge)| *potential *= charge);
             let pass = NonbondedPass {
                 cell: &frame.cell,
                 positions: &frame.positions,
-                charges: &term.weights,
-                types: &frame.terms[1].types,
+                charges: term.weights(),
+                types: frame.terms[1].types(),
                 own: &setup.exceptions.own,
                 coulomb: function,
                 coulomb_constant: term.factor(),
@@ -127,8 +128,8 @@ impl PairList {
             return self.add_nonbonded(pass, results, workers);
         }
         self.found = match &mut self.sum {
-            Sum::Single(sum) => add(sum, frame, term, &function.single, with_sums, results, workers),
-            Sum::Double(sum) => add(sum, frame, term, &function.double, with_sums, results, workers),
+            Sum::Single(sum, _) => add(sum, frame, term, &function.single, with_sums, results, workers),
+            Sum::Double(sum, _) => add(sum, frame, term, &function.double, with_sums, results, workers),
         }?;
         Ok(())
     }
@@ -140,8 +141,12 @@ impl PairList {
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         self.found = match &mut self.sum {
-            Sum::Single(sum) => add_nonbonded(sum, pass, (&coulomb.single, &model.single), results, workers),
-            Sum::Double(sum) => add_nonbonded(sum, pass, (&coulomb.double, &model.double), results, workers),
+            Sum::Single(sum, room) => {
+                add_nonbonded((sum, room), pass, (&coulomb.single, &model.single), results, workers)
+            }
+            Sum::Double(sum, room) => {
+                add_nonbonded((sum, room), pass, (&coulomb.double, &model.double), results, workers)
+            }
         }?;
         Ok(())
     }
@@ -191,8 +196,8 @@ impl PairList {
     ) -> Result<Self, Error> {
         let scaled = exclusions.corrected();
         let sum = match single {
-            true => Sum::Single(allocate(setup, slots, scaled)?),
-            false => Sum::Double(allocate(setup, slots, scaled)?),
+            true => Sum::Single(allocate(setup, slots, scaled)?, Vec::new()),
+            false => Sum::Double(allocate(setup, slots, scaled)?, Vec::new()),
         };
         Ok(Self { sum, layout: u64::MAX, slots, length: 0, carried: None, found: Found::default() })
     }

@@ -77,17 +77,19 @@ pub(super) fn add<T: Precision>(
     Ok(Found::of(&outcome))
 }
 
+/// `energies` is scratch.
 pub(super) fn add_nonbonded<T: Precision>(
-    sum: &mut Pairs<T>,
+    (sum, energies): (&mut Pairs<T>, &mut Vec<[T; 2]>),
     NonbondedPass { cell, positions, charges, types, own, coulomb_constant, factor, with_sums, .. }: NonbondedPass<'_>,
     (coulomb, lennard_jones): (&PairFunction<T>, &TableFunction<T>),
     results: &mut Results,
     workers: &dyn Workers,
 ) -> Result<Found, Error> {
     let by_atom = !results.potentials.is_empty();
-    let terms =
-        NonbondedTerms { charges: charges.into(), coulomb_constant, types, lennard_jones, own, by_atom };
-    let outcome = sum.compute_nonbonded::<f64>(cell, coulomb, positions.into(), terms, with_sums, workers)?;
+    resize(energies, if by_atom { positions.len() } else { 0 }, [T::zero(); 2])?;
+    let terms = NonbondedTerms { charges: charges.into(), coulomb_constant, types, lennard_jones, own };
+    let wanted = (with_sums, by_atom.then_some(&mut energies[..]));
+    let outcome = sum.compute_nonbonded::<f64>(cell, coulomb, positions.into(), terms, wanted, workers)?;
     outcome.add_forces(factor, &mut results.forces, workers)?;
     results.carried_potentials.clear();
     if by_atom {

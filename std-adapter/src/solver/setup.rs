@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::workspace::Workspace;
 use crate::{Backend, Boundary, Cell, Exceptions, LennardJones, Workers};
 
 pub(super) struct Setup {
@@ -18,6 +19,7 @@ pub(super) struct Setup {
     /// How many like frames are expected.
     pub(super) frames: usize,
     pub(super) workers: Arc<dyn Workers + Send>,
+    pub(super) workspaces: (Workspace<f32>, Workspace<f64>),
 }
 
 impl Setup {

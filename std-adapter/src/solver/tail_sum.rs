@@ -36,12 +36,7 @@ impl TailSum {
             let split =
                 Split::of_tail(Tail { truncation, ..tail }, method.split.parameter(), method.split.cutoff())?;
             let settings = Some(Settings::new(split, settings.mesh().size(), settings.support())?);
-            long_range::of_method(
-                &Method { split, settings, ..*method },
-                single,
-                setup.backend,
-                &setup.workers,
-            )
+            long_range::of_method(setup, &Method { split, settings, ..*method }, single)
         };
         let for_energy =
             method.settings.filter(|_| truncation != tail.truncation).map(with_jump).transpose()?;
@@ -68,7 +63,7 @@ impl TailSum {
         self.positions =
             refill(std::mem::take(&mut self.positions), members().map(|slot| frame.positions[slot]))?;
         if self.revision.take() != Some(term.revision) {
-            self.types = refill(std::mem::take(&mut self.types), members().map(|slot| term.types[slot]))?;
+            self.types = refill(std::mem::take(&mut self.types), members().map(|slot| term.types()[slot]))?;
         }
         self.revision = Some(term.revision);
 

@@ -14,6 +14,7 @@ use super::evaluator::Evaluator;
 use super::job::Job;
 use super::results::{Results, Wanted};
 use super::tail_method::Candidates;
+use crate::allocation::collect;
 use crate::estimate::ForceError;
 use crate::method::Method;
 use crate::tuner::whole::{TailCase, TailGoal, three_digits};
@@ -59,7 +60,8 @@ const MOST_LOOSENINGS: i32 = 50;
 /// `suggested` is the cutoff that suits the charges, if there are any. `aim` is a share of the tolerance.
 pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
     let (Job { setup, frame, term }, truncation) = (job, job.setup.table().truncation());
-    let case = TailCase::new(frame.reduced, &frame.system(&term.weights), term.members.len())?;
+    let weights = collect((0..term.slots()).map(|slot| term.weight_at(slot)))?;
+    let case = TailCase::new(frame.reduced, &frame.system(&weights), term.members.len())?;
     let (pinned, end) = (term.options.cutoff, truncation.cutoff());
     if let Some(cutoff) = pinned.filter(|&cutoff| cutoff < end) {
         let what = "the cutoff of the pairs, which must not lie within the switch,";

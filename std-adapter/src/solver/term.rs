@@ -3,7 +3,7 @@
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
 use super::passes::sum_of;
-use crate::allocation::{refill, resize};
+use crate::allocation::{refill, reserve, resize};
 use crate::bytes::digest;
 use crate::limits::{MAX_C6, MAX_TYPES};
 use crate::tuner::Options;
@@ -62,10 +62,9 @@ pub(super) struct Term {
     given: Given,
     /// What a weight of 1 stands for. It is a power of two.
     pub(super) unit: f64,
-    /// Those of the atoms that are summed. With types, they are the mixing rule's envelope.
-    pub(super) weights: Vec<f64>,
-    /// Those of the atoms that are summed. It is empty unless they have types.
-    pub(super) types: Vec<u32>,
+    /// Either is absent where it would be a copy of what was given. A Lennard-Jones term has its weights by type alone.
+    weights: Option<Vec<f64>>,
+    types: Option<Vec<u32>>,
     /// For a Lennard-Jones term, the slots that have a weight. Its results are by member.
     pub(super) members: Vec<u32>,
     /// Of the weights. The count is that of all the caller's atoms.
@@ -183,29 +182,68 @@ impl Term {
         atoms: impl ExactSizeIterator<Item = usize> + Clone,
         count: usize,
     ) -> Result<(), Error> {
-        let mut weights = std::mem::take(&mut self.weights);
-        resize(&mut weights, atoms.len(), 0.0)?;
-        weights.iter_mut().zip(atoms.clone()).for_each(|(weight, index)| *weight = self.weight_of(index));
-        self.types.clear();
-        if let Given::Types(types, _) | Given::LennardJones(types, _) = &self.given {
-            resize(&mut self.types, atoms.len(), 0)?;
-            self.types.iter_mut().zip(atoms).for_each(|(kind, index)| *kind = types[index]);
+        let takes_all = atoms.len() == count;
+        let (weights, types) =
+            (self.weights.take().unwrap_or_default(), self.types.take().unwrap_or_default());
+        let are_as_given = takes_all && self.unit == 1.0 && matches!(self.given, Given::Charges(_));
+        if !are_as_given && self.role != Role::LennardJones {
+            self.weights = Some(refill(weights, atoms.clone().map(|index| self.weight_of(index)))?);
+        }
+        if let Some(given) = self.given.types().filter(|_| !takes_all) {
+            self.types = Some(refill(types, atoms.map(|index| given[index]))?);
         }
         if self.role == Role::LennardJones {
-            let members = (0..weights.len() as u32).filter(|&slot| weights[slot as usize] != 0.0);
-            self.members = refill(std::mem::take(&mut self.members), members)?;
+            let mut members = std::mem::take(&mut self.members);
+            let slots = (0..self.slots() as u32).filter(|&slot| self.weight_at(slot as usize) != 0.0);
+            reserve(&mut members, slots.clone().count())?;
+            self.members = refill(members, slots)?;
         }
-        let sum = |f: fn(f64) -> f64| sum_of(&weights, &weights, |weight, _| f(weight));
+        let sum = |f: fn(f64) -> f64| match &self.given {
+            Given::LennardJones(_, Population { counts, weights, .. }) => {
+                sum_of(counts, weights, |count, weight| count as f64 * f(weight))
+            }
+            _ => sum_of(self.weights(), self.weights(), |weight, _| f(weight)),
+        };
         let (charged, squares) = (sum(|weight| f64::from(weight != 0.0)), sum(|weight| weight * weight));
-        self.totals = ChargeTotals::of_parts([[count as f64, charged, sum(|weight| weight), squares]]);
-        self.concentration =
-            if self.has_weight() { sum(|weight| weight.powi(4)) / squares.powi(2) } else { 0.0 };
-        (self.weights, self.revision) = (weights, self.revision + 1);
+        let (net, fourths) = (sum(|weight| weight), || sum(|weight| weight.powi(4)));
+        let totals = ChargeTotals::of_parts([[count as f64, charged, net, squares]]);
+        self.concentration = if self.is_weighty(totals) { fourths() / squares.powi(2) } else { 0.0 };
+        (self.totals, self.revision) = (totals, self.revision + 1);
         Ok(())
     }
 
+    /// The number of atoms that are summed.
+    pub(super) fn slots(&self) -> usize {
+        if self.role == Role::LennardJones { self.types().len() } else { self.weights().len() }
+    }
+
+    /// With types, it is the mixing rule's envelope.
+    #[inline]
+    pub(super) fn weight_at(&self, slot: usize) -> f64 {
+        if self.role == Role::LennardJones { self.weight_of(slot) } else { self.weights()[slot] }
+    }
+
+    /// All of those, for any term but a Lennard-Jones one.
+    #[inline]
+    pub(super) fn weights(&self) -> &[f64] {
+        debug_assert!(self.role != Role::LennardJones);
+        match (&self.weights, &self.given) {
+            (Some(weights), _) | (None, Given::Charges(weights)) => weights,
+            _ => &[],
+        }
+    }
+
+    /// Those of the atoms that are summed. There are none unless the term has types.
+    pub(super) fn types(&self) -> &[u32] {
+        self.types.as_deref().or(self.given.types()).unwrap_or_default()
+    }
+
     pub(super) fn has_weight(&self) -> bool {
-        !self.totals.is_negligible() && self.factor() * self.totals.squares() >= LEAST_STRENGTH
+        self.is_weighty(self.totals)
+    }
+
+    fn is_weighty(&self, totals: ChargeTotals) -> bool {
+        !totals.is_negligible() && self.factor() * totals.squares() >= LEAST_STRENGTH
     }
 
     /// Whether it needs no method on this frame. A Lennard-Jones term needs one even without a weight, since
@@ -216,7 +254,7 @@ impl Term {
 
     /// The length of its results.
     pub(super) fn rows(&self) -> usize {
-        if self.role == Role::LennardJones { self.members.len() } else { self.weights.len() }
+        if self.role == Role::LennardJones { self.members.len() } else { self.weights().len() }
     }
 
     /// The atoms of each type, for a Lennard-Jones term.
@@ -249,7 +287,7 @@ impl Term {
     pub(super) fn per_atom_factor(&self, slot: usize) -> f64 {
         match self.given {
             Given::Charges(_) if self.role == Role::Alone => self.options.constant * self.unit,
-            Given::C6(_) => 0.5 * self.factor() * self.weights[slot],
+            Given::C6(_) => 0.5 * self.factor() * self.weights()[slot],
             _ => 0.5 * self.factor(),
         }
     }
@@ -262,13 +300,13 @@ impl Term {
     pub(super) fn pair_parameters(&self) -> Result<PairParameters<'_, f64>, Error> {
         Ok(match self.table()? {
             Some((types, table)) => PairParameters::Types(types, table),
-            None => PairParameters::Weights((&self.weights).into()),
+            None => PairParameters::Weights(self.weights().into()),
         })
     }
 
     pub(super) fn table(&self) -> Result<Option<(&[u32], TypeTable<'_>)>, Error> {
         let Some(Rule { scaled, .. }) = self.rule() else { return Ok(None) };
-        Ok(Some((&self.types, TypeTable::new(scaled.types(), scaled.matrix())?)))
+        Ok(Some((self.types(), TypeTable::new(scaled.types(), scaled.matrix())?)))
     }
 
     /// Those of the mixing rule, if there is one.
@@ -330,6 +368,12 @@ impl Term {
         };
         self.given = Given::LennardJones(refill(types, new.iter().copied())?, population);
         Ok(())
+    }
+}
+
+impl Given {
+    fn types(&self) -> Option<&[u32]> {
+        if let Self::Types(types, _) | Self::LennardJones(types, _) = self { Some(types) } else { None }
     }
 }
 

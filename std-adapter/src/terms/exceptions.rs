@@ -118,10 +118,7 @@ impl Exceptions {
 
     /// Each pair's scale applies to both of its terms.
     pub(crate) fn of_exclusions(exclusions: Exclusions) -> Result<Self, Error> {
-        Self::with_own(
-            exclusions.clone(),
-            exclusions.pairs().iter().map(|&(_, scale)| [0.0, 0.0, 0.0, scale]),
-        )
+        Self::with_own(exclusions.clone(), exclusions.scales().map(|scale| [0.0, 0.0, 0.0, scale]))
     }
 
     fn with_own(

@@ -34,9 +34,12 @@ pub struct Exclusions {
     /// Sorted, each with its lower index first. Clones share them.
     ///
     /// Making an `Arc<[_]>` would copy them once more, in an allocation that cannot fail with an error.
-    pairs: Arc<Vec<([u32; 2], f64)>>,
-    /// By pair. Those of one kind have the same parameters. It is empty if all are of one kind.
-    kinds: Arc<Vec<u32>>,
+    pairs: Arc<Vec<[u32; 2]>>,
+    /// By pair. Those of one kind have the same parameters. It is empty if all are of one kind, or if there are too
+    /// many kinds to number, and each pair is then a kind of its own.
+    kinds: Arc<Vec<u16>>,
+    /// By kind.
+    scales: Arc<Vec<f64>>,
     /// The greatest index, and the place of its pair in the caller's list.
     greatest: Option<(usize, usize)>,
     constant: CoulombConstant,
@@ -82,7 +85,7 @@ impl Exclusions {
                 _ => pairs.push((pair, scale)),
             }
         }
-        Ok(Self { greatest, ..Self::of_sorted(pairs)? })
+        Ok(Self { greatest, ..Self::of_sorted(&pairs)? })
     }
 
     /// The number of distinct pairs.
@@ -100,13 +103,20 @@ impl Exclusions {
     /// Those between chosen atoms, which are numbered by their places in that rising list.
     pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
         let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
-        let pairs = self.pairs.iter().filter_map(|&([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
-        Ok(Self { constant: self.constant, ..Self::of_sorted(allocation::collect(pairs)?)? })
+        let renumbered = |(&[a, b], scale): (&[u32; 2], f64)| Some(([place(a)?, place(b)?], scale));
+        let pairs = allocation::collect(self.pairs.iter().zip(self.scales()).filter_map(renumbered))?;
+        Ok(Self { constant: self.constant, ..Self::of_sorted(&pairs)? })
     }
 
-    fn of_sorted(pairs: Vec<([u32; 2], f64)>) -> Result<Self, Error> {
-        let (kinds, _) = classify(pairs.iter().map(|&(_, scale)| [scale]))?;
-        Ok(Self { pairs: pairs.into(), kinds: kinds.into(), ..Self::default() })
+    fn of_sorted(scaled: &[([u32; 2], f64)]) -> Result<Self, Error> {
+        let (kinds, scales) = classify(scaled.iter().map(|&(_, scale)| [scale]))?;
+        let pairs = allocation::collect(scaled.iter().map(|&(pair, _)| pair))?;
+        Ok(Self {
+            pairs: pairs.into(),
+            kinds: kinds.into(),
+            scales: scales.into_flattened().into(),
+            ..Self::default()
+        })
     }
 
     /// Makes the kinds tell further parameters apart, which are given by pair. It returns those by kind.
@@ -114,27 +124,31 @@ impl Exclusions {
         &mut self,
         parameters: impl Iterator<Item = [f64; 4]> + Clone,
     ) -> Result<Vec<[f64; 4]>, Error> {
-        let all = self.pairs.iter().zip(parameters).map(|(&(_, scale), [a, b, c, d])| [scale, a, b, c, d]);
+        let all = self.scales().zip(parameters).map(|(scale, [a, b, c, d])| [scale, a, b, c, d]);
         let (kinds, distinct) = classify(all)?;
-        self.kinds = kinds.into();
+        let scales = allocation::collect(distinct.iter().map(|&[scale, ..]| scale))?;
+        (self.kinds, self.scales) = (kinds.into(), scales.into());
         allocation::collect(distinct.into_iter().map(|[_, parameters @ ..]| parameters))
     }
 
-    pub(super) fn pairs(&self) -> &[([u32; 2], f64)] {
-        &self.pairs
+    /// By pair, in sorted order.
+    pub(super) fn scales(&self) -> impl Iterator<Item = f64> + Clone {
+        let unnumbered = |pair: usize| pair.min(self.scales.len() - 1);
+        (0..self.len())
+            .map(move |pair| self.scales[self.kinds.get(pair).map_or(unnumbered(pair), |&kind| kind.into())])
     }
 
-    /// Where a pair stands among the [`pairs`](Self::pairs).
+    /// Where a pair stands in that order.
     pub(super) fn place_of(&self, [a, b]: [usize; 2]) -> Option<usize> {
-        self.pairs.binary_search_by_key(&[a.min(b) as u32, a.max(b) as u32], |pair| pair.0).ok()
+        self.pairs.binary_search(&[a.min(b) as u32, a.max(b) as u32]).ok()
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {
-        ScaledPairs::corrected(&self.pairs).of_kinds(&self.kinds)
+        ScaledPairs::by_kind(&self.pairs, &self.kinds, &self.scales, true)
     }
 
     pub(super) fn skipped(&self) -> ScaledPairs<'_> {
-        ScaledPairs::skipped(&self.pairs)
+        ScaledPairs::by_kind(&self.pairs, &self.kinds, &self.scales, false)
     }
 
     /// Fails if a pair names a charge that does not exist.
@@ -179,14 +193,23 @@ fn untruncated(split: &Split) -> Result<PairFunction<f64>, Error> {
     PairFunction::of(&PairPolynomial::new(&whole, 0.0)?)
 }
 
-/// The place of each row among the distinct ones, unless there is only one, and those.
+/// The kind of each row, as [`Exclusions`] holds them, and the row of each kind.
 fn classify<const N: usize>(
     rows: impl Iterator<Item = [f64; N]> + Clone,
-) -> Result<(Vec<u32>, Vec<[f64; N]>), Error> {
+) -> Result<(Vec<u16>, Vec<[f64; N]>), Error> {
     let bits = |row: &[f64; N]| row.map(f64::to_bits);
-    let mut distinct = allocation::collect(rows.clone())?;
-    distinct.sort_unstable_by_key(bits);
-    distinct.dedup_by_key(|row| bits(row));
-    let places = rows.map(|row| distinct.partition_point(|other| bits(other) < bits(&row)) as u32);
-    Ok((if distinct.len() > 1 { allocation::collect(places)? } else { Vec::new() }, distinct))
+    let mut sorted = allocation::collect(rows.clone())?;
+    let count = sorted.len();
+    sorted.sort_unstable_by_key(bits);
+    sorted.dedup_by_key(|row| bits(row));
+    let mut places = Vec::new();
+    if sorted.len() > 1 << u16::BITS {
+        return Ok((places, allocation::collect(rows)?));
+    }
+    if sorted.len() > 1 {
+        allocation::reserve(&mut places, count)?;
+        places.extend(rows.map(|row| sorted.partition_point(|other| bits(other) < bits(&row)) as u16));
+    }
+    // A copy has no room to spare.
+    Ok((places, allocation::collect(sorted)?))
 }

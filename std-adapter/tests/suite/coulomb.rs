@@ -232,7 +232,7 @@ fn threads_change_no_bit_and_back_ends_agree() {
 }
 
 #[test]
-fn a_steady_step_allocates_nothing_and_a_charge_takes_under_430_bytes() {
+fn a_steady_step_allocates_nothing_and_a_charge_takes_under_400_bytes() {
     for mut system in
         [water().0.replicated([2; 3]), materials::silica_melt(), System::random(skewed_cell(), 40, 1)]
     {
@@ -245,9 +245,8 @@ fn a_steady_step_allocates_nothing_and_a_charge_takes_under_430_bytes() {
             solver.add_forces(&system.positions, &system.charges, &mut forces).unwrap();
         });
         let (solver, count) = (solver.as_mut().unwrap(), system.charges.len());
-        // The list and the plan take 360 bytes, and the copy of the frame with its forces takes 68.
         assert!(
-            count < 10_000 || held.bytes_current < 430 * count as i64,
+            count < 10_000 || held.bytes_current < 400 * count as i64,
             "{} bytes",
             held.bytes_current / count as i64
         );

@@ -20,6 +20,23 @@ fn total(system: &System, split: Split, exclusions: &Exclusions) -> Answer {
 }
 
 #[test]
+fn each_of_more_pairs_than_kinds_can_number_keeps_its_own_scale() {
+    let mut system = System::random(Cell::cubic(1.0).unwrap(), 400, 6);
+    system.cell = Cell::cubic(50.0).unwrap();
+    let System { cell, positions, charges } = &system;
+    let pairs = (0..400).flat_map(|i| (0..i).map(move |j| ([i, j], (400 * i + j) as f64 / 16e4)));
+    let split = splits()[0];
+    let term = |([i, j], scale): ([usize; 2], f64)| {
+        let r = length([0, 1, 2].map(|k| positions[i][k] - positions[j][k]));
+        charges[i] * charges[j] * (scale / r - split.smooth(r).0)
+    };
+    let (expected, exclusions) = (pairs.clone().map(term).sum::<f64>(), Exclusions::scaled(pairs).unwrap());
+    let found = exclusions.compute(*cell, &split, positions, charges, &mut system.zero_forces()).unwrap();
+    // Each of 80,000 terms is right to about 1e-13.
+    assert!((found.energy() - expected).abs() < 1e-8, "{} for {expected}", found.energy());
+}
+
+#[test]
 fn remove_the_nearest_image_at_any_distance() {
     let mut system = System::random(skewed_cell(), 31, 5);
     let pairs: Vec<_> =

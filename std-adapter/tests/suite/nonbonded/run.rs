@@ -128,14 +128,14 @@ fn the_forces_of_the_pairs_and_of_the_meshes_add_up() {
     }
 }
 
-/// The bytes that a solver holds after so many steps of water, and its allocations in as many more.
-fn footprint(water: &Molecules, steps: usize) -> (usize, u64) {
-    let frames: Vec<_> = (0..11).map(|step| water.later(step, 3)).collect();
-    let (mut forces, mut solver) = (vec![[0.0; 3]; water.types.len()], None);
+/// The bytes that a solver holds after so many steps of molecules of this size, and its allocations in as many more.
+fn footprint(system: &Molecules, size: usize, steps: usize) -> (usize, u64) {
+    let frames: Vec<_> = (0..11).map(|step| system.later(step, size)).collect();
+    let (mut forces, mut solver) = (vec![[0.0; 3]; system.types.len()], None);
     // The settings follow the back end, and the memory follows the settings.
     let backend = Backend::avx2().unwrap_or_else(|_| Backend::widest());
     let build = || -> Nonbonded<f32> {
-        water.builder(0.4).backend(backend).build(water.truncated(truncations()[1])).unwrap()
+        system.builder(0.4).backend(backend).build(system.truncated(truncations()[1])).unwrap()
     };
     let mut run = || {
         measure(|| {
@@ -151,14 +151,17 @@ fn footprint(water: &Molecules, steps: usize) -> (usize, u64) {
 
 #[test]
 fn a_steady_step_allocates_nothing_even_with_an_audit() {
-    assert_eq!(footprint(&systems::tip3p(None), 120).1, 0);
+    assert_eq!(footprint(&systems::tip3p(None), 3, 120).1, 0);
 }
 
 #[test]
-fn a_solver_of_water_holds_under_600_bytes_per_atom() {
-    let water = systems::tip3p(None).doubled(0).doubled(1).doubled(2);
-    let (bytes, allocations) = footprint(&water, 20);
-    let per_atom = bytes / water.types.len();
-    println!("{per_atom} bytes for each atom");
-    assert!(per_atom < 600 && allocations == 0, "{per_atom} bytes and {allocations} allocations");
+fn a_solver_holds_under_600_bytes_per_atom() {
+    for (system, size) in
+        [(systems::tip3p(None).doubled(0), 3), (systems::chains(3000, 7).doubled(0).doubled(1), 5)]
+    {
+        let (bytes, allocations) = footprint(&system, size, 20);
+        let per_atom = bytes / system.types.len();
+        println!("{per_atom} bytes for each atom");
+        assert!(per_atom < 600 && allocations == 0, "{per_atom} bytes and {allocations} allocations");
+    }
 }
