@@ -81,6 +81,22 @@ pub enum Error {
         /// The first rank that failed, from 0.
         rank: usize,
     },
+    /// Two of a rank's own atoms have one id.
+    #[non_exhaustive]
+    RepeatedId {
+        /// The id.
+        id: u64,
+        /// The indices of the two.
+        indices: [usize; 2],
+    },
+    /// One of a rank's own atoms is in an exception whose other atom the rank does not have.
+    #[non_exhaustive]
+    MissingGhost {
+        /// The id of the atom that is missing.
+        id: u64,
+        /// That of the owned one.
+        partner: u64,
+    },
     /// The caller asked for the work to stop.
     #[non_exhaustive]
     Interrupted {},
@@ -90,6 +106,16 @@ impl Error {
     #[doc(hidden)]
     pub const fn other_rank(rank: usize) -> Self {
         Self::OtherRank { rank }
+    }
+
+    #[doc(hidden)]
+    pub const fn repeated_id(id: u64, indices: [usize; 2]) -> Self {
+        Self::RepeatedId { id, indices }
+    }
+
+    #[doc(hidden)]
+    pub const fn missing_ghost(id: u64, partner: u64) -> Self {
+        Self::MissingGhost { id, partner }
     }
 
     #[doc(hidden)]
@@ -179,6 +205,15 @@ impl fmt::Display for Error {
             Self::Unsupported { reason } => f.write_str(reason),
             Self::OutOfMemory { bytes } => write!(f, "could not allocate {bytes} bytes"),
             Self::OtherRank { rank } => write!(f, "the call failed on rank {rank}"),
+            Self::RepeatedId { id, indices: [first, second] } => {
+                write!(f, "the owned atoms at indices {first} and {second} both have the id {id}")
+            }
+            Self::MissingGhost { id, partner } => {
+                write!(
+                    f,
+                    "the atom with the id {id} is not among the ghosts, but has an exception with the owned atom {partner}"
+                )
+            }
             Self::Interrupted {} => f.write_str("the call was interrupted"),
         }
     }

@@ -61,7 +61,10 @@ pub use {
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
     modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
-    pairs::{LennardJonesFunction, NonbondedTerms, PairHistory, PairParameters, PointSearch, TypeTable},
+    pairs::{
+        AtomScratch, LennardJonesFunction, NonbondedTerms, PairHistory, PairParameters, PointSearch,
+        TypeTable,
+    },
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::Handoff,
     work::Work,

@@ -55,6 +55,7 @@ mod design;
 mod estimate;
 mod fft;
 mod growth;
+mod hashing;
 mod lennard_jones;
 mod method;
 mod mixing;

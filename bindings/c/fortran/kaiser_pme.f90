@@ -49,10 +49,10 @@ module kaiser_pme
 
     ! The two matrices are given by c_loc.
     type, bind(c) :: kpme_lennard_jones
-        integer(c_size_t) :: size = 4*WORD + 2*8 + 2*4, types = 0
+        integer(c_size_t) :: size = 4*WORD + 2*8 + 4*4, types = 0
         type(c_ptr) :: c6 = c_null_ptr, c12 = c_null_ptr
         real(c_double) :: cutoff = 0, switch_from = 0
-        integer(c_int32_t) :: modifier = 0, mean_tail = 0
+        integer(c_int32_t) :: modifier = 0, mean_tail = 0, truncates_scaled_pairs = 0, reserved = 0
     end type
 
     type, bind(c) :: kpme_measured_error
@@ -412,6 +412,44 @@ module kaiser_pme
             real(c_float), intent(in) :: positions(3, *), charges(*)
             real(c_float), intent(inout) :: forces(3, *)
             real(c_float), intent(inout), optional :: potentials(*)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_solver_new_on_ranks(wishes, lennard_jones, cell, ranks, run, context, solver) &
+            bind(c)
+            import
+            type(kpme_settings), intent(in) :: wishes
+            type(kpme_lennard_jones), intent(in), optional :: lennard_jones
+            real(c_double), intent(in) :: cell(3, 3)
+            type(kpme_ranks), intent(in), optional :: ranks
+            type(c_funptr), value :: run
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: solver
+        end function
+
+        integer(c_int) function kpme_solver_ghost_reach(solver, owned, reach) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: owned
+            real(c_double), intent(out) :: reach
+        end function
+
+        ! Ids are any numbers, so they pass as they are.
+        integer(c_int) function kpme_solver_set_atoms(solver, owned, count, ids, pairs, pair_ids, scales, values) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: owned, count, pairs
+            integer(c_int64_t), intent(in) :: ids(*), pair_ids(2, *)
+            real(c_double), intent(in), optional :: scales(*), values(3, *)
+        end function
+
+        integer(c_int) function kpme_solver_compute_with_virials( &
+            solver, count, positions, charges, forces, coulomb, lennard_jones, virials, sums) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(inout) :: forces(3, *), coulomb(*), lennard_jones(*), virials(6, *)
             type(kpme_sums), intent(inout), optional :: sums
         end function
 

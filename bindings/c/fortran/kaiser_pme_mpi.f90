@@ -6,7 +6,7 @@ module kaiser_pme_mpi
     use mpi
     implicit none
     private
-    public :: kpme_mpi_ranks, kpme_mpi_tune, kpme_mpi_plan_new
+    public :: kpme_mpi_ranks, kpme_mpi_tune, kpme_mpi_plan_new, kpme_mpi_solver_new
 
 contains
 
@@ -38,6 +38,16 @@ contains
         type(c_ptr), intent(out) :: plan
         kpme_mpi_plan_new = &
             kpme_plan_new_on_ranks(settings, cell, kpme_mpi_ranks(communicator), c_null_funptr, c_null_ptr, plan)
+    end function
+
+    integer(c_int) function kpme_mpi_solver_new(wishes, lennard_jones, cell, communicator, solver)
+        type(kpme_settings), intent(in) :: wishes
+        type(kpme_lennard_jones), intent(in), optional :: lennard_jones
+        real(c_double), intent(in) :: cell(3, 3)
+        integer, intent(in) :: communicator
+        type(c_ptr), intent(out) :: solver
+        kpme_mpi_solver_new = kpme_solver_new_on_ranks( &
+            wishes, lennard_jones, cell, kpme_mpi_ranks(communicator), c_null_funptr, c_null_ptr, solver)
     end function
 
     integer(c_int) function gather(context, own, all, words) bind(c, name="") result(status)

@@ -39,11 +39,15 @@ pub struct KpmeLennardJones {
     pub modifier: i32,
     /// If it is not 0, the energy and virial include the mean of what the cutoff leaves out of a uniform fluid.
     pub mean_tail: i32,
+    /// If it is not 0, a scaled pair keeps its share of the truncated function, as with LAMMPS's special_bonds.
+    pub truncates_scaled_pairs: i32,
+    /// Leave it 0.
+    pub reserved: i32,
 }
 
 // SAFETY: sizes, raw pointers, floats, and an even number of 32-bit integers.
 unsafe impl Growable for KpmeLennardJones {
-    const FIRST_SIZE: usize = std::mem::offset_of!(Self, mean_tail) + size_of::<i32>();
+    const FIRST_SIZE: usize = std::mem::offset_of!(Self, reserved) + size_of::<i32>();
 }
 
 impl KpmeLennardJones {
@@ -60,6 +64,7 @@ impl KpmeLennardJones {
             )
         };
         let function = LennardJones::new(types, c6, c12)?;
+        let function = function.with_truncated_scaled_pairs(given.truncates_scaled_pairs != 0);
         Ok(function.truncated(given.truncation()?).with_mean_tail(given.mean_tail != 0))
     }
 

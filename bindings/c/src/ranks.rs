@@ -1,7 +1,9 @@
 //! The engine's ranks, and its way to send data among them.
 
 use std::ffi::{c_int, c_void};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use kaiser_pme::{Error, Ranks};
 
@@ -13,7 +15,8 @@ pub type KpmeGather = Option<
     unsafe extern "C" fn(context: *mut c_void, own: *const c_void, all: *mut c_void, words: c_int) -> c_int,
 >;
 
-/// `MPI_Alltoallv` of 32-bit words. It returns 0 on success. A count that does not fit is -1, which must abort.
+/// `MPI_Alltoallv` of 32-bit words. It returns 0 on success. A call whose counts would not fit an `int`
+/// fails on all ranks before it gets here.
 pub type KpmeExchange = Option<
     unsafe extern "C" fn(
         context: *mut c_void,
@@ -26,7 +29,7 @@ pub type KpmeExchange = Option<
     ) -> c_int,
 >;
 
-/// The processes that share a plan. For MPI, `kaiser_pme_mpi.h` fills it in.
+/// The processes that share a plan or a solver. For MPI, `kaiser_pme_mpi.h` fills it in.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct KpmeRanks {
@@ -36,7 +39,7 @@ pub struct KpmeRanks {
     pub own: i32,
     /// The number of ranks.
     pub count: i32,
-    /// The argument that `gather` and `exchange` receive. It must stay valid as long as the plan.
+    /// The argument that `gather` and `exchange` receive. It must stay valid as long as the plan or solver.
     pub context: *mut c_void,
     /// Called on the thread that called the library.
     pub gather: KpmeGather,
@@ -51,11 +54,14 @@ unsafe impl Growable for KpmeRanks {
 
 const FAILED: Error = Error::Unsupported { reason: "the engine's gather or exchange among ranks failed" };
 
+#[derive(Debug)]
 pub(crate) struct Host {
     /// Its numbers are in range, and it has both functions.
     given: KpmeRanks,
     /// The counts and offsets of what is sent, and of what is received.
     words: Mutex<[Vec<c_int>; 4]>,
+    /// How often it or a copy has gathered.
+    meetings: Arc<AtomicUsize>,
 }
 
 // SAFETY: the context only goes back to the engine's functions, on the one thread that is using the plan.
@@ -75,7 +81,23 @@ impl Host {
         if given.gather.is_none() || given.exchange.is_none() {
             return Err(Failure(KpmeStatus::KpmeBadPointer, "ranks.gather or ranks.exchange is NULL".into()));
         }
-        Ok(Some(Self { given, words: Mutex::default() }))
+        Ok(Some(Self { given, words: Mutex::default(), meetings: Arc::default() }))
+    }
+
+    /// Makes a call that all ranks make together. If it fails before it has met the others, it tells them.
+    pub(crate) fn attending(&self, call: impl FnOnce() -> Result) -> Result {
+        let before = self.meetings.load(Relaxed);
+        call().inspect_err(|_| {
+            if self.meetings.load(Relaxed) == before {
+                _ = self.withdraw();
+            }
+        })
+    }
+}
+
+impl Clone for Host {
+    fn clone(&self) -> Self {
+        Self { given: self.given, words: Mutex::default(), meetings: Arc::clone(&self.meetings) }
     }
 }
 
@@ -88,7 +110,7 @@ pub(crate) fn arguments<T>(
 }
 
 fn words(bytes: usize) -> c_int {
-    (bytes / size_of::<u32>()).try_into().unwrap_or(-1)
+    (bytes / size_of::<u32>()).try_into().expect("the library keeps within `most_bytes`")
 }
 
 fn outcome(code: Option<c_int>) -> std::result::Result<(), Error> {
@@ -104,8 +126,13 @@ impl Ranks for Host {
         self.given.own as usize
     }
 
+    fn most_bytes(&self) -> usize {
+        (c_int::MAX as usize).saturating_mul(size_of::<u32>())
+    }
+
     fn gather(&self, own: &[u8], all: &mut [u8]) -> std::result::Result<(), Error> {
         assert_eq!(all.len(), own.len() * self.count());
+        self.meetings.fetch_add(1, Relaxed);
         // SAFETY: the engine vouches for its function, and `all` has room for each rank's words.
         outcome(self.given.gather.map(|gather| unsafe {
             gather(self.given.context, own.as_ptr().cast(), all.as_mut_ptr().cast(), words(own.len()))
@@ -131,7 +158,7 @@ impl Ranks for Host {
             offsets.clear();
             let mut start = 0;
             for &length in lengths {
-                counts.push(if words(start + length) < 0 { -1 } else { words(length) });
+                counts.push(words(length));
                 offsets.push(words(start));
                 start += length;
             }

@@ -11,6 +11,7 @@ pub struct Parameters<T> {
     coulomb_constant: f64,
     types: Vec<u32>,
     own: Vec<[f64; 4]>,
+    truncates_scaled: bool,
 }
 
 impl<T: Precision> Parameters<T> {
@@ -45,13 +46,20 @@ impl<T: Precision> Parameters<T> {
         let length = if input.flag() { input.length(scaled_kinds) } else { 0 };
         let sizes = [units[0], units[1], units[2], 1.0].map(|unit| unit * input.number(-1.0..=1.0));
         let own = (0..length).map(|_| sizes.map(|size| size * input.noise().max(0.0))).collect();
-        let coulomb_constant = input.number(0.0..=2.0);
-        Some(Self { function: input.accepted(function)?, coulomb_constant, types, own })
+        let (coulomb_constant, truncates_scaled) = (input.number(0.0..=2.0), input.flag());
+        Some(Self { function: input.accepted(function)?, coulomb_constant, types, own, truncates_scaled })
     }
 
     pub fn terms<'a, S: Real>(&'a self, system: &'a System<S>) -> NonbondedTerms<'a, S, T, Vec<u128>> {
-        let Self { function: lennard_jones, coulomb_constant, types, own } = self;
+        let Self { function: lennard_jones, coulomb_constant, types, own, .. } = self;
         let (charges, coulomb_constant) = (system.charges(), *coulomb_constant);
-        NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own }
+        NonbondedTerms {
+            charges,
+            coulomb_constant,
+            types,
+            lennard_jones,
+            own,
+            truncates_scaled: self.truncates_scaled,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use kaiser_pme::{Backend, Cell, Error, Precision, Real};
 use kaiser_pme_fuzz::{Input, Output, System, assert_close, assert_finite, show};
-use kaiser_pme_kernels::{PairFunction, PairSum, ScaledPairs, Serial, Workers};
+use kaiser_pme_kernels::{AtomScratch, PairFunction, PairSum, ScaledPairs, Serial, Workers};
 
 use crate::caller::Pool;
 use crate::nonbonded::Parameters;
@@ -71,19 +71,22 @@ pub fn check<T: Precision, S: Real>(input: &mut Input) -> Option<()> {
         frame.advance(input, count)?;
     }
 
-    // The same list then serves Lennard-Jones terms, with other parameters on each frame.
+    // The same list then serves Lennard-Jones terms, with other parameters on each frame, and perhaps with ghosts.
+    let owned = if input.flag() { count } else { input.within(0..=count) };
+    ours.set_owned(owned).unwrap();
     for _ in 0..if power == 1 { input.within(0..=3) } else { 0 } {
         let parameters = Parameters::new(input, range, count, kinds)?;
         if frame.is_slow(count) {
             return None;
         }
-        let mut found = Output::new(input, count);
+        let mut found = Output::new(input, owned);
         let mut expected = found.clone();
-        match frame.run_nonbonded(&mut ours, &parameters, &pool, &mut found) {
+        match frame.run_nonbonded((&mut ours, owned), &parameters, &pool, &mut found) {
             Err(Error::CoincidentCharges { .. }) => {}
             Ok(()) if input.is_tame() => {
                 let mut scalar = Sum::<T>::new(Backend::scalar(), count, scaled, vec![0; length]).unwrap();
-                match frame.run_nonbonded(&mut scalar, &parameters, &Serial, &mut expected) {
+                scalar.set_owned(owned).unwrap();
+                match frame.run_nonbonded((&mut scalar, owned), &parameters, &Serial, &mut expected) {
                     // Rounding decides whether a pair is just too close for `f32`.
                     Err(Error::CoincidentCharges { .. }) if size_of::<T>() == size_of::<f32>() => {}
                     outcome => outcome.map(|()| compare::<T, f64>(&found, &expected, range, 1)).unwrap(),
@@ -109,16 +112,17 @@ impl<T: Precision, S: Real> Frame<T, S> {
     /// Both energies of each atom go where its potential would.
     fn run_nonbonded(
         &self,
-        sum: &mut Sum<T>,
+        (sum, owned): (&mut Sum<T>, usize),
         parameters: &Parameters<T>,
         workers: &dyn Workers,
         output: &mut Output<f64>,
     ) -> Result<(), Error> {
         let Self { cell, function, system } = self;
         let (positions, terms) = (system.positions.view(), parameters.terms(system));
-        let mut energies = vec![[T::nan(); 2]; positions.len()];
+        let (energies, virials) = (&mut vec![[T::nan(); 2]; owned], &mut vec![[T::nan(); 6]; owned]);
+        let scratch = AtomScratch { energies, virials: Some(virials) };
         let outcome =
-            sum.compute_nonbonded(cell, function, positions, terms, (true, Some(&mut energies)), workers)?;
+            sum.compute_nonbonded(cell, function, positions, terms, (true, Some(scratch)), workers)?;
         output.receive(|forces, _| outcome.add_forces(1.0, forces, workers))?;
         output.receive(|_, energies| {
             let mut lennard_jones = vec![0.0; energies.len()];

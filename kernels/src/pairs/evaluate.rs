@@ -41,6 +41,8 @@ pub(super) struct Evaluator<'a, T> {
     pub(super) powers: Powers<T>,
     /// For each chunk of ordinary pairs, where its powers start. That is at most [`NO_POWERS`].
     powers_of: [u32; BATCH],
+    /// Whether the second atoms of the batch are ghosts.
+    pub(super) has_ghosts: bool,
 }
 
 impl<'a, T: Real + Pod> Evaluator<'a, T> {
@@ -55,17 +57,20 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             values: Values::new(),
             powers: Powers::new(),
             powers_of: [NO_POWERS; BATCH],
+            has_ghosts: false,
         }
     }
 
     /// # Safety
     ///
-    /// All slots of the batch exist, and no other thread uses their outputs meanwhile. With nonbonded terms, each
+    /// All slots of the batch exist, and no other thread uses the outputs of the owned ones meanwhile. The first atoms
+    /// are owned, and the second ones are all ghosts or all owned, apart from the padding. With nonbonded terms, each
     /// slot has a type of their table.
     #[inline(always)]
     pub(super) unsafe fn add_rows<V: Vector<Float = T>>(&mut self, isa: V::Isa, rows: Rows<'_>) {
         let (step, count) = (self.step, rows.heads.len() * CHUNK);
         assert!(rows.heads.len() <= BATCH && rows.others.len() == rows.heads.len());
+        self.has_ghosts = rows.slots_of::<T>(0)[1] >= step.owned;
         // Pairs are fetched and added one by one, so only the functions gain from the widest vectors.
         let narrow = V::narrow_isa(isa);
         // SAFETY: the caller vouches for the slots.
@@ -78,9 +83,6 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 if step.with_sums {
                     self.add_power_sums::<V::Narrow>(narrow, 1, chunks);
                 }
-                if nonbonded.by_atom {
-                    self.add_energies(rows);
-                }
             }
             if is_softened {
                 step.function.apply::<V, true, true>(isa, &mut self.values, count);
@@ -91,6 +93,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
             }
             if let Some(table) = &step.table {
                 self.weigh_by_type(table, rows.heads.len(), CHUNK);
+            }
+            if !self.outputs.energies.is_null() {
+                self.add_rows_by_atom(rows);
             }
             match (step.with_sums, step.nonbonded.is_some()) {
                 (true, _) => self.spread::<V::Narrow, true, true>(narrow, rows),
@@ -239,33 +244,63 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
     /// Adds the sums of so many chunks of powers to the report, from sum `first` on.
     #[inline(always)]
     pub(super) fn add_power_sums<V: Vector<Float = T>>(&mut self, isa: V::Isa, first: usize, chunks: usize) {
+        let part = self.part_of_sums();
         for (total, terms) in self.report.power_sums.iter_mut().zip(&self.powers.sums).skip(first) {
             let mut sum = V::zero(isa);
             for terms in terms[..chunks * CHUNK].chunks_exact(V::LANES) {
                 sum = sum + V::load(isa, terms);
             }
-            *total += sum.sum().widen();
+            *total += part * sum.sum().widen();
         }
     }
 
     /// # Safety
     ///
-    /// As for [`add_rows`](Self::add_rows).
+    /// As for [`add_by_atom`](Self::add_by_atom).
     #[inline(never)]
-    unsafe fn add_energies(&mut self, rows: Rows<'_>) {
-        for chunk in 0..rows.heads.len() {
-            let Some(energies) =
-                self.powers.sums[1].as_chunks::<CHUNK>().0.get(self.powers_of[chunk] as usize / CHUNK)
-            else {
-                continue;
-            };
-            for (lane, &energy) in energies.iter().enumerate() {
-                for slot in rows.slots_of::<T>(chunk * CHUNK + lane) {
-                    // SAFETY: the caller vouches for the slots.
-                    unsafe { (*self.outputs.energies.add(slot))[1] += energy };
-                }
+    unsafe fn add_rows_by_atom(&mut self, rows: Rows<'_>) {
+        for pair in 0..rows.heads.len() * CHUNK {
+            let powers = self.powers_of[pair / CHUNK] as usize + pair % CHUNK;
+            let energies = [T::zero(), self.powers.sums[1].get(powers).copied().unwrap_or(T::zero())];
+            let forces = [self.charges.0[pair / CHUNK], self.powers.forces[powers]];
+            // SAFETY: the caller vouches for the slots.
+            unsafe { self.add_by_atom(pair, rows.slots_of::<T>(pair), energies, forces) };
+        }
+    }
+
+    /// Adds a pair's energies to its owned atoms, and its virial if those are wanted. That follows from the first
+    /// atom's charge and the force of the powers.
+    ///
+    /// # Safety
+    ///
+    /// As for [`add_rows`](Self::add_rows), and the energies are wanted.
+    #[inline(always)]
+    pub(super) unsafe fn add_by_atom(
+        &self,
+        pair: usize,
+        slots: [usize; 2],
+        own: [T; 2],
+        [charge, powers]: [T; 2],
+    ) {
+        let (Outputs { energies, virials, .. }, [x, y, z, other]) =
+            (self.outputs, self.pairs.0.each_ref().map(|all| all[pair]));
+        debug_assert!(!energies.is_null());
+        for slot in slots.into_iter().filter(|&slot| slot < self.step.owned) {
+            // SAFETY: the caller vouches for the slots, and an output that is not null has all owned ones.
+            let (energies, virial) =
+                unsafe { (&mut *energies.add(slot), (!virials.is_null()).then(|| &mut *virials.add(slot))) };
+            (0..2).for_each(|k| energies[k] += own[k]);
+            for (sum, [a, b]) in virial.into_iter().flatten().zip(Report::VIRIAL_ELEMENTS) {
+                let force = self.step.weight * charge * other * self.values.forces[pair] + powers;
+                *sum += force * [x, y, z][a] * [x, y, z][b];
             }
         }
+    }
+
+    /// The rank that owns a ghost adds the other half of its pairs.
+    #[inline(always)]
+    fn part_of_sums(&self) -> f64 {
+        if self.has_ghosts { 0.5 } else { 1.0 }
     }
 
     /// Multiplies the function's values by the table's entries. Each of so many first charges serves `run` pairs.
@@ -294,7 +329,7 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
         rows: Rows<'_>,
     ) {
         let (zero, results, weight) = (V::zero(isa), self.outputs.results, V::splat(isa, self.step.weight));
-        let mut sums = [zero; 7];
+        let (mut sums, has_ghosts) = ([zero; 7], self.has_ghosts);
         for chunk in 0..rows.chunks() {
             let (head, others) = (rows.heads[chunk], &rows.others[chunk]);
             let own = rows.base as usize + (head as usize >> COUNT_BITS);
@@ -308,13 +343,15 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
                 let powers = POWERS.then_some([weight, V::load(isa, &powers[lane..])]);
                 let [records, own_records] =
                     self.records::<V, SUMS>(isa, chunk * CHUNK + lane, charge, powers, &mut sums);
-                // SAFETY: the caller vouches for the slots.
-                unsafe { V::add_records(isa, records, results, &others[lane..]) };
+                if !has_ghosts {
+                    // SAFETY: the caller vouches for the slots.
+                    unsafe { V::add_records(isa, records, results, &others[lane..]) };
+                }
                 for k in 0..4 {
                     total[k] = if lane == 0 { own_records[k] } else { total[k] + own_records[k] };
                 }
             }
-            // SAFETY: as above.
+            // SAFETY: the caller vouches for the slots.
             V::subtract_sum(isa, total, unsafe { &mut *results.add(own) });
         }
         if SUMS {
@@ -359,8 +396,9 @@ impl<'a, T: Real + Pod> Evaluator<'a, T> {
 
     #[inline(always)]
     pub(super) fn add_sums<V: Vector<Float = T>>(&mut self, sums: [V; 7]) {
+        let part = self.part_of_sums();
         for (total, sum) in self.report.sums.iter_mut().zip(sums) {
-            *total += sum.sum().widen();
+            *total += part * sum.sum().widen();
         }
     }
 }

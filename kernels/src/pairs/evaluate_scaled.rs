@@ -27,6 +27,7 @@ impl<T: Real + Pod> Evaluator<'_, T> {
             (1..=BATCH).contains(&chunks) && batch.firsts.len() == chunks && batch.others.len() == chunks
         );
         let count = chunks * CHUNK;
+        self.has_ghosts = batch.slots_of::<T>(0)[1] >= step.owned;
         // SAFETY: the caller vouches for the slots and the types.
         unsafe {
             self.fetch_shares(batch);
@@ -47,17 +48,22 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                 if is_any_beyond {
                     self.take_carried_beyond_range(nonbonded, batch);
                 }
+                // Before the switch starts, a truncation changes only the energy.
+                let may_switch = is_any_beyond || nonbonded.table.shape.truncation.switch_from() <= 1.0;
+                if nonbonded.truncates_scaled && (step.with_sums || may_switch) {
+                    self.truncate_scaled(nonbonded, batch);
+                }
             }
             for pair in batch.labels.len()..count {
                 (self.charges.0[pair], self.pairs.0[3][pair]) = (T::zero(), T::zero());
                 self.powers.forces[pair] = T::zero();
                 self.powers.sums.iter_mut().for_each(|sums| sums[pair] = T::zero());
             }
-            if let Some((nonbonded, _)) = step.nonbonded.as_ref().filter(|_| step.with_sums) {
+            if step.nonbonded.is_some() && step.with_sums {
                 self.add_power_sums::<V::Narrow>(narrow, 0, chunks);
-                if nonbonded.by_atom {
-                    self.add_scaled_energies(batch);
-                }
+            }
+            if !self.outputs.energies.is_null() {
+                self.add_scaled_by_atom(batch);
             }
             if step.with_sums {
                 self.spread_scaled::<V::Narrow, true>(narrow, batch)
@@ -202,17 +208,36 @@ impl<T: Real + Pod> Evaluator<'_, T> {
         }
     }
 
+    #[inline(never)]
+    fn truncate_scaled(&mut self, nonbonded: &Nonbonded<'_, T>, batch: Scaled<'_>) {
+        for (pair, &kind) in batch.labels.iter().enumerate() {
+            if nonbonded.own.get(kind as usize).is_none_or(|own| own[3] == 0.0) {
+                continue;
+            }
+            let (types, square) = (
+                batch.slots_of::<T>(pair).map(|slot| self.step.types[slot]),
+                self.powers.squares[pair].widen(),
+            );
+            let (energy, force) =
+                nonbonded.lost_to_truncation(square, types, nonbonded.own::<f64>(kind, &mut [0; 4])[3]);
+            self.powers.forces[pair] += T::narrow(-force);
+            if self.step.with_sums {
+                self.powers.sums[1][pair] += T::narrow(-energy);
+                self.powers.sums[2][pair] += T::narrow(-force * square);
+            }
+        }
+    }
+
     /// # Safety
     ///
-    /// As for [`add_rows`](Self::add_rows).
+    /// As for [`add_by_atom`](Self::add_by_atom).
     #[inline(never)]
-    unsafe fn add_scaled_energies(&mut self, batch: Scaled<'_>) {
+    unsafe fn add_scaled_by_atom(&mut self, batch: Scaled<'_>) {
         for pair in 0..batch.labels.len() {
-            for slot in batch.slots_of::<T>(pair) {
-                // SAFETY: the caller vouches for the slots.
-                let energies = unsafe { &mut *self.outputs.energies.add(slot) };
-                (0..2).for_each(|k| energies[k] += self.powers.sums[k][pair]);
-            }
+            let energies = [self.powers.sums[0][pair], self.powers.sums[1][pair]];
+            let forces = [self.charges.0[pair], self.powers.forces[pair]];
+            // SAFETY: the caller vouches for the slots.
+            unsafe { self.add_by_atom(pair, batch.slots_of::<T>(pair), energies, forces) };
         }
     }
 
@@ -239,7 +264,9 @@ impl<T: Real + Pod> Evaluator<'_, T> {
                 }
                 // SAFETY: the caller vouches for the slots.
                 unsafe {
-                    V::add_records(isa, records, results, &others[lane..]);
+                    if !self.has_ghosts {
+                        V::add_records(isa, records, results, &others[lane..]);
+                    }
                     V::add_records(isa, own_records, results, &firsts[lane..]);
                 }
             }

@@ -17,6 +17,9 @@
 //! `tasks` that run at the same time write to different atoms. So the terms of each force are added in the same
 //! order on any number of threads.
 //!
+//! On one rank of several, the last atoms are *ghosts*, which other ranks own. They are sorted into columns of their
+//! own, after all others. They pair only with owned atoms, get no results, and such a pair adds half to the sums.
+//!
 //! An atom's *slot* is its place in the sorted order. Its *anchor* is its wrapped position at the last search, and
 //! its *site* is the record of its present position and weight that the evaluation reads.
 
@@ -53,7 +56,7 @@ mod types;
 pub use self::function::PairFunction;
 pub use self::history::PairHistory;
 pub use self::lennard_jones::LennardJonesFunction;
-pub use self::nonbonded::NonbondedTerms;
+pub use self::nonbonded::{AtomScratch, NonbondedTerms};
 pub use self::outcome::{PairOutcome, PairSums};
 pub use self::points::PointSearch;
 pub(crate) use self::routines::PairRoutines;

@@ -5,7 +5,7 @@
 
 use core::fmt;
 
-use kaiser_pme_core::{Charges, Error, Real};
+use kaiser_pme_core::{Charges, Error, Real, Truncation};
 
 use super::lennard_jones::{ENERGIES, LennardJonesFunction, Table, energy_of};
 use super::types::{UNIT, check_types};
@@ -27,6 +27,28 @@ pub struct NonbondedTerms<'a, R, T, S> {
     /// For each kind of the [`ScaledPairs`](super::ScaledPairs): the charge product, C₆ and C₁₂ that such a pair has for
     /// itself, and the scale with which the table's C₆ and C₁₂ add to those. If it is empty, all are zero.
     pub own: &'a [[f64; 4]],
+    /// Whether that scale applies to the truncated function, and not to the plain powers.
+    pub truncates_scaled: bool,
+}
+
+/// Room for the results of each owned atom. What it holds at first does not matter.
+#[derive(Debug)]
+pub struct AtomScratch<'a, T> {
+    /// For the energies.
+    pub energies: &'a mut [[T; 2]],
+    /// For the virials, if they are wanted.
+    pub virials: Option<&'a mut [[T; 6]]>,
+}
+
+impl<T> AtomScratch<'_, T> {
+    pub(super) fn check(&self, owned: usize) -> Result<(), Error> {
+        Error::check_length("the room for the energies", owned, self.energies.len())?;
+        Error::check_length(
+            "the room for the virials",
+            owned,
+            self.virials.as_ref().map_or(owned, |all| all.len()),
+        )
+    }
 }
 
 /// The same, without the charges and the type of the storage.
@@ -36,6 +58,7 @@ pub(super) struct Terms<'a, T> {
     pub(super) types: &'a [u32],
     pub(super) table: Table<'a, T>,
     pub(super) own: &'a [[f64; 4]],
+    pub(super) truncates_scaled: bool,
     pub(super) by_atom: bool,
 }
 
@@ -44,6 +67,7 @@ pub(super) struct Terms<'a, T> {
 pub(super) struct Nonbonded<'a, T> {
     pub(super) table: Table<'a, T>,
     pub(super) own: &'a [[f64; 4]],
+    pub(super) truncates_scaled: bool,
     pub(super) by_atom: bool,
     /// The unit of energy, in the caller's units. Like the square of a site's charge, it has a factor that cancels
     /// the size of a separation.
@@ -87,7 +111,7 @@ impl<'a, T: Real> Terms<'a, T> {
 
     /// In units that suit this largest charge, and own parameters with at least this energy.
     pub(super) fn in_units(&self, charge: f64, own_energy: f64) -> Nonbonded<'a, T> {
-        let (Self { table, own, by_atom, .. }, energies) = (*self, self.own_energies());
+        let (Self { table, own, truncates_scaled, by_atom, .. }, energies) = (*self, self.own_energies());
         let coulomb = (energies[0] * charge * charge).abs();
         let most = HEADROOM * coulomb.max(table.shape.energy).max(own_energy).max(ENERGIES[0]);
         let unit = most / (UNIT * UNIT);
@@ -95,7 +119,16 @@ impl<'a, T: Real> Terms<'a, T> {
         for k in 0..4 {
             (own_factors[k], own_limits[k]) = (energies[k] / unit, most / energies[k].abs().max(1e-180));
         }
-        Nonbonded { table, own, by_atom, unit, weight: table.shape.energy / unit, own_factors, own_limits }
+        Nonbonded {
+            table,
+            own,
+            truncates_scaled,
+            by_atom,
+            unit,
+            weight: table.shape.energy / unit,
+            own_factors,
+            own_limits,
+        }
     }
 
     /// The energy at the range of each own parameter, if it is 1.
@@ -142,13 +175,28 @@ impl<T: Real> Nonbonded<'_, T> {
         let ([c6, c12, ..], r) = (self.record(types), libm::sqrt(square.max(1.0)));
         let truncation = self.table.shape.truncation;
         let carried = truncation.lennard_jones(self.weight * c6.widen(), self.weight * c12.widen(), r);
-        let kept = kaiser_pme_core::Truncation::NONE.lennard_jones(
-            own[1] + own[3] * c6.widen(),
-            own[2] + own[3] * c12.widen(),
-            r,
-        );
-        let (coulomb, force) = (own[0] / r, kept.1 - carried.1);
-        (force + coulomb / (r * r), [coulomb, kept.0 - carried.0, force * r * r])
+        let kept =
+            Truncation::NONE.lennard_jones(own[1] + own[3] * c6.widen(), own[2] + own[3] * c12.widen(), r);
+        let lost = self.lost_to_truncation(square, types, own[3]);
+        let (coulomb, force) = (own[0] / r, kept.1 - carried.1 - lost.1);
+        (force + coulomb / (r * r), [coulomb, kept.0 - carried.0 - lost.0, force * r * r])
+    }
+
+    /// The energy and the force over the distance that a pair with this scale lacks, if scaled pairs are truncated.
+    pub(super) fn lost_to_truncation(&self, square: f64, types: [u32; 2], scale: f64) -> (f64, f64) {
+        if !self.truncates_scaled || scale == 0.0 {
+            return (0.0, 0.0);
+        }
+        let ([c6, c12, ..], truncation) =
+            (self.record(types).map(|c| scale * c.widen()), self.table.shape.truncation);
+        let r = libm::sqrt(square);
+        if r < truncation.switch_from() {
+            return (c12 * truncation.shift(12) - c6 * truncation.shift(6), 0.0);
+        }
+        // A switch may start at zero. A pair that is closer than this is refused anyway.
+        let r = r.max(libm::sqrt(Self::least_square().widen()));
+        let [plain, truncated] = [Truncation::NONE, truncation].map(|form| form.lennard_jones(c6, c12, r));
+        (plain.0 - truncated.0, plain.1 - truncated.1)
     }
 }
 

@@ -7,6 +7,7 @@ use core::ops::Range;
 use kaiser_pme_core::Cell;
 
 use super::grid::Grid;
+use super::storage::Sizes;
 use super::{MARGIN, Triple};
 use crate::simd::rounder;
 
@@ -19,6 +20,8 @@ const MOST_COLUMNS: f64 = (1_u64 << 30) as f64;
 /// but their runs are too short for vectors.
 const CHARGES_PER_CUBE: f64 = 16.0;
 pub(super) const MOST_COLUMNS_PER_RANGE: usize = 4;
+/// Ghosts are sought on all sides. With this limit, that takes no more columns than one side can.
+const MOST_WITH_GHOSTS: usize = 2;
 /// The search holds coordinates as 32-bit integers that wrap around. With this many to the range, they do so after 64
 /// ranges, which is many times as far as a candidate can lie from its group.
 pub(super) const STEPS_PER_RANGE: f64 = (1 << 26) as f64;
@@ -40,6 +43,8 @@ pub(super) struct Layout {
 pub(super) struct Sorted<'a> {
     pub(super) layout: &'a Layout,
     pub(super) keys: &'a [u128],
+    /// The slots before those of the ghosts.
+    pub(super) owned: usize,
     pub(super) anchors: [&'a [f64]; 3],
     /// The same in the [steps](Layout::steps) of the search.
     pub(super) steps: [&'a [u32]; 3],
@@ -54,14 +59,11 @@ impl Sorted<'_> {
 
 impl Layout {
     /// The layout whose columns suit the vector search among so many charges.
-    pub(super) fn new(reduced: Cell, range: f64, count: usize) -> Self {
+    pub(super) fn new(reduced: Cell, range: f64, Sizes { count, owned, .. }: Sizes) -> Self {
         let range = range.max(Self::least_range(&reduced));
         let cube = libm::cbrt(CHARGES_PER_CUBE * reduced.volume() / count.max(1) as f64);
-        Self::with_columns(
-            reduced,
-            range,
-            libm::round(range / cube).clamp(1.0, MOST_COLUMNS_PER_RANGE as f64),
-        )
+        let most = if owned < count { MOST_WITH_GHOSTS } else { MOST_COLUMNS_PER_RANGE };
+        Self::with_columns(reduced, range, libm::round(range / cube).clamp(1.0, most as f64))
     }
 
     /// A layout in which the range spans up to `per_range` columns.
@@ -107,6 +109,18 @@ impl Layout {
     #[inline(always)]
     pub(super) fn number(&self, [a, b]: [usize; 2]) -> u64 {
         a as u64 * self.grid.columns[1] as u64 + b as u64
+    }
+
+    /// The number of columns. A ghost's column has this added to its number.
+    #[inline(always)]
+    pub(super) fn columns(&self) -> u64 {
+        self.number([self.grid.columns[0], 0])
+    }
+
+    /// The key that a charge has if it is a ghost.
+    #[inline(always)]
+    pub(super) fn as_ghost(&self, key: u128) -> u128 {
+        key + (u128::from(self.columns()) << (INDEX_BITS + LEVEL_BITS))
     }
 
     pub(super) fn column(&self, key: u128) -> [usize; 2] {

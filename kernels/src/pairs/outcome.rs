@@ -37,6 +37,8 @@ pub struct PairOutcome<'a, T> {
     pub(super) force_unit: f64,
     pub(super) potential_unit: Option<f64>,
     pub(super) energies: Option<AtomEnergies<'a, T>>,
+    /// By slot, and their unit. There are none unless they were wanted.
+    pub(super) virials: (&'a [[T; 6]], f64),
 }
 
 /// What each atom's energies are made of, beside its potential. The arrays are by slot.
@@ -129,6 +131,20 @@ impl<T: Real> PairOutcome<'_, T> {
             units[0] * of_charges + units[1] * energies[slot][0].widen()
         });
         add(lennard_jones, &|slot| units[1] * energies[slot][1].widen());
+        Ok(())
+    }
+
+    /// Adds `factor` times each atom's virial, which is half of that of its pairs, as xx, yy, zz, xy, xz and yz.
+    #[doc(hidden)]
+    pub fn add_virials(&self, factor: f64, totals: &mut [[f64; 6]]) -> Result<(), Error> {
+        let (virials, unit) = self.virials;
+        if virials.len() != self.slots.len() {
+            return Err(Error::OutOfOrder { called: "add_virials", needs: "compute_nonbonded with virials" });
+        }
+        Error::check_length("the virials", self.slots.len(), totals.len())?;
+        for (total, &slot) in totals.iter_mut().zip(self.slots) {
+            (0..6).for_each(|k| total[k] += 0.5 * factor * unit * virials[slot as usize][k].widen());
+        }
         Ok(())
     }
 

@@ -24,6 +24,8 @@ pub(super) struct Reach<'a> {
     columns: [usize; 2],
     /// Whether to leave out the columns that come before the home one, so that each pair is found once.
     is_half: bool,
+    /// Whether the columns are those of the ghosts.
+    of_ghosts: bool,
 }
 
 /// A column in reach.
@@ -42,7 +44,22 @@ impl<'a> Reach<'a> {
     #[inline(always)]
     pub(super) fn ahead_of(layout: &'a Layout, keys: &'a [u128], home: [usize; 2]) -> Self {
         let range = (1.0 + MARGIN) * layout.range;
-        Self { layout, keys, home, clearances: [[0.0; 2]; 2], range, columns: layout.reach, is_half: true }
+        Self {
+            layout,
+            keys,
+            home,
+            clearances: [[0.0; 2]; 2],
+            range,
+            columns: layout.reach,
+            is_half: true,
+            of_ghosts: false,
+        }
+    }
+
+    /// The ghosts' columns on all sides of `home`, within the layout's range.
+    #[inline(always)]
+    pub(super) fn ghosts_around(layout: &'a Layout, keys: &'a [u128], home: [usize; 2]) -> Self {
+        Self { is_half: false, of_ghosts: true, ..Self::ahead_of(layout, keys, home) }
     }
 
     /// All columns within any range of a wrapped position.
@@ -56,7 +73,7 @@ impl<'a> Reach<'a> {
             [below * widths[axis], (1.0 - below) * widths[axis]]
         });
         let columns = widths.map(|width| (range / width) as usize + 1);
-        Self { layout, keys, home, clearances, range, columns, is_half: false }
+        Self { layout, keys, home, clearances, range, columns, is_half: false, of_ghosts: false }
     }
 
     /// The images of the cell that are in reach, along its first two edges.
@@ -79,13 +96,15 @@ impl<'a> Reach<'a> {
             let least = if is_ahead_only { 0 } else { -reach };
             least.max(origin[axis])..(reach + 1).min(origin[axis] + grid.columns[axis] as i64)
         };
+        let first = if self.of_ghosts { layout.columns() } else { 0 };
         for ahead in offsets(0, self.is_half) {
             let row = offsets(1, self.is_half && ahead == 0);
             if row.is_empty() {
                 continue;
             }
-            let number =
-                |aside: i64| layout.number([(ahead - origin[0]) as usize, (aside - origin[1]) as usize]);
+            let number = |aside: i64| {
+                first + layout.number([(ahead - origin[0]) as usize, (aside - origin[1]) as usize])
+            };
             // Columns of a row follow each other, so only its two ends need a search among all keys.
             let [mut start, end] =
                 [row.start, row.end].map(|aside| order::column_start(self.keys, number(aside)));
@@ -97,7 +116,7 @@ impl<'a> Reach<'a> {
                 start = slots.end;
                 let gaps = [self.squared_gap(0, ahead), self.squared_gap(1, aside)];
                 if let Some(chord) = grid.chord(self.range, gaps).filter(|_| !slots.is_empty()) {
-                    visit(Neighbour { slots, chord, is_own: [ahead, aside] == [0, 0] });
+                    visit(Neighbour { slots, chord, is_own: [ahead, aside] == [0, 0] && !self.of_ghosts });
                 }
             }
         }

@@ -71,7 +71,7 @@ impl<T: Real + Pod> PairRoutines<T> {
 ///
 /// # Safety
 ///
-/// The processor has the instructions. There are outputs for each site, the energies only if they are wanted, and no other thread uses those
+/// The processor has the instructions. Each output that is not null has a place for each owned atom, and no other thread uses those
 /// within the layout's reach of the block. Unless the job is fresh, the report is this block's from the last fresh one.
 /// With nonbonded terms, each slot has a type of their table.
 unsafe fn task<V: Vector<Float: Pod>>(
@@ -85,8 +85,10 @@ unsafe fn task<V: Vector<Float: Pod>>(
     let kept = Some(report.first_batch).filter(|&first| !job.is_fresh && first != NOT_KEPT);
     let mut evaluator = Evaluator::new(job.step, outputs, report);
     let mut evaluate = |batch: Batch<'_>| {
-        let Sorted { layout, keys, .. } = job.sorted;
-        debug_assert!(batch.slots::<V::Float>().all(|slot| layout.is_in_reach(&block, keys[slot])));
+        let Sorted { layout, keys, owned, .. } = *job.sorted;
+        debug_assert!(
+            batch.slots::<V::Float>().all(|slot| slot >= owned || layout.is_in_reach(&block, keys[slot]))
+        );
         match batch {
             Batch::Rows(rows) => isa.run(
                 #[inline(always)]

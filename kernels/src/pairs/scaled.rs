@@ -297,7 +297,7 @@ impl Partners<'_> {
         step: &Step<'_, V::Float>,
         kinds: &[u32],
         first: usize,
-        (results, energies): OwnOutputs<'_, V::Float>,
+        (results, energies, virials): OwnOutputs<'_, V::Float>,
         report: &mut Report,
     ) {
         let correction = Correction {
@@ -355,9 +355,13 @@ impl Partners<'_> {
             report,
             #[inline(always)]
             |image, [x, y, z], [potential, _]| {
-                let result = &mut results[self.slots[image.atoms[0] as usize] as usize - first];
-                for (sum, term) in result.iter_mut().zip([x, y, z, potential]) {
+                let place = self.slots[image.atoms[0] as usize] as usize - first;
+                for (sum, term) in results[place].iter_mut().zip([x, y, z, potential]) {
                     *sum += Real::narrow(term);
+                }
+                for (sum, [a, b]) in virials.get_mut(place).into_iter().flatten().zip(Report::VIRIAL_ELEMENTS)
+                {
+                    *sum += Real::narrow([x, y, z][a] * image.separation[b]);
                 }
             },
         );

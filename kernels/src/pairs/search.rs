@@ -8,7 +8,8 @@
 //!         for each charge of the group, keep the other candidates that are in range
 //! ```
 //!
-//! A pair belongs to the charge whose unwrapped column comes first, and within a column to the lower one.
+//! A pair belongs to the charge whose unwrapped column comes first, and within a column to the lower one. A pair
+//! with a ghost belongs to the owned atom. No batch has pairs of both sorts.
 
 use core::ops::Range;
 
@@ -108,17 +109,22 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Gives the sink all pairs that belong to these columns. Their slots lie within the layout's reach of them.
+    /// Gives the sink all pairs that belong to these columns. Their slots lie within the layout's reach of them, or are
+    /// those of ghosts.
     #[inline(always)]
     pub(super) fn block<V: SearchLanes>(&mut self, isa: V::Isa, [rows, across]: [Range<usize>; 2]) {
-        let Sorted { layout, keys, .. } = *self.sorted;
+        let Sorted { layout, keys, owned, .. } = *self.sorted;
         let start = |column| order::column_start(keys, layout.number(column));
         let (mut slot, end) = (start([rows.start, across.start]), start([rows.end, 0]));
         while slot < end {
             let [a, b] = layout.column(keys[slot]);
             slot = if across.contains(&b) {
                 let own = slot..start([a, b + 1]).min(slot + LONGEST_STRETCH);
-                self.column::<V>(isa, [a, b], &own);
+                let reaches =
+                    [Reach::ahead_of(layout, keys, [a, b]), Reach::ghosts_around(layout, keys, [a, b])];
+                for reach in &reaches[..1 + usize::from(owned < keys.len())] {
+                    self.column::<V>(isa, reach, &own);
+                }
                 own.end
             } else {
                 start([a + usize::from(b >= across.end), across.start])
@@ -127,9 +133,8 @@ impl<'a> Search<'a> {
     }
 
     #[inline(always)]
-    fn column<V: SearchLanes>(&mut self, isa: V::Isa, home: [usize; 2], own: &Range<usize>) {
-        let Sorted { layout: layout @ Layout { grid, .. }, keys, .. } = *self.sorted;
-        let reach = Reach::ahead_of(layout, keys, home);
+    fn column<V: SearchLanes>(&mut self, isa: V::Isa, reach: &Reach<'_>, own: &Range<usize>) {
+        let Sorted { layout: Layout { grid, .. }, keys, .. } = *self.sorted;
         let [along_first, along_second] = reach.images();
         let mut neighbours: [_; MOST_NEIGHBOURS] = core::array::from_fn(|_| Neighbour::default());
         self.base = own.start;

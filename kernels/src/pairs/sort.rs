@@ -27,6 +27,8 @@ pub(super) struct Sorting<'a> {
     pub(super) input: &'a Input<'a>,
     /// Whether they are anchors already. Wrapping again could move one on a face of the cell to the opposite face.
     pub(super) are_wrapped: bool,
+    /// The index of the first ghost.
+    pub(super) owned: usize,
 }
 
 type Anchors<'a> = [(&'a mut [f64], &'a mut [u32]); 3];
@@ -66,7 +68,8 @@ impl Sorting<'_> {
         let unsorted: &mut [u128] = &mut bytemuck::cast_slice_mut(arrays.results)[..count];
         team.each_chunk(unsorted, SHARE, |keys, share| (routines.make_keys)(self, share * SHARE, keys));
 
-        let shift = (layout.number([layout.grid.columns[0], 0]).ilog2() + 1).saturating_sub(BUCKETS.ilog2());
+        let numbers = layout.columns() * if self.owned < count { 2 } else { 1 };
+        let shift = (numbers.ilog2() + 1).saturating_sub(BUCKETS.ilog2());
         let bucket = |key: u128| (number(key) >> shift) as usize % BUCKETS;
         let (mut ends, mut total) = ([0_u32; BUCKETS], 0);
         unsorted.iter().for_each(|&key| ends[bucket(key)] += 1);
@@ -111,6 +114,7 @@ impl Sorting<'_> {
                 *key = layout.key([parts[0][place], parts[1][place], parts[2][place]], first + place);
             }
         }
+        keys.iter_mut().skip(self.owned.saturating_sub(first)).for_each(|key| *key = layout.as_ghost(*key));
     }
 
     #[inline(always)]

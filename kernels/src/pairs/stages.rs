@@ -1,5 +1,7 @@
 //! The stages of one call that follow the filling of the sites, and the sums that they leave.
 
+use core::ptr::null_mut;
+
 use bytemuck::Pod;
 use kaiser_pme_core::{Cell, Error, NearestImage, Real};
 
@@ -69,7 +71,7 @@ impl<T: Real + Pod> Stages<'_, T> {
         let Frame { cell, function, table, with_sums, input, team, .. } = *self.frame;
         let Filled { kept: Kept { history, layout, is_listed }, units, extremes, is_sorted_anew } =
             self.filled;
-        let count = arrays.keys.len();
+        let (count, owned) = (arrays.keys.len(), arrays.owned);
         let same_point = (cell.coincidence(extremes.coordinate).max(2.0 * self.resolution())
             / function.range())
         .max(function.closest());
@@ -86,6 +88,7 @@ impl<T: Real + Pod> Stages<'_, T> {
             square_scale: self.square_scale(),
             same_point: T::narrow((same_point * same_point).min(1.0)),
             keys: arrays.keys,
+            owned,
             sites: arrays.sites,
             types: arrays.types,
             shares: arrays.shares,
@@ -103,14 +106,19 @@ impl<T: Real + Pod> Stages<'_, T> {
         if !is_listed {
             arrays.kinds.iter_mut().for_each(|kind| *kind &= !LISTED);
         }
-        let by_atom = self.nonbonded.is_some_and(|nonbonded| nonbonded.by_atom);
-        debug_assert!(!by_atom || arrays.energies.len() == count);
+        let [by_atom, with_virials] = [!arrays.energies.is_empty(), !arrays.virials.is_empty()];
+        debug_assert!(
+            [arrays.energies.len(), arrays.virials.len()]
+                .iter()
+                .all(|&length| length == 0 || length == owned)
+        );
         arrays.energies.fill([T::zero(); 2]);
+        arrays.virials.fill([T::zero(); 6]);
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
         let steps = arrays.steps.each_ref().map(|axis| &**axis);
         let job = Job {
             step: &step,
-            sorted: &Sorted { layout: &layout, keys: arrays.keys, anchors, steps },
+            sorted: &Sorted { layout: &layout, keys: arrays.keys, owned, anchors, steps },
             partners: partners.as_ref(),
             kinds: self.corrects.then_some(Disjoint::new(arrays.kinds)),
             pool: &Pool::new(list),
@@ -121,9 +129,14 @@ impl<T: Real + Pod> Stages<'_, T> {
         arrays.reports.iter_mut().for_each(Report::start_step);
         debug_assert!(arrays.sites.len() >= count && arrays.results.len() >= count);
         let (results, energies) = (Disjoint::new(arrays.results), Disjoint::new(arrays.energies));
+        let virials = Disjoint::new(arrays.virials);
         for colour in tasks.colours() {
             team.each_chunk(&mut arrays.reports[colour.clone()], 1, |report, rank| {
-                let outputs = Outputs { results: results.start(), energies: energies.start() };
+                let outputs = Outputs {
+                    results: results.start(),
+                    energies: if by_atom { energies.start() } else { null_mut() },
+                    virials: if with_virials { virials.start() } else { null_mut() },
+                };
                 // SAFETY: the routines were made with proof of their instructions. Blocks of one colour are out of
                 // each other's reach. The storage is as the last fresh job left it, since `is_listed` says so. The
                 // types were checked as they were filled in.
@@ -139,11 +152,13 @@ impl<T: Real + Pod> Stages<'_, T> {
         if let Some(partners) = partners.filter(|_| arrays.reports.iter().any(|report| report.unlisted > 0)) {
             let (shares, kinds) = (arrays.reports.len(), &*arrays.kinds);
             team.each_chunk(arrays.reports, 1, |report, share| {
-                let own = part(count, shares, share);
+                let own = part(owned, shares, share);
+                let [for_energies, for_virials] =
+                    [by_atom, with_virials].map(|is_wanted| if is_wanted { own.clone() } else { 0..0 });
                 if report[0].unlisted > 0 {
                     // SAFETY: each share has its own slots.
                     let outputs = unsafe {
-                        (results.part(own.clone()), energies.part(if by_atom { own.clone() } else { 0..0 }))
+                        (results.part(own.clone()), energies.part(for_energies), virials.part(for_virials))
                     };
                     (routines.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
                 }
@@ -179,11 +194,12 @@ impl<T: Real + Pod> Stages<'_, T> {
             lennard_jones: [lennard_jones, trace],
             closest: libm::sqrt(least_square) * self.frame.function.range(),
             resolution: self.resolution(),
-            slots: arrays.slots,
+            slots: &arrays.slots[..arrays.owned],
             results: arrays.results.as_flattened(),
             force_unit,
             potential_unit: self.frame.with_sums.then_some(potential_unit),
             energies: by_atom.then_some(AtomEnergies { sites, energies, units: [energy_unit, unit] }),
+            virials: (arrays.virials, force_unit * self.filled.units.length),
         })
     }
 

@@ -26,6 +26,8 @@ pub(super) struct Step<'a, T> {
     /// Up to this squared distance, in units of the range, two charges lie at one point.
     pub(super) same_point: T,
     pub(super) keys: &'a [u128],
+    /// The slots before those of the ghosts.
+    pub(super) owned: usize,
     pub(super) sites: &'a [[T; 4]],
     /// By slot, with nonbonded terms: the place of the type's record within a row of their table.
     pub(super) types: &'a [u32],
@@ -33,17 +35,19 @@ pub(super) struct Step<'a, T> {
     pub(super) shares: &'a [f64],
 }
 
-/// Where a task adds what it finds. Both are by slot.
+/// Where a task adds what it finds. All are by slot, and the last two are null unless they are wanted.
 #[derive(Clone, Copy)]
 pub(super) struct Outputs<T> {
     /// The force and the potential.
     pub(super) results: *mut [T; 4],
     /// The own Coulomb energies and the Lennard-Jones energies of the atom's pairs.
     pub(super) energies: *mut [T; 2],
+    /// The virials of the atom's pairs.
+    pub(super) virials: *mut [T; 6],
 }
 
-/// The same, for the slots of one share of the atoms.
-pub(super) type OwnOutputs<'a, T> = (&'a mut [[T; 4]], &'a mut [[T; 2]]);
+/// The same, for the slots of one share of the atoms. Those that are not wanted are empty.
+pub(super) type OwnOutputs<'a, T> = (&'a mut [[T; 4]], &'a mut [[T; 2]], &'a mut [[T; 6]]);
 
 /// Which powers of the distance a pair has, and so would be infinite at zero.
 #[derive(Clone, Copy)]

@@ -23,6 +23,8 @@ impl<S: DerefMut<Target = [u128]> + StableDeref> PairStorage for S {}
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sizes {
     pub(super) count: usize,
+    /// Those that are no ghosts.
+    pub(super) owned: usize,
     pub(super) scaled_pairs: usize,
     /// The number of kinds of scaled pairs.
     pub(super) kinds: usize,
@@ -32,6 +34,8 @@ pub(super) struct Sizes {
 
 /// An array "by slot" is in the sorted order. Those that are read as vectors have one vector of padding at the end.
 pub(super) struct Arrays<'a, T> {
+    /// The first ghost's index, which is also the first slot that holds a ghost.
+    pub(super) owned: usize,
     /// By slot: three coordinates and the charge.
     pub(super) sites: &'a mut [[T; 4]],
     /// By slot: the force and the potential.
@@ -57,6 +61,8 @@ pub(super) struct Arrays<'a, T> {
     /// By slot: the own Coulomb energies and the Lennard-Jones energies of the atom's pairs. It is empty unless a call
     /// that wants them has lent the room.
     pub(super) energies: &'a mut [[T; 2]],
+    /// By slot, likewise: the virials of the atom's pairs.
+    pub(super) virials: &'a mut [[T; 6]],
 }
 
 impl Sizes {
@@ -65,7 +71,7 @@ impl Sizes {
     }
 
     fn bytes<T>(self) -> [usize; 16] {
-        let Self { count, scaled_pairs, kinds, is_nonbonded } = self;
+        let Self { count, scaled_pairs, kinds, is_nonbonded, .. } = self;
         let (record, padded) = (size_of::<[T; 4]>(), count + MAX_LANES);
         let typed = if is_nonbonded { count } else { 0 };
         let lengths = [
@@ -136,6 +142,8 @@ impl Sizes {
             kinds: cast(kinds),
             types: cast(types),
             energies: &mut [],
+            virials: &mut [],
+            owned: self.owned,
         }
     }
 }

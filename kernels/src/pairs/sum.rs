@@ -7,7 +7,7 @@ use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
-use super::nonbonded::{NonbondedTerms, Terms};
+use super::nonbonded::{AtomScratch, NonbondedTerms, Terms};
 use super::order::Layout;
 use super::outcome::PairOutcome;
 use super::routines::PairRoutines;
@@ -62,7 +62,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// The length of the storage for so many charges and scaled pairs.
     pub fn storage_length(count: usize, scaled_pairs: usize) -> usize {
         let count = count.min(MAX_CHARGES);
-        Sizes { count, scaled_pairs, kinds: scaled_pairs, is_nonbonded: false }.words::<T>()
+        Sizes { count, owned: count, scaled_pairs, kinds: scaled_pairs, is_nonbonded: false }.words::<T>()
     }
 
     /// The same for a sum that also serves [`compute_nonbonded`](Self::compute_nonbonded).
@@ -98,6 +98,17 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     pub fn keep_list(&mut self, list: S, most_skin: f64) -> Result<(), Error> {
         self.most_skin = Error::check_range("the skin", most_skin, 0.0, 1.0)?;
         (self.list, self.kept) = (Some(list), None);
+        Ok(())
+    }
+
+    /// Makes all atoms from index `owned` on *ghosts*, which another rank owns. It forgets the last search.
+    ///
+    /// An outcome then has results for the owned atoms alone. Its sums have half of each pair with a ghost, so those
+    /// of all ranks add up to the whole. A scaled pair of two ghosts counts for nothing, and costs time.
+    #[doc(hidden)]
+    pub fn set_owned(&mut self, owned: usize) -> Result<(), Error> {
+        self.sizes.owned = Error::check_count("the number of owned atoms", owned, 0, self.sizes.count)?;
+        self.kept = None;
         Ok(())
     }
 
@@ -137,7 +148,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        self.compute_any(cell, function, positions, (parameters, None), (with_sums, &mut []), workers)
+        self.compute_any(cell, function, positions, (parameters, None), (with_sums, None), workers)
     }
 
     /// Computes Coulomb and Lennard-Jones together. The outcome's forces and virial are those of both.
@@ -146,7 +157,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
     /// product of its charges. Two atoms at one point are an error if any of their bare terms is not zero. In `f32`,
     /// so are two with a Lennard-Jones term that are closer than 1/256 of the range.
     ///
-    /// If it is lent room for them, it finds each atom's `energies`, and with them the sums.
+    /// If it is lent room for them, it finds each atom's energies and perhaps its virial, and with them the sums.
     #[doc(hidden)]
     pub fn compute_nonbonded<'o, R: Real>(
         &'o mut self,
@@ -154,13 +165,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         coulomb: &PairFunction<T>,
         positions: Positions<'_, R>,
         terms: NonbondedTerms<'_, R, T, S>,
-        (with_sums, energies): (bool, Option<&'o mut [[T; 2]]>),
+        (with_sums, scratch): (bool, Option<AtomScratch<'o, T>>),
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'o, T>, Error> {
-        let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own } = terms;
-        let (by_atom, energies) = (energies.is_some(), energies.unwrap_or_default());
-        Error::check_length("the energies", if by_atom { self.sizes.count } else { 0 }, energies.len())?;
-        let terms = Terms { coulomb_constant, types, table: lennard_jones.table(), own, by_atom };
+        let NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, truncates_scaled } = terms;
+        let by_atom = scratch.as_ref().map(|scratch| scratch.check(self.sizes.owned)).transpose()?.is_some();
+        let table = lennard_jones.table();
+        let terms = Terms { coulomb_constant, types, table, own, truncates_scaled, by_atom };
         terms.check(self.sizes.count, self.sizes.kinds, coulomb.range())?;
         if !self.sizes.is_nonbonded {
             return Err(Error::Unsupported { reason: "the storage has no room for nonbonded terms" });
@@ -169,7 +180,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
         }
         let parameters = (PairParameters::Weights(charges), Some(terms));
-        self.compute_any(cell, coulomb, positions, parameters, (with_sums || by_atom, energies), workers)
+        self.compute_any(cell, coulomb, positions, parameters, (with_sums || by_atom, scratch), workers)
     }
 
     fn compute_any<'o, R: Real>(
@@ -178,7 +189,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         function: &PairFunction<T>,
         positions: Positions<'_, R>,
         (parameters, terms): (PairParameters<'_, R>, Option<Terms<'_, T>>),
-        (with_sums, energies): (bool, &'o mut [[T; 2]]),
+        (with_sums, scratch): (bool, Option<AtomScratch<'o, T>>),
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'o, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
@@ -197,7 +208,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let frame =
             Frame { cell: &reduced, function, table, terms, with_sums, input, team: Team::new(workers) };
         let filled = self.fill(&frame, &check)?;
-        self.sum(&frame, filled, energies)
+        self.sum(&frame, filled, scratch)
     }
 
     /// The state of the last search, if one is kept.
@@ -232,11 +243,11 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
                 .map_err(|e| e.at(index / 3))?;
         }
         self.kept = None;
-        let layout = Layout::new(history.cell, history.range, self.sizes.count);
+        let layout = Layout::new(history.cell, history.range, self.sizes);
         if layout.range == history.range && anchors.iter().all(|&anchor| layout.contains(anchor)) {
             let input = Input::new(Positions::from(anchors), None);
             let arrays = &mut self.sizes.arrays::<T>(&mut self.storage);
-            Sorting { layout: &layout, input: &input, are_wrapped: true }.run(
+            Sorting { layout: &layout, input: &input, are_wrapped: true, owned: self.sizes.owned }.run(
                 self.routines.sort,
                 Team::new(workers),
                 arrays,
@@ -276,8 +287,9 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         }
 
         self.kept = None;
-        let layout = Layout::new(*frame.cell, (1.0 + skin) * cutoff, self.sizes.count);
-        let sorting = Sorting { layout: &layout, input: frame.input, are_wrapped: false };
+        let layout = Layout::new(*frame.cell, (1.0 + skin) * cutoff, self.sizes);
+        let sorting =
+            Sorting { layout: &layout, input: frame.input, are_wrapped: false, owned: self.sizes.owned };
         sorting.run(self.routines.sort, frame.team, &mut self.sizes.arrays::<T>(&mut self.storage));
         let (units, extremes) = self.fill_sites(frame, &layout, UNSTRAINED, &mut charge_unit);
         let history = PairHistory {
@@ -332,11 +344,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         &'o mut self,
         frame: &Frame<'_, T>,
         filled: Filled,
-        energies: &'o mut [[T; 2]],
+        scratch: Option<AtomScratch<'o, T>>,
     ) -> Result<PairOutcome<'o, T>, Error> {
         // If a task panics, the list may be half written. The next call must then search again.
         self.kept = None;
-        let mut arrays = Arrays { energies, ..self.sizes.arrays::<T>(&mut self.storage) };
+        let (energies, virials) =
+            scratch.map(|room| (room.energies, room.virials.unwrap_or_default())).unwrap_or_default();
+        let mut arrays = Arrays { energies, virials, ..self.sizes.arrays::<T>(&mut self.storage) };
         let list = self.list.as_deref_mut().unwrap_or_default();
         let stages = |own_energy: f64| Stages {
             frame,
@@ -361,7 +375,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
 }
 
 fn sizes_for(count: usize, scaled: ScaledPairs<'_>, is_nonbonded: bool) -> Sizes {
-    Sizes { count, scaled_pairs: scaled.len(), kinds: scaled.kinds(), is_nonbonded }
+    Sizes { count, owned: count, scaled_pairs: scaled.len(), kinds: scaled.kinds(), is_nonbonded }
 }
 
 impl<T, S> fmt::Debug for PairSum<T, S> {

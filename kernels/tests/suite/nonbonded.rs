@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use kaiser_pme_core::{Cell, Error, Modifier, NearestImage, Truncation, dot};
 use kaiser_pme_kernels::{
-    Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, Precision, ScaledPairs, Serial,
-    Workers,
+    AtomScratch, Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, Precision,
+    ScaledPairs, Serial, Workers,
 };
 use proptest::prelude::*;
 
@@ -37,6 +37,9 @@ struct Scene {
     own: Vec<[f64; 4]>,
     /// Whether the scaled pairs share [`KINDS`] kinds in turn. Otherwise each is a kind of its own.
     shares_kinds: bool,
+    truncates_scaled: bool,
+    /// The number of ghosts, which come last.
+    ghosts: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -44,6 +47,7 @@ struct Results {
     forces: Vec<[f64; 3]>,
     /// Coulomb's and Lennard-Jones's, by atom and in all.
     by_atom: [Vec<f64>; 2],
+    virials: Vec<[f64; 6]>,
     energies: [f64; 2],
     trace: f64,
     virial: [[f64; 3]; 3],
@@ -130,7 +134,13 @@ impl Scene {
             scaled,
             own,
             shares_kinds: false,
+            truncates_scaled: false,
+            ghosts: 0,
         }
+    }
+
+    fn owned(&self) -> usize {
+        self.charges.len() - self.ghosts
     }
 
     fn with_shared_kinds(mut self) -> Self {
@@ -148,7 +158,7 @@ impl Scene {
         };
         let storage = vec![u128::MAX; Sum::<T>::nonbonded_storage_length(count, scaled)];
         let mut sum = Sum::new(backend, count, scaled, storage).unwrap();
-        sum.keep_list(vec![u128::MAX; list], 0.3).unwrap();
+        sum.keep_list(vec![u128::MAX; list], 0.3).and(sum.set_owned(self.owned())).unwrap();
         sum
     }
 
@@ -173,22 +183,26 @@ impl Scene {
             types: &self.types,
             lennard_jones: &self.function()?,
             own: &self.own,
+            truncates_scaled: self.truncates_scaled,
         };
-        let mut energies = vec![[T::nan(); 2]; self.charges.len()];
-        let wanted = (false, by_atom.then_some(&mut energies[..]));
+        let (energies, virials) =
+            (&mut vec![[T::nan(); 2]; self.owned()], &mut vec![[T::nan(); 6]; self.owned()]);
+        let wanted = (false, by_atom.then_some(AtomScratch { energies, virials: Some(virials) }));
         let outcome =
             sum.compute_nonbonded(&self.cell, &coulomb, (&self.positions).into(), terms, wanted, workers)?;
         let (mut results, sums, [energy, trace]) = (self.zeros(), outcome.sums(), outcome.lennard_jones());
         outcome.add_forces(1.0, &mut results.forces, workers)?;
         let [coulomb, lennard_jones] = &mut results.by_atom;
         assert_eq!(outcome.add_energies(1.0, coulomb, lennard_jones, workers).is_ok(), by_atom);
+        assert!(outcome.add_virials(1.0, &mut results.virials).is_ok() || !by_atom);
         let results = Results { energies: [sums.energy, energy], trace, virial: sums.virial, ..results };
         Ok((results, outcome.closest(), sums.searched))
     }
 
     fn zeros(&self) -> Results {
-        let count = self.charges.len();
+        let count = self.owned();
         Results {
+            virials: vec![[0.0; 6]; count],
             forces: vec![[0.0; 3]; count],
             by_atom: [(); 2].map(|()| vec![0.0; count]),
             ..Results::default()
@@ -225,7 +239,9 @@ impl Scene {
             coulomb = plus(coulomb, factor, power(1, r));
         }
         lennard_jones = plus(lennard_jones, within - 1.0, full(r));
-        for (factor, exponent) in [(-own[1], 6), (own[2], 12), (-own[3] * c6, 6), (own[3] * c12, 12)] {
+        let [truncated, plain] = if self.truncates_scaled { [own[3], 0.0] } else { [0.0, own[3]] };
+        lennard_jones = plus(lennard_jones, truncated, full(r));
+        for (factor, exponent) in [(-own[1], 6), (own[2], 12), (-plain * c6, 6), (plain * c12, 12)] {
             lennard_jones = plus(lennard_jones, factor, power(exponent, r));
         }
         [coulomb, lennard_jones]
@@ -241,7 +257,7 @@ impl Scene {
             })
             .collect();
         let [mut sums, mut sizes] = [self.zeros(), self.zeros()];
-        for [i, j] in (0..count).flat_map(|i| (0..count).map(move |j| [i, j])) {
+        for [i, j] in (0..self.owned()).flat_map(|i| (0..count).map(move |j| [i, j])) {
             let shortest = nearest.of([0, 1, 2].map(|k| self.positions[i][k] - self.positions[j][k]));
             let [a, b, c] =
                 cell.heights().map(|height| (2.0 * self.range / height) as i32).map(|most| -most..=most);
@@ -274,6 +290,11 @@ impl Scene {
                         let force = (forces[0] + forces[1]) * d[a];
                         results.forces[i][a] += force;
                         (0..3).for_each(|b| results.virial[a][b] += 0.5 * force * d[b]);
+                    }
+                    for (k, [a, b]) in
+                        [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]].into_iter().enumerate()
+                    {
+                        results.virials[i][k] += 0.5 * (forces[0] + forces[1]) * d[a] * d[b];
                     }
                 }
             }
@@ -308,6 +329,7 @@ impl Results {
             &[self.trace][..],
             self.virial.as_flattened(),
             self.forces.as_flattened(),
+            self.virials.as_flattened(),
             coulomb,
             lennard_jones,
         ]
@@ -331,13 +353,13 @@ impl Results {
 fn scenes() -> impl Strategy<Value = Scene> {
     let shape = ([0.5..3.0, 0.5..3.0, 0.5..3.0], [-2.0..2.0, -2.0..2.0, -2.0..2.0]);
     let types = prop_oneof![1..5_usize, 5..70_usize];
-    (shape, -2.0..0.3_f64, 0..120_usize, types, 0..21_usize, any::<u64>()).prop_map(
-        |(([a, b, c], [ab, ac, bc]), scale, count, types, form, seed)| {
+    (shape, -2.0..0.3_f64, 0..120_usize, types, 0..21_usize, any::<u64>(), prop_oneof![Just(0.0), 0.0..=1.0])
+        .prop_map(|(([a, b, c], [ab, ac, bc]), scale, count, types, form, seed, ghosts)| {
             let cell = Cell::new([[a, 0.0, 0.0], [ab, b, 0.0], [ac, bc, c]]).unwrap();
             let count = if scale > -0.5 { count / 6 } else { count };
-            Scene::new(cell, scale.exp() * cell.volume().cbrt(), count, types, form, seed)
-        },
-    )
+            let scene = Scene::new(cell, scale.exp() * cell.volume().cbrt(), count, types, form, seed);
+            Scene { ghosts: (ghosts * count as f64) as usize, truncates_scaled: seed & 1 << 40 != 0, ..scene }
+        })
 }
 
 fn liquid(count: usize, form: usize) -> Scene {
@@ -376,6 +398,13 @@ proptest! {
 #[test]
 fn each_form_of_the_function_is_right() {
     (0..21).for_each(|form| liquid(150, form).assert_right_everywhere());
+}
+
+#[test]
+fn each_form_may_truncate_scaled_pairs_among_ghosts() {
+    (0..21).for_each(|form| {
+        Scene { ghosts: 70, truncates_scaled: true, ..liquid(150, form) }.assert_right_everywhere()
+    });
 }
 
 #[test]
@@ -515,7 +544,14 @@ fn bad_parameters_are_named_whether_or_not_a_list_is_kept() {
     }
     let (coulomb, lennard_jones) = (PairFunction::new(1, 1.5, &COULOMB).unwrap(), &scene.function().unwrap());
     let (charges, types) = ((&scene.charges).into(), &scene.types[..]);
-    let terms = NonbondedTerms { charges, coulomb_constant: 1.0, types, lennard_jones, own: &[] };
+    let terms = NonbondedTerms {
+        charges,
+        coulomb_constant: 1.0,
+        types,
+        lennard_jones,
+        own: &[],
+        truncates_scaled: false,
+    };
     let refusal = used.compute_nonbonded(
         &scene.cell,
         &coulomb,

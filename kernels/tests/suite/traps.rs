@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use kaiser_pme_core::{Cell, Interaction, Modifier, PairPolynomial, Split, SplitKind, Truncation};
 use kaiser_pme_kernels::{
-    Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, ScaledPairs, Serial,
+    AtomScratch, Backend, LennardJonesFunction, NonbondedTerms, PairFunction, PairSum, ScaledPairs, Serial,
 };
 
 use crate::step::{Step, Storage};
@@ -94,13 +94,17 @@ fn a_nonbonded_sum_raises_none() {
                     types: &types,
                     lennard_jones,
                     own: &[[0.0; 4], [own; 4]],
+                    truncates_scaled: true,
                 };
                 sum.compute_nonbonded(
                     &cell,
                     &coulomb,
                     (&positions).into(),
                     terms,
-                    (true, Some(&mut [[0.0; 2]; 5])),
+                    (
+                        true,
+                        Some(AtomScratch { energies: &mut [[0.0; 2]; 5], virials: Some(&mut [[0.0; 6]; 5]) }),
+                    ),
                     &Serial,
                 )
                 .unwrap();

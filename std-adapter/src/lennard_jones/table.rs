@@ -22,6 +22,7 @@ pub struct LennardJones {
     c12: Arc<[f64]>,
     truncation: Truncation,
     has_mean_tail: bool,
+    truncates_scaled_pairs: bool,
 }
 
 impl LennardJones {
@@ -33,7 +34,14 @@ impl LennardJones {
             ["the matrix of C12", "the C12 in the matrix", "the matrix of C12 is not symmetric: its entry"];
         let c12 = symmetric(types, c12, [-MAX_C12, MAX_C12], names)?;
         let c6 = symmetric(types, c6, [-MAX_C6, MAX_C6], C6_NAMES)?;
-        Ok(Self { types, c6, c12, truncation: Truncation::NONE, has_mean_tail: false })
+        Ok(Self {
+            types,
+            c6,
+            c12,
+            truncation: Truncation::NONE,
+            has_mean_tail: false,
+            truncates_scaled_pairs: false,
+        })
     }
 
     /// The function 4ε ((σ/r)¹² − (σ/r)⁶), with the arithmetic mean of each pair's σ and the geometric mean of
@@ -65,6 +73,13 @@ impl LennardJones {
         Self { has_mean_tail, ..self }
     }
 
+    /// Makes a [scaled](crate::Exception::scaled) pair keep its share of the truncated function, as with LAMMPS's
+    /// `special_bonds`. Otherwise it keeps its share of the plain powers.
+    #[must_use]
+    pub fn with_truncated_scaled_pairs(self, truncates_scaled_pairs: bool) -> Self {
+        Self { truncates_scaled_pairs, ..self }
+    }
+
     /// The number of types.
     pub fn types(&self) -> usize {
         self.types
@@ -88,6 +103,10 @@ impl LennardJones {
     /// Whether the [mean tail](Self::with_mean_tail) is added.
     pub fn has_mean_tail(&self) -> bool {
         self.has_mean_tail
+    }
+
+    pub(crate) fn truncates_scaled_pairs(&self) -> bool {
+        self.truncates_scaled_pairs
     }
 
     /// The C₆ and the C₁₂ of two types.

@@ -2,26 +2,41 @@
 
 use std::fmt::{self, Debug, Write};
 use std::hash::{DefaultHasher, Hasher};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::Ranks;
 use super::notice::{CALL, Call, FAILED, Notice};
-use crate::{ChargeTotals, Error};
+use crate::bytes::digest;
+use crate::{ChargeTotals, Contribution, Error};
 
 const OTHER_CALLS: Error =
     Error::Unsupported { reason: "the ranks must make the same calls in the same order" };
-const OTHER_VALUES: Error = Error::Unsupported { reason: "the ranks must have the same cell and settings" };
+const OTHER_VALUES: Error = Error::Unsupported {
+    reason: "the ranks must have the same cell and settings, and ask for the same results",
+};
 
 /// The ranks that work together. The default is one process alone.
 #[derive(Clone, Default)]
 pub(crate) struct Group {
     ranks: Option<Arc<dyn Ranks>>,
-    /// Whether a meeting has failed, which every rank then knows. Clones share it.
-    has_failed: Arc<AtomicBool>,
+    /// Clones share it.
+    shared: Arc<Shared>,
+    /// Whether a failure ends all meetings until the next [`as_one_call`](Self::as_one_call).
+    stays_failed: bool,
+}
+
+#[derive(Default)]
+struct Shared {
+    /// The first error of a meeting, which every rank then knows of.
+    failure: Mutex<Option<Error>>,
+    /// Room for a meeting, so that a step need not allocate.
+    notices: Mutex<Vec<Notice>>,
+}
+
+fn locked<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
+    value.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Group {
@@ -35,7 +50,68 @@ impl Group {
     }
 
     pub(crate) fn has_failed(&self) -> bool {
-        self.has_failed.load(Relaxed)
+        locked(&self.shared.failure).is_some()
+    }
+
+    /// The same ranks, for work that always runs within [`as_one_call`](Self::as_one_call).
+    pub(crate) fn for_whole_calls(&self) -> Self {
+        Self { stays_failed: true, ..self.afresh() }
+    }
+
+    /// Runs work in which the ranks meet any number of times, and makes an error on one an error on all.
+    ///
+    /// A rank that fails on its own leaves the work, and tells the others at whichever meeting they come to next.
+    /// After that nobody meets again, so it does no harm if the work overlooks an error.
+    pub(crate) fn as_one_call<T>(&self, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        if self.ranks.is_none() {
+            return work();
+        }
+        debug_assert!(self.stays_failed);
+        *locked(&self.shared.failure) = None;
+        let outcome = work();
+        self.merged(Call::Done, outcome.as_ref().map(|_| []).map_err(|&error| error), f64::max).and(outcome)
+    }
+
+    /// Each value folded over the ranks, with the same bits on all.
+    fn merged<const N: usize>(
+        &self,
+        call: Call,
+        own: Result<[f64; N], Error>,
+        merge: fn(f64, f64) -> f64,
+    ) -> Result<[f64; N], Error> {
+        if self.ranks.is_none() {
+            return own;
+        }
+        let all = &mut *locked(&self.shared.notices);
+        self.meet_into(call, own, all)?;
+        Ok(std::array::from_fn(|index| {
+            all[1..].iter().map(|notice| notice[index]).fold(all[0][index], merge)
+        }))
+    }
+
+    /// The sum of each of up to eight values over the ranks.
+    pub(crate) fn total<const N: usize>(&self, own: [f64; N]) -> Result<[f64; N], Error> {
+        self.merged(Call::Total, Ok(own), |sum, value| sum + value)
+    }
+
+    /// The greatest of each of up to eight values over the ranks.
+    pub(crate) fn most<const N: usize>(&self, own: [f64; N]) -> Result<[f64; N], Error> {
+        self.merged(Call::Most, Ok(own), f64::max)
+    }
+
+    /// Whether any rank's flag is set. It fails unless all have the same words.
+    pub(crate) fn any(&self, flag: bool, words: impl IntoIterator<Item = u64>) -> Result<bool, Error> {
+        let hash = (digest(words) >> (u64::BITS - f64::MANTISSA_DIGITS)) as f64;
+        let [any, most, minus_least] =
+            self.merged(Call::Load, Ok([f64::from(flag), hash, -hash]), f64::max)?;
+        self.noted(if most == -minus_least { Ok(()) } else { Err(OTHER_VALUES) }).map(|()| any != 0.0)
+    }
+
+    /// The sum of the ranks' energies and virials.
+    pub(crate) fn contribution(&self, own: Contribution) -> Result<Contribution, Error> {
+        let [[xx, xy, xz], [_, yy, yz], [_, _, zz]] = own.virial;
+        let [energy, xx, yy, zz, xy, xz, yz] = self.total([own.energy, xx, yy, zz, xy, xz, yz])?;
+        Ok(Contribution { energy, virial: [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]] })
     }
 
     pub(crate) fn ranks(&self) -> Option<&dyn Ranks> {
@@ -58,6 +134,9 @@ impl Group {
         all: &mut Vec<Notice>,
     ) -> Result<(), Error> {
         Error::check_range("the rank's own number", self.own() as f64, 0.0, self.count() as f64 - 1.0)?;
+        if let Some(failure) = locked(&self.shared.failure).filter(|_| self.stays_failed) {
+            return own.and(Err(failure));
+        }
         let mut notice = FAILED;
         if let Ok(values) = &own {
             notice[CALL] = f64::from(call as u8);
@@ -112,6 +191,13 @@ impl Group {
         Ok(ChargeTotals::of_parts(self.each(own.map(ChargeTotals::to_part))?))
     }
 
+    /// Fails if an exchange cannot carry so many values. Ranks must agree on that before they start one.
+    pub(super) fn check_load<T>(&self, values: usize) -> Result<(), Error> {
+        let most = self.ranks().map_or(usize::MAX, Ranks::most_bytes);
+        let what = "the number of bytes that a rank exchanges at once, which more ranks would lower,";
+        Error::check_count(what, values.saturating_mul(size_of::<T>()), 0, most).map(drop)
+    }
+
     /// [`Ranks::exchange`] for floats. The lengths are still in bytes.
     pub(super) fn exchange<T: Pod>(
         &self,
@@ -152,7 +238,7 @@ impl Group {
     }
 
     fn noted(&self, outcome: Result<(), Error>) -> Result<(), Error> {
-        outcome.inspect_err(|_| self.has_failed.store(true, Relaxed))
+        outcome.inspect_err(|&error| _ = locked(&self.shared.failure).get_or_insert(error))
     }
 }
 

@@ -72,7 +72,9 @@ impl Migration {
             (&mut self.guests, SITE * guests),
             (&mut self.results, MOST_VALUES * guests),
         ];
-        let reserved = sizes.into_iter().try_for_each(|(buffer, length)| buffer.resize(length));
+        let reserved = sizes.into_iter().try_for_each(|(buffer, length)| {
+            group.check_load::<f64>(length).and_then(|()| buffer.resize(length))
+        });
         group.meet_into(Call::Within, reserved.and(self.places.resize(count)).map(|()| []), notices)?;
 
         let (cursors, mut start) = (lengths, 0);

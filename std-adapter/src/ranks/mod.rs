@@ -28,7 +28,7 @@ pub(crate) use self::notice::{Call, Notice};
 pub(crate) use self::shared_mesh::SharedMesh;
 use crate::{Error, Mesh};
 
-/// The processes that share a plan, and the host's way to send bytes among them.
+/// The processes that share a plan or a solver, and the host's way to send bytes among them.
 ///
 /// With MPI, these are `MPI_Comm_size`, `MPI_Comm_rank`, `MPI_Allgather` and `MPI_Alltoallv`. All ranks
 /// make the same calls in the same order, on the thread that called the library. Every length is a multiple of 4.
@@ -51,6 +51,11 @@ pub trait Ranks: Send + Sync {
         received: &mut [u8],
         received_lengths: &[usize],
     ) -> Result<(), Error>;
+
+    /// The most bytes that a rank can send or receive in one exchange. A call that would need more fails on all ranks.
+    fn most_bytes(&self) -> usize {
+        usize::MAX
+    }
 
     /// Takes the place of a call that all ranks make together, on a rank that cannot make it. On the others,
     /// that call fails with [`Error::OtherRank`].
@@ -79,8 +84,19 @@ const PAID_PER_POINT: f64 = 3.0;
 
 impl Decomposition {
     pub(crate) fn cheaper(mesh: Mesh, ranks: usize) -> Self {
-        let (points, ranks) = (mesh.points() as f64, ranks as f64);
-        let saved = points * (SAVED_PER_POINT * (ranks - 1.0) - PAID_PER_POINT) / ranks;
-        if saved > 2.0 * (EXCHANGE[0] + EXCHANGE[1] * ranks) { Self::Distributed } else { Self::Summed }
+        let [summed, distributed] = Self::costs(mesh.points(), ranks);
+        if distributed < summed { Self::Distributed } else { Self::Summed }
+    }
+
+    /// The nanoseconds that sharing a mesh adds to a step in the cheaper way, summed over the ranks.
+    pub(crate) fn least_cost(points: usize, ranks: usize) -> f64 {
+        if ranks > 1 { Self::costs(points, ranks).into_iter().fold(f64::MAX, f64::min) } else { 0.0 }
+    }
+
+    /// The same for a summed and for a distributed mesh.
+    fn costs(points: usize, ranks: usize) -> [f64; 2] {
+        let (points, ranks) = (points as f64, ranks as f64);
+        let exchange = ranks * (EXCHANGE[0] + EXCHANGE[1] * ranks);
+        [points * SAVED_PER_POINT * (ranks - 1.0) + 2.0 * exchange, points * PAID_PER_POINT + 4.0 * exchange]
     }
 }

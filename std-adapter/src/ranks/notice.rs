@@ -15,8 +15,13 @@ pub(crate) enum Call {
     Tune,
     Tuned,
     Measure,
-    /// This and the next are further meetings inside one of the calls above.
+    /// The start of a solver's step.
+    Load,
+    /// This and the rest are further meetings inside one of the calls above.
     Sum,
+    Total,
+    Most,
+    Done,
     Within,
 }
 

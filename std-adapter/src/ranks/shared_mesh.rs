@@ -49,6 +49,8 @@ impl<T: Precision> SharedMesh<T> {
     ) -> Result<(), Error> {
         self.routes.blocks.iter_mut().zip(&*notices).for_each(|(own, notice)| *own = block(notice));
         let needed = self.columns.len() * self.routes.most_values();
+        // All ranks find the same figure.
+        self.group.check_load::<T>(needed)?;
         if needed > self.post.capacity() {
             // Blocks follow their charges, so a little more will soon be needed.
             let reserved = self.post.reserve(notices.len(), needed + needed / 8);

@@ -66,14 +66,14 @@ impl Audit {
         let (Memory { reference, difference, members }, workers) = (&mut memory, &*setup.workers);
         let (wanted, mut pair_sums) = (Wanted { sums: true, ..Wanted::default() }, Contribution::default());
         if let Some(pairs) = pairs.filter(|_| term.role != Role::LennardJones) {
-            difference.clear(frame.len(), wanted, workers)?;
+            difference.clear(frame.owned(), wanted, workers)?;
             difference.subtract(results, workers);
             reference.add(job, wanted, pairs, difference, &mut |_| {})?;
         } else {
             pair_sums = members.difference(job, [evaluator, reference], difference)?;
             difference.subtract(results, workers);
             reference.add_long_range(job, wanted, difference, &mut |_| {})?;
-            difference.note_forces(workers);
+            difference.note_forces(setup)?;
         }
 
         let [found, right] = [results, difference].map(|results| Contribution::from(results.sums(term)));
@@ -88,7 +88,8 @@ impl Audit {
 
         let is_frequent =
             self.last_call.replace(frame.calls).is_some_and(|last| frame.calls - last <= FREQUENT);
-        let is_small = frame.len() <= MOST_KEPT_SLOTS[usize::from(frame.is_nonbonded())];
+        let is_small =
+            frame.summed() / setup.group.count() <= MOST_KEPT_SLOTS[usize::from(frame.is_nonbonded())];
         self.memory = (is_small || is_frequent).then_some(memory);
         Ok(Some(Measurement { force: unit * errors.force(), level: unit * level }))
     }

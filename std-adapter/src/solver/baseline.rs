@@ -101,6 +101,7 @@ pub(super) struct Baseline {
     /// The further travel after which the error must be measured again.
     reach: f64,
     /// The weights over the root of the sum of their squares. They are by type if there are types, or else by slot.
+    /// On ranks, whose atoms change slots, it is their sketch.
     pattern: Vec<f32>,
     types: Vec<u16>,
     mixing: u64,
@@ -120,11 +121,13 @@ impl Baseline {
         let (pattern, types) = old.map(|old| (old.pattern, old.types)).unwrap_or_default();
         let unit = term.totals.squares().sqrt().recip();
         let weights = (0..term.slots()).map(|slot| (unit * term.weight_at(slot)) as f32);
-        let pattern = match term.types().iter().max() {
-            None => refill(pattern, weights)?,
-            Some(&last) => {
+        let given = if term.sketch.is_some() { &[] } else { term.types() };
+        let pattern = match (&term.sketch, given.iter().max()) {
+            (Some(sketch), _) => refill(pattern, sketch.iter().map(|entry| (unit * entry) as f32))?,
+            (None, None) => refill(pattern, weights)?,
+            (None, Some(&last)) => {
                 let mut by_type = refill(pattern, (0..=last).map(|_| 0.0))?;
-                weights.zip(term.types()).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
+                weights.zip(given).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
                 by_type
             }
         };
@@ -136,7 +139,7 @@ impl Baseline {
             travel: frame.travel,
             reach,
             pattern,
-            types: refill(types, term.types().iter().map(|&kind| kind as u16))?,
+            types: refill(types, given.iter().map(|&kind| kind as u16))?,
             mixing: term.fingerprint(),
             known_novelty: None,
         })
@@ -152,7 +155,8 @@ impl Baseline {
             && drift <= MOST_DRIFT
             && travel <= self.reach
             && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
-            && (term.fingerprint(), term.slots()) == (self.mixing, self.slots())
+            && (term.fingerprint(), term.sketch.map_or(term.slots(), |sketch| sketch.len()))
+                == (self.mixing, self.slots())
     }
 
     fn slots(&self) -> usize {
@@ -166,7 +170,8 @@ impl Baseline {
         }
         let of_type = |kind: u16| self.pattern.get(usize::from(kind)).map_or(0.0, |&weight| weight.into());
         let (overlap, own) = if self.types.is_empty() {
-            let (now, then) = (term.weights(), &self.pattern);
+            let (now, then) =
+                (term.sketch.as_ref().map_or_else(|| term.weights(), |sketch| sketch), &self.pattern);
             (
                 sum_of(now, then, |now, then| now * f64::from(then)),
                 sum_of(then, then, |then, _| f64::from(then).powi(2)),
@@ -178,8 +183,10 @@ impl Baseline {
         };
         let changed =
             term.types().iter().zip(&self.types).filter(|&(&now, &then)| now != u32::from(then)).count();
-        let novelty =
-            (1.0 - overlap.powi(2) / (own * term.totals.squares())).max(changed as f64 / term.slots() as f64);
+        let squares =
+            term.sketch.map_or(term.totals.squares(), |sketch| sum_of(&sketch, &sketch, |a, b| a * b));
+        let novelty = (1.0 - overlap.powi(2) / (own * squares).max(f64::MIN_POSITIVE))
+            .max(changed as f64 / term.slots().max(1) as f64);
         self.known_novelty.insert((term.revision, novelty)).1
     }
 

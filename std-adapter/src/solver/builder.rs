@@ -12,7 +12,7 @@ use crate::plan::Threads;
 use crate::tuner::Options;
 use crate::{
     Backend, Boundary, Cell, ChargeTotals, Error, Exceptions, Exclusions, Interaction, LennardJones,
-    Precision, Tuner, Workers,
+    Precision, Ranks, Tuner, Workers,
 };
 
 /// The options of the solver `S`. Each solver's `builder` makes one, as
@@ -76,6 +76,14 @@ impl<S> SolverBuilder<S> {
         Self { threads: Threads::Lent(Arc::new(workers)), ..self }
     }
 
+    /// Shares the sum among ranks, each of which passes its own atoms and its ghosts, as
+    /// [`set_atoms`](crate::Nonbonded::set_atoms) describes.
+    ///
+    /// All ranks then make the same calls in the same order, from `build` on. An error on one is an error on all.
+    pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
+        self.tuning(|tuner| tuner.ranks(ranks))
+    }
+
     /// Pins settings, as in `.tuning(|tuner| tuner.cutoff(1.0).support(5))`. What is not pinned is
     /// chosen for the least time, with the prolate or fitted split and forces that conserve energy.
     ///
@@ -110,19 +118,27 @@ impl<S> SolverBuilder<S> {
 
     fn with_terms<T: Precision>(
         self,
-        terms: impl FnOnce(&Options) -> Vec<Term>,
+        terms: impl Fn(&Options) -> Vec<Term>,
         exceptions: Exceptions,
         lennard_jones: Option<LennardJones>,
     ) -> Result<Box<Solver>, Error> {
         let Self { cell, tuner, boundary, chooses_gap, frames, threads, .. } = self;
-        Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
-        let options = tuner.precision::<T>().options;
-        if options.has_ranks() {
-            return Err(Error::Unsupported { reason: "ranks can share a plan, but not the whole sum" });
-        }
-        let terms = terms(&options);
-        terms.iter().try_for_each(|term| term.options.check())?;
-        let (Options { single, backend, .. }, workers) = (options, threads.start()?);
+        let own = tuner.precision::<T>().options;
+        let start = || {
+            Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
+            terms(&own).iter().try_for_each(|term| term.options.check())?;
+            if own.has_ranks() && !exceptions.is_empty() {
+                return Err(Error::Unsupported {
+                    reason: "on ranks, exclusions and exceptions come with set_atoms",
+                });
+            }
+            threads.start()
+        };
+        let workers = start();
+        let powers: Vec<_> = terms(&own).iter().map(|term| term.options.interaction()).collect();
+        let options = own
+            .for_solver(workers.as_ref().map(|_| (powers, frames, &lennard_jones)).map_err(|&error| error))?;
+        let (Options { single, backend, .. }, workers, terms) = (own, workers?, terms(&options));
         let setup = Setup {
             cell,
             single,
@@ -133,6 +149,7 @@ impl<S> SolverBuilder<S> {
             chooses_gap,
             frames,
             workers,
+            group: options.group,
             workspaces: (Workspace::new(), Workspace::new()),
         };
         Ok(Solver::new(setup, terms))

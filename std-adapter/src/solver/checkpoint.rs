@@ -17,6 +17,7 @@ const OTHER_SOLVER: Error =
 
 impl Solver {
     pub(super) fn checkpoint(&self) -> Result<Vec<u8>, Error> {
+        self.require_alone()?;
         let mut writer = Writer::new(&FORMAT);
         writer.list(self.kind().into_iter(), Writer::word);
         writer.cell(&self.setup.cell);
@@ -38,6 +39,7 @@ impl Solver {
 
     /// After an error, the solver is as it was.
     pub(super) fn restore(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.require_alone()?;
         let setup = &self.setup;
         let restored = Reader::open(&FORMAT, bytes, |reader| {
             if reader.list(Reader::word)? != self.kind() {

@@ -57,6 +57,15 @@ macro_rules! controls {
             self.solver.finding.is_none_or(|finding| finding.is_met)
         }
 
+        /// On [ranks](crate::SolverBuilder::ranks): how far from a rank's own atoms its ghosts must reach, on every step.
+        /// An engine adds its skin to that.
+        ///
+        /// All ranks call it together before their first `set_atoms`, each with the number of atoms that it owns.
+        /// The solver then chooses no method that would need more.
+        pub fn ghost_reach(&mut self, owned: usize) -> Result<f64, $crate::Error> {
+            self.solver.ghost_reach(owned)
+        }
+
         /// The solver's state as bytes, which take about 70 for each atom. Every later release reads them.
         ///
         /// They hold the cell, the method, whether it is frozen, and all that it has measured. They do not hold
@@ -83,6 +92,18 @@ macro_rules! controls_of_one_term {
         /// Replaces the excluded and scaled pairs for the frames that follow.
         pub fn set_exclusions(&mut self, exclusions: $crate::Exclusions) {
             self.solver.set_exceptions($crate::Exceptions::of_one_term(exclusions));
+        }
+
+        /// As [`Nonbonded::set_atoms`](crate::Nonbonded::set_atoms), with the share of its interaction that each pair
+        /// keeps.
+        pub fn set_atoms(
+            &mut self,
+            owned: usize,
+            ids: &[u64],
+            scaled: impl IntoIterator<Item = ([u64; 2], f64)>,
+        ) -> Result<(), $crate::Error> {
+            let exception = |(pair, scale)| (pair, $crate::Exception::scaled(scale, 0.0));
+            self.solver.set_atoms(owned, ids, scaled.into_iter().map(exception))
         }
 
         /// The method in use. There is none until one is given, or a frame has an atom that interacts.

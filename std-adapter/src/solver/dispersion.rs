@@ -60,7 +60,6 @@ impl<T: Precision> Dispersion<T> {
         energies: &mut [S],
     ) -> Result<SolverSums, Error> {
         let (positions, c6, mut forces) = (positions.into(), c6.into(), forces.into());
-        Error::check_length("the energies", positions.len(), energies.len())?;
         self.run(positions, c6, Output { per_atom: Some(energies), ..forces.reborrow().into() }, Call::Sums)
     }
 

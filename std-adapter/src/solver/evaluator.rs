@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::job::Job;
-use super::long_range::{self, ChannelSum, LongRange, Request, SignedChannel, Stage};
+use super::long_range::{self, ChannelSum, LongRange, SignedChannel, Stage};
 use super::pair_list::PairList;
 use super::pair_pass::Function;
 use super::results::{Parts, Results, Wanted};
@@ -77,26 +77,22 @@ impl Evaluator {
             .try_for_each(|mesh| mesh.set_cell(method.basis(&frame.cell, &frame.reduced)))?;
         if let Some(tail) = &mut self.tail {
             tail.add((job, method), (long_range, &mut self.channels), with_sums, results, done)?;
-            results.note_long_range(wanted, &*job.setup.workers)?;
+            results.note_long_range(wanted, job.setup)?;
             results.sizes[1] = results.sizes[0];
             return Ok(());
         }
 
-        let (long_range, Results { forces, potentials, .. }) =
-            (long_range.expect("a power has one"), &mut *results);
+        let (long_range, request) = (long_range.expect("a power has one"), results.request(with_sums));
         (results.long_range, results.channels) = if let Some(channels) = term.channels() {
             let density = if method.is_bounded { f64::INFINITY } else { method.design.density };
             let needed = channels.needed(&method.split, density, method.tolerance / term.factor());
-            let (atoms, request) =
-                ((&frame.positions[..], term.types()), Request { with_sums, forces, potentials });
+            let atoms = (&frame.positions[..term.rows], &term.types()[..term.rows]);
             (self.channels.add(long_range, needed, atoms, request, done)?, needed.len())
         } else {
-            let channel =
-                SignedChannel { system: frame.system(term.weights()), sign: 1.0, follows: false, with_sums };
-            let potentials = (!potentials.is_empty()).then_some(&mut potentials[..]);
-            (long_range.add(&channel, forces, potentials, done)?, 1)
+            let channel = SignedChannel { system: frame.system(term.weights()), sign: 1.0, follows: false };
+            (long_range.add(&channel, request, done)?, 1)
         };
-        results.note_long_range(wanted, &*job.setup.workers)
+        results.note_long_range(wanted, job.setup)
     }
 
     pub(super) fn add_pairs(
@@ -107,7 +103,7 @@ impl Evaluator {
         results: &mut Results,
     ) -> Result<(), Error> {
         pairs.add(job, &self.function, wanted.sums, results)?;
-        results.note_forces(&*job.setup.workers);
+        results.note_forces(job.setup)?;
         results.rounding = self.pair_rounding(job, pairs, results);
         Ok(())
     }
@@ -116,7 +112,7 @@ impl Evaluator {
     fn pair_rounding(&self, Job { frame, term, .. }: Job<'_>, pairs: &PairList, results: &Results) -> f64 {
         let interaction = term.options.interaction();
         let (power, atoms) = match term.role {
-            Role::Carrier => (Term::STEEPEST_POWER, frame.len()),
+            Role::Carrier => (Term::STEEPEST_POWER, frame.summed()),
             _ => (interaction.power(), term.totals.charged()),
         };
         let force = (results.squares / atoms as f64).sqrt();

@@ -1,23 +1,29 @@
 //! The solver's own copy of the last frame.
 //!
-//! It holds only the atoms that some term needs. Each has a slot, and all of the solver's arrays are by slot.
+//! It holds only the atoms that some term needs. Each has a slot, and all of the solver's arrays are by slot. On
+//! ranks, the slots of the ghosts come last, and have no results.
 
+use super::domain::Domain;
 use super::motion::{Mover, sample};
 use super::passes::{part_length, sum_over};
+use super::setup::Setup;
 use super::term::{Parameters, Role, Term};
-use crate::allocation::{reserve, resize};
+use crate::allocation::{collect, reserve, resize};
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
+use crate::ranks::Group;
 use crate::terms::pairs::PairInput;
 use crate::terms::system::System;
 use crate::terms::triple::Triple;
-use crate::{Cell, Error, Exclusions, Positions, Real, Workers};
+use crate::{Cell, Error, Exclusions, Positions, Real};
 
 /// With more than this share of the atoms, it is quicker to take them all.
 const NEARLY_ALL: f64 = 0.9;
 /// An RMS move of more than this share of the resolved length, from one call to the next, is a jump. In water it
 /// takes a time step of 10 fs.
 const JUMP: f64 = 0.06;
+/// The share of the squared moves that patterns must explain in a concerted move. By chance they explain a sixteenth.
+const CONCERTED: f64 = 0.25;
 /// If each term has so many weights that count, the RMS move is taken from one atom in `STRIDE`. That is a prime,
 /// so that it meets each kind of atom in a solvent.
 const MANY: f64 = 2048.0;
@@ -41,6 +47,8 @@ pub(super) struct Frame {
     pub(super) count: usize,
     /// The caller's index for each slot, rising. There is none if all atoms have slots.
     pub(super) chosen: Option<Vec<u32>>,
+    /// On ranks, whose atoms the slots hold.
+    pub(super) domain: Option<Domain>,
     /// How many slots a fresh choice would take.
     pub(super) needed: usize,
     /// By slot.
@@ -76,6 +84,7 @@ impl Frame {
             positions: Vec::new(),
             count: 0,
             chosen: None,
+            domain: None,
             needed: 0,
             exclusions: Exclusions::default(),
             travel: 0.0,
@@ -92,6 +101,16 @@ impl Frame {
         self.chosen.as_ref().map_or(self.count, Vec::len)
     }
 
+    /// The slots that are not those of ghosts.
+    pub(super) fn owned(&self) -> usize {
+        self.domain.as_ref().map_or(self.len(), |domain| domain.owned)
+    }
+
+    /// Those of all ranks.
+    pub(super) fn summed(&self) -> usize {
+        self.domain.as_ref().map_or(self.len(), |domain| domain.summed)
+    }
+
     /// The terms that need a method, with their places.
     pub(super) fn active_terms(&self) -> impl Iterator<Item = (usize, &Term)> {
         self.terms.iter().enumerate().filter(|(_, term)| !term.is_idle())
@@ -101,8 +120,9 @@ impl Frame {
         self.terms[0].role == Role::Carrier
     }
 
+    /// The owned atoms, with these weights by slot.
     pub(super) fn system<'a>(&'a self, weights: &'a [f64]) -> System<'a, f64> {
-        System { positions: (&self.positions).into(), charges: weights.into() }
+        System { positions: self.positions[..self.owned()].into(), charges: weights[..self.owned()].into() }
     }
 
     pub(super) fn pair_input<'a>(&'a self, term: &'a Term) -> Result<PairInput<'a, f64>, Error> {
@@ -122,6 +142,38 @@ impl Frame {
         (self.is_excluded, self.layout) = (false, self.layout + 1);
     }
 
+    /// The last positions of a new domain's atoms. An atom that was not here counts as having jumped.
+    pub(super) fn positions_in(&self, new: &Domain) -> Result<Vec<Triple>, Error> {
+        let last = |&id: &u64| self.positions.get(self.domain.as_ref()?.slot_of(id)?).copied();
+        collect(new.ids.iter().map(|id| last(id).unwrap_or_default()))
+    }
+
+    /// Gives slots to a domain's atoms, which have these indices and last positions.
+    pub(super) fn set_domain(&mut self, new: Domain, chosen: Vec<u32>, positions: Vec<Triple>) {
+        if self.domain.as_ref().is_none_or(|old| (old.owned, &old.ids) != (new.owned, &new.ids)) {
+            self.forget_exclusions();
+        }
+        (self.count, self.chosen, self.positions, self.is_gathered) =
+            (new.count, Some(chosen), positions, false);
+        self.domain = Some(new);
+    }
+
+    /// Starts a step on ranks. All gather their parameters again if any has new ones, and all must have the same words.
+    pub(super) fn agree<S: Real>(
+        &mut self,
+        count: usize,
+        parameters: &[Parameters<'_, S>],
+        words: impl Iterator<Item = u64>,
+        group: &Group,
+    ) -> Result<(), Error> {
+        self.domain.as_ref().ok_or(Error::OutOfOrder { called: "a step on ranks", needs: "set_atoms" })?;
+        Error::check_length("the positions", self.count, count)?;
+        let is_same =
+            self.is_gathered && self.terms.iter().zip(parameters).all(|(term, &given)| term.has(given));
+        self.is_gathered = !group.any(!is_same, words)?;
+        Ok(())
+    }
+
     /// Takes the parameters of so many atoms, one set for each term, and gives slots to the atoms that need one.
     pub(super) fn load_parameters<S: Real>(
         &mut self,
@@ -131,26 +183,35 @@ impl Frame {
         choice: Choice,
     ) -> Result<(), Error> {
         Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
-        let mut is_new = !std::mem::take(&mut self.is_gathered) || choice.afresh;
+        let (was_gathered, has_ranks) = (std::mem::take(&mut self.is_gathered), self.domain.is_some());
+        let (mut is_new, owned) =
+            (!was_gathered || choice.afresh, if has_ranks { self.owned() } else { count });
         for (term, &parameters) in self.terms.iter_mut().zip(parameters) {
-            is_new |= term.update(count, parameters)?;
+            if if has_ranks { !was_gathered } else { !term.has(parameters) } {
+                term.update(parameters, owned)?;
+                is_new = true;
+            }
         }
         // Any atom of a nonbonded solver may be in an exception that has parameters of its own.
         let needs_all =
             self.is_nonbonded() || choice.with_potentials && self.terms.iter().any(Term::has_potentials);
-        if is_new || needs_all && self.chosen.is_some() {
-            self.choose(count, needs_all, choice.afresh)?;
+        if is_new || needs_all && self.chosen.is_some() && !has_ranks {
+            if !has_ranks {
+                self.choose(count, needs_all, choice.afresh)?;
+            }
             for term in &mut self.terms {
                 match &self.chosen {
-                    Some(chosen) => term.gather(chosen.iter().map(|&index| index as usize), count)?,
-                    None => term.gather(0..count, count)?,
+                    Some(chosen) => {
+                        term.gather(chosen.iter().map(|&index| index as usize), count, self.domain.as_ref())?
+                    }
+                    None => term.gather(0..count, count, None)?,
                 }
             }
             self.share_tolerance();
         }
         self.is_gathered = true;
         let most_charged = self.terms.iter().map(|term| term.totals.charged()).max().unwrap_or(0);
-        self.needed = if needs_all { count } else { most_charged };
+        self.needed = if needs_all || has_ranks { self.summed() } else { most_charged };
         self.load_exclusions(exclusions)
     }
 
@@ -158,16 +219,21 @@ impl Frame {
     fn share_tolerance(&mut self) {
         let [coulomb @ Term { role: Role::Carrier, .. }, lennard_jones] = &mut self.terms[..] else { return };
         let shares = if coulomb.has_weight() && lennard_jones.has_weight() { SHARES } else { [1.0; 2] };
-        let members = lennard_jones.members.len() as f64 / coulomb.totals.charged().max(1) as f64;
+        let members = lennard_jones.totals.charged() as f64 / coulomb.totals.charged().max(1) as f64;
         lennard_jones.dilution = members.sqrt().clamp(LEAST_DILUTION, 1.0);
         (coulomb.share, lennard_jones.share) = (shares[0], shares[1] / lennard_jones.dilution);
     }
 
     pub(super) fn load_exclusions(&mut self, exclusions: &Exclusions) -> Result<(), Error> {
         if !self.is_excluded {
-            exclusions.check(self.count)?;
-            self.exclusions =
-                self.chosen.as_ref().map_or(Ok(exclusions.clone()), |chosen| exclusions.among(chosen))?;
+            self.exclusions = match (&self.domain, &self.chosen) {
+                // A domain has them by slot already.
+                (Some(_), _) => exclusions.clone(),
+                (None, None) => exclusions.check(self.count).map(|()| exclusions.clone())?,
+                (None, Some(chosen)) => {
+                    exclusions.check(self.count).and_then(|()| exclusions.among(chosen))?
+                }
+            };
             self.is_excluded = true;
         }
         Ok(())
@@ -179,16 +245,17 @@ impl Frame {
         cell: Cell,
         given: Positions<'_, S>,
         resolved: f64,
-        workers: &dyn Workers,
+        Setup { workers, group, .. }: &Setup,
     ) -> Result<(), Error> {
-        let (slots, length) = (self.len(), part_length(self.len()));
+        let (slots, owned, length, workers) = (self.len(), self.owned(), part_length(self.len()), &**workers);
         resize(&mut self.positions, slots, [0.0; 3])?;
         let mover = Mover::new(&self.cell, &cell, resolved);
         if cell != self.cell {
             (self.cell, self.reduced) = (cell, cell.reduced());
         }
 
-        let (chosen, terms, before) = (self.chosen.as_deref(), &self.terms[..], sample(&self.positions));
+        let (chosen, terms, before) =
+            (self.chosen.as_deref(), &self.terms[..], sample(&self.positions[..owned]));
         let active = || terms.iter().filter(|term| term.has_weight());
         let stride = if active().all(|term| MANY * term.concentration <= 1.0) { STRIDE } else { 1 };
         let [moved, far] =
@@ -198,26 +265,37 @@ impl Frame {
                     let new = &mut new[..old.len()];
                     copy_positions(given, chosen, first, new);
                     far |= mover.wrap_far(new);
+                    let own = owned.saturating_sub(first).min(old.len());
                     for term in active() {
-                        moved += mover.squares(old, new, |place| term.weight_at(first + place), stride)
-                            / term.totals.squares();
+                        let weight = |place| term.weight_at(first + place);
+                        moved += mover.squares(&old[..own], new, weight, stride) / term.totals.squares();
                     }
                     old.copy_from_slice(new);
                 }
                 [moved, f64::from(far)]
             });
-        let moved = (moved / terms.len() as f64).sqrt() / resolved;
-        let is_drift =
-            moved > JUMP || moved > 0.0 && mover.is_concerted(&before, &self.positions, terms[0].weights());
-        self.travel += moved;
-        self.drift += if is_drift { moved } else { 0.0 };
-
-        let are_others_near = chosen.is_none() || given.iter().all(|position| mover.is_near(position));
-        if far == 0.0 && are_others_near {
-            return Ok(());
+        let [in_concert, in_all] = if moved > 0.0 {
+            mover.concert(&before, &self.positions[..owned], terms[0].weights())
+        } else {
+            [0.0; 2]
+        };
+        // On ranks, the atoms without a slot are ghosts that are ignored.
+        let are_others_near =
+            chosen.is_none() || self.domain.is_some() || given.iter().all(|position| mover.is_near(position));
+        let checked = if far == 0.0 && are_others_near { Ok(()) } else { given.check(&cell) };
+        if checked.is_err() {
+            // The next call computes with these positions, and some callers trap arithmetic on NaN.
+            self.positions.fill([0.0; 3]);
+            if self.domain.is_some() {
+                return checked;
+            }
         }
-        // The next call computes with these positions, and some callers trap arithmetic on NaN.
-        given.check(&cell).inspect_err(|_| self.positions.fill([0.0; 3]))
+
+        let [moved, in_concert, in_all] = group.total([moved, in_concert, in_all])?;
+        let moved = (moved / terms.len() as f64).sqrt() / resolved;
+        self.travel += moved;
+        self.drift += if moved > JUMP || in_concert > CONCERTED * in_all { moved } else { 0.0 };
+        checked
     }
 
     /// Slots stay unless the choice is afresh, so that weights which come and go cause few searches.
@@ -284,7 +362,11 @@ fn copy_positions<S: Real>(
     first: usize,
     copies: &mut [Triple],
 ) {
-    if let (None, ([values, ..], 3)) = (chosen, given.raw()) {
+    // The indices rise, so if the last one is its own slot, all are.
+    let last = first + copies.len() - 1;
+    if let (true, ([values, ..], 3)) =
+        (chosen.is_none_or(|chosen| chosen[last] as usize == last), given.raw())
+    {
         let values = copies.as_flattened_mut().iter_mut().zip(&values[3 * first..]);
         return values.for_each(|(copy, value)| *copy = value.widen());
     }

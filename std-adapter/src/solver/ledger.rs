@@ -44,7 +44,7 @@ impl Ledger {
     /// What a step with this method loses, where a slot has so many times the pairs that it had.
     pub(super) fn loss(&self, Job { frame, term, .. }: Job<'_>, method: &Method, pairs: f64) -> f64 {
         let design = &method.design;
-        let slots = frame.len() as f64 / design.summed as f64;
+        let slots = frame.summed() as f64 / design.summed as f64;
         let long_range = match method.settings {
             Some(_) => slots.max(1.0),
             None => slots * frame.cell.volume() / design.cell.volume(),

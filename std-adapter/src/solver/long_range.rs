@@ -24,11 +24,14 @@ pub enum Stage {
     Direct,
 }
 
-/// What a long range adds to. An array that is not wanted is empty.
+/// What a long range adds to. A rank may have no atoms, so an empty array is not the same as none.
+#[derive(Default)]
 pub(super) struct Request<'a> {
     pub(super) with_sums: bool,
-    pub(super) forces: &'a mut [Triple],
-    pub(super) potentials: &'a mut [f64],
+    pub(super) forces: Option<&'a mut [Triple]>,
+    pub(super) potentials: Option<&'a mut [f64]>,
+    /// Only a mesh has them.
+    pub(super) virials: Option<&'a mut [[f64; 6]]>,
 }
 
 /// Takes channels through a long range in turn. It holds the weights and the potentials of one.
@@ -42,7 +45,7 @@ impl ChannelSum {
         long_range: &mut dyn LongRange,
         channels: &[Channel],
         (positions, types): (&[Triple], &[u32]),
-        Request { with_sums, forces, potentials }: Request<'_>,
+        Request { with_sums, mut forces, mut potentials, mut virials }: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
         let ([weights, own], mut sums) = (&mut self.0, Sums::default());
@@ -53,11 +56,19 @@ impl ChannelSum {
                 .zip(types)
                 .for_each(|(weight, &kind)| *weight = channel.weights()[kind as usize]);
             own.clear();
-            resize(own, potentials.len(), 0.0)?;
+            resize(own, potentials.as_ref().map_or(0, |all| all.len()), 0.0)?;
             let system = System { positions: positions.into(), charges: (&*weights).into() };
-            let channel = SignedChannel { system, sign: channel.sign(), follows: index > 0, with_sums };
-            sums = sums.plus(long_range.add(&channel, forces, (!own.is_empty()).then_some(own), done)?);
-            for ((sum, weight), potential) in potentials.iter_mut().zip(&*weights).zip(&*own) {
+            let channel = SignedChannel { system, sign: channel.sign(), follows: index > 0 };
+            let request = Request {
+                with_sums,
+                forces: forces.as_deref_mut(),
+                potentials: potentials.is_some().then_some(&mut own[..]),
+                virials: virials.as_deref_mut(),
+            };
+            sums = sums.plus(long_range.add(&channel, request, done)?);
+            for ((sum, weight), potential) in
+                potentials.iter_mut().flat_map(|all| all.iter_mut()).zip(&*weights).zip(&*own)
+            {
                 *sum += weight * potential;
             }
         }
@@ -71,19 +82,16 @@ pub(super) struct SignedChannel<'a> {
     pub(super) sign: f64,
     /// Whether the channel before it had the same positions.
     pub(super) follows: bool,
-    pub(super) with_sums: bool,
 }
 
 pub(super) trait LongRange: Send + Sync {
     fn set_cell(&mut self, cell: Cell) -> Result<(), Error>;
 
-    /// Adds the channel's forces and potentials, and calls `done` after each stage. A mesh takes empty forces
-    /// for none.
+    /// Adds the channel's results, and calls `done` after each stage.
     fn add(
         &mut self,
         channel: &SignedChannel<'_>,
-        forces: &mut [Triple],
-        potentials: Option<&mut [f64]>,
+        request: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error>;
 
@@ -106,11 +114,12 @@ pub(super) trait LongRange: Send + Sync {
 /// The long range of a method, in the cell that it was designed for.
 pub(super) fn of_method(setup: &Setup, method: &Method, single: bool) -> Result<Box<dyn LongRange>, Error> {
     fn mesh<T: Precision>(
-        Setup { backend, workers, .. }: &Setup,
+        Setup { backend, workers, group, .. }: &Setup,
         (cell, settings): (Cell, &Settings),
         workspace: &Workspace<T>,
     ) -> Result<Box<dyn LongRange>, Error> {
-        let plan = Pme::builder(cell, settings).backend(*backend).shared_workers(workers).build()?;
+        let plan =
+            Pme::builder(cell, settings).backend(*backend).shared_workers(workers).group(group).build()?;
         Ok(Box::new(workspace.lend_to(plan)))
     }
     let cell = method.design.cell;
@@ -126,14 +135,14 @@ pub(super) fn of_method(setup: &Setup, method: &Method, single: bool) -> Result<
 
 impl<T: Precision> LongRange for Borrower<T> {
     fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
-        self.plan.set_cell(cell)
+        // On ranks, it would take a meeting.
+        if cell == self.plan.cell() { Ok(()) } else { self.plan.set_cell(cell) }
     }
 
     fn add(
         &mut self,
-        &SignedChannel { system, sign, follows, with_sums }: &SignedChannel<'_>,
-        forces: &mut [Triple],
-        potentials: Option<&mut [f64]>,
+        &SignedChannel { system, sign, follows }: &SignedChannel<'_>,
+        Request { with_sums, forces, potentials, virials }: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
         self.take_turn(|plan| {
@@ -147,10 +156,9 @@ impl<T: Precision> LongRange for Borrower<T> {
             let sums =
                 if with_sums { plan.solve_with_sums() } else { plan.solve().map(|()| Sums::default()) }?;
             done(Stage::Solve);
-            if !forces.is_empty() {
-                plan.gather(forces)?;
-            }
+            forces.map_or(Ok(()), |forces| plan.gather(forces))?;
             potentials.map_or(Ok(()), |potentials| plan.gather_potentials(potentials))?;
+            virials.map_or(Ok(()), |virials| plan.gather_virials(virials))?;
             done(Stage::Gather);
             Ok(sums)
         })
@@ -195,12 +203,12 @@ impl LongRange for Modes {
     fn add(
         &mut self,
         SignedChannel { system, sign, .. }: &SignedChannel<'_>,
-        forces: &mut [Triple],
-        potentials: Option<&mut [f64]>,
+        Request { forces, potentials, .. }: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
         let sums = self.sum.solve(system, ChargeTotals::of(system.charges)?, *sign, &*self.workers)?;
         done(Stage::Solve);
+        let forces = forces.expect("only a mesh is asked for an energy alone");
         let mut outputs = Outputs::new(system.len(), forces.into(), potentials, CoulombConstant(*sign))?;
         outputs.add_fields(system.charges.iter(), &self.sum.fields);
         done(Stage::Gather);

@@ -12,6 +12,9 @@
 //!
 //! A Lennard-Jones term has no pair pass of its own, since the Coulomb term's pass carries its pairs. The files whose
 //! names start with `tail` hold the rest of it.
+//!
+//! On `ranks`, each has a solver for its own `domain`. Every figure that a decision rests on is summed over the ranks
+//! where it is made, so all of them decide alike, and go through the same stages together.
 
 mod audit;
 mod baseline;
@@ -20,6 +23,7 @@ mod checkpoint;
 mod controls;
 mod coulomb;
 mod dispersion;
+mod domain;
 mod evaluator;
 mod frame;
 mod gap;
@@ -35,6 +39,7 @@ mod pair_list;
 mod pair_pass;
 mod passes;
 mod policy;
+mod ranks;
 mod results;
 mod setup;
 mod state;

@@ -7,8 +7,6 @@ use crate::terms::triple::{Triple, add, dot, scale, sub};
 const FAR: f64 = 256.0;
 /// The atoms that tell whether a move is concerted.
 const SAMPLE: usize = 128;
-/// The share of the squared moves that the patterns must explain. By chance they explain a sixteenth.
-const CONCERTED: f64 = 0.25;
 
 /// Tells how far each atom has moved apart from the change of the cell.
 pub(super) struct Mover<'a> {
@@ -70,11 +68,12 @@ impl<'a> Mover<'a> {
         is_far
     }
 
-    /// Whether atoms move together, as in a flow or a squeeze, and not each on its own, as in thermal motion.
+    /// How far atoms move together, as in a flow or a squeeze, and not each on its own, as in thermal motion. The
+    /// results are the squared moves that patterns explain, and all of them.
     ///
     /// It compares the moves of a [`sample`] with eight patterns: all alike, by the sign of the weight, and two long
     /// waves along each edge.
-    pub(super) fn is_concerted(&self, old: &[Triple; SAMPLE], new: &[Triple], weights: &[f64]) -> bool {
+    pub(super) fn concert(&self, old: &[Triple; SAMPLE], new: &[Triple], weights: &[f64]) -> [f64; 2] {
         let (mut overlaps, mut norms, mut squares) = ([[0.0; 3]; 8], [f64::MIN_POSITIVE; 8], 0.0);
         for (slot, &old) in sampled_slots(new.len()).zip(old) {
             let (new, weight) = (new[slot], weights[slot]);
@@ -88,7 +87,7 @@ impl<'a> Mover<'a> {
             squares += dot(step, step);
         }
         let explained = overlaps.into_iter().zip(norms).map(|(overlap, norm)| dot(overlap, overlap) / norm);
-        explained.sum::<f64>() > CONCERTED * squares
+        [explained.sum(), squares]
     }
 
     #[inline(always)]

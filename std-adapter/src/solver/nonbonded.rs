@@ -12,7 +12,8 @@ use super::step::{Call, Input, Output};
 use super::sums::NonbondedSums;
 use super::term::Parameters;
 use crate::{
-    Cell, Charges, Contribution, Error, Exceptions, Forces, LennardJones, Positions, Precision, Real,
+    Cell, Charges, Contribution, Error, Exception, Exceptions, Forces, LennardJones, Positions, Precision,
+    Real,
 };
 
 /// All nonbonded forces of a force field to one tolerance, with pairs and meshes in `T`.
@@ -68,15 +69,34 @@ impl<T: Precision> Nonbonded<T> {
         coulomb: &mut [S],
         lennard_jones: &mut [S],
     ) -> Result<NonbondedSums, Error> {
-        let (positions, mut forces) = (positions.into(), forces.into());
-        Error::check_length("the Coulomb energies", positions.len(), coulomb.len())?;
-        Error::check_length("the Lennard-Jones energies", positions.len(), lennard_jones.len())?;
+        let mut forces = forces.into();
         let output = Output {
             per_atom: Some(coulomb),
             lennard_jones: Some(lennard_jones),
             ..forces.reborrow().into()
         };
-        self.run(positions, charges.into(), types, output, Call::Sums)
+        self.run(positions.into(), charges.into(), types, output, Call::Sums)
+    }
+
+    /// Like [`compute_with_energies`](Self::compute_with_energies), and adds each atom's share of the virial too, as xx,
+    /// yy, zz, xy, xz and yz. It takes several steps' time.
+    pub fn compute_with_virials<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        charges: impl Into<Charges<'a, S>>,
+        types: &[u32],
+        forces: impl Into<Forces<'a, S>>,
+        [coulomb, lennard_jones]: [&mut [S]; 2],
+        virials: &mut [[S; 6]],
+    ) -> Result<NonbondedSums, Error> {
+        let mut forces = forces.into();
+        let output = Output {
+            per_atom: Some(coulomb),
+            lennard_jones: Some(lennard_jones),
+            virials: Some(virials),
+            ..forces.reborrow().into()
+        };
+        self.run(positions.into(), charges.into(), types, output, Call::Sums)
     }
 
     /// Adds to `forces`, and spends nothing on the energies and the virial.
@@ -139,6 +159,25 @@ impl<T: Precision> Nonbonded<T> {
     /// Replaces the exceptions for the frames that follow.
     pub fn set_exceptions(&mut self, exceptions: Exceptions) {
         self.solver.set_exceptions(exceptions);
+    }
+
+    /// On [ranks](SolverBuilder::ranks): says which atoms the arrays of the frames that follow hold. All ranks call it
+    /// together, whenever the engine has dealt its atoms anew.
+    ///
+    /// The first `owned` are this rank's. The rest are its *ghosts*, which must include all atoms of other ranks that
+    /// come within [`ghost_reach`](Self::ghost_reach) of those, in any image. An atom has the same id on all ranks and for
+    /// the whole run, and ghosts that repeat an id are ignored. A step adds the whole force to each owned atom and
+    /// nothing to a ghost. Every rank gets the sums of the whole system.
+    ///
+    /// The exceptions name their atoms by id. They must include each pair that has an owned atom, whose partner must
+    /// be among the ids. Other pairs are ignored. After an error the solver is as it was.
+    pub fn set_atoms(
+        &mut self,
+        owned: usize,
+        ids: &[u64],
+        exceptions: impl IntoIterator<Item = ([u64; 2], Exception)>,
+    ) -> Result<(), Error> {
+        self.solver.set_atoms(owned, ids, exceptions.into_iter())
     }
 
     /// The method in use. There is none until one is given, or a frame has been summed.

@@ -6,13 +6,13 @@ use kaiser_pme_kernels::{PairHistory, ScaledPairs};
 
 use super::frame::Frame;
 use super::job::Job;
-use super::pair_pass::{Found, Function, NonbondedPass, add, add_nonbonded};
+use super::pair_pass::{Found, Function, NonbondedPass, Scratch, add, add_nonbonded};
 use super::results::Results;
 use super::setup::Setup;
 use super::tail_model::TailModel;
 use crate::bytes::{Reader, Writer};
 use crate::terms::pairs::{self, Pairs};
-use crate::{Error, Exclusions, Precision, Workers};
+use crate::{Contribution, Error, Exclusions, Precision};
 
 /// The most skin, as a share of the cutoff. More would gain a few percent for a third more memory.
 const MOST_SKIN: f64 = 0.15;
@@ -26,6 +26,8 @@ const CHUNK_BYTES: f64 = 20.0;
 const MORE_IF_SCALED: f64 = 2.0;
 /// The pairs of a small system vary most from frame to frame, and room for that costs little.
 const SPARE_BYTES: f64 = 32_768.0;
+/// The first guess of how much longer ghosts make a list.
+const WITH_GHOSTS: f64 = 1.5;
 const WORD: f64 = size_of::<u128>() as f64;
 
 pub(super) struct PairList {
@@ -41,10 +43,9 @@ pub(super) struct PairList {
     pub(super) found: Found,
 }
 
-/// With room for the energies of each atom, once those have been wanted.
 enum Sum {
-    Single(Pairs<f32>, Vec<[f32; 2]>),
-    Double(Pairs<f64>, Vec<[f64; 2]>),
+    Single(Pairs<f32>, Scratch<f32>),
+    Double(Pairs<f64>, Scratch<f64>),
 }
 
 /// Does the same with the sum in either float.
@@ -68,7 +69,8 @@ impl PairList {
         let mut list = Self::of_frame(setup, frame, single)?;
         if setup.frames > 1 {
             // An atom leaves half a chunk empty for each image that it reaches, and those near a face reach several.
-            let atoms = frame.len() as f64;
+            // A pair with a ghost is listed on both ranks. Most ghosts lie too far out to have any.
+            let atoms = (frame.len() as f64).min(WITH_GHOSTS * frame.owned() as f64);
             let padding = 0.5 * atoms + 4.0 * libm::cbrt(atoms * atoms);
             let chunks = atoms * pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + padding;
             list.keep(
@@ -125,29 +127,49 @@ impl PairList {
                 factor: term.factor().recip(),
                 with_sums,
             };
-            return self.add_nonbonded(pass, results, workers);
+            return self.add_nonbonded(pass, results, setup);
         }
-        self.found = match &mut self.sum {
+        let found = match &mut self.sum {
             Sum::Single(sum, _) => add(sum, frame, term, &function.single, with_sums, results, workers),
             Sum::Double(sum, _) => add(sum, frame, term, &function.double, with_sums, results, workers),
         }?;
-        Ok(())
+        self.share(found, with_sums, results, setup)
     }
 
     pub(super) fn add_nonbonded(
         &mut self,
         pass @ NonbondedPass { coulomb, model, .. }: NonbondedPass<'_>,
         results: &mut Results,
-        workers: &dyn Workers,
+        setup: &Setup,
     ) -> Result<(), Error> {
-        self.found = match &mut self.sum {
+        let found = match &mut self.sum {
             Sum::Single(sum, room) => {
-                add_nonbonded((sum, room), pass, (&coulomb.single, &model.single), results, workers)
+                add_nonbonded((sum, room), pass, (&coulomb.single, &model.single), results, setup)
             }
             Sum::Double(sum, room) => {
-                add_nonbonded((sum, room), pass, (&coulomb.double, &model.double), results, workers)
+                add_nonbonded((sum, room), pass, (&coulomb.double, &model.double), results, setup)
             }
         }?;
+        self.share(found, pass.with_sums, results, setup)
+    }
+
+    /// Makes what a pass has found that of all ranks.
+    fn share(
+        &mut self,
+        found: Found,
+        with_sums: bool,
+        results: &mut Results,
+        Setup { group, .. }: &Setup,
+    ) -> Result<(), Error> {
+        let (carried, trace) = (results.carried.energy, results.carried.virial[0][0]);
+        let [density, energy, trace] = group.total([found.density, carried, trace])?;
+        let [coarseness] = group.most([found.coarseness])?;
+        (self.found, results.carried) =
+            (Found { density, coarseness, ..found }, Contribution { energy, ..Default::default() });
+        results.carried.add_isotropic(trace);
+        if with_sums {
+            results.direct = group.contribution(results.direct)?;
+        }
         Ok(())
     }
 
@@ -183,22 +205,23 @@ impl PairList {
     fn of_frame(setup: &Setup, frame: &Frame, single: bool) -> Result<Self, Error> {
         Ok(Self {
             layout: frame.layout,
-            ..Self::without_storage(setup, frame.len(), &frame.exclusions, single)?
+            ..Self::without_storage(setup, [frame.owned(), frame.len()], &frame.exclusions, single)?
         })
     }
 
-    /// One that keeps no pairs, and belongs to no frame.
+    /// One that keeps no pairs, and belongs to no frame. The slots beyond the owned ones are those of ghosts.
     pub(super) fn without_storage(
         setup: &Setup,
-        slots: usize,
+        [owned, slots]: [usize; 2],
         exclusions: &Exclusions,
         single: bool,
     ) -> Result<Self, Error> {
         let scaled = exclusions.corrected();
-        let sum = match single {
-            true => Sum::Single(allocate(setup, slots, scaled)?, Vec::new()),
-            false => Sum::Double(allocate(setup, slots, scaled)?, Vec::new()),
+        let mut sum = match single {
+            true => Sum::Single(allocate(setup, slots, scaled)?, Scratch::default()),
+            false => Sum::Double(allocate(setup, slots, scaled)?, Scratch::default()),
         };
+        with_sum!(&mut sum, sum => sum.set_owned(owned))?;
         Ok(Self { sum, layout: u64::MAX, slots, length: 0, carried: None, found: Found::default() })
     }
 

@@ -1,9 +1,10 @@
 //! One pass over the pairs, from the kernel's outcome to a term's results.
 
-use kaiser_pme_kernels::{NonbondedTerms, PairFunction, PairOutcome, PairSums};
+use kaiser_pme_kernels::{AtomScratch, NonbondedTerms, PairFunction, PairOutcome, PairSums};
 
 use super::frame::Frame;
-use super::results::Results;
+use super::results::{Results, Wanted};
+use super::setup::Setup;
 use super::tail_model::{TableFunction, TailModel};
 use super::term::Term;
 use crate::allocation::resize;
@@ -56,6 +57,15 @@ pub(super) struct Found {
     pub(super) sums: PairSums,
     /// The step to which coordinates were rounded, over the distance of the closest pair.
     pub(super) coarseness: f64,
+    /// The pairs over the cube of the range within which they were sought.
+    pub(super) density: f64,
+}
+
+/// Room for the kernel's results by atom. It is empty until those are wanted.
+#[derive(Default)]
+pub(super) struct Scratch<T> {
+    energies: Vec<[T; 2]>,
+    virials: Vec<[T; 6]>,
 }
 
 pub(super) fn add<T: Precision>(
@@ -70,36 +80,42 @@ pub(super) fn add<T: Precision>(
     let (positions, parameters) = ((&frame.positions).into(), term.pair_parameters()?);
     let outcome = sum.compute_term(&frame.cell, function, positions, parameters, with_sums, workers)?;
     outcome.add_forces(1.0, &mut results.forces, workers)?;
-    if !results.potentials.is_empty() {
+    if results.wanted.potentials {
         outcome.add_potentials(1.0, &mut results.potentials, workers)?;
     }
     results.direct = pairs::contribution(outcome.sums());
     Ok(Found::of(&outcome))
 }
 
-/// `energies` is scratch.
 pub(super) fn add_nonbonded<T: Precision>(
-    (sum, energies): (&mut Pairs<T>, &mut Vec<[T; 2]>),
+    (sum, Scratch { energies, virials }): (&mut Pairs<T>, &mut Scratch<T>),
     NonbondedPass { cell, positions, charges, types, own, coulomb_constant, factor, with_sums, .. }: NonbondedPass<'_>,
     (coulomb, lennard_jones): (&PairFunction<T>, &TableFunction<T>),
     results: &mut Results,
-    workers: &dyn Workers,
+    setup: &Setup,
 ) -> Result<Found, Error> {
-    let by_atom = !results.potentials.is_empty();
-    resize(energies, if by_atom { positions.len() } else { 0 }, [T::zero(); 2])?;
-    let terms = NonbondedTerms { charges: charges.into(), coulomb_constant, types, lennard_jones, own };
-    let wanted = (with_sums, by_atom.then_some(&mut energies[..]));
+    let (Wanted { potentials: by_atom, virials: with_virials, .. }, owned, workers) =
+        (results.wanted, results.forces.len(), &*setup.workers);
+    resize(energies, results.potentials.len(), [T::zero(); 2])?;
+    resize(virials, results.virials.len(), [T::zero(); 6])?;
+    let (charges, truncates_scaled) = (charges.into(), setup.table().truncates_scaled_pairs());
+    let terms = NonbondedTerms { charges, coulomb_constant, types, lennard_jones, own, truncates_scaled };
+    let wanted =
+        (with_sums, by_atom.then_some(AtomScratch { energies, virials: with_virials.then_some(virials) }));
     let outcome = sum.compute_nonbonded::<f64>(cell, coulomb, positions.into(), terms, wanted, workers)?;
     outcome.add_forces(factor, &mut results.forces, workers)?;
     results.carried_potentials.clear();
     if by_atom {
-        resize(&mut results.carried_potentials, positions.len(), 0.0)?;
+        resize(&mut results.carried_potentials, owned, 0.0)?;
         outcome.add_energies(
             2.0 * factor,
             &mut results.potentials,
             &mut results.carried_potentials,
             workers,
         )?;
+    }
+    if with_virials {
+        outcome.add_virials(factor, &mut results.virials)?;
     }
     let [energy, trace] = outcome.lennard_jones();
     let (mut direct, mut carried) =
@@ -113,6 +129,11 @@ pub(super) fn add_nonbonded<T: Precision>(
 impl Found {
     fn of<T: Precision>(outcome: &PairOutcome<'_, T>) -> Self {
         let closest = outcome.closest().max(outcome.resolution()).max(f64::MIN_POSITIVE);
-        Self { sums: outcome.sums(), coarseness: outcome.resolution() / closest }
+        let sums = outcome.sums();
+        Self {
+            sums,
+            coarseness: outcome.resolution() / closest,
+            density: sums.pairs as f64 / sums.search_range.powi(3),
+        }
     }
 }

@@ -41,7 +41,7 @@ impl Solver {
             return false;
         };
         let doublings = if ledger.is_stopgap { self.history.stopgaps.min(MOST_DOUBLINGS) } else { 0 };
-        let is_due = ledger.lost > tuning_cost(self.frame.len()) * f64::from(1 << doublings);
+        let is_due = ledger.lost > tuning_cost(self.frame.summed()) * f64::from(1 << doublings);
         ledger.lost = if is_due { 0.0 } else { ledger.lost };
         is_due
     }
@@ -147,6 +147,7 @@ impl Solver {
             cell: self.frame.cell,
             totals: term.totals,
             pairs: self.frame.pair_input(term)?,
+            summed: self.frame.summed(),
             frames,
             aim,
         })

@@ -1,7 +1,9 @@
 //! What one term gives on one frame, before the caller sees it.
 
 use super::frame::Frame;
+use super::long_range::Request;
 use super::passes::{for_each, part_length, sizes_and_squares, sum_of, sum_over};
+use super::setup::Setup;
 use super::sums::SolverSums;
 use super::term::{Role, Term};
 use crate::allocation::resize;
@@ -14,6 +16,8 @@ pub(super) struct Wanted {
     /// The energy and the virial.
     pub(super) sums: bool,
     pub(super) potentials: bool,
+    /// Those of each atom, which come only with the potentials of a nonbonded solver.
+    pub(super) virials: bool,
     pub(super) parts: Parts,
 }
 
@@ -25,7 +29,7 @@ pub(super) enum Parts {
     PairsAlone,
 }
 
-/// Arrays are by slot, and everything is in the units of the term's weights.
+/// Arrays are by slot and end before the ghosts. Sums are over all ranks. Everything is in the units of the term's weights.
 #[derive(Default)]
 pub(super) struct Results {
     pub(super) forces: Vec<Triple>,
@@ -33,6 +37,9 @@ pub(super) struct Results {
     pub(super) mesh_forces: Vec<Triple>,
     /// It is empty unless they are wanted. With types and in a carrier, each is twice the atom's energy.
     pub(super) potentials: Vec<f64>,
+    /// It is empty unless they are wanted.
+    pub(super) virials: Vec<[f64; 6]>,
+    pub(super) wanted: Wanted,
     pub(super) direct: Contribution,
     pub(super) long_range: Sums,
     /// The Lennard-Jones pairs that a carrier has summed. Their forces are among its own, and so is all of their
@@ -55,8 +62,19 @@ impl Results {
         for_each(workers, self.forces.chunks_mut(part_length(slots)), |part| part.fill([0.0; 3]));
         self.potentials.clear();
         resize(&mut self.potentials, if wanted.potentials { slots } else { 0 }, 0.0)?;
+        self.virials.clear();
+        resize(&mut self.virials, if wanted.virials { slots } else { 0 }, [0.0; 6])?;
         (self.direct, self.long_range, self.carried) = Default::default();
+        self.wanted = wanted;
         Ok(())
+    }
+
+    /// The arrays that a long range is to add to.
+    pub(super) fn request(&mut self, with_sums: bool) -> Request<'_> {
+        let Self { forces, potentials, virials, wanted, .. } = self;
+        let (potentials, virials) =
+            (wanted.potentials.then_some(&mut potentials[..]), wanted.virials.then_some(&mut virials[..]));
+        Request { with_sums, forces: Some(forces), potentials, virials }
     }
 
     /// Takes the forces of `other` from these.
@@ -68,9 +86,11 @@ impl Results {
     }
 
     /// Call it when the forces are those of the long range alone.
-    pub(super) fn note_long_range(&mut self, wanted: Wanted, workers: &dyn Workers) -> Result<(), Error> {
+    pub(super) fn note_long_range(&mut self, wanted: Wanted, setup: &Setup) -> Result<(), Error> {
         let parts = self.forces.chunks(part_length(self.forces.len())).map(<[Triple]>::as_flattened);
-        [self.sizes[0]] = sum_over(workers, parts, |part| [sum_of(part, part, |x, _| x.abs())]);
+        [self.sizes[0]] = setup
+            .group
+            .total(sum_over(&*setup.workers, parts, |part| [sum_of(part, part, |x, _| x.abs())]))?;
         if wanted.parts == Parts::Apart {
             resize(&mut self.mesh_forces, self.forces.len(), [0.0; 3])?;
             self.mesh_forces.copy_from_slice(&self.forces);
@@ -79,19 +99,36 @@ impl Results {
     }
 
     /// Call it when the forces are whole.
-    pub(super) fn note_forces(&mut self, workers: &dyn Workers) {
+    pub(super) fn note_forces(&mut self, setup: &Setup) -> Result<(), Error> {
         let parts = self.forces.chunks(part_length(self.forces.len())).map(<[Triple]>::as_flattened);
-        [self.sizes[1], self.squares] = sum_over(workers, parts, sizes_and_squares);
+        [self.sizes[1], self.squares] =
+            setup.group.total(sum_over(&*setup.workers, parts, sizes_and_squares))?;
+        Ok(())
     }
 
     /// The energy and the virial. For a power of the distance, the trace is the one that the energy implies.
     pub(super) fn sums(&self, term: &Term) -> SolverSums {
-        let correction = match term.role {
+        let long_range = self.long_range.with_more_virial(self.trace_correction(term));
+        SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
+    }
+
+    fn trace_correction(&self, term: &Term) -> Contribution {
+        match term.role {
             Role::LennardJones => Contribution::default(),
             _ => (self.direct + self.long_range).trace_correction(term.options.interaction()),
-        };
-        let long_range = self.long_range.with_more_virial(correction);
-        SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
+        }
+    }
+
+    /// Adds each atom's virial to the caller's. All atoms share the correction of the trace evenly.
+    pub(super) fn deliver_virials<F: Real>(&self, frame: &Frame, term: &Term, virials: &mut [[F; 6]]) {
+        let (atoms, share) =
+            (atoms_of(frame, term), self.trace_correction(term).virial[0][0] / frame.summed() as f64);
+        for (row, own) in self.virials.iter().enumerate() {
+            let virial = &mut virials[atoms.map_or(row, |atoms| atoms[row] as usize)];
+            (0..6).for_each(|k| {
+                virial[k] += F::narrow(term.factor() * (own[k] + if k < 3 { share } else { 0.0 }))
+            });
+        }
     }
 
     /// Adds to the caller's arrays, whose lengths have been checked. With `mesh_forces`, `forces` get the pairs alone.
@@ -104,8 +141,7 @@ impl Results {
         per_atom: Option<&mut [F]>,
         workers: &dyn Workers,
     ) {
-        let factor = term.factor();
-        let atoms = if term.role == Role::LennardJones { Some(&term.members) } else { frame.chosen.as_ref() };
+        let (factor, atoms) = (term.factor(), atoms_of(frame, term));
         let index = |row: usize| atoms.map_or(row, |atoms| atoms[row] as usize);
         let in_units = |force: Triple| scale(factor, force).map(F::narrow);
         if let Some(mesh_forces) = mesh_forces {
@@ -129,5 +165,13 @@ impl Results {
                 per_atom[index(slot)] += F::narrow(term.per_atom_factor(slot) * potential);
             }
         }
+    }
+}
+
+/// The caller's index for each row of a term's results, unless that is the row itself.
+fn atoms_of<'a>(frame: &'a Frame, term: &'a Term) -> Option<&'a [u32]> {
+    match term.role {
+        Role::LennardJones => Some(&term.members),
+        _ => frame.chosen.as_deref().filter(|_| frame.domain.is_none()),
     }
 }

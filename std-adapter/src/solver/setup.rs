@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::workspace::Workspace;
+use crate::ranks::Group;
 use crate::{Backend, Boundary, Cell, Exceptions, LennardJones, Workers};
 
 pub(super) struct Setup {
@@ -19,10 +20,16 @@ pub(super) struct Setup {
     /// How many like frames are expected.
     pub(super) frames: usize,
     pub(super) workers: Arc<dyn Workers + Send>,
+    /// The ranks that share the sum. It is the one in the options of each term.
+    pub(super) group: Group,
     pub(super) workspaces: (Workspace<f32>, Workspace<f64>),
 }
 
 impl Setup {
+    pub(super) fn has_ranks(&self) -> bool {
+        self.group.ranks().is_some()
+    }
+
     /// For a solver that has a Lennard-Jones term.
     pub(super) fn table(&self) -> &LennardJones {
         self.lennard_jones.as_ref().expect("the term has a table")

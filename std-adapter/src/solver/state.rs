@@ -7,6 +7,7 @@ use super::setup::Setup;
 use super::summation::Summation;
 use super::term::Term;
 use crate::method::Method;
+use crate::ranks::Call;
 use crate::{Error, Exceptions};
 
 pub(super) struct Solver {
@@ -55,7 +56,19 @@ impl Solver {
 
     /// Takes a method for each term.
     pub(super) fn set_methods(&mut self, methods: &[Option<Method>]) -> Result<(), Error> {
-        self.current = Some(Summation::new(&self.setup, &self.frame, methods)?);
+        self.current = Some(self.together(|Self { setup, frame, .. }| {
+            for (method, term) in methods.iter().zip(&frame.terms).filter(|_| setup.has_ranks()) {
+                let cutoff = method.map_or(0.0, |method| method.split.cutoff());
+                Error::check_range(
+                    "the method's cutoff, which the ghosts must reach,",
+                    cutoff,
+                    0.0,
+                    term.options.longest_cutoff,
+                )?;
+            }
+            setup.group.compare(Call::Build, Ok(methods))?;
+            Summation::new(setup, frame, methods)
+        })?);
         (self.spare, self.finding) = (None, None);
         Ok(())
     }
@@ -68,6 +81,8 @@ impl Solver {
     pub(super) fn set_exceptions(&mut self, exceptions: Exceptions) {
         self.setup.exceptions = exceptions;
         self.frame.forget_exclusions();
+        // On ranks, they do not name slots. So the next step is refused, unless `set_atoms` comes first.
+        self.frame.domain = None;
         self.current.iter_mut().chain(&mut self.spare).for_each(Summation::forget_baselines);
     }
 }

@@ -32,8 +32,10 @@ pub(super) struct Output<'a, F> {
     pub(super) mesh_forces: Option<Forces<'a, F>>,
     /// Potentials for charges, and otherwise energies.
     pub(super) per_atom: Option<&'a mut [F]>,
-    /// The energies of a Lennard-Jones term, which come with those of its carrier. Their length has been checked.
+    /// The energies of a Lennard-Jones term, which come with those of its carrier.
     pub(super) lennard_jones: Option<&'a mut [F]>,
+    /// They come only with those energies.
+    pub(super) virials: Option<&'a mut [[F; 6]]>,
 }
 
 /// What a call does besides filling its output.
@@ -48,7 +50,27 @@ pub(super) enum Call<'a> {
 
 impl<'a, F> From<Forces<'a, F>> for Output<'a, F> {
     fn from(forces: Forces<'a, F>) -> Self {
-        Self { forces, mesh_forces: None, per_atom: None, lennard_jones: None }
+        Self { forces, mesh_forces: None, per_atom: None, lennard_jones: None, virials: None }
+    }
+}
+
+impl<F: Real> Output<'_, F> {
+    fn check_lengths(&self, count: usize, has_potentials: bool) -> Result<(), Error> {
+        let per_atom = match self.lennard_jones {
+            Some(_) => "the Coulomb energies",
+            None if has_potentials => "the potentials",
+            None => "the energies",
+        };
+        let lengths = [
+            ("the forces", Some(self.forces.len())),
+            ("the mesh forces", self.mesh_forces.as_ref().map(Forces::len)),
+            (per_atom, self.per_atom.as_deref().map(<[F]>::len)),
+            ("the Lennard-Jones energies", self.lennard_jones.as_deref().map(<[F]>::len)),
+            ("the virials", self.virials.as_deref().map(<[_]>::len)),
+        ];
+        lengths
+            .into_iter()
+            .try_for_each(|(what, length)| Error::check_length(what, count, length.unwrap_or(count)))
     }
 }
 
@@ -66,30 +88,27 @@ impl Solver {
             _ if is_apart => Parts::Apart,
             _ => Parts::Together,
         };
-        let wanted = Wanted { sums: matches!(call, Call::Sums), potentials, parts };
-        input.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
-        Error::check_length("the forces", count, output.forces.len())?;
-        Error::check_length(
-            "the mesh forces",
-            count,
-            output.mesh_forces.as_ref().map_or(count, Forces::len),
-        )?;
-        Error::check_length(
-            "the potentials",
-            count,
-            output.per_atom.as_ref().map_or(count, |all| all.len()),
-        )?;
-        self.load(input, wanted)?;
-        self.evaluate(input, wanted, call)?;
+        let wanted =
+            Wanted { sums: matches!(call, Call::Sums), potentials, virials: output.virials.is_some(), parts };
+        self.together(|solver| {
+            input.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
+            output.check_lengths(count, matches!(input.parameters, [Parameters::Charges(_), ..]))?;
+            if solver.setup.boundary.is_some() {
+                solver.require_alone()?;
+            }
+            solver.load(input, wanted)?;
+            solver.evaluate(input, wanted, call)
+        })?;
 
         // Nothing fails from here on.
         let mut sums = SolverSums::default();
         for (term, results) in self.frame.terms.iter().zip(&self.results) {
             // A carrier without charges still has the Lennard-Jones pairs.
-            if term.is_idle() && (term.role != Role::Carrier || count == 0) {
+            if term.is_idle() && (term.role != Role::Carrier || self.frame.summed() == 0) {
                 continue;
             }
-            let Output { forces, mesh_forces, per_atom, lennard_jones } = &mut output;
+            let Output { forces, mesh_forces, per_atom, lennard_jones, virials } = &mut output;
+            virials.iter_mut().for_each(|virials| results.deliver_virials(&self.frame, term, virials));
             for (energy, twice) in
                 lennard_jones.iter_mut().flat_map(|all| all.iter_mut()).zip(&results.carried_potentials)
             {
@@ -124,11 +143,27 @@ impl Solver {
 
     /// A step whose results stay in the solver.
     pub(super) fn visit<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
+        self.require_alone()?;
         self.load(input, Wanted::default())?;
         self.evaluate(input, Wanted::default(), Call::Forces)
     }
 
     fn load<S: Real>(&mut self, input: Input<'_, S>, wanted: Wanted) -> Result<(), Error> {
+        let Self { setup, frame, is_frozen, history, .. } = self;
+        // Modes that are summed one by one are neither shared among ranks nor give each atom's virial.
+        frame.terms.iter_mut().for_each(|term| term.options.needs_mesh = setup.has_ranks() || wanted.virials);
+        if setup.has_ranks() {
+            let Wanted { sums, potentials, virials, parts } = wanted;
+            let flags = [sums, potentials, virials, *is_frozen].map(u64::from);
+            let words =
+                setup.cell.vectors().map(|row| row.map(f64::to_bits)).into_iter().flatten().chain(flags);
+            frame.agree(
+                input.positions.len(),
+                input.parameters,
+                words.chain([parts as u64, frame.calls, history.tunings]),
+                &setup.group,
+            )?;
+        }
         self.load_with(input, Choice { with_potentials: wanted.potentials, afresh: false })
     }
 
@@ -142,7 +177,7 @@ impl Solver {
         let cell = self.cell_for(input)?;
         // Without a method, no measurement exists that a move could outdate.
         let resolved = self.current.as_ref().map_or(cell.least_height(), Summation::resolved_length);
-        self.frame.load_positions(cell, input.positions, resolved, &*self.setup.workers)
+        self.frame.load_positions(cell, input.positions, resolved, &self.setup)
     }
 
     /// The caller's cell, with any gap that the solver is to choose.
@@ -209,6 +244,10 @@ impl Solver {
             self.load_with(input, afresh)?;
             finding = match self.tune(Reason::Time, wanted) {
                 Err(error @ Error::Interrupted { .. }) => return Err(error),
+                // Only a refusal is sure to be the same on all ranks.
+                Err(error) if self.setup.has_ranks() && !matches!(error, Error::Unreachable { .. }) => {
+                    return Err(error);
+                }
                 // If a faster method cannot be had, the present one is still right.
                 outcome => outcome.ok(),
             };

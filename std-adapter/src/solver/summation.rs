@@ -89,13 +89,15 @@ impl Summation {
 
     /// Whether each term that needs a method has one.
     pub(super) fn covers(&self, frame: &Frame) -> bool {
-        // One that was chosen while no atom had a Lennard-Jones function may have neither a mesh nor long pairs.
-        let is_whole = |Method { split, settings, .. }: &Method| {
-            settings.is_some() || split.tail().is_none_or(|tail| split.cutoff() >= tail.truncation.cutoff())
+        let serves = |Method { split, settings, .. }: &Method, term: &Term| match split.tail() {
+            _ if settings.is_some() || !term.has_weight() => true,
+            // One that was chosen while no atom had a Lennard-Jones function may have neither a mesh nor long pairs.
+            Some(tail) => split.cutoff() >= tail.truncation.cutoff(),
+            None => !term.options.needs_mesh,
         };
         frame
             .active_terms()
-            .all(|(place, term)| self.method(place).is_some_and(|m| is_whole(m) || !term.has_weight()))
+            .all(|(place, term)| self.method(place).is_some_and(|method| serves(method, term)))
     }
 
     pub(super) fn resolved_length(&self) -> f64 {
@@ -109,9 +111,9 @@ impl Summation {
             let (method, design) = (&evaluator.method, evaluator.method.design);
             let [least, most] = STRETCHES[usize::from(method.settings.is_none())];
             let mut lengths = method.basis(&frame.cell, &frame.reduced).lengths().into_iter().zip(design.cell.lengths());
-            let density = frame.len() as f64 / design.summed as f64 * design.cell.volume() / frame.cell.volume();
+            let density = frame.summed() as f64 / design.summed as f64 * design.cell.volume() / frame.cell.volume();
             lengths.all(|(now, then)| (least..=most).contains(&(now / then)))
-                && ledger.loss(job, method, density) <= tuning_cost(frame.len()).max(method.cost)
+                && ledger.loss(job, method, density) <= tuning_cost(frame.summed()).max(method.cost)
                 // Another bound is quicker to find than an audit of every frame.
                 && (bound(job, method).is_none() || monitor.forecast(job, method, None).is_some_and(|f| f.can_stay))
         })
@@ -153,8 +155,8 @@ impl Summation {
             results[1].rounding = 0.0;
             if carrier.term.is_idle() {
                 // The Lennard-Jones term then stands in for the carrier's method, and answers for its rounding.
-                results[0].clear(frame.len(), wanted, &*setup.workers)?;
-                results[0].note_long_range(wanted, &*setup.workers)?;
+                results[0].clear(frame.owned(), wanted, &*setup.workers)?;
+                results[0].note_long_range(wanted, setup)?;
                 evaluator.add_pairs(carrier, wanted, pairs, &mut results[0])?;
                 results[1].rounding = results[0].rounding;
                 done(Stage::Direct);
@@ -162,7 +164,7 @@ impl Summation {
         }
         let mut is_too_coarse = false;
         for (place, job, Watched { evaluator, monitor }) in each(&mut self.terms, setup, frame) {
-            results[place].clear(job.term.rows(), wanted, &*setup.workers)?;
+            results[place].clear(job.term.rows, wanted, &*setup.workers)?;
             evaluator.add(job, wanted, pairs, &mut results[place], done)?;
             is_too_coarse |= results[place].rounding > MOST_ROUNDING * monitor.limit(job, &evaluator.method);
         }
@@ -216,9 +218,9 @@ impl Summation {
     /// Enters a frame that it has served into the ledger.
     pub(super) fn record(&mut self, setup: &Setup, frame: &Frame) {
         let (Some(pairs), Some(method)) = (&self.pairs, self.methods().next()) else { return };
-        let found = pairs.found.sums;
-        let within_cutoff = found.pairs as f64 * (method.split.cutoff() / found.search_range).powi(3);
-        let (growth, ledger) = (self.ledger.growth_of_pairs(within_cutoff / frame.len() as f64), self.ledger);
+        let within_cutoff = pairs.found.density * method.split.cutoff().powi(3);
+        let (growth, ledger) =
+            (self.ledger.growth_of_pairs(within_cutoff / frame.summed() as f64), self.ledger);
         let terms = each(&mut self.terms, setup, frame);
         self.ledger
             .record(terms.map(|(_, job, watched)| ledger.loss(job, &watched.evaluator.method, growth)).sum());

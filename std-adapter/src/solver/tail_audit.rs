@@ -17,7 +17,7 @@ use crate::tuner::whole::{SHARPER, TailCase, TailGoal};
 use crate::{Cell, Contribution, Error};
 
 /// A reference with a mesh has this many times the method's cutoff. What its channels miss is then 100 times less.
-const LONGER: f64 = 1.5;
+pub(super) const LONGER: f64 = 1.5;
 /// Up to this many times the method's cutoff, it is quicker to sum all pairs to the force field's own.
 const MOST_EXACT: f64 = 3.2;
 /// The share of the tolerance beyond which the rounding of `f32` would blur a measurement.
@@ -50,7 +50,7 @@ pub(super) fn reference_for(job: Job<'_>, method: &Method, cell: Cell) -> Result
 
 /// The least tolerance that allows this error of the whole energy and virial.
 pub(super) fn level(Job { frame, term, .. }: Job<'_>, error: Contribution) -> f64 {
-    let count = term.members.len() as f64;
+    let count = term.totals.charged() as f64;
     let length = (SHARE_OF_SPACING + CHANCE / count.sqrt()) * libm::cbrt(frame.cell.volume() / count);
     error.energy.abs().max(error.largest_virial()) / (count * length)
 }
@@ -82,7 +82,7 @@ impl MemberPairs {
         'floats: loop {
             self.prepare(job, single)?;
             let pairs = self.pairs.as_mut().expect("it has just been made");
-            results.clear(term.members.len(), Default::default(), workers)?;
+            results.clear(term.rows, Default::default(), workers)?;
             let mut sums = Contribution::default();
             for ((model, function), sign) in
                 models.iter().zip([&method.function, &reference.function]).zip([-1.0, 1.0])
@@ -101,11 +101,11 @@ impl MemberPairs {
                 };
                 pairs.forget_search();
                 pairs
-                    .add_nonbonded(pass, results, workers)
+                    .add_nonbonded(pass, results, setup)
                     .map_err(|error| renumbered(error, &term.members))?;
                 sums += results.direct + results.carried;
-                results.note_forces(workers);
-                let force = (results.squares / term.members.len() as f64).sqrt();
+                results.note_forces(setup)?;
+                let force = (results.squares / term.totals.charged() as f64).sqrt();
                 if single && pairs.rounding_share(Term::STEEPEST_POWER) * force > most_noise {
                     single = false;
                     continue 'floats;
@@ -121,7 +121,8 @@ impl MemberPairs {
         if self.pairs.is_none() {
             let exclusions = frame.exclusions.among(&term.members)?;
             self.made_for = (frame.layout, collect(term.members.iter().copied())?);
-            self.pairs = Some(PairList::without_storage(setup, term.members.len(), &exclusions, single)?);
+            self.pairs =
+                Some(PairList::without_storage(setup, [term.rows, term.members.len()], &exclusions, single)?);
         }
         Ok(())
     }

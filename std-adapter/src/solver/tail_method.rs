@@ -41,7 +41,7 @@ impl<'a> Candidates<'a> {
     /// Pairs that reach this far, and no mesh. They must reach the end of the function, unless no atom has one.
     pub(super) fn exact(&self, cutoff: f64) -> Result<Method, Error> {
         let tail = Tail { truncation: self.job.setup.table().truncation().continuous(), ratio: 0.0 };
-        self.case.cell.check_cutoff(cutoff, self.job.frame.len())?;
+        self.case.cell.check_cutoff(cutoff, self.job.frame.summed())?;
         let split = Split::of_tail(
             tail,
             ANY_BANDWIDTH.min(tail.most_bandwidth(cutoff)).max(Split::MIN_BANDWIDTH),
@@ -80,12 +80,12 @@ impl<'a> Candidates<'a> {
 
     /// As [`TailCase::pair_cost`], for all atoms.
     pub(super) fn pair_cost(&self, cutoff: f64) -> [f64; 2] {
-        self.case.pair_cost(&self.job.term.options, cutoff, self.job.frame.len())
+        self.case.pair_cost(&self.job.term.options, cutoff, self.job.frame.summed())
     }
 
     fn without_mesh(&self, split: Split) -> Method {
         let (Job { setup, frame, term }, TailCase { cell, count, closest, density }) = (self.job, self.case);
-        let summed = frame.len().max(1);
+        let summed = frame.summed().max(1);
         Method {
             split,
             settings: None,

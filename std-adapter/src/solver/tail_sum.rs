@@ -67,17 +67,16 @@ impl TailSum {
         }
         self.revision = Some(term.revision);
 
-        let (atoms, all) = ((&self.positions[..], &self.types[..]), model.fit.channels());
-        let Results { forces, potentials, .. } = results;
-        let for_energy = self.for_energy.as_deref_mut().filter(|_| with_sums);
-        let own_potentials = if for_energy.is_some() { &mut [][..] } else { &mut potentials[..] };
-        let request = Request { with_sums, forces, potentials: own_potentials };
+        let (atoms, all) = ((&self.positions[..term.rows], &self.types[..term.rows]), model.fit.channels());
+        let (mut request, for_energy) =
+            (results.request(with_sums), self.for_energy.as_deref_mut().filter(|_| with_sums));
+        let with_jump = request.potentials.take_if(|_| for_energy.is_some());
         let sums =
             mesh.map(|mesh| channels.add(mesh, all, atoms, request, done)).transpose()?.unwrap_or_default();
         let mut rest = Contribution::default();
         if let Some(mesh) = for_energy {
             mesh.set_cell(frame.reduced)?;
-            let request = Request { with_sums, forces: &mut [], potentials };
+            let request = Request { with_sums, potentials: with_jump, ..Request::default() };
             rest.energy = channels.add(mesh, all, atoms, request, done)?.energy() - sums.energy();
         }
 
@@ -88,10 +87,14 @@ impl TailSum {
             rest.energy += count as f64 * energy(kind);
             rest.add_isotropic(count as f64 * per_volume * model.constants[kind].mean_virial);
         }
-        potentials
-            .iter_mut()
-            .zip(&self.types)
-            .for_each(|(twice, &kind)| *twice += 2.0 * energy(kind as usize));
+        for (twice, &kind) in results.potentials.iter_mut().zip(&self.types) {
+            *twice += 2.0 * energy(kind as usize);
+        }
+        for (virial, &kind) in results.virials.iter_mut().zip(&self.types) {
+            virial[..3]
+                .iter_mut()
+                .for_each(|element| *element += per_volume * model.constants[kind as usize].mean_virial);
+        }
         (results.long_range, results.direct, results.channels) = (sums, rest, all.len());
         Ok(())
     }

@@ -61,7 +61,7 @@ const MOST_LOOSENINGS: i32 = 50;
 pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
     let (Job { setup, frame, term }, truncation) = (job, job.setup.table().truncation());
     let weights = collect((0..term.slots()).map(|slot| term.weight_at(slot)))?;
-    let case = TailCase::new(frame.reduced, &frame.system(&weights), term.members.len())?;
+    let case = TailCase::new(frame.reduced, &frame.system(&weights), term.totals.charged(), &setup.group)?;
     let (pinned, end) = (term.options.cutoff, truncation.cutoff());
     if let Some(cutoff) = pinned.filter(|&cutoff| cutoff < end) {
         let what = "the cutoff of the pairs, which must not lie within the switch,";
@@ -69,9 +69,9 @@ pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64
     }
     let least = LEAST_SIGMAS * libm::pow(setup.table().mean_ratio(term.counts()), 1.0 / 6.0);
     let free = suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least);
-    let first = pinned.unwrap_or(three_digits(free));
+    let first = pinned.unwrap_or(three_digits(free).min(term.options.longest_cutoff));
     let search = Search { job, candidates: Candidates::new(job, case), suggested, first, frames };
-    if first >= end || term.members.is_empty() {
+    if first >= end || term.totals.charged() == 0 {
         return search.candidates.exact(if first > truncation.switch_from() {
             first.max(end)
         } else {
@@ -110,7 +110,9 @@ impl Search<'_> {
     fn cheapest(&self, allowed: f64) -> Result<Option<Method>, Error> {
         let (Job { setup, frame, term }, case) = (self.job, self.candidates.case);
         let (truncation, is_pinned) = (setup.table().truncation(), term.options.cutoff.is_some());
-        let (end, fits) = (truncation.cutoff(), |cutoff| case.cell.check_cutoff(cutoff, frame.len()).is_ok());
+        let (end, fits) = (truncation.cutoff(), |cutoff| {
+            cutoff <= term.options.longest_cutoff && case.cell.check_cutoff(cutoff, frame.summed()).is_ok()
+        });
         let mut best = (!is_pinned && fits(end)).then(|| self.candidates.exact(end)).transpose()?;
         let mut least_cost = best.map_or(f64::INFINITY, |_| self.other_costs(end));
         if least_cost * self.frames as f64 <= tuning_cost(case.count) {
@@ -202,7 +204,7 @@ impl Search<'_> {
         let (job, wanted) = (self.job, Wanted { sums: true, ..Wanted::default() });
         let (mut evaluator, mut results) =
             (Evaluator::new(job.setup, *method, method.single)?, Results::default());
-        results.clear(job.term.members.len(), wanted, &*job.setup.workers)?;
+        results.clear(job.term.rows, wanted, &*job.setup.workers)?;
         evaluator.add_long_range(job, wanted, &mut results, &mut |_| {})?;
         Ok(audit
             .measure(job, &mut evaluator, None, &results)?

@@ -2,10 +2,12 @@
 
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
+use super::domain::{Domain, SKETCH};
 use super::passes::sum_of;
 use crate::allocation::{refill, reserve, resize};
 use crate::bytes::digest;
 use crate::limits::{MAX_C6, MAX_TYPES};
+use crate::ranks::Group;
 use crate::tuner::Options;
 use crate::units::power_of_two_below;
 use crate::{Cell, Channels, ChargeTotals, Charges, Error, LennardJones, Mixing, Real};
@@ -67,7 +69,11 @@ pub(super) struct Term {
     types: Option<Vec<u32>>,
     /// For a Lennard-Jones term, the slots that have a weight. Its results are by member.
     pub(super) members: Vec<u32>,
-    /// Of the weights. The count is that of all the caller's atoms.
+    /// The length of its results, which leave out any ghosts.
+    pub(super) rows: usize,
+    /// On ranks, the [sketch](Domain::sketch) of the weights of all.
+    pub(super) sketch: Option<[f64; SKETCH]>,
+    /// Of the weights, on all ranks. The count is that of all the caller's atoms.
     pub(super) totals: ChargeTotals,
     /// Σw⁴ / (Σw²)², which is 1/N if all weights are of one size.
     pub(super) concentration: f64,
@@ -118,51 +124,52 @@ impl Term {
             weights,
             types,
             members,
+            rows: 0,
+            sketch: None,
             totals,
             concentration: 0.0,
             revision: 0,
         }
     }
 
-    /// Takes the parameters of so many atoms, and says whether they are new. If so, `gather` must follow.
+    /// Whether these are the parameters that it has.
+    pub(super) fn has<S: Real>(&self, parameters: Parameters<'_, S>) -> bool {
+        match (parameters, &self.given) {
+            (Parameters::Charges(new), Given::Charges(old)) | (Parameters::C6(new), Given::C6(old)) => {
+                are_equal(new, old)
+            }
+            (Parameters::Types(mixing, new), Given::Types(old, rule)) => new == old && rule.given == *mixing,
+            (Parameters::LennardJones(_, new), Given::LennardJones(old, _)) => new == old,
+            _ => false,
+        }
+    }
+
+    /// Takes new parameters, of which the first so many are not those of ghosts. `gather` must follow.
     pub(super) fn update<S: Real>(
         &mut self,
-        count: usize,
         parameters: Parameters<'_, S>,
-    ) -> Result<bool, Error> {
-        parameters.check_length(count)?;
-        match (parameters, &self.given) {
-            (Parameters::Charges(new), Given::Charges(old)) | (Parameters::C6(new), Given::C6(old))
-                if are_equal(new, old) =>
-            {
-                return Ok(false);
-            }
-            (Parameters::Types(mixing, new), Given::Types(old, rule))
-                if new == old && rule.given == *mixing =>
-            {
-                return Ok(false);
-            }
-            (Parameters::LennardJones(_, new), Given::LennardJones(types, _)) if new == types => {
-                return Ok(false);
-            }
-            (Parameters::Charges(charges), _) => {
+        owned: usize,
+    ) -> Result<(), Error> {
+        // A carrier's forces hold those of the Lennard-Jones pairs, which a tiny unit would make overflow. Ranks would
+        // each find another unit.
+        let takes_unit = self.role == Role::Alone && !self.options.has_ranks();
+        match parameters {
+            Parameters::Charges(charges) => {
                 charges.check()?;
                 self.given = Given::Charges(self.copy(charges)?);
-                // A carrier's forces hold those of the Lennard-Jones pairs, which a tiny unit would make overflow.
-                self.unit =
-                    if self.role == Role::Alone { unit_for(charges.iter().map(f64::abs)) } else { 1.0 };
+                self.unit = if takes_unit { unit_for(charges.iter().map(f64::abs)) } else { 1.0 };
             }
-            (Parameters::C6(c6), _) => {
+            Parameters::C6(c6) => {
                 for (index, c6) in c6.iter().enumerate() {
                     Error::check_range("the C6", c6, 0.0, MAX_C6).map_err(|e| e.at(index))?;
                 }
                 self.given = Given::C6(self.copy(c6)?);
-                self.unit = unit_for(c6.iter().map(f64::sqrt));
+                self.unit = if takes_unit { unit_for(c6.iter().map(f64::sqrt)) } else { 1.0 };
             }
-            (Parameters::Types(mixing, types), _) => self.set_types(mixing, types)?,
-            (Parameters::LennardJones(table, types), _) => self.set_lennard_jones(table, types)?,
+            Parameters::Types(mixing, types) => self.set_types(mixing, types, owned)?,
+            Parameters::LennardJones(table, types) => self.set_lennard_jones(table, types, owned)?,
         }
-        Ok(true)
+        Ok(())
     }
 
     /// The weight of the caller's atom `index`.
@@ -181,8 +188,9 @@ impl Term {
         &mut self,
         atoms: impl ExactSizeIterator<Item = usize> + Clone,
         count: usize,
+        domain: Option<&Domain>,
     ) -> Result<(), Error> {
-        let takes_all = atoms.len() == count;
+        let (takes_all, owned) = (atoms.len() == count, domain.map_or(atoms.len(), |domain| domain.owned));
         let (weights, types) =
             (self.weights.take().unwrap_or_default(), self.types.take().unwrap_or_default());
         let are_as_given = takes_all && self.unit == 1.0 && matches!(self.given, Given::Charges(_));
@@ -198,16 +206,27 @@ impl Term {
             reserve(&mut members, slots.clone().count())?;
             self.members = refill(members, slots)?;
         }
-        let sum = |f: fn(f64) -> f64| match &self.given {
+        let owned_members = self.members.partition_point(|&slot| (slot as usize) < owned);
+        self.rows = if self.role == Role::LennardJones { owned_members } else { owned };
+
+        let [charged, net, squares, fourths] = match &self.given {
             Given::LennardJones(_, Population { counts, weights, .. }) => {
-                sum_of(counts, weights, |count, weight| count as f64 * f(weight))
+                moments(counts, weights, |count| count as f64)
             }
-            _ => sum_of(self.weights(), self.weights(), |weight, _| f(weight)),
+            _ => {
+                let weights = &self.weights()[..owned];
+                self.options.group.total(moments(weights, weights, |_| 1.0))?
+            }
         };
-        let (charged, squares) = (sum(|weight| f64::from(weight != 0.0)), sum(|weight| weight * weight));
-        let (net, fourths) = (sum(|weight| weight), || sum(|weight| weight.powi(4)));
-        let totals = ChargeTotals::of_parts([[count as f64, charged, net, squares]]);
-        self.concentration = if self.is_weighty(totals) { fourths() / squares.powi(2) } else { 0.0 };
+        self.sketch = domain.map(|domain| domain.sketch(|slot| self.weight_at(slot), self.types()));
+        self.sketch.iter_mut().try_for_each(|sketch| self.options.group.sum(sketch))?;
+        let totals = ChargeTotals::of_parts([[
+            domain.map_or(count, |domain| domain.summed) as f64,
+            charged,
+            net,
+            squares,
+        ]]);
+        self.concentration = if self.is_weighty(totals) { fourths / squares.powi(2) } else { 0.0 };
         (self.totals, self.revision) = (totals, self.revision + 1);
         Ok(())
     }
@@ -220,7 +239,10 @@ impl Term {
     /// With types, it is the mixing rule's envelope.
     #[inline]
     pub(super) fn weight_at(&self, slot: usize) -> f64 {
-        if self.role == Role::LennardJones { self.weight_of(slot) } else { self.weights()[slot] }
+        match &self.given {
+            Given::LennardJones(_, population) => population.weights[self.types()[slot] as usize],
+            _ => self.weights()[slot],
+        }
     }
 
     /// All of those, for any term but a Lennard-Jones one.
@@ -250,11 +272,6 @@ impl Term {
     /// exceptions may have parameters of their own, and some method must name the cutoff of their pass.
     pub(super) fn is_idle(&self) -> bool {
         if self.role == Role::LennardJones { self.totals.count() == 0 } else { !self.has_weight() }
-    }
-
-    /// The length of its results.
-    pub(super) fn rows(&self) -> usize {
-        if self.role == Role::LennardJones { self.members.len() } else { self.weights().len() }
     }
 
     /// The atoms of each type, for a Lennard-Jones term.
@@ -338,8 +355,8 @@ impl Term {
         Ok(copy)
     }
 
-    fn set_types(&mut self, mixing: &Mixing, types: &[u32]) -> Result<(), Error> {
-        let counts = &count_types(types, mixing.types())?[..mixing.types()];
+    fn set_types(&mut self, mixing: &Mixing, types: &[u32], owned: usize) -> Result<(), Error> {
+        let counts = &count_types(types, mixing.types(), owned, &self.options.group)?[..mixing.types()];
         let (mut copy, rule) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
             Given::Types(old, rule) if rule.counts == counts && rule.given == *mixing => (old, rule),
             _ => (Vec::new(), Box::new(Rule::new(mixing, counts)?)),
@@ -350,8 +367,8 @@ impl Term {
         Ok(())
     }
 
-    fn set_lennard_jones(&mut self, table: &LennardJones, new: &[u32]) -> Result<(), Error> {
-        let counts = &count_types(new, table.types())?[..table.types()];
+    fn set_lennard_jones(&mut self, table: &LennardJones, new: &[u32], owned: usize) -> Result<(), Error> {
+        let counts = &count_types(new, table.types(), owned, &self.options.group)?[..table.types()];
         let (types, population) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
             Given::LennardJones(types, population) if population.counts == counts => (types, population),
             _ => {
@@ -388,13 +405,26 @@ impl Rule {
     }
 }
 
-/// The atoms of each type, of which there are so many.
-fn count_types(types: &[u32], kinds: usize) -> Result<[usize; MAX_TYPES], Error> {
+/// The atoms of each of so many types that the ranks own.
+fn count_types(
+    types: &[u32],
+    kinds: usize,
+    owned: usize,
+    group: &Group,
+) -> Result<[usize; MAX_TYPES], Error> {
     let mut counts = [0; MAX_TYPES];
     for (index, &kind) in types.iter().enumerate() {
-        counts[Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))?] += 1;
+        let kind = Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))?;
+        counts[kind] += usize::from(index < owned);
     }
-    Ok(counts)
+    let mut counts = counts.map(|count| count as f64);
+    group.sum(&mut counts[..kinds]).map(|()| counts.map(|count| count as usize))
+}
+
+/// How many weights are not zero, and the sums of their first, second and fourth powers. Each counts so many times.
+fn moments<A: Copy>(beside: &[A], weights: &[f64], times: impl Fn(A) -> f64) -> [f64; 4] {
+    let sum = |f: fn(f64) -> f64| sum_of(beside, weights, |value, weight| times(value) * f(weight));
+    [sum(|w| f64::from(w != 0.0)), sum(|w| w), sum(|w| w * w), sum(|w| w.powi(4))]
 }
 
 fn unit_for(mut sizes: impl Iterator<Item = f64>) -> f64 {

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::exclusions::{Exclusions, MAX_SCALE};
+use super::kinds::Classified;
 use crate::limits::{MAX_C6, MAX_C12, MAX_CHARGE};
 use crate::{Error, allocation};
 
 /// What takes the place of the Coulomb and Lennard-Jones terms of one pair's nearest image. It has no cutoff and no
-/// modifier, as in the 1-4 terms of GROMACS and the exceptions of OpenMM.
+/// modifier, as in the 1-4 terms of GROMACS and the exceptions of OpenMM, unless the function
+/// [truncates scaled pairs](crate::LennardJones::with_truncated_scaled_pairs).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Exception {
     coulomb_scale: f64,
@@ -30,32 +32,33 @@ impl Exception {
         Self { own: [charge_product, c6, c12], ..Self::EXCLUDED }
     }
 
-    /// Each value with its greatest size, and with what an error calls it, also if its pair was named before.
-    fn values(self) -> [([&'static str; 2], f64, f64); 5] {
-        [
-            (
-                ["the Coulomb scale of the pair", "the Coulomb scale of a pair that was named before, now"],
-                self.coulomb_scale,
-                MAX_SCALE,
-            ),
-            (
-                [
-                    "the Lennard-Jones scale of the pair",
-                    "the Lennard-Jones scale of a pair that was named before, now",
-                ],
-                self.lennard_jones_scale,
-                MAX_SCALE,
-            ),
-            (
-                ["the charge product of the pair", "the charge product of a pair that was named before, now"],
-                self.own[0],
-                MAX_CHARGE * MAX_CHARGE,
-            ),
-            (["the C6 of the pair", "the C6 of a pair that was named before, now"], self.own[1], MAX_C6),
-            (["the C12 of the pair", "the C12 of a pair that was named before, now"], self.own[2], MAX_C12),
-        ]
+    /// Its values in the order of [`VALUES`], if they are in range.
+    fn row(self) -> Result<[f64; 5], Error> {
+        let Self { coulomb_scale, lennard_jones_scale, own: [product, c6, c12] } = self;
+        let row = [coulomb_scale, lennard_jones_scale, product, c6, c12];
+        for (value, (what, _, most)) in row.into_iter().zip(VALUES) {
+            Error::check_range(what, value, -most, most)?;
+        }
+        Ok(row)
     }
 }
+
+/// What an error calls each value of an exception, the same if its pair was named before, and its greatest size.
+const VALUES: [(&str, &str, f64); 5] = [
+    ("the Coulomb scale of the pair", "the Coulomb scale of a pair that was named before, now", MAX_SCALE),
+    (
+        "the Lennard-Jones scale of the pair",
+        "the Lennard-Jones scale of a pair that was named before, now",
+        MAX_SCALE,
+    ),
+    (
+        "the charge product of the pair",
+        "the charge product of a pair that was named before, now",
+        MAX_CHARGE * MAX_CHARGE,
+    ),
+    ("the C6 of the pair", "the C6 of a pair that was named before, now", MAX_C6),
+    ("the C12 of the pair", "the C12 of a pair that was named before, now", MAX_C12),
+];
 
 /// The pairs of a [`Nonbonded`](crate::Nonbonded) solver that have an [`Exception`].
 ///
@@ -78,27 +81,18 @@ impl Exceptions {
     /// A pair counts once however often it is named, in either order, but it must have the same exception each
     /// time. An atom paired with itself is ignored.
     pub fn new(pairs: impl IntoIterator<Item = ([usize; 2], Exception)>) -> Result<Self, Error> {
-        let given = allocation::collect(pairs)?;
-        for (place, (_, exception)) in given.iter().enumerate() {
-            for ([what, _], value, most) in exception.values() {
-                Error::check_range(what, value, -most, most).map_err(|e| e.at(place))?;
-            }
-        }
-        let exclusions =
-            Exclusions::scaled(given.iter().map(|&(pair, exception)| (pair, exception.coulomb_scale)))?;
-        let mut sorted: Vec<Option<Exception>> = allocation::filled(exclusions.len(), None)?;
-        for (place, &(pair, exception)) in given.iter().enumerate() {
-            let Some(index) = exclusions.place_of(pair) else { continue };
-            let earlier = *sorted[index].get_or_insert(exception);
-            for (([_, what], now, _), (_, before, _)) in exception.values().into_iter().zip(earlier.values())
-            {
-                Error::check_range(what, now, before, before).map_err(|e| e.at(place))?;
-            }
-        }
-        let own = |&Exception { own: [product, c6, c12], lennard_jones_scale, .. }| {
-            [product, c6, c12, lennard_jones_scale]
-        };
-        Self::with_own(exclusions, sorted.iter().flatten().map(own))
+        Self::try_new(pairs.into_iter().map(Ok))
+    }
+
+    /// The same, where a pair may turn out to be an error. That then names its place in the list.
+    pub(crate) fn try_new(
+        pairs: impl Iterator<Item = Result<([usize; 2], Exception), Error>>,
+    ) -> Result<Self, Error> {
+        let rows = pairs.map(|entry| entry.and_then(|(pair, exception)| Ok((pair, exception.row()?))));
+        let classified = Classified::new(rows, VALUES.map(|(_, conflict, _)| conflict))?;
+        let own =
+            needed(classified.rows.iter().map(|&[_, scale, product, c6, c12]| [product, c6, c12, scale]))?;
+        Ok(Self { exclusions: Exclusions::of(classified)?, own })
     }
 
     /// The number of distinct pairs.
@@ -118,15 +112,12 @@ impl Exceptions {
 
     /// Each pair's scale applies to both of its terms.
     pub(crate) fn of_exclusions(exclusions: Exclusions) -> Result<Self, Error> {
-        Self::with_own(exclusions.clone(), exclusions.scales().map(|scale| [0.0, 0.0, 0.0, scale]))
+        Ok(Self { own: needed(exclusions.scales().iter().map(|&scale| [0.0, 0.0, 0.0, scale]))?, exclusions })
     }
+}
 
-    fn with_own(
-        mut exclusions: Exclusions,
-        by_pair: impl Iterator<Item = [f64; 4]> + Clone,
-    ) -> Result<Self, Error> {
-        let is_needed = by_pair.clone().any(|own| own != [0.0; 4]);
-        let own = if is_needed { exclusions.refine_kinds(by_pair)? } else { Vec::new() };
-        Ok(Self { exclusions, own: own.into() })
-    }
+/// The parameters of all kinds, or none if all are zero.
+fn needed(by_kind: impl Iterator<Item = [f64; 4]> + Clone) -> Result<Arc<Vec<[f64; 4]>>, Error> {
+    let is_needed = by_kind.clone().any(|own| own != [0.0; 4]);
+    Ok(if is_needed { allocation::collect(by_kind)? } else { Vec::new() }.into())
 }

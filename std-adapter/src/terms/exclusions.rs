@@ -5,8 +5,9 @@ use std::sync::Arc;
 use kaiser_pme_kernels::{PairFunction, ScaledPairs};
 
 use super::Contribution;
+use super::kinds::Classified;
 use super::system::{Outputs, System, coincidence, compute_calls};
-use crate::limits::{MAX_CHARGES, MAX_LENGTH};
+use crate::limits::MAX_LENGTH;
 use crate::units::CoulombConstant;
 use crate::{Cell, Error, PairPolynomial, Real, Split, allocation};
 
@@ -35,8 +36,7 @@ pub struct Exclusions {
     ///
     /// Making an `Arc<[_]>` would copy them once more, in an allocation that cannot fail with an error.
     pairs: Arc<Vec<[u32; 2]>>,
-    /// By pair. Those of one kind have the same parameters. It is empty if all are of one kind, or if there are too
-    /// many kinds to number, and each pair is then a kind of its own.
+    /// As [`Classified`] has them.
     kinds: Arc<Vec<u16>>,
     /// By kind.
     scales: Arc<Vec<f64>>,
@@ -58,34 +58,13 @@ impl Exclusions {
     ///
     /// An engine that computes its 1-4 pairs itself gives them a scale of zero.
     pub fn scaled(pairs: impl IntoIterator<Item = ([usize; 2], f64)>) -> Result<Self, Error> {
-        let (mut listed, mut greatest) = (Vec::new(), None);
-        for (place, ([a, b], scale)) in pairs.into_iter().enumerate() {
-            Error::check_count("the greater index in the excluded pair", a.max(b), 0, MAX_CHARGES - 1)
-                .and(Error::check_range("the scale of the pair", scale, -MAX_SCALE, MAX_SCALE))
-                .map_err(|e| e.at(place))?;
-            greatest = greatest.max(Some((a.max(b), place)));
-            if a != b {
-                allocation::push(&mut listed, ([a.min(b) as u32, a.max(b) as u32], place, scale))?;
-            }
-        }
-        listed.sort_unstable_by_key(|&(pair, place, _)| (pair, place));
-        let mut pairs: Vec<([u32; 2], f64)> = Vec::new();
-        allocation::reserve(&mut pairs, listed.len())?;
-        for (pair, place, scale) in listed {
-            match pairs.last() {
-                Some(&(same, earlier)) if same == pair => {
-                    Error::check_range(
-                        "the scale of a pair that was named before, now",
-                        scale,
-                        earlier,
-                        earlier,
-                    )
-                    .map_err(|e| e.at(place))?;
-                }
-                _ => pairs.push((pair, scale)),
-            }
-        }
-        Ok(Self { greatest, ..Self::of_sorted(&pairs)? })
+        let checked = |(pair, scale)| {
+            Ok((pair, [Error::check_range("the scale of the pair", scale, -MAX_SCALE, MAX_SCALE)?]))
+        };
+        Self::of(Classified::new(
+            pairs.into_iter().map(checked),
+            ["the scale of a pair that was named before, now"],
+        )?)
     }
 
     /// The number of distinct pairs.
@@ -102,45 +81,35 @@ impl Exclusions {
 
     /// Those between chosen atoms, which are numbered by their places in that rising list.
     pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
-        let place = |index: u32| chosen.binary_search(&index).ok().map(|place| place as u32);
-        let renumbered = |(&[a, b], scale): (&[u32; 2], f64)| Some(([place(a)?, place(b)?], scale));
-        let pairs = allocation::collect(self.pairs.iter().zip(self.scales()).filter_map(renumbered))?;
-        Ok(Self { constant: self.constant, ..Self::of_sorted(&pairs)? })
+        let place = |index: u32| chosen.binary_search(&index).ok();
+        let pairs = self.iter().filter_map(|([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
+        Ok(Self { constant: self.constant, ..Self::scaled(pairs)? })
     }
 
-    fn of_sorted(scaled: &[([u32; 2], f64)]) -> Result<Self, Error> {
-        let (kinds, scales) = classify(scaled.iter().map(|&(_, scale)| [scale]))?;
-        let pairs = allocation::collect(scaled.iter().map(|&(pair, _)| pair))?;
+    /// The first parameter of each kind is its scale.
+    pub(super) fn of<const N: usize>(
+        Classified { pairs, kinds, rows, greatest }: Classified<N>,
+    ) -> Result<Self, Error> {
+        let scales = allocation::collect(rows.iter().map(|row| row[0]))?;
         Ok(Self {
             pairs: pairs.into(),
             kinds: kinds.into(),
-            scales: scales.into_flattened().into(),
+            scales: scales.into(),
+            greatest,
             ..Self::default()
         })
     }
 
-    /// Makes the kinds tell further parameters apart, which are given by pair. It returns those by kind.
-    pub(super) fn refine_kinds(
-        &mut self,
-        parameters: impl Iterator<Item = [f64; 4]> + Clone,
-    ) -> Result<Vec<[f64; 4]>, Error> {
-        let all = self.scales().zip(parameters).map(|(scale, [a, b, c, d])| [scale, a, b, c, d]);
-        let (kinds, distinct) = classify(all)?;
-        let scales = allocation::collect(distinct.iter().map(|&[scale, ..]| scale))?;
-        (self.kinds, self.scales) = (kinds.into(), scales.into());
-        allocation::collect(distinct.into_iter().map(|[_, parameters @ ..]| parameters))
+    /// By kind.
+    pub(super) fn scales(&self) -> &[f64] {
+        &self.scales
     }
 
-    /// By pair, in sorted order.
-    pub(super) fn scales(&self) -> impl Iterator<Item = f64> + Clone {
-        let unnumbered = |pair: usize| pair.min(self.scales.len() - 1);
-        (0..self.len())
-            .map(move |pair| self.scales[self.kinds.get(pair).map_or(unnumbered(pair), |&kind| kind.into())])
-    }
-
-    /// Where a pair stands in that order.
-    pub(super) fn place_of(&self, [a, b]: [usize; 2]) -> Option<usize> {
-        self.pairs.binary_search(&[a.min(b) as u32, a.max(b) as u32]).ok()
+    fn iter(&self) -> impl Iterator<Item = ([u32; 2], f64)> {
+        let kind = |place: usize| {
+            self.kinds.get(place).map_or(place.min(self.scales.len() - 1), |&kind| kind.into())
+        };
+        self.pairs.iter().enumerate().map(move |(place, &pair)| (pair, self.scales[kind(place)]))
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {
@@ -191,25 +160,4 @@ fn untruncated(split: &Split) -> Result<PairFunction<f64>, Error> {
         Split::new(interaction, split.kind(), beta, end)
     })?;
     PairFunction::of(&PairPolynomial::new(&whole, 0.0)?)
-}
-
-/// The kind of each row, as [`Exclusions`] holds them, and the row of each kind.
-fn classify<const N: usize>(
-    rows: impl Iterator<Item = [f64; N]> + Clone,
-) -> Result<(Vec<u16>, Vec<[f64; N]>), Error> {
-    let bits = |row: &[f64; N]| row.map(f64::to_bits);
-    let mut sorted = allocation::collect(rows.clone())?;
-    let count = sorted.len();
-    sorted.sort_unstable_by_key(bits);
-    sorted.dedup_by_key(|row| bits(row));
-    let mut places = Vec::new();
-    if sorted.len() > 1 << u16::BITS {
-        return Ok((places, allocation::collect(rows)?));
-    }
-    if sorted.len() > 1 {
-        allocation::reserve(&mut places, count)?;
-        places.extend(rows.map(|row| sorted.partition_point(|other| bits(other) < bits(&row)) as u16));
-    }
-    // A copy has no room to spare.
-    Ok((places, allocation::collect(sorted)?))
 }

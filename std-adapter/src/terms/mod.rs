@@ -6,6 +6,7 @@ mod direct;
 mod ewald;
 mod exceptions;
 mod exclusions;
+mod kinds;
 pub(crate) mod neighbours;
 mod pair_table;
 pub(crate) mod pairs;

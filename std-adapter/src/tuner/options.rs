@@ -1,10 +1,13 @@
 //! What a caller asks of tuning, apart from the cell and the charges.
 
+use std::f64::consts::PI;
+use std::fmt::Debug;
+
 use super::defaults::{RELATIVE_TOLERANCE, neighbour_force};
 use super::progress::Interrupt;
 use super::space::Pins;
 use crate::limits::{MAX_LENGTH, MIN_LENGTH};
-use crate::ranks::Group;
+use crate::ranks::{Call, Group};
 use crate::units::CoulombConstant;
 use crate::{Backend, Cell, ChargeTotals, Correlation, Error, Interaction};
 
@@ -24,7 +27,13 @@ pub(crate) struct Options {
     /// Whether a watch is asking, which keeps its split and takes the closest settings there are.
     pub(super) renews: bool,
     pub(super) interrupt: Interrupt,
-    pub(super) group: Group,
+    pub(crate) group: Group,
+    /// The ranks whose exchanges and ghosts count towards the cost. It is 1 but for a solver on ranks.
+    pub(super) ranks_in_cost: usize,
+    /// The longest cutoff that a solver may choose.
+    pub(crate) longest_cutoff: f64,
+    /// Whether a solver must not sum its modes one by one.
+    pub(crate) needs_mesh: bool,
 }
 
 impl Default for Options {
@@ -42,6 +51,9 @@ impl Default for Options {
             renews: false,
             interrupt: Interrupt::default(),
             group: Group::default(),
+            ranks_in_cost: 1,
+            longest_cutoff: f64::INFINITY,
+            needs_mesh: false,
         }
     }
 }
@@ -78,8 +90,45 @@ impl Options {
 
     /// Those of a search of the solver's own, which takes nothing from the caller but the machine.
     pub(super) fn for_estimates(&self, pins: Pins, cutoff: f64, single: bool) -> Self {
-        let (backend, interrupt) = (self.backend, self.interrupt.clone());
-        Self { single, backend, interrupt, cutoff: Some(cutoff), pins, ..Self::default() }
+        let (backend, interrupt, ranks_in_cost) = (self.backend, self.interrupt.clone(), self.ranks_in_cost);
+        Self { single, backend, interrupt, ranks_in_cost, cutoff: Some(cutoff), pins, ..Self::default() }
+    }
+
+    /// Options with which all ranks of a group decide alike. It fails unless they have asked for the same, `more` too.
+    pub(super) fn pooled(&self, group: &Group, more: Result<impl Debug, Error>) -> Result<Self, Error> {
+        let Self { tolerance, relative_tolerance, constant, cutoff, pins, single, renews, .. } = *self;
+        let asked =
+            ([tolerance, relative_tolerance], constant, cutoff, pins, single, &self.correlation, renews);
+        group.compare(Call::Tune, more.map(|more| (asked, more)))?;
+        // The cost of settings must not depend on the rank's processor or its clock.
+        let width = Backend::available().position(|backend| backend == self.backend).unwrap_or(0);
+        let [minus_narrowest] = group.most([-(width as f64)])?;
+        Ok(Self {
+            backend: Backend::available().nth(-minus_narrowest as usize).unwrap_or(self.backend),
+            time_finalists: false,
+            interrupt: Interrupt::default(),
+            group: group.clone(),
+            ..self.clone()
+        })
+    }
+
+    /// The same for a solver, which has its ranks if it has any.
+    pub(crate) fn for_solver(&self, more: Result<impl Debug, Error>) -> Result<Self, Error> {
+        if !self.has_ranks() {
+            return more.map(|_| self.clone());
+        }
+        Ok(Self { ranks_in_cost: self.group.count(), ..self.pooled(&self.group.for_whole_calls(), more)? })
+    }
+
+    /// The pairs that all ranks sum for each of so many atoms, if one rank alone would sum `pairs`.
+    pub(super) fn pairs_with_ghosts(&self, pairs: f64, count: usize) -> f64 {
+        // In a cube of edge a, a share of 9 r / 8 a of the pairs within r cross a face, and two ranks sum those.
+        let cube_of_ratio = 2.0 * pairs * self.ranks_in_cost as f64 / (4.0 / 3.0 * PI * count.max(1) as f64);
+        if self.ranks_in_cost > 1 {
+            pairs * (1.0 + (1.125 * libm::cbrt(cube_of_ratio)).min(1.0))
+        } else {
+            pairs
+        }
     }
 
     pub(crate) fn has_ranks(&self) -> bool {

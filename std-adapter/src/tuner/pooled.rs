@@ -3,11 +3,10 @@
 //! Every rank runs the whole tuner. All make the same decisions, since they see the same totals and measurements.
 
 use super::options::Options;
-use super::progress::Interrupt;
 use super::tuned::Tuned;
 use crate::ranks::Call;
 use crate::terms::system::System;
-use crate::{Backend, Cell, ChargeTotals, Error, Real};
+use crate::{Cell, ChargeTotals, Error, Real};
 
 /// The totals of one rank's charges, and its part of any sample.
 pub(super) type Share<'a, S> = (ChargeTotals, Option<System<'a, S>>);
@@ -25,38 +24,16 @@ pub(super) fn pooled<'a, S: Real, const N: usize>(
         return tune(options, share?);
     }
     let group = options.group.afresh();
-    let Options { tolerance, relative_tolerance, constant, cutoff, pins, single, renews, .. } = *options;
-    let asked = (
-        cell,
-        [tolerance, relative_tolerance],
-        constant,
-        cutoff,
-        pins,
-        single,
-        &options.correlation,
-        renews,
-        N,
-    );
-    group.compare(Call::Tune, share.map(|_| asked))?;
+    let shared = options.pooled(&group, share.map(|_| (cell, N)))?;
     let (totals, sample) = share?;
 
-    let width = Backend::available().position(|backend| backend == options.backend).unwrap_or(0);
     let lacks_sample = sample.is_none() && totals.count() > 0;
-    let all = group.each(Ok([width as f64, f64::from(sample.is_some()), f64::from(lacks_sample)]))?;
-    let any = |flag: usize| all.iter().any(|values| values[flag] != 0.0);
-    if any(1) && any(2) {
+    let [any_has, any_lacks] =
+        group.most([sample.is_some(), lacks_sample].map(f64::from))?.map(|flag| flag != 0.0);
+    if any_has && any_lacks {
         return Err(Error::Unsupported { reason: "every rank that has charges must give a sample, or none" });
     }
-    // The cost of settings must not depend on the rank's processor or its clock.
-    let narrowest = all.iter().map(|values| values[0] as usize).min();
-    let shared = Options {
-        backend: narrowest.and_then(|width| Backend::available().nth(width)).unwrap_or(options.backend),
-        time_finalists: false,
-        interrupt: Interrupt::default(),
-        group: group.clone(),
-        ..options.clone()
-    };
-    let sample = any(1).then(|| sample.unwrap_or(System { positions: (&[]).into(), charges: (&[]).into() }));
+    let sample = any_has.then(|| sample.unwrap_or(System { positions: (&[]).into(), charges: (&[]).into() }));
     let outcomes = group.totals(Ok(totals)).and_then(|totals| tune(&shared, (totals, sample)));
     if !group.has_failed() {
         let choices =

@@ -5,7 +5,9 @@ use super::check::Sample;
 use super::cost::{CostModel, IK_FACTOR};
 use super::ladder;
 use super::options::Options;
-use crate::{Cell, ChargeTotals, Derivative, Error, Estimator, Pme, Precision, Settings, Split};
+use crate::{
+    Cell, ChargeTotals, Decomposition, Derivative, Error, Estimator, Pme, Precision, Settings, Split,
+};
 
 /// All errors are for a Coulomb constant of 1.
 pub(super) struct Request<'a> {
@@ -33,6 +35,21 @@ impl Request<'_> {
     pub(super) fn most_points(&self, derivative: Derivative) -> usize {
         let share = if self.sample.is_some() && derivative == Derivative::Ik { IK_FACTOR } else { 1.0 };
         (ladder::most_points(self.totals.count()) as f64 / share) as usize
+    }
+
+    /// The time of one step with tables of this degree, and of its exchanges.
+    pub(super) fn step_cost(
+        &self,
+        mesh: [usize; 3],
+        support: usize,
+        degree: usize,
+        derivative: Derivative,
+    ) -> f64 {
+        let exchanges = Decomposition::least_cost(
+            mesh.iter().fold(1, |points, &size| size.saturating_mul(points)),
+            self.options.ranks_in_cost,
+        );
+        self.model.step(mesh, support, degree, derivative) + exchanges
     }
 
     pub(super) fn direct_error(&self, split: &Split) -> f64 {

@@ -258,7 +258,7 @@ impl<'a> Search<'a> {
             let open = splits.iter().filter(|split| is_new(&split.0));
             let ranked = open.map(|split| (total(mesh, split).max(AMPLE_ROOM * target), split.0));
             let (error, split) = ranked.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            let cost = self.request.model.step(mesh, kind.support, degree, kind.derivative);
+            let cost = self.request.step_cost(mesh, kind.support, degree, kind.derivative);
             (error <= target).then_some(Proposal { kind, split, mesh, cost })
         });
         proposals.min_by(|a, b| a.cost.total_cmp(&b.cost))
@@ -298,7 +298,7 @@ impl<'a> Search<'a> {
             settings: design.shape.map_or(settings, |shape| settings.with_shape(shape)),
             error,
             estimate: Parts { direct: self.request.direct_error(&split), reciprocal: error.reciprocal() },
-            cost: self.request.model.step(mesh, kind.support, degree, kind.derivative),
+            cost: self.request.step_cost(mesh, kind.support, degree, kind.derivative),
             verdict: None,
             kind,
             degree,

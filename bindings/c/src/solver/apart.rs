@@ -1,8 +1,8 @@
 //! The forces of the pairs and of the mesh in separate arrays, for multiple time steps.
 
-use super::handle::{Either, KpmeSolver, Solver, with_solver};
+use super::handle::{Either, KpmeSolver, Solver, guard_together, with_solver};
 use crate::pointers::{self, GrowableOutput, System};
-use crate::status::{KpmeStatus, guard};
+use crate::status::KpmeStatus;
 use crate::sums::KpmeSums;
 
 /// `kpme_solver_compute` with the forces in two parts. Those of the pairs within the cutoff and of the exclusions
@@ -20,22 +20,24 @@ pub unsafe extern "C" fn kpme_solver_compute_apart(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (positions, charges) = pointers::sample(count, positions, charges)?;
-        let pairs = pointers::array_mut("pair_forces", pair_forces.cast::<[f64; 3]>(), count)?;
-        let mesh = pointers::array_mut("mesh_forces", mesh_forces.cast::<[f64; 3]>(), count)?;
-        let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
-        let sums = GrowableOutput::optional("sums", sums)?;
-        let whole: KpmeSums = with_solver!(either,
-            coulomb => coulomb.compute_apart(positions, charges, pairs, mesh)?.into(),
-            dispersion => dispersion.compute_apart(positions, charges, pairs, mesh)?.into(),
-            nonbonded => nonbonded.compute_apart(positions, charges, types, pairs, mesh)?.into()
-        );
-        if let Some(sums) = sums {
-            sums.fill(whole);
-        }
-        Ok(())
-    })
+    unsafe {
+        guard_together(solver, || {
+            let (positions, charges) = pointers::sample(count, positions, charges)?;
+            let pairs = pointers::array_mut("pair_forces", pair_forces.cast::<[f64; 3]>(), count)?;
+            let mesh = pointers::array_mut("mesh_forces", mesh_forces.cast::<[f64; 3]>(), count)?;
+            let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
+            let sums = GrowableOutput::optional("sums", sums)?;
+            let whole: KpmeSums = with_solver!(either,
+                coulomb => coulomb.compute_apart(positions, charges, pairs, mesh)?.into(),
+                dispersion => dispersion.compute_apart(positions, charges, pairs, mesh)?.into(),
+                nonbonded => nonbonded.compute_apart(positions, charges, types, pairs, mesh)?.into()
+            );
+            if let Some(sums) = sums {
+                sums.fill(whole);
+            }
+            Ok(())
+        })
+    }
 }
 
 /// Adds only the `pair_forces` of `kpme_solver_compute_apart`, without the cost of the mesh.
@@ -48,13 +50,15 @@ pub unsafe extern "C" fn kpme_solver_add_pair_forces(
     forces: *mut f64,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
-        Ok(with_solver!(either,
-            coulomb => coulomb.add_pair_forces(positions, charges, forces),
-            dispersion => dispersion.add_pair_forces(positions, charges, forces),
-            nonbonded => nonbonded.add_pair_forces(positions, charges, types, forces)
-        )?)
-    })
+    unsafe {
+        guard_together(solver, || {
+            let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
+            let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
+            Ok(with_solver!(either,
+                coulomb => coulomb.add_pair_forces(positions, charges, forces),
+                dispersion => dispersion.add_pair_forces(positions, charges, forces),
+                nonbonded => nonbonded.add_pair_forces(positions, charges, types, forces)
+            )?)
+        })
+    }
 }

@@ -2,9 +2,9 @@
 
 use kaiser_pme::{Coefficients, Error, Real};
 
-use super::handle::{Either, KpmeSolver, Solver, with_solver};
+use super::handle::{Either, KpmeSolver, Solver, guard_together, with_solver};
 use crate::pointers::{self, GrowableOutput, System};
-use crate::status::{KpmeStatus, Result, guard};
+use crate::status::{KpmeStatus, Result};
 use crate::sums::KpmeSums;
 
 /// Adds the total forces and potentials. `potentials` and `sums` may be NULL, which saves their cost.
@@ -22,10 +22,12 @@ pub unsafe extern "C" fn kpme_solver_compute(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        compute(solver, positions, Atoms::Each(charges), forces, potentials, sums)
-    })
+    unsafe {
+        guard_together(solver, || {
+            let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
+            compute(solver, positions, Atoms::Each(charges), forces, potentials, sums)
+        })
+    }
 }
 
 /// `kpme_solver_compute` on arrays of floats.
@@ -40,10 +42,12 @@ pub unsafe extern "C" fn kpme_solver_compute_float(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        compute(solver, positions, Atoms::Each(charges), forces, potentials, sums)
-    })
+    unsafe {
+        guard_together(solver, || {
+            let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
+            compute(solver, positions, Atoms::Each(charges), forces, potentials, sums)
+        })
+    }
 }
 
 /// `kpme_solver_compute` for dispersion with a mixing rule. `types` count from 0. `energies` and `sums` may be NULL.
@@ -58,18 +62,22 @@ pub unsafe extern "C" fn kpme_solver_compute_by_type(
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (positions, types) =
-            (pointers::array("positions", positions.cast(), count)?, pointers::array("types", types, count)?);
-        compute(
-            solver,
-            positions,
-            Atoms::Types(types),
-            pointers::array_mut("forces", forces.cast(), count)?,
-            energies,
-            sums,
-        )
-    })
+    unsafe {
+        guard_together(solver, || {
+            let (positions, types) = (
+                pointers::array("positions", positions.cast(), count)?,
+                pointers::array("types", types, count)?,
+            );
+            compute(
+                solver,
+                positions,
+                Atoms::Types(types),
+                pointers::array_mut("forces", forces.cast(), count)?,
+                energies,
+                sums,
+            )
+        })
+    }
 }
 
 enum Atoms<'a, S> {

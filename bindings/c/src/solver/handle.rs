@@ -11,6 +11,7 @@ use crate::mixing::read_mixing;
 use crate::pairs::KpmeExclusions;
 use crate::pointers;
 use crate::pool::{KpmeRun, Pool};
+use crate::ranks::Host;
 use crate::settings::{KpmeSettings, set};
 use crate::slab::NO_BOUNDARY;
 use crate::status::{KpmeStatus, Result, guard};
@@ -23,6 +24,7 @@ pub struct KpmeSolver {
     pub(super) mixing: Option<Mixing>,
     /// Only a nonbonded solver has them.
     pub(super) types: Vec<u32>,
+    ranks: Option<Host>,
 }
 
 #[derive(Debug)]
@@ -81,7 +83,7 @@ pub unsafe extern "C" fn kpme_solver_new_on_pool(
     solver: *mut *mut KpmeSolver,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe { new_solver(wishes, None, cell, run, context, solver) })
+    guard(|| unsafe { new_solver(wishes, None, cell, None, (run, context), solver) })
 }
 
 /// With a Lennard-Jones function, the solver is a nonbonded one.
@@ -89,8 +91,8 @@ pub(super) unsafe fn new_solver(
     wishes: *const KpmeSettings,
     function: Option<LennardJones>,
     cell: *const f64,
-    run: KpmeRun,
-    context: *mut c_void,
+    ranks: Option<Host>,
+    (run, context): (KpmeRun, *mut c_void),
     solver: *mut *mut KpmeSolver,
 ) -> Result {
     // SAFETY: the crate's contract.
@@ -104,11 +106,17 @@ pub(super) unsafe fn new_solver(
     let threads = wishes.threads()?;
     let pool = run.map(|run| Pool { run, context, threads });
     let either = if wishes.is_float()? {
-        Either::Float(build(cell, wishes, function, pool)?)
+        Either::Float(build(cell, wishes, function, (pool, ranks.clone()))?)
     } else {
-        Either::Double(build(cell, wishes, function, pool)?)
+        Either::Double(build(cell, wishes, function, (pool, ranks.clone()))?)
     };
-    handle.write(Box::into_raw(Box::new(KpmeSolver { either, wishes, mixing: None, types: Vec::new() })));
+    handle.write(Box::into_raw(Box::new(KpmeSolver {
+        either,
+        wishes,
+        mixing: None,
+        types: Vec::new(),
+        ranks,
+    })));
     Ok(())
 }
 
@@ -116,30 +124,40 @@ fn build<T: Precision>(
     cell: Cell,
     wishes: KpmeSettings,
     function: Option<LennardJones>,
-    pool: Option<Pool>,
+    hosts: (Option<Pool>, Option<Host>),
 ) -> Result<Solver<T>> {
     fn set_up<S>(
         builder: SolverBuilder<S>,
         cell: Cell,
         wishes: KpmeSettings,
-        pool: Option<Pool>,
+        (pool, ranks): (Option<Pool>, Option<Host>),
     ) -> Result<SolverBuilder<S>> {
         let pinned = wishes.pin(kaiser_pme::Tuner::from_totals(cell, Default::default()))?;
-        Ok(set(builder.tuning(|_| pinned).threads(wishes.threads()?), pool, SolverBuilder::workers))
+        let builder = set(builder.tuning(|_| pinned), ranks, SolverBuilder::ranks);
+        Ok(set(builder.threads(wishes.threads()?), pool, SolverBuilder::workers))
     }
     Ok(match (wishes.interaction()?, function) {
         (Interaction::Coulomb, None) => {
-            Solver::Coulomb(set_up(Coulomb::builder(cell), cell, wishes, pool)?.build()?.into())
+            Solver::Coulomb(set_up(Coulomb::builder(cell), cell, wishes, hosts)?.build()?.into())
         }
         (Interaction::Coulomb, Some(function)) => {
-            Solver::Nonbonded(set_up(Nonbonded::builder(cell), cell, wishes, pool)?.build(function)?.into())
+            Solver::Nonbonded(set_up(Nonbonded::builder(cell), cell, wishes, hosts)?.build(function)?.into())
         }
         (_, None) => {
-            Solver::Dispersion(set_up(Dispersion::builder(cell), cell, wishes, pool)?.build()?.into())
+            Solver::Dispersion(set_up(Dispersion::builder(cell), cell, wishes, hosts)?.build()?.into())
         }
         (_, Some(_)) => {
             Err(Error::Unsupported { reason: "a nonbonded solver cannot be for dispersion alone" })?
         }
+    })
+}
+
+/// [`guard`] for a call that the solver's ranks make together, if it has any.
+pub(super) unsafe fn guard_together(solver: *mut KpmeSolver, call: impl FnOnce() -> Result) -> KpmeStatus {
+    // SAFETY: the crate's contract.
+    guard(|| match unsafe { pointers::value("solver", solver) }?.ranks.clone() {
+        Some(ranks) => ranks.attending(call),
+        None => call(),
     })
 }
 

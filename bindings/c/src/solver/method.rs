@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use kaiser_pme::{Error, Method, NonbondedMethod};
 
-use super::handle::{Either, KpmeSolver, Solver, with_solver};
+use super::handle::{Either, KpmeSolver, Solver, guard_together, with_solver};
 use crate::pointers::{self, GrowableOutput};
 use crate::settings::KpmeSettings;
 use crate::status::{KpmeStatus, guard};
@@ -84,12 +84,14 @@ pub unsafe extern "C" fn kpme_solver_set_method(
     bytes: *const c_void,
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let stored = pointers::bytes(bytes, size)?;
-        Ok(with_solver!(&mut pointers::value_mut("solver", solver)?.either,
-            coulomb => coulomb.set_method(&Method::from_bytes(stored)?),
-            dispersion => dispersion.set_method(&Method::from_bytes(stored)?),
-            nonbonded => nonbonded.set_method(&NonbondedMethod::from_bytes(stored)?)
-        )?)
-    })
+    unsafe {
+        guard_together(solver, || {
+            let stored = pointers::bytes(bytes, size)?;
+            Ok(with_solver!(&mut pointers::value_mut("solver", solver)?.either,
+                coulomb => coulomb.set_method(&Method::from_bytes(stored)?),
+                dispersion => dispersion.set_method(&Method::from_bytes(stored)?),
+                nonbonded => nonbonded.set_method(&NonbondedMethod::from_bytes(stored)?)
+            )?)
+        })
+    }
 }

@@ -8,8 +8,10 @@ mod measure;
 mod method;
 mod nonbonded;
 mod probe;
+mod ranks;
 mod report;
 
 pub use {
-    apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, nonbonded::*, probe::*, report::*,
+    apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, nonbonded::*, probe::*, ranks::*,
+    report::*,
 };

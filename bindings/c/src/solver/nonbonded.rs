@@ -4,16 +4,16 @@ use std::ffi::c_void;
 
 use kaiser_pme::{Error, Exception, Exceptions};
 
-use super::handle::{Either, KpmeSolver, Solver, new_solver, with_solver};
+use super::handle::{Either, KpmeSolver, Solver, guard_together, new_solver, with_solver};
 use crate::lennard_jones::KpmeLennardJones;
 use crate::pairs::read_pairs;
 use crate::pointers::{self, GrowableOutput, System};
 use crate::pool::KpmeRun;
 use crate::settings::KpmeSettings;
-use crate::status::{Failure, KpmeStatus, guard};
+use crate::status::{Failure, KpmeStatus, Result, guard};
 use crate::sums::KpmeSums;
 
-const NOT_NONBONDED: Error =
+pub(super) const NOT_NONBONDED: Error =
     Error::Unsupported { reason: "this call needs a solver from kpme_solver_new_nonbonded" };
 
 /// Makes a solver of a force field's Coulomb and Lennard-Jones terms, with one tolerance for their total force.
@@ -33,7 +33,7 @@ pub unsafe extern "C" fn kpme_solver_new_nonbonded(
 ) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        new_solver(wishes, Some(KpmeLennardJones::read(lennard_jones)?), cell, run, context, solver)
+        new_solver(wishes, Some(KpmeLennardJones::read(lennard_jones)?), cell, None, (run, context), solver)
     })
 }
 
@@ -80,19 +80,7 @@ pub unsafe extern "C" fn kpme_solver_set_exceptions(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let (solver, pairs) = (pointers::value_mut("solver", solver)?, read_pairs(count, pairs)?);
-        let scales = pointers::array_or_empty("scales", scales.cast::<[f64; 2]>(), count)?;
-        let values = pointers::array_or_empty("values", values.cast::<[f64; 3]>(), count)?;
-        let has_both = |(scales, values): (&[f64; 2], &[f64; 3])| *scales != [0.0; 2] && *values != [0.0; 3];
-        if let Some(index) = scales.iter().zip(values).position(has_both) {
-            let cause = format!("the pair at index {index} has both scales and values of its own");
-            return Err(Failure(KpmeStatus::KpmeBadValue, cause));
-        }
-        let exception = |index: usize| match (scales.get(index), values.get(index)) {
-            (Some(&[first, second]), _) if [first, second] != [0.0; 2] => Exception::scaled(first, second),
-            (_, Some(&[product, c6, c12])) => Exception::own(product, c6, c12),
-            _ => Exception::EXCLUDED,
-        };
-        let exceptions = Exceptions::new(pairs.zip((0..count).map(exception)))?;
+        let exceptions = Exceptions::new(pairs.zip(read_exceptions(count, scales, values)?))?;
         with_solver!(&mut solver.either,
             _ => Err(NOT_NONBONDED)?,
             _ => Err(NOT_NONBONDED)?,
@@ -115,21 +103,90 @@ pub unsafe extern "C" fn kpme_solver_compute_with_energies(
     lennard_jones: *mut f64,
     sums: *mut KpmeSums,
 ) -> KpmeStatus {
+    let each = ([coulomb, lennard_jones], None);
     // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let System { positions, charges, forces } = pointers::system(count, positions, charges, forces)?;
-        let first = pointers::array_mut("coulomb", coulomb, count)?;
-        let second = pointers::array_mut("lennard_jones", lennard_jones, count)?;
-        let KpmeSolver { either, types, .. } = pointers::value_mut("solver", solver)?;
-        let sums = GrowableOutput::optional("sums", sums)?;
-        let whole = with_solver!(either,
-            _ => Err(NOT_NONBONDED),
-            _ => Err(NOT_NONBONDED),
-            nonbonded => nonbonded.compute_with_energies(positions, charges, types, forces, first, second)
-        )?;
-        if let Some(sums) = sums {
-            sums.fill(whole.into());
+    unsafe {
+        guard_together(solver, || {
+            by_atom(solver, pointers::system(count, positions, charges, forces)?, each, sums)
+        })
+    }
+}
+
+/// `kpme_solver_compute_with_energies`, which also adds each atom's share of the virial to `virials`, as xx, yy,
+/// zz, xy, xz and yz. It takes several steps' time.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kpme_solver_compute_with_virials(
+    solver: *mut KpmeSolver,
+    count: usize,
+    positions: *const f64,
+    charges: *const f64,
+    forces: *mut f64,
+    coulomb: *mut f64,
+    lennard_jones: *mut f64,
+    virials: *mut f64,
+    sums: *mut KpmeSums,
+) -> KpmeStatus {
+    let each = ([coulomb, lennard_jones], Some(virials.cast()));
+    // SAFETY: the crate's contract.
+    unsafe {
+        guard_together(solver, || {
+            by_atom(solver, pointers::system(count, positions, charges, forces)?, each, sums)
+        })
+    }
+}
+
+unsafe fn by_atom(
+    solver: *mut KpmeSolver,
+    System { positions, charges, forces }: System<'_, f64>,
+    ([coulomb, lennard_jones], virials): ([*mut f64; 2], Option<*mut [f64; 6]>),
+    sums: *mut KpmeSums,
+) -> Result {
+    let count = positions.len();
+    // SAFETY: the crate's contract.
+    let (first, second, virials, KpmeSolver { either, types, .. }, sums) = unsafe {
+        (
+            pointers::array_mut("coulomb", coulomb, count)?,
+            pointers::array_mut("lennard_jones", lennard_jones, count)?,
+            virials.map(|virials| pointers::array_mut("virials", virials, count)).transpose()?,
+            pointers::value_mut("solver", solver)?,
+            GrowableOutput::optional("sums", sums)?,
+        )
+    };
+    let whole = with_solver!(either,
+        _ => Err(NOT_NONBONDED),
+        _ => Err(NOT_NONBONDED),
+        nonbonded => match virials {
+            Some(virials) => nonbonded.compute_with_virials(positions, charges, types, forces, [first, second], virials),
+            None => nonbonded.compute_with_energies(positions, charges, types, forces, first, second),
         }
-        Ok(())
-    })
+    )?;
+    if let Some(sums) = sums {
+        sums.fill(whole.into());
+    }
+    Ok(())
+}
+
+/// The exception of each of so many pairs, from arrays as `kpme_solver_set_exceptions` takes them.
+pub(super) unsafe fn read_exceptions<'a>(
+    count: usize,
+    scales: *const f64,
+    values: *const f64,
+) -> Result<impl Iterator<Item = Exception> + 'a> {
+    // SAFETY: the crate's contract.
+    let (scales, values) = unsafe {
+        (
+            pointers::array_or_empty("scales", scales.cast::<[f64; 2]>(), count)?,
+            pointers::array_or_empty("values", values.cast::<[f64; 3]>(), count)?,
+        )
+    };
+    let has_both = |(scales, values): (&[f64; 2], &[f64; 3])| *scales != [0.0; 2] && *values != [0.0; 3];
+    if let Some(index) = scales.iter().zip(values).position(has_both) {
+        let cause = format!("the pair at index {index} has both scales and values of its own");
+        return Err(Failure(KpmeStatus::KpmeBadValue, cause));
+    }
+    Ok((0..count).map(|index| match (scales.get(index), values.get(index)) {
+        (Some(&[first, second]), _) if [first, second] != [0.0; 2] => Exception::scaled(first, second),
+        (_, Some(&[product, c6, c12])) => Exception::own(product, c6, c12),
+        _ => Exception::EXCLUDED,
+    }))
 }

@@ -1,4 +1,4 @@
-//! How many neighbours the charges of a sample really have. It is for the whole sum, and so for one rank.
+//! How many neighbours the charges of a sample really have.
 
 use super::frame::{Frame, Site};
 use crate::Error;
@@ -20,18 +20,19 @@ impl<'a> Census<'a> {
     }
 
     /// The other charges and images within this range of a typical one.
-    pub(in crate::tuner) fn neighbours(&self, range: f64) -> f64 {
+    pub(in crate::tuner) fn neighbours(&self, range: f64) -> Result<f64, Error> {
         let (mut buffer, mut found) = (PairBuffer::new(), 0);
         for site in &self.centres {
             self.frame
                 .neighbours
                 .for_each_batch(site.position, range, &mut buffer, |pairs| found += pairs.len());
         }
-        (found as f64 / self.centres.len() as f64 - 1.0).max(0.0)
+        let [found] = self.frame.group.total([found as f64])?;
+        Ok((found / self.centres.len() as f64 - 1.0).max(0.0))
     }
 
     /// Whether the cell is mostly empty on this scale.
-    pub(in crate::tuner) fn is_cluster(&self, range: f64) -> bool {
-        self.neighbours(range) > 8.0 * self.frame.cell.neighbours(range, self.frame.count())
+    pub(in crate::tuner) fn is_cluster(&self, range: f64) -> Result<bool, Error> {
+        Ok(self.neighbours(range)? > 8.0 * self.frame.cell.neighbours(range, self.frame.count()))
     }
 }

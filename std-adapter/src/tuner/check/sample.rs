@@ -88,8 +88,12 @@ pub(in crate::tuner) fn closest_spacing<S: Real>(cell: &Cell, system: &System<'_
 }
 
 /// That, and the spacing of the bulk around a typical charge.
-pub(in crate::tuner) fn spacings<S: Real>(cell: &Cell, system: &System<'_, S>) -> Result<[f64; 2], Error> {
-    let frame = Frame::new(cell, system, 0.0, &Group::default())?;
+pub(in crate::tuner) fn spacings<S: Real>(
+    cell: &Cell,
+    system: &System<'_, S>,
+    group: &Group,
+) -> Result<[f64; 2], Error> {
+    let frame = Frame::new(cell, system, 0.0, group)?;
     Ok([local_spacing(&frame, NEIGHBOURS_IN_MOLECULE)?, local_spacing(&frame, NEIGHBOURS_IN_BULK)?])
 }
 

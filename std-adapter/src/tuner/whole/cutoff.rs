@@ -59,7 +59,8 @@ impl Proposal {
 
     /// A mesh at this split's cutoff, with so many pairs per charge.
     pub(super) fn for_mesh(problem: &Problem<'_>, split: Split, pairs: f64, crowding: f64) -> Self {
-        let pair_cost = total(&problem.model.pair_terms(pairs, usual_bandwidth(problem)));
+        let summed = problem.options.pairs_with_ghosts(pairs, problem.model.count);
+        let pair_cost = total(&problem.model.pair_terms(summed, usual_bandwidth(problem)));
         Self { route: Route::Mesh, split, pairs, pair_cost, crowding, cost: f64::INFINITY }
     }
 
@@ -121,7 +122,7 @@ pub(super) fn cheapest(problem: &Problem<'_>, pins: Pins, excess: f64) -> Result
         return survey.best.map_or_else(|| survey.fallback(cutoff), Ok);
     }
 
-    let most = longest(&cell);
+    let most = longest(&cell).min(problem.options.longest_cutoff);
     let allowed = |cutoff: f64| cutoff.max(LEAST_CUTOFF * spacing).min(most).max(MIN_LENGTH);
     let mut cutoff = allowed(FIRST_CUTOFF * spacing);
     while survey.consider(cutoff)? && cutoff < most {
@@ -137,13 +138,18 @@ pub(super) fn cheapest(problem: &Problem<'_>, pins: Pins, excess: f64) -> Result
         }
         stride = stride.sqrt();
     }
-    survey.best.map_or_else(|| survey.fallback(default_cutoff(&cell, problem.totals)), Ok)
+    survey.best.map_or_else(
+        || survey.fallback(default_cutoff(&cell, problem.totals).min(problem.options.longest_cutoff)),
+        Ok,
+    )
 }
 
 impl Survey<'_> {
     /// Says whether a longer cutoff might still be better.
     fn consider(&mut self, cutoff: f64) -> Result<bool, Error> {
-        let cutoff = if self.problem.options.cutoff.is_some() { cutoff } else { three_digits(cutoff) };
+        let options = self.problem.options;
+        let cutoff =
+            if options.cutoff.is_some() { cutoff } else { three_digits(cutoff).min(options.longest_cutoff) };
         let pairs = self.fallback(cutoff)?;
         let to_beat = self.best.map_or(f64::INFINITY, |best| best.cost);
         if pairs.pair_cost >= to_beat
@@ -155,7 +161,7 @@ impl Survey<'_> {
         let request = self.problem.request(self.pins, target).at(cutoff);
 
         let mut offers = Vec::new();
-        if modes::are_allowed(self.pins) {
+        if modes::are_allowed(options, self.pins) {
             let bounded = modes::by_bound(self.problem, cutoff, self.problem.tolerance);
             let split = bounded.or_else(|_| modes::by_estimate(&request, 0.0))?;
             if bounded.is_ok() || request.direct_error(&split) <= target {
@@ -175,7 +181,7 @@ impl Survey<'_> {
         if offers.len() == 1
             && offers[0].0 == Route::Modes
             && self.problem.model.count > MOST_CHARGES_WITHOUT_MESH
-            && !self.census.is_cluster(cutoff)
+            && !self.census.is_cluster(cutoff)?
         {
             offers.clear();
         }
@@ -184,13 +190,13 @@ impl Survey<'_> {
             self.best =
                 self.best.filter(|best| best.cost <= cost).or(Some(Proposal { route, split, cost, ..pairs }));
         }
-        Ok(self.best.is_some() || pairs.pairs < MOST_PAIRS_IN_VAIN || self.census.is_cluster(cutoff))
+        Ok(self.best.is_some() || pairs.pairs < MOST_PAIRS_IN_VAIN || self.census.is_cluster(cutoff)?)
     }
 
     /// A mesh at this cutoff, of which only the pairs are known.
     fn fallback(&self, cutoff: f64) -> Result<Proposal, Error> {
         let Problem { cell, totals, model, .. } = *self.problem;
-        let (neighbours, even) = (self.census.neighbours(cutoff), cell.neighbours(cutoff, totals.charged()));
+        let (neighbours, even) = (self.census.neighbours(cutoff)?, cell.neighbours(cutoff, totals.charged()));
         let density = Some(neighbours / even).filter(|&density| density > CROWDED).unwrap_or(1.0);
         let pairs = 0.5 * density * cell.neighbours(cutoff, model.count);
         let interaction = self.pins.interaction;

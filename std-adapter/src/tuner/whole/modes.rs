@@ -11,6 +11,7 @@ use crate::tuner::bounds::Parts;
 use crate::tuner::check::{Check, NO_REFERENCE};
 use crate::tuner::cost::total;
 use crate::tuner::ladder::Splits;
+use crate::tuner::options::Options;
 use crate::tuner::problem::Problem;
 use crate::tuner::request::Request;
 use crate::tuner::space::Pins;
@@ -21,9 +22,11 @@ const LEAST_BANDWIDTH: f64 = 6.0;
 /// Below this share of the force between neighbours, rounding counts in `f64` too, and must be measured.
 const FINEST: f64 = 1e-12;
 
-/// Whether a compact split without a mesh would obey these pins.
-pub(super) fn are_allowed(pins: Pins) -> bool {
-    pins.leave_mesh_open() && pins.split_kind.is_none_or(|kind| kind == pins.interaction.compact_split())
+/// Whether a compact split without a mesh would obey these options and pins.
+pub(super) fn are_allowed(options: &Options, pins: Pins) -> bool {
+    !options.needs_mesh
+        && pins.leave_mesh_open()
+        && pins.split_kind.is_none_or(|kind| kind == pins.interaction.compact_split())
 }
 
 pub(super) fn cost(problem: &Problem<'_>, split: &Split) -> Result<f64, Error> {

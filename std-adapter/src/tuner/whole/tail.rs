@@ -2,6 +2,7 @@
 
 use kaiser_pme_core::Tail;
 
+use crate::ranks::Group;
 use crate::terms::system::System;
 use crate::tuner::check::spacings;
 use crate::tuner::cost::{CostModel, total};
@@ -48,10 +49,15 @@ pub(crate) struct TailMesh {
 }
 
 impl TailCase {
-    /// The atoms are those with a weight, and there are so many of them.
-    pub(crate) fn new(cell: Cell, system: &System<'_, f64>, count: usize) -> Result<Self, Error> {
+    /// The atoms are those with a weight, and all ranks have so many of them.
+    pub(crate) fn new(
+        cell: Cell,
+        system: &System<'_, f64>,
+        count: usize,
+        group: &Group,
+    ) -> Result<Self, Error> {
         let mean = count.max(1) as f64 / cell.volume();
-        let [closest, bulk] = if count == 0 { [f64::INFINITY; 2] } else { spacings(&cell, system)? };
+        let [closest, bulk] = if count == 0 { [f64::INFINITY; 2] } else { spacings(&cell, system, group)? };
         let density = mean.max(bulk.powi(-3));
         Ok(Self { cell, count: count.max(1), closest: closest.min(libm::cbrt(mean).recip()), density })
     }
@@ -64,7 +70,8 @@ impl TailCase {
     /// The time that the pairs of so many atoms take, and how much of it a Coulomb sum alone would owe to its cutoff.
     pub(crate) fn pair_cost(&self, options: &Options, cutoff: f64, atoms: usize) -> [f64; 2] {
         let model = CostModel { count: atoms, single: options.single, backend: options.backend };
-        let terms = model.pair_terms(self.pairs(cutoff, atoms), COULOMB_BANDWIDTH);
+        let terms =
+            model.pair_terms(options.pairs_with_ghosts(self.pairs(cutoff, atoms), atoms), COULOMB_BANDWIDTH);
         let (coulomb, members) = (total(&terms[1..]), self.count as f64 / atoms.max(1) as f64);
         [total(&terms) + LENNARD_JONES_COST * members * coulomb, coulomb]
     }

@@ -46,7 +46,10 @@ pub(crate) struct Case<'a> {
     pub(crate) cell: Cell,
     /// They count all of the caller's atoms, also those that the pairs leave out.
     pub(crate) totals: ChargeTotals,
+    /// On ranks, they are this one's own atoms, and have no exclusions that could be used.
     pub(crate) pairs: PairInput<'a, f64>,
+    /// The atoms that all ranks sum.
+    pub(crate) summed: usize,
     /// How many like it are expected.
     pub(crate) frames: usize,
     /// The share of the tolerance that a mesh aims at.
@@ -58,7 +61,7 @@ impl Case<'_> {
         // A pinned mesh belongs to the caller's basis.
         let cell = if options.pins.mesh.is_some() { self.cell } else { self.cell.reduced() };
         let mut problem = Problem::new(options, cell, self.totals)?;
-        problem.model.count = self.pairs.system.len();
+        problem.model.count = self.summed;
         Ok(problem)
     }
 }
@@ -150,7 +153,7 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
     let (options, count) = (problem.options, problem.model.count);
     let allowed = tuning_cost(count) / case.frames as f64;
     // No charge takes less than a nanosecond.
-    if !modes::are_allowed(options.pins) || allowed < count as f64 {
+    if !modes::are_allowed(options, options.pins) || allowed < count as f64 {
         return None;
     }
     // For dispersion, the force at the mean spacing of a sparse cell is far below the rounding of the real ones.
@@ -168,6 +171,10 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
 
 /// Where `f32` would take too much of the tolerance, a solver sums the pairs in `f64`.
 fn pair_rounding(problem: &Problem<'_>, split: &Split, case: &Case<'_>) -> Result<Errors, Error> {
+    // A rank's own atoms have only some of their pairs. Each step estimates the rounding anyway.
+    if problem.options.has_ranks() {
+        return Ok(Errors::default());
+    }
     let Options { backend, single, .. } = *problem.options;
     let measure = |single| measure_pairs(backend, single, &problem.cell, (split, 0.0), &case.pairs);
     let rounding = measure(single)?;

@@ -10,7 +10,7 @@ use crate::common::rms_difference;
 
 impl Molecules {
     /// Each molecule of so many atoms swings on a line of its own, as fast as water does at 2 fs, and the cell breathes.
-    fn later(&self, step: usize, size: usize) -> Self {
+    pub(super) fn later(&self, step: usize, size: usize) -> Self {
         let stretch = 1.0 + 1e-3 * (0.1 * step as f64).sin();
         let moved = |(atom, position): (usize, &[f64; 3])| {
             let own = |prime: f64| ((atom / size).pow(2) as f64 * prime.sqrt()).fract();

@@ -20,14 +20,18 @@ pub(super) fn truncations() -> [Truncation; 7] {
     ]
 }
 
+impl From<Special> for Exception {
+    fn from(special: Special) -> Self {
+        match special {
+            Special::Scaled(coulomb, lennard_jones) => Self::scaled(coulomb, lennard_jones),
+            Special::Own(product, c6, c12) => Self::own(product, c6, c12),
+        }
+    }
+}
+
 impl Molecules {
     pub(super) fn builder<T: Precision>(&self, tolerance: f64) -> SolverBuilder<Nonbonded<T>> {
-        let exception = |special: &Special| match *special {
-            Special::Scaled(coulomb, lennard_jones) => Exception::scaled(coulomb, lennard_jones),
-            Special::Own(product, c6, c12) => Exception::own(product, c6, c12),
-        };
-        let exceptions =
-            Exceptions::new(self.special.iter().map(|(pair, special)| (*pair, exception(special))));
+        let exceptions = Exceptions::new(self.special.iter().map(|&(pair, special)| (pair, special.into())));
         Nonbonded::builder(self.cell)
             .coulomb_constant(COULOMB)
             .tolerance(tolerance)

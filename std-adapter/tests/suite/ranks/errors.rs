@@ -2,7 +2,7 @@
 
 use kaiser_pme::{Cell, Correlation, Coulomb, Error, Pme, Ranks, Settings, Split, Tuner};
 
-use super::threads::on_ranks;
+use super::threads::{ThreadRank, on_ranks};
 use super::{DECOMPOSITIONS, Division, shared_plan};
 use crate::common::{System, skewed_cell};
 
@@ -20,6 +20,47 @@ fn assert_blames<T>(outcome: Result<T, Error>, own: usize, words: &str) {
         message.contains(if own == CULPRIT { words } else { "failed on rank 4" }),
         "rank {own}: {message}"
     );
+}
+
+/// Ranks whose exchanges carry only so many bytes.
+struct Narrow(ThreadRank, usize);
+
+impl Ranks for Narrow {
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    fn own(&self) -> usize {
+        self.0.own()
+    }
+
+    fn most_bytes(&self) -> usize {
+        self.1
+    }
+
+    fn gather(&self, own: &[u8], all: &mut [u8]) -> Result<(), Error> {
+        self.0.gather(own, all)
+    }
+
+    fn exchange(&self, sent: &[u8], to: &[usize], received: &mut [u8], from: &[usize]) -> Result<(), Error> {
+        assert!(sent.len().max(received.len()) <= self.1);
+        self.0.exchange(sent, to, received, from)
+    }
+}
+
+#[test]
+fn an_exchange_that_is_too_large_for_one_rank_fails_on_all() {
+    // First the mesh is too large, and then the charges that the last rank would send away.
+    for (count, points, division) in [(300, 60, Division::Bricks), (9000, 12, Division::AllOnTheLast)] {
+        let system = System::random(skewed_cell(), count, 1);
+        let messages = on_ranks(RANKS, |rank| {
+            let part = division.part(&system, RANKS, rank.own());
+            let builder = Pme::<f64>::builder(system.cell, &settings(points)).ranks(Narrow(rank, 100_000));
+            let mut plan = builder.decomposition(DECOMPOSITIONS[1]).build().unwrap();
+            plan.compute(&part.positions, &part.charges, &mut part.zero_forces()).unwrap_err().to_string()
+        });
+        assert!(messages[RANKS - 1].contains("more ranks would lower"), "{messages:?}");
+    }
 }
 
 #[test]
@@ -110,9 +151,7 @@ fn ranks_that_differ_are_refused() {
         let correlation = if is_bad { Correlation::tip3p() } else { Correlation::none() };
         refused(tuner().correlation(correlation).tune().map(drop), "same cell and settings");
         refused(tuner().tolerance(1e-30).tune().map(drop), "cannot be met");
-        refused(
-            Coulomb::<f64>::builder(system.cell).tuning(|tuner| tuner.ranks(rank.clone())).build().map(drop),
-            "whole sum",
-        );
+        let solver = Coulomb::<f64>::builder(system.cell).ranks(rank.clone());
+        refused(solver.tolerance(1e-3 + f64::from(is_bad)).build().map(drop), "same cell and settings");
     });
 }

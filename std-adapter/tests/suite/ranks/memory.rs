@@ -8,7 +8,7 @@ use super::threads::{ThreadRank, on_ranks};
 use crate::common::System;
 
 /// The messages themselves belong to the host.
-struct Uncounted(ThreadRank);
+pub(crate) struct Uncounted(pub(crate) ThreadRank);
 
 fn uncounted(call: impl FnOnce() -> Result<(), Error>) -> Result<(), Error> {
     let mut outcome = Ok(());

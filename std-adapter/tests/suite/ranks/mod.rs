@@ -1,9 +1,9 @@
 //! Plans and tuners that ranks share, with threads for the ranks.
 
 mod errors;
-mod memory;
+pub(crate) mod memory;
 mod results;
-mod threads;
+pub(crate) mod threads;
 mod tuning;
 
 use kaiser_pme::{Decomposition, Pme, Precision, Settings};

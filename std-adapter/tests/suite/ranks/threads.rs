@@ -4,7 +4,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use kaiser_pme::{Error, Ranks};
+use kaiser_pme::{Cell, Error, Ranks};
 
 /// What would be a hang under MPI is a panic here, after this long.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -35,13 +35,40 @@ pub(crate) fn on_ranks<R: Send>(count: usize, work: impl Fn(ThreadRank) -> R + S
     })
 }
 
-/// The rank that owns a place in the cell, when that is cut into bricks as an engine does.
-pub(crate) fn bricks(mut ranks: usize, fractional: [f64; 3]) -> usize {
+/// The bricks along each edge, when the cell is cut among so many ranks as an engine does.
+fn cuts(mut ranks: usize) -> [usize; 3] {
     let mut cuts = [1; 3];
     while let Some(factor) = (2..=ranks).find(|factor| ranks.is_multiple_of(*factor)) {
         *cuts.iter_mut().min().unwrap() *= factor;
         ranks /= factor;
     }
+    cuts
+}
+
+/// How many atoms lie in a rank's brick, and their indices. Those of the others within reach of it follow.
+pub(crate) fn domain(
+    cell: &Cell,
+    positions: &[[f64; 3]],
+    [ranks, own]: [usize; 2],
+    reach: f64,
+) -> (usize, Vec<usize>) {
+    let (cuts, heights) = (cuts(ranks), cell.heights());
+    let brick = [own / cuts[2] / cuts[1], own / cuts[2] % cuts[1], own % cuts[2]];
+    let is_near = |&atom: &usize| {
+        (0..3).all(|axis| {
+            let width = 1.0 / cuts[axis] as f64;
+            let apart = cell.fractional(positions[atom])[axis] - (brick[axis] as f64 + 0.5) * width;
+            (apart - apart.round()).abs() <= 0.5 * width + reach / heights[axis]
+        })
+    };
+    let is_owned = |&atom: &usize| bricks(ranks, cell.fractional(positions[atom])) == own;
+    let (owned, ghosts): (Vec<_>, Vec<_>) = (0..positions.len()).filter(is_near).partition(is_owned);
+    (owned.len(), [owned, ghosts].concat())
+}
+
+/// The rank that owns a place in the cell.
+pub(crate) fn bricks(ranks: usize, fractional: [f64; 3]) -> usize {
+    let cuts = cuts(ranks);
     let brick = |axis: usize| (fractional[axis].rem_euclid(1.0) * cuts[axis] as f64) as usize % cuts[axis];
     (0..3).fold(0, |rank, axis| rank * cuts[axis] + brick(axis))
 }
