@@ -1,4 +1,5 @@
-! Ranks share the ions of rock salt. Their long-range energy and virials are those of one rank alone.
+! Ranks share the ions of rock salt. Their long-range energy and virials are those of one rank alone, and
+! so is their whole energy.
 !
 !   mpif90 $(pkg-config --variable=fortran_source kaiser-pme) \
 !       $(pkg-config --variable=fortran_mpi_source kaiser-pme) mpi.f90 $(pkg-config --libs kaiser-pme)
@@ -13,7 +14,9 @@ program shared_salt
     real(c_double) :: positions(3, IONS), charges(IONS), forces(3, IONS), virials(6, IONS), expected(6, IONS)
     type(kpme_settings) :: settings
     type(kpme_sums) :: sums, alone
-    type(c_ptr) :: plan
+    real(c_double) :: reach
+    type(c_ptr) :: plan, solver
+    integer(c_int64_t) :: ids(IONS), no_pairs(2, 0)
     integer(c_size_t) :: first, last, count
     integer :: rank, ranks, status, i
 
@@ -46,6 +49,21 @@ program shared_salt
     if (.not. abs(sums%energy - alone%energy) < 1d-11) error stop "the energy differs"
     if (.not. all(abs(virials(:, :count) - expected(:, first:last)) < 1d-11)) error stop "the virials differ"
     if (rank == 0) print "(a, f0.8)", "long-range energy ", sums%energy
+
+    ! For the whole sum, a rank lists its own ions first. In so small a cell, all the others are within reach.
+    ids = cshift([(int(i, c_int64_t), i=1, int(IONS))], first - 1)
+    call check(kpme_mpi_solver_new(kpme_settings(tolerance=1d-6), cell=cell, communicator=MPI_COMM_WORLD, solver=solver))
+    call check(kpme_solver_ghost_reach(solver, count, reach))
+    call check(kpme_solver_set_atoms(solver, count, IONS, ids, 0_c_size_t, no_pairs))
+    call check(kpme_solver_compute(solver, IONS, positions(:, ids), charges(ids), forces, sums=sums))
+    call kpme_solver_free(solver)
+
+    call check(kpme_solver_new(kpme_settings(tolerance=1d-6), cell, solver))
+    call check(kpme_solver_compute(solver, IONS, positions, charges, forces, sums=alone))
+    call kpme_solver_free(solver)
+    ! Each is within the tolerance times the spacing, for each ion.
+    if (.not. abs(sums%energy - alone%energy) < 2d-6*IONS) error stop "the whole energy differs"
+    if (rank == 0) print "(a, f0.5)", "whole energy ", sums%energy
     call MPI_Finalize(status)
 
 contains

@@ -1,4 +1,4 @@
-// What the C interface adds to a plan on ranks: bad arguments on one rank fail on all. It needs two or more.
+// What the C interface adds to a plan and a solver on ranks: bad arguments on one rank fail on all. It needs two or more.
 
 #include "expect.h"
 
@@ -55,5 +55,33 @@ int main(int argc, char **argv) {
     NEAR(virial[5], sums.virial[1][2], 1e-12);
     kpme_watch_free(watch);
     kpme_plan_free(plan);
+
+    // Each rank has the charges of the others as ghosts, and the first two are an excluded pair.
+    enum { MOST = 8 };
+    const KpmeSettings wishes = {.size = sizeof wishes, .tolerance = 1e-6};
+    const int64_t pair[2] = {0, 1};
+    int64_t ids[MOST];
+    double positions[MOST][3] = {{0}}, charges[MOST], forces[MOST][3] = {{0}}, reach;
+    EXPECT(ranks <= MOST);
+    for (int i = 0; i < ranks; i++)
+        ids[i] = (rank + i) % ranks, positions[i][1] = 0.9 * ids[i], charges[i] = 1;
+    KpmeSolver *solver;
+    BLAMED(kpme_mpi_solver_new(LOST(&wishes), NULL, CELL, MPI_COMM_WORLD, &solver), KPME_BAD_POINTER, "wishes");
+    OK(kpme_mpi_solver_new(&wishes, NULL, CELL, MPI_COMM_WORLD, &solver));
+    BLAMED(kpme_solver_ghost_reach(solver, 1, LOST(&reach)), KPME_BAD_POINTER, "reach");
+    OK(kpme_solver_ghost_reach(solver, 1, &reach));
+    BLAMED(kpme_solver_set_atoms(solver, 1, ranks, LOST(ids), 1, pair, NULL, NULL), KPME_BAD_POINTER, "ids");
+    BLAMED(kpme_solver_set_atoms(solver, 1, rank == 1 ? 1 : ranks, ids, 1, pair, NULL, NULL), KPME_BAD_VALUE, "ghosts");
+    OK(kpme_solver_set_atoms(solver, 1, ranks, ids, 1, pair, NULL, NULL));
+    BLAMED(kpme_solver_compute(solver, ranks, *positions, charges, LOST(*forces), NULL, &sums), KPME_BAD_POINTER, "forces");
+    OK(kpme_solver_compute(solver, ranks, *positions, charges, *forces, NULL, &sums));
+    kpme_solver_free(solver);
+
+    KpmeSums alone = {.size = sizeof alone};
+    OK(kpme_solver_new(&wishes, CELL, &solver));
+    OK(kpme_solver_compute(solver, ranks, *positions, charges, *forces, NULL, &alone));
+    kpme_solver_free(solver);
+    // Each is within the tolerance times the spacing of 3, for each of three charges.
+    NEAR(sums.energy, alone.energy - 1 / 0.9, 2e-5);
     MPI_Finalize();
 }

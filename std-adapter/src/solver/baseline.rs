@@ -170,8 +170,10 @@ impl Baseline {
         }
         let of_type = |kind: u16| self.pattern.get(usize::from(kind)).map_or(0.0, |&weight| weight.into());
         let (overlap, own) = if self.types.is_empty() {
-            let (now, then) =
-                (term.sketch.as_ref().map_or_else(|| term.weights(), |sketch| sketch), &self.pattern);
+            let (now, then) = (
+                term.sketch.as_ref().map(<[f64; _]>::as_slice).unwrap_or_else(|| term.weights()),
+                &self.pattern,
+            );
             (
                 sum_of(now, then, |now, then| now * f64::from(then)),
                 sum_of(then, then, |then, _| f64::from(then).powi(2)),

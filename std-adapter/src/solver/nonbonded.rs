@@ -79,7 +79,8 @@ impl<T: Precision> Nonbonded<T> {
     }
 
     /// Like [`compute_with_energies`](Self::compute_with_energies), and adds each atom's share of the virial too, as xx,
-    /// yy, zz, xy, xz and yz. It takes several steps' time.
+    /// yy, zz, xy, xz and yz. It takes several steps' time. They need a mesh, so a solver whose method has none tunes
+    /// again, even if it is frozen.
     pub fn compute_with_virials<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,

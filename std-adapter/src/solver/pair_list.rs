@@ -59,23 +59,24 @@ macro_rules! with_sum {
 }
 
 impl PairList {
-    /// A list for the frame's slots, in which each has about so many pairs.
+    /// A list for the frame's slots, in which each has about so many pairs. It takes the place of any `old` one.
     pub(super) fn new(
         setup: &Setup,
         frame: &Frame,
         single: bool,
-        pairs_per_charge: f64,
+        (pairs_per_charge, old): (f64, Option<Self>),
     ) -> Result<Self, Error> {
+        // On ranks the atoms are dealt anew every few steps, and each new list would prove too short again.
+        let proven = old.filter(|_| setup.has_ranks()).map_or(0.0, |old| old.length as f64);
         let mut list = Self::of_frame(setup, frame, single)?;
         if setup.frames > 1 {
-            // An atom leaves half a chunk empty for each image that it reaches, and those near a face reach several.
             // A pair with a ghost is listed on both ranks. Most ghosts lie too far out to have any.
             let atoms = (frame.len() as f64).min(WITH_GHOSTS * frame.owned() as f64);
+            // An atom leaves half a chunk empty for each image that it reaches, and those near a face reach several.
             let padding = 0.5 * atoms + 4.0 * libm::cbrt(atoms * atoms);
             let chunks = atoms * pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + padding;
-            list.keep(
-                (CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + SPARE_BYTES) / WORD,
-            );
+            let bytes = CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + SPARE_BYTES;
+            list.keep(proven.max(bytes / WORD));
         }
         Ok(list)
     }

@@ -143,10 +143,12 @@ impl Summation {
     ) -> Result<(), Error> {
         self.widened = self.widened.filter(|&call| frame.calls.wrapping_sub(call) < CALLS_IN_F64);
         let single = setup.single && self.widened.is_none();
-        let kept = self.pairs.take().filter(|pairs| pairs.suits(frame) && pairs.is_single() == single);
         let per_charge = self.methods().map(|method| method.design.pairs_per_charge).fold(0.0, f64::max);
-        let pairs =
-            self.pairs.insert(kept.map_or_else(|| PairList::new(setup, frame, single, per_charge), Ok)?);
+        let pairs = match self.pairs.take() {
+            Some(pairs) if pairs.suits(frame) && pairs.is_single() == single => pairs,
+            old => PairList::new(setup, frame, single, (per_charge, old))?,
+        };
+        let pairs = self.pairs.insert(pairs);
 
         if let Some(Some(Watched { evaluator, .. })) = self.terms.get_mut(1).filter(|_| frame.is_nonbonded())
         {

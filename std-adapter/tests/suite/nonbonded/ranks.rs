@@ -159,15 +159,15 @@ fn an_error_on_one_rank_is_one_on_all_and_the_solver_goes_on() {
         };
         engine.solver.set_method(&method).unwrap();
         let ([first, other], ids) = ([0, engine.owned - 1].map(|place| engine.atoms[place]), [7, 8, 7]);
-        let faults: [(&dyn Fn(&mut Molecules), _); 4] = [
-            (&|frame| frame.positions[first][1] = f64::NAN, "position"),
-            (&|frame| frame.charges[first] = f64::INFINITY, "charge"),
-            (&|frame| frame.types[first] = 5, "type"),
-            (&|frame| frame.positions[first] = frame.positions[other], "same point"),
-        ];
-        for (fault, words) in faults {
+        for words in ["position", "charge", "type", "same point"] {
             let mut frame = system.clone();
-            is_bad.then(|| fault(&mut frame));
+            match words {
+                _ if !is_bad => {}
+                "position" => frame.positions[first][1] = f64::NAN,
+                "charge" => frame.charges[first] = f64::INFINITY,
+                "type" => frame.types[first] = 5,
+                _ => frame.positions[first] = frame.positions[other],
+            }
             blames(engine.step(&frame).map(drop), words);
         }
         blames(engine.solver.set_atoms(2 + usize::from(is_bad), &ids, []), "both have the id 7");
