@@ -1,11 +1,11 @@
-"""Runs of water beside PPPM's, at constant energy and at constant pressure."""
+"""Runs of water beside stock LAMMPS's, at constant energy and at constant pressure."""
 
 import math
+import re
 import statistics
 
-from harness import COULOMB, Rivals, Solver, expect, run, snapshot, thermo
+from harness import COULOMB, Rivals, Solver, expect, is_whole, run, snapshot, thermo
 
-ATOMS = 648
 RIGID = "fix rigid all shake 1e-10 100 0 b 1 a 1"
 
 
@@ -23,6 +23,21 @@ def at_equal_error(rivals: Rivals, liquid: str, accuracy: float) -> tuple[Solver
     return pppm, ours
 
 
+def with_one_script(rivals: Rivals, liquid: str, accuracy: float) -> tuple[Solver, Solver]:
+    """Stock LAMMPS, and `-sf kaiser` on the same commands."""
+    stock, ours = (
+        Solver(each, f"kspace_style pppm {accuracy}") for each in (rivals.stock, rivals.ours.with_suffix())
+    )
+    exact = snapshot(Solver(rivals.stock, "kspace_style pppm 1e-8\nkspace_modify order 7"), liquid)
+    theirs, found = snapshot(stock, liquid), snapshot(ours, liquid)
+    errors = theirs.force_error(exact), found.force_error(exact)
+    expect(
+        errors[1] <= errors[0] and is_whole(found.log),
+        f"force error: PPPM {errors[0]:.2e}, ours {errors[1]:.2e}, with pairs to {found.setting('cutoff of pairs')}",
+    )
+    return stock, ours
+
+
 def block_means(samples: list[float], blocks: int) -> list[float]:
     size = len(samples) // blocks
     return [statistics.fmean(samples[block * size : (block + 1) * size]) for block in range(blocks)]
@@ -38,11 +53,13 @@ def check_constant_energy(solvers: tuple[Solver, Solver], liquid: str, steps: in
         run {steps}"""
     wander, reports = [], []
     for solver in solvers:
+        log = run(solver, liquid, commands)
+        atoms = int(re.findall(r"steps with (\d+) atoms", log)[-1])
         # Means over 250 fs smooth out the integrator's ripple. Their scatter holds the drift, whether it
         # is steady or a random walk, where a fitted slope could vanish by chance.
-        levels = block_means(thermo(run(solver, liquid, commands))["toteng"][1:], steps // 250)
+        levels = block_means(thermo(log)["toteng"][1:], steps // 250)
         wander.append(statistics.stdev(levels))
-        slope = statistics.linear_regression(range(len(levels)), levels).slope / 250e-6 / ATOMS
+        slope = statistics.linear_regression(range(len(levels)), levels).slope / 250e-6 / atoms
         reports.append(f"{wander[-1]:.3f} kcal/mol (slope {slope:.4f} kcal/mol/atom/ns)")
     expect(wander[1] <= 2 * wander[0], f"drift: PPPM {reports[0]}, ours {reports[1]}")
 
@@ -67,6 +84,11 @@ def check_constant_pressure(solvers: tuple[Solver, Solver], liquid: str, steps: 
 
 
 def check_dynamics(rivals: Rivals, liquid: str, steps: int) -> None:
-    solvers = at_equal_error(rivals, liquid, 1e-4)
+    if rivals.ours.plugins:
+        # In a smaller box the solver takes its pairs to the cutoff, and no mesh carries the Lennard-Jones term.
+        liquid = f"{liquid}\nreplicate 2 2 2\nvelocity all create 300 1729 mom yes"
+        solvers = with_one_script(rivals, liquid, 1e-4)
+    else:
+        solvers = at_equal_error(rivals, liquid, 1e-4)
     check_constant_energy(solvers, liquid, steps)
     check_constant_pressure(solvers, liquid, steps)

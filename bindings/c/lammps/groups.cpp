@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
-using namespace LAMMPS_NS;
+namespace kaiser {
 
 // It sets half the energy of the first group in the potential of the second, and the force on the first.
 // With `common_only`, both are the atoms that they have in common.
@@ -22,7 +22,8 @@ void KSpaceKaiser::compute_group_group(int first_group, int second_group, int co
     }
     sites.locate();
 
-    // A plan gives forces only on the charges that it spread. So take the first group's field from that of both.
+    // A plan gives forces only on the charges that it spread. So take the first group's field from that of
+    // both.
     double own[4] = {};
     for (const auto &[charges, sign] : {std::pair{&both, 1}, std::pair{&first, -1}}) {
         site_forces.assign(3 * count, 0.0);
@@ -42,7 +43,8 @@ void KSpaceKaiser::compute_group_group(int first_group, int second_group, int co
 
 // Our potentials are complete. The compute takes away self and background terms all the same, for the
 // g_ewald that the run started with.
-double KSpaceKaiser::lost_to_compute(const std::vector<double> &first, const std::vector<double> &second) const {
+double KSpaceKaiser::lost_to_compute(const std::vector<double> &first,
+                                     const std::vector<double> &second) const {
     double sums[3] = {};
     for (size_t i = 0; i < first.size(); i++)
         sums[0] += first[i], sums[1] += second[i], sums[2] += first[i] * second[i];
@@ -51,3 +53,5 @@ double KSpaceKaiser::lost_to_compute(const std::vector<double> &first, const std
     const double volume = vectors[0] * vectors[4] * vectors[8], g = first_g_ewald;
     return qqrd2e * (g / std::sqrt(M_PI) * sums[2] + M_PI / (2 * g * g * volume) * sums[0] * sums[1]);
 }
+
+} // namespace kaiser

@@ -18,6 +18,12 @@ PRESSURES = ("pxx", "pyy", "pzz", "pxy", "pxz", "pyz")
 SALT = "include salt.lmp"
 ON_THIS_MACHINE = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
 """Keeps MPICH off the network."""
+SHARING_CORES = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
+}
+"""Makes the ranks of MPICH sleep while they wait. Otherwise they spin, and each exchange takes a time slice."""
+NEXT = "The next case follows."
 PATIENCE = 300
 """The seconds after which a run counts as a hang."""
 
@@ -29,6 +35,15 @@ class Program:
     path: str
     mpirun: tuple[str, ...] = (str(HERE.parent / "local-mpirun"),)
     plugins: str = ""
+    options: tuple[str, ...] = ()
+
+    def with_suffix(self) -> "Program":
+        return replace(self, options=("-sf", "kaiser"))
+
+
+def in_environment(host: Path, plugins: str = "") -> Program:
+    """The LAMMPS of a Python environment. Its launcher forks on this machine alone."""
+    return Program(str(host / "bin/lmp"), (str(host / "bin/mpiexec.gforker"), "-n"), plugins)
 
 
 @dataclass(frozen=True)
@@ -80,6 +95,11 @@ def is_ours(log: str) -> bool:
     return re.search(r"^kaiser-pme \S+ initialization", log, re.MULTILINE) is not None
 
 
+def is_whole(log: str) -> bool:
+    """Whether the nonbonded solver computed all pairs and the long range."""
+    return "initialization for all nonbonded forces" in log and "leaves the pairs" not in log
+
+
 def expect(holds: bool, report: str) -> None:
     print(report, "" if holds else " <-- FAILED", flush=True)
     if not holds:
@@ -112,11 +132,12 @@ def attempt(solver: Solver, system: str, commands: str = "") -> subprocess.Compl
         script.write(f"{system}\n{solver.commands}\n{commands}\n")
         script.flush()
         program = solver.program
-        launch = [*program.mpirun, str(solver.ranks), program.path]
+        launch = [*program.mpirun, str(solver.ranks), program.path, *program.options]
+        patient = SHARING_CORES if solver.ranks > 2 else {}
         return subprocess.run(
             [*launch, "-in", script.name, "-log", "none", "-nocite"],
             cwd=HERE,
-            env=os.environ | ON_THIS_MACHINE | {"LAMMPS_PLUGIN_PATH": program.plugins},
+            env=os.environ | ON_THIS_MACHINE | patient | {"LAMMPS_PLUGIN_PATH": program.plugins},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -140,25 +161,53 @@ def thermo(log: str) -> dict[str, list[float]]:
     return {name.lower(): [row[index] for row in table] for index, name in enumerate(names.split())}
 
 
-def snapshot(
-    solver: Solver, system: str, steps: int = 0, before: str = "", sums: str = "", columns: str = ""
-) -> Snapshot:
-    """The energy, the pressure tensor and the forces of a system after some steps.
+@dataclass(frozen=True)
+class Request:
+    """What to show of a system after some steps. Its script may define more `sums` and `columns`."""
 
-    The commands `before` follow those of the solver. They may define more `sums` and `columns` to show.
-    """
-    with tempfile.NamedTemporaryFile("r") as dump:
-        commands = f"""{before}
+    script: str
+    steps: int = 0
+    sums: str = ""
+    columns: str = ""
+    after: str = ""
+
+    def commands(self, dump: Path) -> str:
+        return f"""{self.script}
             compute each all pe/atom
             compute summed all reduce sum c_each
-            thermo_style custom step pe c_summed vol {" ".join(PRESSURES)} {sums}
+            thermo_style custom step pe c_summed vol {" ".join(PRESSURES)} {self.sums}
             thermo_modify format float %.15g
-            dump forces all custom 1 {dump.name} fx fy fz {columns}
+            dump forces all custom 1 "{dump}" fx fy fz {self.columns}
             dump_modify forces sort id format float %.15g
-            run {steps}
+            run {self.steps}
+            {self.after}
         """
-        log = run(solver, system, commands)
-        lines = dump.read().split("ITEM: ATOMS")[-1].splitlines()[1:]
+
+
+def snapshots(program: Program, requests: list[Request], ranks: int = 1) -> list[Snapshot]:
+    """The energy, the pressure tensor and the forces of each. One process serves all, since it is slow to start."""
+    with tempfile.TemporaryDirectory() as folder:
+        dumps = [Path(folder) / str(index) for index in range(len(requests))]
+        scripts = [request.commands(dump) for request, dump in zip(requests, dumps, strict=True)]
+        logs = run(Solver(program, "", ranks), f'\nprint "{NEXT}"\nclear\n'.join(scripts)).split(NEXT)
+        return [read_snapshot(log, dump) for log, dump in zip(logs, dumps, strict=True)]
+
+
+def read_snapshot(log: str, dump: Path) -> Snapshot:
+    lines = dump.read_text().split("ITEM: ATOMS")[-1].splitlines()[1:]
     rows = [[float(word) for word in line.split()] for line in lines]
     values = {name: column[-1] for name, column in thermo(log).items()}
     return Snapshot(log, values, [row[:3] for row in rows], [row[3:] for row in rows])
+
+
+def snapshot(
+    solver: Solver, system: str, steps: int = 0, before: str = "", sums: str = "", columns: str = ""
+) -> Snapshot:
+    """One of `snapshots`. The commands `before` follow those of the solver."""
+    request = Request(f"{system}\n{solver.commands}\n{before}", steps, sums, columns)
+    return snapshots(solver.program, [request], solver.ranks)[0]
+
+
+def results(log: str) -> list[float]:
+    """The numbers that a script has printed after the word RESULT."""
+    return [float(word) for line in re.findall(r"^RESULT (.*)", log, re.MULTILINE) for word in line.split()]

@@ -17,6 +17,7 @@
 #endif
 
 using namespace LAMMPS_NS;
+using kaiser::KSpaceKaiser;
 
 // `kspace_style` looks its styles up in a table, so LAMMPS itself needs no rebuilding.
 static void register_style(LAMMPS &lammps) {

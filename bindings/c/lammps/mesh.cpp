@@ -3,15 +3,12 @@
 #include "kspace_kaiser.h"
 
 #include <atom.h>
-#include <comm.h>
-#include <force.h>
-#include <pair.h>
 #include <update.h>
 
 #include <algorithm>
 #include <sstream>
 
-using namespace LAMMPS_NS;
+namespace kaiser {
 
 namespace {
 
@@ -19,18 +16,14 @@ constexpr int LEAST_SUPPORT = 3, MOST_SUPPORT = 12, ORDER_OF_PPPM = 5;
 
 } // namespace
 
-// Reads the settings that the script has fixed. An order or a mesh outside our range becomes the nearest one inside it.
-void KSpaceKaiser::pin(Mesh &mesh, double tolerance, const char *cutoff_name, int given_order, const int *given_mesh) {
-    int dimensions;
-    const auto *cutoff = static_cast<const double *>(force->pair->extract(cutoff_name, dimensions));
-    if (!cutoff)
-        refuse(std::string("the pair style has no cutoff ") + cutoff_name);
-
+// Reads the settings that the script has fixed. An order or a mesh outside our range becomes the nearest one
+// inside it.
+void KSpaceKaiser::pin(Mesh &mesh, double tolerance, double cutoff, int given_order, const int *given_mesh) {
     KpmeSettings &wishes = mesh.wishes = {};
     wishes.size = sizeof wishes;
     wishes.tolerance = tolerance;
-    wishes.cutoff = *cutoff;
-    wishes.precision = precision;
+    wishes.cutoff = cutoff;
+    wishes.precision = given_precision ? given_precision : KPME_PRECISION_DOUBLE;
     wishes.decomposition = decomposition;
     if (differentiation_flag != UNSET)
         wishes.derivative = differentiation_flag ? KPME_DERIVATIVE_ANALYTIC : KPME_DERIVATIVE_IK;
@@ -40,17 +33,18 @@ void KSpaceKaiser::pin(Mesh &mesh, double tolerance, const char *cutoff_name, in
     else if (tolerance == 0)
         wishes.support = ORDER_OF_PPPM;
     if (given_order != UNSET && wishes.support != given_order)
-        warn("takes order " + std::to_string(wishes.support) + " for " + std::to_string(given_order));
+        warn(lmp, "takes order " + std::to_string(wishes.support) + " for " + std::to_string(given_order));
     if (given_mesh) {
         const int least = std::max(wishes.support, LEAST_SUPPORT);
-        std::transform(given_mesh, given_mesh + 3, wishes.mesh, [&](int points) { return std::max(points, least); });
+        std::transform(given_mesh, given_mesh + 3, wishes.mesh,
+                       [&](int points) { return std::max(points, least); });
         if (!std::equal(given_mesh, given_mesh + 3, wishes.mesh))
-            warn("takes at least " + std::to_string(least) + " mesh points along each axis");
+            warn(lmp, "takes at least " + std::to_string(least) + " mesh points along each axis");
     }
 }
 
-// Tunes for the tolerance. If it is out of reach, that is an error, unless the script has pinned settings or the run
-// has begun. In those cases it tunes for the least error within reach.
+// Tunes for the tolerance. If it is out of reach, that is an error, unless the script has pinned settings or
+// the run has begun. In those cases it tunes for the least error within reach.
 KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const double *positions,
                                    const double *weights, bool may_warn) {
     const auto attempt = [&] {
@@ -65,73 +59,77 @@ KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const d
         asked.tolerance = kpme_reachable_tolerance();
         status = attempt();
     }
-    check(status);
+    check(lmp, status);
     return asked;
 }
 
-void KSpaceKaiser::make_plan(Mesh &mesh) {
+void KSpaceKaiser::make_plan(Mesh &mesh, Split split) {
     KpmePlan *made;
     mesh.plan.reset();
-    check(kpme_mpi_plan_new(&mesh.chosen, cell().data(), world, &made));
+    check(lmp, kpme_mpi_plan_new(&mesh.chosen, cell().data(), world, &made));
     mesh.plan.reset(made);
     mesh.watch = new_watch(mesh);
+    if (split == Split::CHOOSE)
+        mesh.split_watch = new_watch(mesh);
 }
 
 KSpaceKaiser::Watch KSpaceKaiser::new_watch(const Mesh &mesh) const {
     KpmeWatch *made;
-    // The tolerance matters only to kpme_watch_renew. We never call that, since it would ignore the script's pins.
-    check(kpme_watch_new(mesh.plan.get(), mesh.totals.data(), 1, &made));
+    // The tolerance matters only to kpme_watch_renew. We never call that, since it would ignore the script's
+    // pins.
+    check(lmp, kpme_watch_new(mesh.plan.get(), mesh.totals.data(), 1, &made));
     return {made, kpme_watch_free};
-}
-
-bool KSpaceKaiser::holds(const Mesh &mesh, const double *totals) const {
-    int32_t answer;
-    check(kpme_watch_holds(mesh.watch.get(), mesh.plan.get(), totals, &answer));
-    return answer;
 }
 
 void KSpaceKaiser::warn_if_pins_fall_short(const Mesh &mesh) {
     const double tolerance = mesh.wishes.tolerance;
     double estimate = 0;
     if (mesh.is_fixed() && tolerance > 0)
-        check(kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
+        check(lmp, kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
     if (estimate > tolerance)
-        fall_short("its estimated error is now " + std::to_string(estimate / tolerance) + " times the accuracy");
+        fall_short("its estimated error is now " + std::to_string(estimate / tolerance) +
+                   " times the accuracy");
 }
 
-void KSpaceKaiser::log_choice(const Mesh &mesh) const {
+void KSpaceKaiser::log_choice(const Mesh &mesh, bool is_kept) const {
     const KpmeSettings &chosen = mesh.chosen;
     double estimate;
     int32_t shared;
-    check(kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
-    check(kpme_decomposition(mesh.plan.get(), &shared));
+    check(lmp, kpme_estimated_error(mesh.plan.get(), mesh.totals.data(), &estimate));
+    check(lmp, kpme_decomposition(mesh.plan.get(), &shared));
     std::ostringstream text, grid;
     text.precision(8);
     grid << "grid = " << chosen.mesh[0] << " " << chosen.mesh[1] << " " << chosen.mesh[2];
     const char *split = chosen.beta == 0 ? "prolate bandwidth = " : "G vector (1/distance) = ";
     const char *part = &mesh == &dispersion ? " for dispersion" : "";
     if (is_running) {
-        text << "kaiser-pme tuned again" << part << " on step " << update->ntimestep << ": " << split
-             << chosen.beta + chosen.bandwidth << ", " << grid.str() << ", stencil order = " << chosen.support << "\n";
+        text << "tuned again" << part << " on step " << update->ntimestep << ": " << split
+             << chosen.beta + chosen.bandwidth << ", " << grid.str()
+             << ", stencil order = " << chosen.support;
     } else {
-        text << "kaiser-pme " << kpme_version() << " initialization" << part << " ...\n"
-             << "  " << split << chosen.beta + chosen.bandwidth << "\n"
+        text << kpme_version() << " initialization" << part << " ...\n"
+             << (is_kept ? "  keeps the settings of the last run\n" : "") << "  " << split
+             << chosen.beta + chosen.bandwidth << "\n"
              << "  " << grid.str() << "\n"
              << "  stencil order = " << chosen.support << "\n"
              << "  differentiation = " << (chosen.derivative == KPME_DERIVATIVE_IK ? "ik" : "ad") << "\n"
-             << "  mesh precision = " << (precision == KPME_PRECISION_FLOAT ? "single" : "double") << "\n"
-             << "  decomposition = " << (shared == KPME_DECOMPOSITION_SUMMED ? "summed" : "distributed") << "\n"
+             << "  mesh precision = " << (given_precision == KPME_PRECISION_FLOAT ? "single" : "double")
+             << "\n"
+             << "  decomposition = " << (shared == KPME_DECOMPOSITION_SUMMED ? "summed" : "distributed")
+             << "\n"
              << "  absolute RMS force accuracy asked for = " << mesh.wishes.tolerance << "\n"
-             << "  estimate for " << (&mesh == &dispersion ? "a film of uncorrelated atoms" : "uniform, uncorrelated charges")
-             << " = " << estimate << "\n";
+             << "  estimate for "
+             << (&mesh == &dispersion ? "a film of uncorrelated atoms" : "uniform, uncorrelated charges")
+             << " = " << estimate;
     }
-    const std::string message = text.str();
-    if (comm->me == 0)
-        utils::logmesg(lmp, message);
+    say(lmp, text.str());
 }
 
 void KSpaceKaiser::fall_short(const std::string &how) {
     if (!has_fallen_short)
-        warn("misses the accuracy with the settings that it must keep: " + how);
+        warn(lmp, "misses the accuracy with the settings that it must keep: " + how +
+                      ". The error may grow further, with no other warning in this run");
     has_fallen_short = true;
 }
+
+} // namespace kaiser

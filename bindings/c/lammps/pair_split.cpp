@@ -9,10 +9,11 @@
 #include <memory.h>
 #include <neighbor.h>
 #include <pair.h>
+#include <update.h>
 
 #include <algorithm>
 
-using namespace LAMMPS_NS;
+namespace kaiser {
 
 namespace {
 
@@ -20,6 +21,13 @@ namespace {
 constexpr double PAIR_SHARE = 1e-3, WORST_PAIR_ACCURACY = 1e-4;
 // From this degree on, `order` has a value that no script gives.
 constexpr int LEAST_DEGREE = 6;
+
+// Older releases keep this field from us.
+struct Suffixed : Pair {
+    using Pair::suffix_flag;
+};
+// Its bits for the packages GPU, INTEL and KOKKOS.
+constexpr int ON_DEVICE = 1 << 1 | 1 << 3 | 1 << 4;
 
 // The coefficients of gamma, in powers of (r/R)².
 std::vector<double> gamma_of(const KpmePairPolynomial &fit) {
@@ -36,7 +44,7 @@ std::vector<double> gamma_of(const KpmePairPolynomial &fit) {
 } // namespace
 
 void KSpaceKaiser::announce_split() {
-    const auto &[plan, watch, wishes, chosen, totals] = coulomb;
+    const auto &[plan, watch, split_watch, wishes, chosen, totals] = coulomb;
     if (!msmflag) {
         g_ewald = chosen.beta;
         // A script may pin the very value that we chose, so any value counts as its own.
@@ -47,7 +55,9 @@ void KSpaceKaiser::announce_split() {
     KpmePairPolynomial fit{};
     fit.size = sizeof fit;
     const double at_cutoff = qqrd2e * totals[2] / std::max(totals[0], 1.0) / (chosen.cutoff * chosen.cutoff);
-    check(kpme_pair_polynomial(plan.get(), std::min(PAIR_SHARE * wishes.tolerance / at_cutoff, WORST_PAIR_ACCURACY), &fit));
+    check(lmp, kpme_pair_polynomial(plan.get(),
+                                    std::min(PAIR_SHARE * wishes.tolerance / at_cutoff, WORST_PAIR_ACCURACY),
+                                    &fit));
 
     const auto powers = gamma_of(fit);
     const int degree = static_cast<int>(powers.size()) - 1;
@@ -70,3 +80,18 @@ void KSpaceKaiser::renew_pair_style() {
     force->pair->init_style();
     neighbor->nrequest = requests;
 }
+
+bool KSpaceKaiser::is_partitioned() const {
+    return utils::strmatch(update->integrate_style, "^verlet/split");
+}
+
+// Such a style keeps a copy of the split in tables of its own. A hybrid's name does not show its parts'
+// suffixes.
+bool KSpaceKaiser::has_pairs_on_device() const {
+    const std::vector<Pair *> parts = pair_parts(lmp);
+    return std::any_of(parts.begin(), parts.end(), [](const Pair *part) {
+        return (part->pppmflag || part->msmflag) && part->*&Suffixed::suffix_flag & ON_DEVICE;
+    });
+}
+
+} // namespace kaiser

@@ -11,7 +11,7 @@
 #include <cmath>
 #include <string>
 
-using namespace LAMMPS_NS;
+namespace kaiser {
 
 void Sites::init() {
     oxygen_type = hydrogen_type = 0;
@@ -19,9 +19,8 @@ void Sites::init() {
     if (!force->pair->tip4pflag)
         return;
     const auto require = [&](bool holds, const std::string &what) {
-        const std::string message = "kaiser-pme: TIP4P needs " + what;
         if (!holds)
-            error->all(FLERR, message);
+            refuse(lmp, "TIP4P needs " + what);
     };
     const auto extract = [&](const char *name) {
         int dimensions;
@@ -33,7 +32,8 @@ void Sites::init() {
     oxygen_type = type("typeO"), hydrogen_type = type("typeH");
     const int bond = type("typeB"), angle = type("typeA");
     require(force->newton, "newton on, since it puts forces on ghost atoms");
-    require(force->bond && bond >= 1 && bond <= atom->nbondtypes && force->bond->setflag[bond], "its bond type");
+    require(force->bond && bond >= 1 && bond <= atom->nbondtypes && force->bond->setflag[bond],
+            "its bond type");
     require(force->angle && angle >= 1 && angle <= atom->nangletypes && force->angle->setflag[angle],
             "its angle type");
 
@@ -86,3 +86,5 @@ void Sites::add(double factor, const std::vector<double> &values, int width, dou
                 sums[width * j + k] += share;
             }
 }
+
+} // namespace kaiser

@@ -1,16 +1,16 @@
-// Where the charges are. That is on the atoms, but for the oxygens of TIP4P, whose charge lies towards the hydrogens.
+// Where the charges are. That is on the atoms, but for the oxygens of TIP4P, whose charge lies towards the
+// hydrogens.
 
 #pragma once
+
+#include "engine.h"
 
 #include <pointers.h>
 
 #include <array>
 #include <vector>
 
-// The start of a table with a row for each atom, which is not allocated on a rank that never had one.
-inline double *flat(double **rows) {
-    return rows ? rows[0] : nullptr;
-}
+namespace kaiser {
 
 class Sites : protected LAMMPS_NS::Pointers {
 public:
@@ -20,9 +20,11 @@ public:
     void init();
     // Whenever the atoms have moved.
     void locate();
+    bool is_oxygen(int type) const { return type == oxygen_type; }
     // One for each of this rank's atoms.
     const double *positions() const;
-    // Adds `factor` times `width` values of each site to those of the atoms that carry it, which may be ghosts.
+    // Adds `factor` times `width` values of each site to those of the atoms that carry it, which may be
+    // ghosts.
     void add(double factor, const std::vector<double> &values, int width, double *sums) const;
 
 private:
@@ -40,3 +42,5 @@ private:
     std::vector<Water> waters;
     std::vector<double> moved;
 };
+
+} // namespace kaiser

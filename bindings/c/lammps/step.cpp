@@ -4,14 +4,19 @@
 
 #include <atom.h>
 
-using namespace LAMMPS_NS;
+namespace kaiser {
 
 void KSpaceKaiser::compute(int energy_flags, int virial_flags) {
     ev_init(energy_flags, virial_flags);
+    // The pair style has done our work.
+    if (!coulomb.plan && !dispersion.plan)
+        return;
+    const NetForce net_force(lmp, is_minimising(lmp));
     if (coulomb.plan)
         add_charges();
     if (dispersion.plan)
         add_dispersion();
+    net_force.cancel();
 }
 
 KSpaceKaiser::Wanted KSpaceKaiser::asked_for() const {
@@ -20,12 +25,13 @@ KSpaceKaiser::Wanted KSpaceKaiser::asked_for() const {
 
 void KSpaceKaiser::add_charges() {
     sites.locate();
-    follow(true);
+    follow(coulomb, true);
 
     const int count = atom->nlocal;
     const bool forces_are_final = scale == 1 && !tip4pflag && slabflag != SLAB_WITHOUT_Z_FORCE;
     site_forces.assign(forces_are_final ? 0 : 3 * count, 0.0);
-    const KpmeSums sums = evaluate(atom->q, forces_are_final ? flat(atom->f) : site_forces.data(), asked_for());
+    const KpmeSums sums =
+        evaluate(atom->q, forces_are_final ? flat(atom->f) : site_forces.data(), asked_for());
     sites.add(scale, site_forces, 3, flat(atom->f));
     for (size_t i = 0; i < potentials.size(); i++)
         potentials[i] *= 0.5 * atom->q[i];
@@ -33,18 +39,16 @@ void KSpaceKaiser::add_charges() {
     sites.add(scale, virials, 6, vflag_atom ? flat(vatom) : nullptr);
     tally(scale, sums);
 
-    check(kpme_totals(coulomb.plan.get(), coulomb.totals.data()));
-    follow(false);
+    check(lmp, kpme_totals(coulomb.plan.get(), coulomb.totals.data()));
+    follow(coulomb, false);
 }
 
 // LAMMPS expects the sums of the whole system on every rank, which is what each has.
 void KSpaceKaiser::tally(double factor, const KpmeSums &sums) {
-    constexpr int elements[6][2] = {{0, 0}, {1, 1}, {2, 2}, {0, 1}, {0, 2}, {1, 2}};
     if (eflag_global)
         energy += factor * sums.energy;
     if (vflag_global)
-        for (int i = 0; i < 6; i++)
-            virial[i] += factor * sums.virial[elements[i][0]][elements[i][1]];
+        add_tensor(factor, sums.virial, virial);
 }
 
 // Adds to the forces, and sets the potentials and virials.
@@ -53,13 +57,14 @@ KpmeSums KSpaceKaiser::step(const Mesh &mesh, const double *positions, const dou
     const int count = atom->nlocal;
     KpmeSums sums{};
     sums.size = sizeof sums;
-    check(kpme_compute(mesh.plan.get(), count, positions, weights, forces, wanted.sums ? &sums : nullptr));
+    check(lmp,
+          kpme_compute(mesh.plan.get(), count, positions, weights, forces, wanted.sums ? &sums : nullptr));
     potentials.assign(wanted.potentials ? count : 0, 0.0);
     virials.assign(wanted.virials ? 6 * count : 0, 0.0);
     if (wanted.potentials)
-        check(kpme_gather_potentials(mesh.plan.get(), count, potentials.data()));
+        check(lmp, kpme_gather_potentials(mesh.plan.get(), count, potentials.data()));
     if (wanted.virials)
-        check(kpme_gather_virials(mesh.plan.get(), count, virials.data()));
+        check(lmp, kpme_gather_virials(mesh.plan.get(), count, virials.data()));
     return sums;
 }
 
@@ -74,24 +79,4 @@ KpmeSums KSpaceKaiser::evaluate(const double *charges, double *forces, Wanted wa
     return sums;
 }
 
-void KSpaceKaiser::add_slab(const double *charges, double *forces, Wanted wanted, KpmeSums &sums) {
-    const int count = atom->nlocal;
-    double moments[10];
-    check(kpme_moments(count, sites.positions(), charges, moments));
-    MPI_Allreduce(MPI_IN_PLACE, moments, 10, MPI_DOUBLE, MPI_SUM, world);
-    KpmeSums slab{};
-    slab.size = sizeof slab;
-    std::vector<double> own(wanted.potentials || wanted.virials ? count : 0);
-    check(kpme_slab_for_plan(coulomb.plan.get(), moments, count, sites.positions(), charges, forces,
-                             own.empty() ? nullptr : own.data(), &slab));
-
-    sums.energy += slab.energy;
-    for (int axis = 0; axis < 3; axis++)
-        sums.virial[axis][axis] += slab.virial[axis][axis];
-    for (size_t i = 0; i < potentials.size(); i++)
-        potentials[i] += own[i];
-    // Each site's energy falls with the area, and grows with the height.
-    for (size_t i = 0; i < virials.size() / 6; i++)
-        for (int axis = 0; axis < 3; axis++)
-            virials[6 * i + axis] += (axis < 2 ? 0.5 : -0.5) * charges[i] * own[i];
-}
+} // namespace kaiser
