@@ -127,12 +127,18 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         // A mode's product with some edge is a whole number other than 0, so |m| is at least one over the longest.
         let longest = cell.lengths().into_iter().fold(0.0, f64::max);
         let least_square = 0.5 / (longest * longest);
+        // Along an axis that is at right angles to the other two, the modes on both sides of 0 have equal values.
+        let [mirrors_y, mirrors_z] =
+            [(b, c), (c, b)].map(|(own, other)| dot(own, a) == 0.0 && dot(own, other) == 0.0);
+        let (line, first_row) = (along_y.len(), if mirrors_z { band[2] } else { 0 });
         Team::new(workers).each(frequencies.count(band[0]), |index| {
             let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
             // SAFETY: each task has its own plane.
             let [values, slopes] = outputs.map(|output| unsafe { output.part(own.clone()) });
-            let rows = values.chunks_exact_mut(along_y.len()).zip(slopes.chunks_exact_mut(along_y.len()));
-            for ((z, prefactor_z), (values, slopes)) in (-(band[2] as i32)..).zip(along_z).zip(rows) {
+            let rows = values.chunks_exact_mut(line).zip(slopes.chunks_exact_mut(line));
+            for ((z, prefactor_z), (values, slopes)) in
+                (-(band[2] as i32)..).zip(along_z).zip(rows).skip(first_row)
+            {
                 let row = Row {
                     middle: step(a.map(|a| a * x as f64), f64::from(z), c),
                     step: b,
@@ -142,13 +148,20 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                         / (kernel.divisor * cell.volume()),
                     slope_factor: 2.0 / (unit * unit),
                     prefactors: along_y,
+                    mirrored: if mirrors_y { band[1] } else { 0 },
                 };
                 row.fill(split, reach, values, slopes);
+            }
+            for plane in [values, slopes] {
+                for row in 0..first_row {
+                    let source = (2 * first_row - row) * line;
+                    plane.copy_within(source..source + line, row * line);
+                }
             }
         });
         // The mode m = 0 is the mean potential, which the background term supplies.
         if frequencies.nth(0) == 0 {
-            let origin = band[2] * along_y.len() + band[1];
+            let origin = band[2] * line + band[1];
             (values[origin], slopes[origin]) = (T::zero(), T::zero());
         }
     }
@@ -166,6 +179,8 @@ struct Row<'a> {
     factor: f64,
     slope_factor: f64,
     prefactors: &'a [f64],
+    /// So many of the first modes are copies of the last ones.
+    mirrored: usize,
 }
 
 impl Row<'_> {
@@ -189,7 +204,7 @@ impl Row<'_> {
             .map(|y| ((band + 1.0 + y + libm::sqrt(half_chord2)) as usize).min(values.len()));
 
         let [mut s, mut ds] = [[0.0; Self::RUN]; 2];
-        for first in (values.len() - from_first..after_last).step_by(Self::RUN) {
+        for first in ((values.len() - from_first).max(self.mirrored)..after_last).step_by(Self::RUN) {
             let (count, y) = (Self::RUN.min(after_last - first), first as f64 - band);
             let start = step(self.middle, y, self.step);
             split.multipliers_along(
@@ -211,6 +226,9 @@ impl Row<'_> {
                 (values[j], slopes[j]) =
                     (T::narrow(factor * s[j]), T::narrow(self.slope_factor * factor * (ds[j] - s[j] * fall)));
             }
+        }
+        for row in [values, slopes] {
+            (0..self.mirrored).for_each(|place| row[place] = row[row.len() - 1 - place]);
         }
     }
 }

@@ -140,7 +140,7 @@ impl Baseline {
             reach,
             pattern,
             types: refill(types, given.iter().map(|&kind| kind as u16))?,
-            mixing: term.fingerprint(),
+            mixing: term.given.fingerprint(),
             known_novelty: None,
         })
     }
@@ -155,7 +155,7 @@ impl Baseline {
             && drift <= MOST_DRIFT
             && travel <= self.reach
             && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
-            && (term.fingerprint(), term.sketch.map_or(term.slots(), |sketch| sketch.len()))
+            && (term.given.fingerprint(), term.sketch.map_or(term.slots(), |sketch| sketch.len()))
                 == (self.mixing, self.slots())
     }
 

@@ -5,11 +5,11 @@ use std::marker::PhantomData;
 
 use super::builder::SolverBuilder;
 use super::controls::controls_of_one_term;
+use super::given::Parameters;
 use super::long_range::Stage;
 use super::state::Solver;
 use super::step::{Call, Input, Output};
 use super::sums::SolverSums;
-use super::term::Parameters;
 use crate::mixing::{Coefficients, Source};
 use crate::{Cell, Charges, Error, Forces, Interaction, MeasuredError, Positions, Precision, Real};
 

@@ -4,10 +4,11 @@
 //! ranks, the slots of the ghosts come last, and have no results.
 
 use super::domain::Domain;
+use super::given::Parameters;
 use super::motion::{Mover, sample};
 use super::passes::{part_length, sum_over};
 use super::setup::Setup;
-use super::term::{Parameters, Role, Term};
+use super::term::{Role, Term};
 use crate::allocation::{collect, reserve, resize};
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
@@ -169,7 +170,7 @@ impl Frame {
         self.domain.as_ref().ok_or(Error::OutOfOrder { called: "a step on ranks", needs: "set_atoms" })?;
         Error::check_length("the positions", self.count, count)?;
         let is_same =
-            self.is_gathered && self.terms.iter().zip(parameters).all(|(term, &given)| term.has(given));
+            self.is_gathered && self.terms.iter().zip(parameters).all(|(term, &given)| term.given.is(given));
         self.is_gathered = !group.any(!is_same, words)?;
         Ok(())
     }
@@ -187,7 +188,9 @@ impl Frame {
         let (mut is_new, owned) =
             (!was_gathered || choice.afresh, if has_ranks { self.owned() } else { count });
         for (term, &parameters) in self.terms.iter_mut().zip(parameters) {
-            if if has_ranks { !was_gathered } else { !term.has(parameters) } {
+            // Ranks have agreed on this already.
+            let is_known = if has_ranks { was_gathered } else { term.given.is(parameters) };
+            if !is_known {
                 term.update(parameters, owned)?;
                 is_new = true;
             }
@@ -195,10 +198,11 @@ impl Frame {
         // Any atom of a nonbonded solver may be in an exception that has parameters of its own.
         let needs_all =
             self.is_nonbonded() || choice.with_potentials && self.terms.iter().any(Term::has_potentials);
-        if is_new || needs_all && self.chosen.is_some() && !has_ranks {
-            if !has_ranks {
-                self.choose(count, needs_all, choice.afresh)?;
-            }
+        if !has_ranks && (is_new || needs_all && self.chosen.is_some()) {
+            self.choose(count, needs_all, choice.afresh)?;
+            is_new = true;
+        }
+        if is_new {
             for term in &mut self.terms {
                 match &self.chosen {
                     Some(chosen) => {

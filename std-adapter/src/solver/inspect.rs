@@ -1,11 +1,11 @@
 //! The calls that look at a frame without summing it for the caller: measuring the error, and probing points.
 
 use super::evaluator::Evaluator;
+use super::given::Parameters;
 use super::long_range::LongRange;
 use super::motion::wrapped;
 use super::state::Solver;
 use super::step::Input;
-use super::term::Parameters;
 use crate::allocation::{collect, filled};
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::scale;

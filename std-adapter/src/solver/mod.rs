@@ -3,7 +3,7 @@
 //! `coulomb`, `dispersion` and `nonbonded` are fronts of one private solver, whose `state` is one list of pairs and a list of
 //! terms. A call goes through four stages, which `step` runs in turn:
 //!
-//! 1. The caller's arrays are copied into a `frame`, with the parameters of each `term`.
+//! 1. The caller's arrays are copied into a `frame`, with the parameters that were `given` for each `term`.
 //! 2. A `summation` evaluates the frame into `results`, with a `long_range` for each term and one `pair_list`.
 //! 3. A `monitor` says whether the tolerance holds, from an `audit` or from the `baseline` that an earlier one
 //!    left. If it does not, or if the `ledger` shows that a new method would pay, the `policy` tunes and evaluates
@@ -27,6 +27,7 @@ mod domain;
 mod evaluator;
 mod frame;
 mod gap;
+mod given;
 mod inspect;
 mod job;
 mod ledger;

@@ -5,12 +5,12 @@ use std::marker::PhantomData;
 
 use super::builder::SolverBuilder;
 use super::controls::controls;
+use super::given::Parameters;
 use super::long_range::Stage;
 use super::nonbonded_method::NonbondedMethod;
 use super::state::Solver;
 use super::step::{Call, Input, Output};
 use super::sums::NonbondedSums;
-use super::term::Parameters;
 use crate::{
     Cell, Charges, Contribution, Error, Exception, Exceptions, Forces, LennardJones, Positions, Precision,
     Real,

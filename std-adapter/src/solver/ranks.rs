@@ -5,10 +5,11 @@ use super::state::Solver;
 use super::tail_audit::LONGER;
 use crate::{Error, Exception};
 
-/// The longest cutoff that the tuner is left, in mean spacings. The tightest tolerances in `f32` take about three.
+/// The longest cutoff that the tuner is left, in mean spacings. At a force field's usual tolerance it takes
+/// about half of that.
 const SPACINGS: f64 = 4.0;
 const NO_RANKS: Error = Error::Unsupported { reason: "this call is for a solver that was built with ranks" };
-pub(super) const NOT_ON_RANKS: Error =
+const NOT_ON_RANKS: Error =
     Error::Unsupported { reason: "a solver on ranks has no boundary, probes, checkpoints or measurements" };
 
 impl Solver {

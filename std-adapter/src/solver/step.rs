@@ -2,6 +2,7 @@
 
 use super::frame::Choice;
 use super::gap::cell_with_gap;
+use super::given::Parameters;
 use super::long_range::Stage;
 use super::monitor::Finding;
 use super::policy::Reason;
@@ -9,7 +10,7 @@ use super::results::{Parts, Wanted};
 use super::state::Solver;
 use super::summation::Summation;
 use super::sums::SolverSums;
-use super::term::{Parameters, Role};
+use super::term::Role;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;

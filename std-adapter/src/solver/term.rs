@@ -1,34 +1,16 @@
-//! One term of the sum: its interaction, and its parameters by atom or by type.
+//! One term of the sum: its interaction, and the weights that its parameters give the atoms.
 
 use kaiser_pme_kernels::{PairParameters, TypeTable};
 
 use super::domain::{Domain, SKETCH};
+use super::given::{Given, Parameters, Population, Rule};
 use super::passes::sum_of;
-use crate::allocation::{refill, reserve, resize};
-use crate::bytes::digest;
-use crate::limits::{MAX_C6, MAX_TYPES};
-use crate::ranks::Group;
+use crate::allocation::{refill, reserve};
 use crate::tuner::Options;
-use crate::units::power_of_two_below;
-use crate::{Cell, Channels, ChargeTotals, Charges, Error, LennardJones, Mixing, Real};
+use crate::{Cell, Channels, ChargeTotals, Error, Real};
 
-/// Weights whose largest is below this get a unit, or their squared force errors would underflow.
-const TINY: f64 = 1e-30;
-/// The square of this unit, times any Coulomb constant, is still a normal number.
-const LEAST_UNIT: f64 = 1e-100;
 /// Where Σq² times the Coulomb constant is below this, the errors underflow and the energy nearly does.
 const LEAST_STRENGTH: f64 = 1e-285;
-
-/// What the caller passes for a term.
-#[derive(Clone, Copy)]
-pub(super) enum Parameters<'a, S> {
-    Charges(Charges<'a, S>),
-    /// They mix geometrically, so the weights are their roots.
-    C6(Charges<'a, S>),
-    Types(&'a Mixing, &'a [u32]),
-    /// The table is the same on every call.
-    LennardJones(&'a LennardJones, &'a [u32]),
-}
 
 /// How a term stands to the others.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,18 +23,6 @@ pub(super) enum Role {
     LennardJones,
 }
 
-impl<S: Real> Parameters<'_, S> {
-    pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
-        match self {
-            Self::Charges(charges) => Error::check_length("the charges", count, charges.len()),
-            Self::C6(c6) => Error::check_length("the C6", count, c6.len()),
-            Self::Types(_, types) | Self::LennardJones(_, types) => {
-                Error::check_length("the types", count, types.len())
-            }
-        }
-    }
-}
-
 pub(super) struct Term {
     pub(super) options: Options,
     pub(super) role: Role,
@@ -60,8 +30,7 @@ pub(super) struct Term {
     pub(super) share: f64,
     /// The factor between the RMS error of this term's atoms and what that counts for among all.
     pub(super) dilution: f64,
-    /// The caller's last parameters, so that unchanged ones cost only a comparison.
-    given: Given,
+    pub(super) given: Given,
     /// What a weight of 1 stands for. It is a power of two.
     pub(super) unit: f64,
     /// Either is absent where it would be a copy of what was given. A Lennard-Jones term has its weights by type alone.
@@ -79,32 +48,6 @@ pub(super) struct Term {
     pub(super) concentration: f64,
     /// It changes whenever the weights or types do.
     pub(super) revision: u64,
-}
-
-enum Given {
-    Charges(Vec<f64>),
-    C6(Vec<f64>),
-    Types(Vec<u32>, Box<Rule>),
-    LennardJones(Vec<u32>, Population),
-}
-
-/// A Lennard-Jones table in one system. It stays while the numbers of atoms of each type do.
-struct Population {
-    counts: Vec<usize>,
-    /// By type. They only tell the monitor how strong each is.
-    weights: Vec<f64>,
-    fingerprint: u64,
-}
-
-/// A mixing rule in one system. Its channels stay while the numbers of atoms of each type do.
-struct Rule {
-    given: Mixing,
-    fingerprint: u64,
-    /// In the square of the term's unit.
-    scaled: Mixing,
-    unit: f64,
-    counts: Vec<usize>,
-    channels: Channels,
 }
 
 impl Term {
@@ -132,18 +75,6 @@ impl Term {
         }
     }
 
-    /// Whether these are the parameters that it has.
-    pub(super) fn has<S: Real>(&self, parameters: Parameters<'_, S>) -> bool {
-        match (parameters, &self.given) {
-            (Parameters::Charges(new), Given::Charges(old)) | (Parameters::C6(new), Given::C6(old)) => {
-                are_equal(new, old)
-            }
-            (Parameters::Types(mixing, new), Given::Types(old, rule)) => new == old && rule.given == *mixing,
-            (Parameters::LennardJones(_, new), Given::LennardJones(old, _)) => new == old,
-            _ => false,
-        }
-    }
-
     /// Takes new parameters, of which the first so many are not those of ghosts. `gather` must follow.
     pub(super) fn update<S: Real>(
         &mut self,
@@ -153,22 +84,7 @@ impl Term {
         // A carrier's forces hold those of the Lennard-Jones pairs, which a tiny unit would make overflow. Ranks would
         // each find another unit.
         let takes_unit = self.role == Role::Alone && !self.options.has_ranks();
-        match parameters {
-            Parameters::Charges(charges) => {
-                charges.check()?;
-                self.given = Given::Charges(self.copy(charges)?);
-                self.unit = if takes_unit { unit_for(charges.iter().map(f64::abs)) } else { 1.0 };
-            }
-            Parameters::C6(c6) => {
-                for (index, c6) in c6.iter().enumerate() {
-                    Error::check_range("the C6", c6, 0.0, MAX_C6).map_err(|e| e.at(index))?;
-                }
-                self.given = Given::C6(self.copy(c6)?);
-                self.unit = if takes_unit { unit_for(c6.iter().map(f64::sqrt)) } else { 1.0 };
-            }
-            Parameters::Types(mixing, types) => self.set_types(mixing, types, owned)?,
-            Parameters::LennardJones(table, types) => self.set_lennard_jones(table, types, owned)?,
-        }
+        self.unit = self.given.replace(parameters, takes_unit, (owned, &self.options.group))?;
         Ok(())
     }
 
@@ -331,116 +247,13 @@ impl Term {
         self.rule().map(|rule| &rule.channels)
     }
 
-    /// It tells one mixing rule or table from another.
-    pub(super) fn fingerprint(&self) -> u64 {
-        match &self.given {
-            Given::Types(_, rule) => rule.fingerprint,
-            Given::LennardJones(_, population) => population.fingerprint,
-            _ => 0,
-        }
-    }
-
     fn rule(&self) -> Option<&Rule> {
         if let Given::Types(_, rule) = &self.given { Some(rule) } else { None }
     }
-
-    /// A copy in the memory of the last one.
-    fn copy<S: Real>(&mut self, values: Charges<'_, S>) -> Result<Vec<f64>, Error> {
-        let mut copy = match &mut self.given {
-            Given::Charges(old) | Given::C6(old) => std::mem::take(old),
-            _ => Vec::new(),
-        };
-        resize(&mut copy, values.len(), 0.0)?;
-        copy.iter_mut().zip(values.iter()).for_each(|(copy, value)| *copy = value);
-        Ok(copy)
-    }
-
-    fn set_types(&mut self, mixing: &Mixing, types: &[u32], owned: usize) -> Result<(), Error> {
-        let counts = &count_types(types, mixing.types(), owned, &self.options.group)?[..mixing.types()];
-        let (mut copy, rule) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
-            Given::Types(old, rule) if rule.counts == counts && rule.given == *mixing => (old, rule),
-            _ => (Vec::new(), Box::new(Rule::new(mixing, counts)?)),
-        };
-        resize(&mut copy, types.len(), 0)?;
-        copy.copy_from_slice(types);
-        (self.unit, self.given) = (rule.unit, Given::Types(copy, rule));
-        Ok(())
-    }
-
-    fn set_lennard_jones(&mut self, table: &LennardJones, new: &[u32], owned: usize) -> Result<(), Error> {
-        let counts = &count_types(new, table.types(), owned, &self.options.group)?[..table.types()];
-        let (types, population) = match std::mem::replace(&mut self.given, Given::Charges(Vec::new())) {
-            Given::LennardJones(types, population) if population.counts == counts => (types, population),
-            _ => {
-                let fingerprint = digest(table.c6().iter().chain(table.c12()).map(|entry| entry.to_bits()));
-                (
-                    Vec::new(),
-                    Population {
-                        counts: counts.to_vec(),
-                        weights: table.typical_weights(counts),
-                        fingerprint,
-                    },
-                )
-            }
-        };
-        self.given = Given::LennardJones(refill(types, new.iter().copied())?, population);
-        Ok(())
-    }
-}
-
-impl Given {
-    fn types(&self) -> Option<&[u32]> {
-        if let Self::Types(types, _) | Self::LennardJones(types, _) = self { Some(types) } else { None }
-    }
-}
-
-impl Rule {
-    fn new(mixing: &Mixing, counts: &[usize]) -> Result<Self, Error> {
-        let unit = unit_for(mixing.matrix().iter().map(|c6| c6.sqrt()));
-        let matrix: Vec<_> = mixing.matrix().iter().map(|c6| c6 / (unit * unit)).collect();
-        let scaled = Mixing::new(mixing.types(), &matrix)?;
-        let fingerprint = digest(matrix.iter().map(|c6| c6.to_bits()));
-        let (given, channels) = (mixing.clone(), scaled.channels(counts)?);
-        Ok(Self { given, fingerprint, scaled, unit, counts: counts.to_vec(), channels })
-    }
-}
-
-/// The atoms of each of so many types that the ranks own.
-fn count_types(
-    types: &[u32],
-    kinds: usize,
-    owned: usize,
-    group: &Group,
-) -> Result<[usize; MAX_TYPES], Error> {
-    let mut counts = [0; MAX_TYPES];
-    for (index, &kind) in types.iter().enumerate() {
-        let kind = Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))?;
-        counts[kind] += usize::from(index < owned);
-    }
-    let mut counts = counts.map(|count| count as f64);
-    group.sum(&mut counts[..kinds]).map(|()| counts.map(|count| count as usize))
 }
 
 /// How many weights are not zero, and the sums of their first, second and fourth powers. Each counts so many times.
 fn moments<A: Copy>(beside: &[A], weights: &[f64], times: impl Fn(A) -> f64) -> [f64; 4] {
     let sum = |f: fn(f64) -> f64| sum_of(beside, weights, |value, weight| times(value) * f(weight));
     [sum(|w| f64::from(w != 0.0)), sum(|w| w), sum(|w| w * w), sum(|w| w.powi(4))]
-}
-
-fn unit_for(mut sizes: impl Iterator<Item = f64>) -> f64 {
-    // Most systems have an ordinary weight among their first.
-    match sizes.try_fold(0.0, |largest, size| (size < TINY).then(|| size.max(largest))) {
-        Some(largest) if largest > 0.0 => power_of_two_below(largest.max(LEAST_UNIT)),
-        _ => 1.0,
-    }
-}
-
-fn are_equal<S: Real>(new: Charges<'_, S>, old: &[f64]) -> bool {
-    // Without an early end, the comparison runs on vectors.
-    let both = |is_equal: bool, (new, old): (f64, &f64)| is_equal & (new == *old);
-    new.len() == old.len()
-        && match new.raw() {
-            (values, 1) => values.iter().map(|value| value.widen()).zip(old).fold(true, both),
-            _ => new.iter().zip(old).fold(true, both),
-        }
 }
