@@ -90,10 +90,11 @@ def read_module(file: Path, parent: Module | None = None) -> Module:
 
     folder = file.parent if parent is None or file.name == "mod.rs" else file.with_suffix("")
     for name in MODULE.findall(code):
-        # A module with a `#[path]` is in neither place, and is skipped.
-        for child in (folder / f"{name}.rs", folder / name / "mod.rs"):
-            if child.exists():
-                module.children[name] = read_module(child, module)
+        child = next(
+            (child for child in (folder / f"{name}.rs", folder / name / "mod.rs") if child.exists()), None
+        )
+        # A module with a `#[path]` is in neither place, and counts as an empty one.
+        module.children[name] = read_module(child, module) if child else Module(folder / name, module)
     return module
 
 

@@ -68,7 +68,9 @@ pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64
         Error::check_range(what, cutoff, 0.0, truncation.switch_from())?;
     }
     let least = LEAST_SIGMAS * libm::pow(setup.table().mean_ratio(term.counts()), 1.0 / 6.0);
-    let free = suggested.unwrap_or(FIRST_SPACINGS / libm::cbrt(case.density)).max(least);
+    let density = if term.has_weight() { case.density } else { frame.summed() as f64 / frame.cell.volume() };
+    // Only the charges gain from pairs beyond the end of the function.
+    let free = suggested.unwrap_or((FIRST_SPACINGS / libm::cbrt(density)).min(end)).max(least.min(end));
     let first = pinned.unwrap_or(three_digits(free).min(term.options.longest_cutoff));
     let search = Search { job, candidates: Candidates::new(job, case), suggested, first, frames };
     if first >= end || term.totals.charged() == 0 {

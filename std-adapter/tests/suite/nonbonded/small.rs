@@ -147,3 +147,15 @@ fn the_scale_of_an_exclusion_applies_to_both_terms() {
         system.solve(&mut builder.exclusions(exclusions).build(system.truncated(truncations()[1])).unwrap());
     assert!(rms_difference(&found.forces, &system.exact(truncations()[1]).forces) < 1e-4);
 }
+
+#[test]
+fn pairs_stay_short_if_the_function_has_no_attraction_or_is_zero() {
+    let mut system = systems::chains(1500, 8);
+    system.charges.fill(0.0);
+    for (c6, c12, truncation) in [(0.0, 0.0, Truncation::NONE), (1e-9, 1e-6, truncations()[1])] {
+        system.table = LennardJones::new(5, &[c6; 25], &[c12; 25]).unwrap();
+        let mut solver = system.solver::<f64>(truncation, 0.4);
+        system.solve(&mut solver);
+        assert!(solver.method().unwrap().cutoff() <= 1.0, "{:?}", solver.method());
+    }
+}
