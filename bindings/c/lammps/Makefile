@@ -14,8 +14,9 @@ CXXFLAGS ?= -O2 -Wall -Wextra
 LIBRARY ?= $(CURDIR)/library
 INSTALL_LIBRARY ?= ../install
 
-# PyPI's MPI puts its compiler beside Python, where it is found even if the environment is not active.
-$(PLUGIN): MPICXX ?= $(firstword $(wildcard $(shell $(PYTHON) -c 'import sys; print(sys.prefix)')/bin/mpicxx) mpicxx)
+# PyPI's MPI puts its compiler in the virtual environment, which need not be active.
+ENVIRONMENT = $(shell $(PYTHON) -c 'import sys; print(sys.prefix * (sys.prefix != sys.base_prefix))')
+$(PLUGIN): MPICXX ?= $(firstword $(wildcard $(addsuffix /bin/mpicxx,$(ENVIRONMENT))) mpicxx)
 $(PROGRAM): MPICXX ?= mpicxx
 
 # Debian ships the headers of LAMMPS without the old fmt that they include. The system's serves, since we

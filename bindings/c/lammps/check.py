@@ -28,6 +28,7 @@ def check_kspace_style(rivals: Rivals, liquid: str, ranks: tuple[int, ...]) -> N
     regressions.check_cutoffs_by_pair(rivals.ours)
     regressions.check_changing_types(rivals.ours)
     regressions.check_short_runs(rivals)
+    regressions.check_loop(rivals.ours)
 
 
 def check_plugin(rivals: Rivals, chains: Path, liquid: str, is_thorough: bool) -> None:

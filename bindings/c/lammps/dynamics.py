@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from dataclasses import replace
 
 from harness import COULOMB, Rivals, Solver, expect, is_whole, run, snapshot, thermo
 
@@ -90,5 +91,7 @@ def check_dynamics(rivals: Rivals, liquid: str, steps: int) -> None:
         solvers = with_one_script(rivals, liquid, 1e-4)
     else:
         solvers = at_equal_error(rivals, liquid, 1e-4)
+    # A second for each step is far more than either takes.
+    solvers = replace(solvers[0], patience=steps), replace(solvers[1], patience=steps)
     check_constant_energy(solvers, liquid, steps)
     check_constant_pressure(solvers, liquid, steps)

@@ -24,8 +24,6 @@ SHARING_CORES = {
 }
 """Makes the ranks of MPICH sleep while they wait. Otherwise they spin, and each exchange takes a time slice."""
 NEXT = "The next case follows."
-PATIENCE = 300
-"""The seconds after which a run counts as a hang."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,8 @@ class Solver:
     program: Program
     commands: str
     ranks: int = 1
+    patience: float = 300
+    """The seconds after which a run counts as a hang."""
 
     def modified(self, options: str) -> "Solver":
         return replace(self, commands=f"{self.commands}\nkspace_modify {options}")
@@ -141,7 +141,7 @@ def attempt(solver: Solver, system: str, commands: str = "") -> subprocess.Compl
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
-            timeout=PATIENCE,
+            timeout=solver.patience,
             check=False,
         )
 

@@ -2,6 +2,7 @@
 
 #include <atom.h>
 #include <domain.h>
+#include <update.h>
 
 #include <algorithm>
 #include <cmath>
@@ -14,6 +15,10 @@ constexpr int LANDMARKS = 256;
 // The RMS displacement that counts as a move, in units of the atoms' spacing. A crystal's error is unusually
 // small, and it keeps most of that advantage within this distance of its sites.
 constexpr double FAR = 0.05;
+// One long run would keep its settings, so a loop of short ones may keep them for this many steps, and to
+// this distance.
+constexpr int FEW_STEPS = 100;
+constexpr double FAR_IN_A_LOOP = 0.5;
 
 } // namespace
 
@@ -27,6 +32,11 @@ std::vector<double> Landmarks::locate() const {
     return places;
 }
 
+void Landmarks::remember() {
+    remembered = locate();
+    step = update->ntimestep;
+}
+
 bool Landmarks::have_moved() const {
     if (remembered.empty())
         return true;
@@ -38,7 +48,9 @@ bool Landmarks::have_moved() const {
         found += places[i] != 0;
     }
     const double spacing = std::cbrt(domain->xprd * domain->yprd * domain->zprd / atom->natoms);
-    return found == 0 || 3 * squares > found * std::pow(FAR * spacing, 2);
+    const bool is_in_loop =
+        update->ntimestep > step && update->ntimestep + update->nsteps <= step + FEW_STEPS;
+    return found == 0 || 3 * squares > found * std::pow((is_in_loop ? FAR_IN_A_LOOP : FAR) * spacing, 2);
 }
 
 } // namespace kaiser

@@ -13,7 +13,7 @@ public:
     explicit Landmarks(LAMMPS_NS::LAMMPS *owner) : Pointers(owner) {}
 
     // All ranks make these calls together.
-    void remember() { remembered = locate(); }
+    void remember();
     bool have_moved() const;
 
 private:
@@ -21,6 +21,7 @@ private:
 
     // In fractions of the box, so that a change of the box alone moves none.
     std::vector<double> remembered;
+    LAMMPS_NS::bigint step = 0;
 };
 
 } // namespace kaiser

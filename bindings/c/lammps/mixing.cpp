@@ -48,6 +48,7 @@ void Mixing::read(Pair &part) {
     const auto *global = static_cast<double *>(part.extract("cut_LJ", dimensions));
     if (!c6 || !global)
         refuse(lmp, "the pair style has no coefficients of dispersion");
+    bool outruns_table = false;
     const auto serves = [&](int a, int b) { return part.cutsq[a][b] > 0; };
     for (int a = 1; a <= lmp->atom->ntypes; a++)
         for (int b = a; b <= lmp->atom->ntypes; b++) {
@@ -57,13 +58,15 @@ void Mixing::read(Pair &part) {
             // The styles for TIP4P switch their hydrogens off in this way.
             if (cutoff == 0)
                 continue;
-            if (cutoff > *global && part.ndisptablebits)
-                refuse(lmp, "a cutoff in pair_coeff lies beyond the pair style's table of dispersion. "
-                            "Give the longest cutoff in pair_style, or give pair_modify table/disp 0");
+            outruns_table |= cutoff > *global && part.ndisptablebits;
             entries.push_back({c6, a, b, cutoff, serves(a, a) && serves(b, b)});
             if (c6[a][b] != 0)
                 shortest = std::min(shortest, cutoff);
         }
+    if (outruns_table)
+        warn(lmp, "finds a cutoff in pair_coeff beyond the pair style's table of dispersion, where its "
+                  "forces are wrong. "
+                  "Give the longest cutoff in pair_style, or give pair_modify table/disp 0");
 }
 
 std::vector<double> Mixing::matrix(bool is_geometric) const {

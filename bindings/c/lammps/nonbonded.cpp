@@ -27,9 +27,10 @@ std::string Nonbonded::init(const PairFunction &new_function, const Handover &ha
     const bool is_same = solver && function == new_function && asked.accuracy == handover.accuracy &&
                          asked.precision == handover.precision && wishes.coulomb_constant == force->qqrd2e;
     function = new_function, asked = handover;
-    if (is_same)
+    // Commands such as write_restart also start the styles, but compute nothing.
+    if (is_same && (update->whichflag == 0 || wishes.precision == suitable_precision()))
         return "";
-    needs_doubles = false;
+    needs_doubles &= is_same;
     wishes = {};
     wishes.size = sizeof wishes;
     wishes.tolerance = ACCURACY_SHARE * asked.accuracy;

@@ -86,6 +86,8 @@ def check_cutoffs_by_pair(program: Program) -> None:
     # The plan's mean beyond 3.5 is 4e-3 per atom. If it were counted twice for the longer pairs, the energy would
     # be off by three quarters of that. What may remain is the crystal's departure from an even density.
     expect(abs(energies[2] - energies[0]) < 5e-4, f"and so do unequal ones: {energies[2]:.6f}")
+    tabled = crystal(2.5, 5, 5).script.replace("table/disp 0", "table/disp 12")
+    assert "beyond the pair style's table" in run(Solver(program, ""), tabled, "run 0")
     stress = -sum(row[0] for row in mixed.others) / mixed.thermo["volume"]
     assert math.isclose(stress, mixed.thermo["pxx"], rel_tol=1e-9)
     assert math.isclose(mixed.thermo["c_summed"], energies[2], rel_tol=1e-9)
@@ -159,15 +161,17 @@ def check_short_runs(rivals: Rivals) -> None:
         )
 
 
+def check_loop(program: Program) -> None:
+    moving = "velocity all create 1000 1729\nfix move all nve\ntimestep 4\nkspace_style pppm 1e-5"
+    log = run(Solver(program, moving), SALT, "run 10\n" * 5)
+    expect(log.count("keeps the settings") == 4, "five runs of ten steps tune once")
+
+
 def check_refusals(program: Program, liquid: str) -> None:
-    longer = "pair_style lj/long/coul/long long off 6\npair_coeff * * 0.1 2.8 8\nkspace_style pppm/disp 1e-4"
-    cases = [
-        (Solver(program, longer), SALT, "beyond the pair style's table"),
-        (Solver(program, "kspace_style pppm 1e-4").modified("slab ew2d"), f"{SALT}\n{SLAB}", "ew2d is not"),
-    ]
-    for solver, system, words in cases:
-        done = attempt(solver, system, "run 0")
-        expect(done.returncode != 0 and words in done.stdout, f"refused: {words}")
+    done = attempt(
+        Solver(program, "kspace_style pppm 1e-4").modified("slab ew2d"), f"{SALT}\n{SLAB}", "run 0"
+    )
+    expect(done.returncode != 0 and "ew2d is not supported" in done.stdout, "refused: slab ew2d")
 
     # Each partition writes to a file of its own.
     with tempfile.TemporaryDirectory() as folder:
@@ -214,10 +218,7 @@ def check_stand_ins(rivals: Rivals, plugin: Path) -> None:
 def check_loading(program: Program) -> None:
     salt = f"{SALT}\nkspace_style pppm 1e-4\nrun 0"
     log = run(Solver(program.with_suffix(), ""), f"{salt}\nclear\n{salt}")
-    lines = len(re.findall(r"plugin", log))
-    expect(
-        "Overriding" not in log and log.count("for all nonbonded") == 2, f"loading is quiet: {lines} lines"
-    )
+    expect("Overriding" not in log and log.count("for all nonbonded") == 2, "loading is quiet")
     by_hand = Program(program.path, program.mpirun).with_suffix()
     log = run(Solver(by_hand, ""), f'plugin load "{program.plugins}/kaiserplugin.so"\n{salt}\nclear\n{salt}')
     is_quiet = "Overriding" not in log.split("for all nonbonded")[0]

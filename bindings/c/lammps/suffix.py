@@ -22,6 +22,8 @@ from harness import (
     snapshots,
 )
 
+LAYERED_SALT = f"processors 1 1 *\n{SALT}"
+"""With ranks in layers, its atoms get the same IDs and places on any number of them."""
 TIGHT = 1e-6
 """Stock LAMMPS's own erfc is good to a tenth of this, so it can judge nothing much tighter."""
 RANGE = 8.0
@@ -95,7 +97,7 @@ def styles(data: Path, liquid: str) -> list[Case]:
         Case("lj/long/coul/long, cut", chains(data, "lj/long/coul/long cut long 9"), "ewald/disp"),
         Case("shift", f"{cut}\npair_modify shift yes"),
         Case("tail, dielectric and ewald", f"{cut}\npair_modify tail yes\ndielectric 2", "ewald"),
-        Case("one cutoff by pair", f"{SALT}\npair_coeff * * 0.1 2.8 6.5"),
+        Case("one cutoff by pair", f"{LAYERED_SALT}\npair_coeff * * 0.1 2.8 6.5"),
         Case("triclinic", f"{cut}\n{TRICLINIC}"),
         Case("newton off", f"newton off\n{cut}"),
         Case("empty ranks", f"{cut}\n{corner}"),
@@ -128,24 +130,26 @@ def motions(data: Path, liquid: str) -> list[Case]:
         Case(
             "r-RESPA for bonds", cut, before="run_style respa 2 2 bond 1 pair 2\nfix move all nve", steps=10
         ),
-        Case("swapped types", SALT, before=swap, steps=2),
+        Case("swapped types", LAYERED_SALT, before=swap, steps=2),
     ]
 
 
 def left_to_stock(data: Path, liquid: str) -> dict[str, Case]:
     """By the words with which the log must give the reason."""
     cut = chains(data, "lj/cut/coul/long 9 8")
-    hybrid = f"{SALT}\npair_style hybrid lj/cut/coul/long 8\npair_coeff * * lj/cut/coul/long 0.1 2.8"
+    hybrid = f"{LAYERED_SALT}\npair_style hybrid lj/cut/coul/long 8\npair_coeff * * lj/cut/coul/long 0.1 2.8"
     tip4p = f"kspace_style pppm/tip4p 1e-8\n{FINE}"
     adapt = "variable weak equal 0.05\nfix weak all adapt 1 pair lj/cut/coul/long epsilon 1 1 v_weak"
     cases = {
         "pair style hybrid": Case("", hybrid),
         "cutoff differs": Case("", f"{cut}\npair_coeff 1 2 0.1 2.5 6"),
         "r-RESPA": Case("", cut, before="run_style respa 2 2 inner 1 4 5 outer 2"),
-        "slab": Case("", f"{SALT}\n{SLAB}", before="kspace_modify slab 5"),
-        "neigh_modify": Case("", f"{SALT}\ngroup nobody empty\nneigh_modify exclude group nobody all"),
-        "fix adapt": Case("", SALT, before=adapt),
-        "compute pe/tally": Case("", f"{SALT}\ncompute tally all pe/tally all"),
+        "slab": Case("", f"{LAYERED_SALT}\n{SLAB}", before="kspace_modify slab 5"),
+        "neigh_modify": Case(
+            "", f"{LAYERED_SALT}\ngroup nobody empty\nneigh_modify exclude group nobody all"
+        ),
+        "fix adapt": Case("", LAYERED_SALT, before=adapt),
+        "compute pe/tally": Case("", f"{LAYERED_SALT}\ncompute tally all pe/tally all"),
         "compute pair/local": Case("", f"{liquid}\ncompute pairs all pair/local eng"),
         "fixes the split": Case(
             "", f"{liquid}\n{TIP4P}", "pppm/tip4p", tip4p, before="kspace_modify gewald 0.48"
@@ -228,7 +232,7 @@ def check_falling_back(rivals: Rivals, cases: dict[str, Case], ranks: int) -> No
 def check_changes_of_mind(rivals: Rivals) -> None:
     """One script may need the stock style in some runs only, and may change its coefficients between them."""
     first = "run 0\ncompute pairs all pair/local eng\nrun 0\nuncompute pairs\nrun 0\nrun 0\npair_coeff 1 1 0.3 2.9"
-    case = Case("back and forth", SALT, before=first)
+    case = Case("back and forth", LAYERED_SALT, before=first)
     (ours,) = snapshots(rivals.ours.with_suffix(), [case.ours()])
     (exact,) = snapshots(rivals.stock, [case.request(EWALD)])
     counts = [ours.log.count(words) for words in ("for all nonbonded forces", "leaves the pairs")]
@@ -239,16 +243,15 @@ def check_changes_of_mind(rivals: Rivals) -> None:
 def check_precision(rivals: Rivals) -> None:
     cases = {"pppm 1e-4": "single", "pppm 1e-4 precision double": "double", "pppm 1e-10": "double"}
     found = snapshots(
-        rivals.ours.with_suffix(), [Request(f"{SALT}\nkspace_style {style}") for style in cases]
+        rivals.ours.with_suffix(), [Request(f"{LAYERED_SALT}\nkspace_style {style}") for style in cases]
     )
     chosen = [ours.setting("precision") for ours in found]
     expect(chosen == list(cases.values()), f"the precision follows the accuracy and the script: {chosen}")
 
 
 def check_suffix(rivals: Rivals, data: Path, liquid: str, is_thorough: bool) -> None:
-    rank_counts = (1, 3, 8) if is_thorough else (2,)
-    check_styles(rivals, styles(data, liquid), rank_counts)
-    for ranks in rank_counts:
+    check_styles(rivals, styles(data, liquid), (1, 3, 8) if is_thorough else (1, 3))
+    for ranks in (1, 3, 8) if is_thorough else (3,):
         check_motions(rivals, motions(data, liquid), ranks)
         check_falling_back(rivals, left_to_stock(data, liquid), ranks)
     check_changes_of_mind(rivals)
