@@ -103,12 +103,17 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
 
     /// Recomputes all that depends on the cell and the split.
     pub fn update(&mut self, cell: &Cell, split: &Split, workers: &dyn Workers) {
-        self.update_in(1.0, cell, split, workers);
+        self.fill::<false>(1.0, cell, split, workers);
     }
 
-    /// [`update`](Self::update), with lengths counted in this unit.
+    /// [`update`](Self::update), with lengths counted in this unit. It also uses the symmetry of a rectangular cell,
+    /// whose code the smallest programs have no room for.
     #[doc(hidden)]
     pub fn update_in(&mut self, unit: f64, cell: &Cell, split: &Split, workers: &dyn Workers) {
+        self.fill::<true>(unit, cell, split, workers);
+    }
+
+    fn fill<const MIRRORS: bool>(&mut self, unit: f64, cell: &Cell, split: &Split, workers: &dyn Workers) {
         // Modes that are far below rounding are left out, and the transforms skip their lines.
         let (reach, highest) = (split.reach(NEGLIGIBLE_MULTIPLIER * T::epsilon().widen()), self.highest);
         let band = [0, 1, 2].map(|axis| ((reach * cell.lengths()[axis]) as usize).min(highest[axis]));
@@ -129,16 +134,17 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         let least_square = 0.5 / (longest * longest);
         // Along an axis that is at right angles to the other two, the modes on both sides of 0 have equal values.
         let [mirrors_y, mirrors_z] =
-            [(b, c), (c, b)].map(|(own, other)| dot(own, a) == 0.0 && dot(own, other) == 0.0);
+            [(b, c), (c, b)].map(|(own, other)| MIRRORS && dot(own, a) == 0.0 && dot(own, other) == 0.0);
         let (line, first_row) = (along_y.len(), if mirrors_z { band[2] } else { 0 });
         Team::new(workers).each(frequencies.count(band[0]), |index| {
             let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
             // SAFETY: each task has its own plane.
             let [values, slopes] = outputs.map(|output| unsafe { output.part(own.clone()) });
             let rows = values.chunks_exact_mut(line).zip(slopes.chunks_exact_mut(line));
-            for ((z, prefactor_z), (values, slopes)) in
-                (-(band[2] as i32)..).zip(along_z).zip(rows).skip(first_row)
-            {
+            for ((z, prefactor_z), (values, slopes)) in (-(band[2] as i32)..).zip(along_z).zip(rows) {
+                if MIRRORS && mirrors_z && z < 0 {
+                    continue;
+                }
                 let row = Row {
                     middle: step(a.map(|a| a * x as f64), f64::from(z), c),
                     step: b,
@@ -148,15 +154,11 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
                         / (kernel.divisor * cell.volume()),
                     slope_factor: 2.0 / (unit * unit),
                     prefactors: along_y,
-                    mirrored: if mirrors_y { band[1] } else { 0 },
                 };
-                row.fill(split, reach, values, slopes);
+                row.fill(split, reach, if MIRRORS && mirrors_y { band[1] } else { 0 }, [values, slopes]);
             }
-            for plane in [values, slopes] {
-                for row in 0..first_row {
-                    let source = (2 * first_row - row) * line;
-                    plane.copy_within(source..source + line, row * line);
-                }
+            if MIRRORS {
+                mirror([values, slopes], line, first_row);
             }
         });
         // The mode m = 0 is the mean potential, which the background term supplies.
@@ -179,15 +181,15 @@ struct Row<'a> {
     factor: f64,
     slope_factor: f64,
     prefactors: &'a [f64],
-    /// So many of the first modes are copies of the last ones.
-    mirrored: usize,
 }
 
 impl Row<'_> {
     /// The most points that [`Split::multipliers_along`] gives to 1e-13.
     const RUN: usize = 32;
 
-    fn fill<T: Real>(&self, split: &Split, reach: f64, values: &mut [T], slopes: &mut [T]) {
+    /// So many of the first modes are `mirrored` from the last ones.
+    #[inline(always)]
+    fn fill<T: Real>(&self, split: &Split, reach: f64, mirrored: usize, [values, slopes]: [&mut [T]; 2]) {
         values.fill(T::zero());
         slopes.fill(T::zero());
 
@@ -204,7 +206,7 @@ impl Row<'_> {
             .map(|y| ((band + 1.0 + y + libm::sqrt(half_chord2)) as usize).min(values.len()));
 
         let [mut s, mut ds] = [[0.0; Self::RUN]; 2];
-        for first in ((values.len() - from_first).max(self.mirrored)..after_last).step_by(Self::RUN) {
+        for first in ((values.len() - from_first).max(mirrored)..after_last).step_by(Self::RUN) {
             let (count, y) = (Self::RUN.min(after_last - first), first as f64 - band);
             let start = step(self.middle, y, self.step);
             split.multipliers_along(
@@ -227,8 +229,17 @@ impl Row<'_> {
                     (T::narrow(factor * s[j]), T::narrow(self.slope_factor * factor * (ds[j] - s[j] * fall)));
             }
         }
-        for row in [values, slopes] {
-            (0..self.mirrored).for_each(|place| row[place] = row[row.len() - 1 - place]);
+        mirror([values, slopes], 1, mirrored);
+    }
+}
+
+/// Makes so many of the first runs of this length copies of the last ones, in reverse order.
+#[inline(always)]
+fn mirror<T: Copy>(arrays: [&mut [T]; 2], length: usize, runs: usize) {
+    for values in arrays {
+        for run in 0..runs {
+            let source = values.len() - (run + 1) * length;
+            values.copy_within(source..source + length, run * length);
         }
     }
 }

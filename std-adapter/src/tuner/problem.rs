@@ -59,10 +59,14 @@ impl<'a> Problem<'a> {
     /// Takes the positions of a system that has been checked.
     pub(super) fn set_sample<S: Real>(&mut self, system: &System<'_, S>) -> Result<(), Error> {
         if self.has_charges {
-            let sample = Sample::new(&self.cell, system, self.cutoff, &self.options.group)?;
-            self.set_closest(sample.closest_spacing()?);
-            self.sample = Some(sample);
+            self.take(Sample::new(&self.cell, system, self.cutoff, &self.options.group)?)?;
         }
+        Ok(())
+    }
+
+    pub(super) fn take(&mut self, sample: Sample) -> Result<(), Error> {
+        self.set_closest(sample.closest_spacing()?);
+        self.sample = Some(sample);
         Ok(())
     }
 

@@ -49,6 +49,16 @@ impl Sample {
         Ok(Self { frames: vec![given, warm, melted], disordered_share: Some(1.0) })
     }
 
+    /// One that only tells the density and the spacings, and so need not be searched for order.
+    pub(in crate::tuner) fn for_census<S: Real>(
+        cell: &Cell,
+        system: &System<'_, S>,
+        cutoff: f64,
+        group: &Group,
+    ) -> Result<Self, Error> {
+        Ok(Self { frames: vec![Frame::new(cell, system, cutoff, group)?], disordered_share: None })
+    }
+
     /// For plans with another cutoff.
     pub(in crate::tuner) fn set_cutoff(&mut self, cutoff: f64) -> Result<(), Error> {
         self.frames[0].cell.check_cutoff(cutoff, 0)?;

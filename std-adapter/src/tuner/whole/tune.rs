@@ -12,7 +12,7 @@ use super::modes;
 use crate::method::{Design, Method};
 use crate::terms::pairs::PairInput;
 use crate::tuner::bounds::spacing;
-use crate::tuner::check::{Errors, closest_spacing, measure_pairs};
+use crate::tuner::check::{Errors, Sample, closest_spacing, measure_pairs};
 use crate::tuner::cost::tuning_cost;
 use crate::tuner::options::Options;
 use crate::tuner::problem::Problem;
@@ -90,7 +90,7 @@ pub(crate) fn suggest_cutoff(options: &Options, case: &Case<'_>) -> Result<f64, 
     if let Some(method) = without_tuning(&mut problem, case) {
         return Ok(method.split.cutoff());
     }
-    problem.set_sample(&case.pairs.system)?;
+    problem.take(Sample::for_census(&problem.cell, &case.pairs.system, problem.cutoff, &options.group)?)?;
     Ok(cutoff::cheapest(&problem, whole_pins(options.pins), case.aim.recip())?.split.cutoff())
 }
 
