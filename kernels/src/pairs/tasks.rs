@@ -118,7 +118,11 @@ impl Tasks {
         let (colour, rank, across) = (task / per_colour, task % per_colour, self.blocks[1] / shades[1]);
         let block =
             [rank / across * shades[0] + colour / shades[1], rank % across * shades[1] + colour % shades[1]];
-        [0, 1].map(|axis| part(self.columns[axis], self.blocks[axis], block[axis]))
+        // The wider blocks come first, or the last task of a colour would keep the other threads waiting.
+        [0, 1].map(|axis| {
+            let start = |block: usize| (self.columns[axis] * block).div_ceil(self.blocks[axis]);
+            start(block[axis])..start(block[axis] + 1)
+        })
     }
 
     fn shades(&self) -> [usize; 2] {
