@@ -66,6 +66,6 @@ pub use {
         TypeTable,
     },
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
-    threads::Handoff,
+    threads::{Handoff, for_each_value},
     work::Work,
 };

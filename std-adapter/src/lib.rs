@@ -62,6 +62,7 @@ mod mixing;
 mod plan;
 mod ranks;
 mod settings;
+mod sharing;
 mod solver;
 #[cfg(feature = "serde")]
 mod stored;

@@ -137,7 +137,8 @@ impl<'a> ScaledPairs<'a> {
     }
 
     /// Each pair's atoms and kind.
-    fn iter(self) -> impl Iterator<Item = ([u32; 2], usize)> {
+    #[doc(hidden)]
+    pub fn iter(self) -> impl Iterator<Item = ([u32; 2], usize)> {
         (0..self.len()).map(move |pair| match self.form {
             Form::ByPair(pairs) => (pairs[pair].0, pair),
             Form::ByKind { pairs, kinds: [], shares } => {

@@ -10,5 +10,5 @@ mod workers;
 
 pub(crate) use self::disjoint::Disjoint;
 pub use self::handoff::Handoff;
-pub use self::workers::{Serial, Workers};
+pub use self::workers::{Serial, Workers, for_each_value};
 pub(crate) use self::workers::{Team, part};

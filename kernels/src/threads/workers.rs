@@ -45,6 +45,11 @@ impl Workers for Serial {
     }
 }
 
+/// Calls `work` with each value, on the threads of a pool.
+pub fn for_each_value<T: Send>(workers: &dyn Workers, values: &mut [T], work: impl Fn(&mut T) + Sync) {
+    Team::new(workers).each_chunk(values, 1, |value, _| work(&mut value[0]));
+}
+
 /// Part `index` of `0..length` cut into `parts`, whose lengths differ by one at most.
 pub(crate) const fn part(length: usize, parts: usize, index: usize) -> Range<usize> {
     let (length, parts, index) = (length as u64, parts as u64, index as u64);

@@ -2,13 +2,14 @@
 
 use std::fmt::{self, Debug, Write};
 use std::hash::{DefaultHasher, Hasher};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::Ranks;
 use super::notice::{CALL, Call, FAILED, Notice};
 use crate::bytes::digest;
+use crate::sharing::locked;
 use crate::{ChargeTotals, Contribution, Error};
 
 const OTHER_CALLS: Error =
@@ -33,10 +34,6 @@ struct Shared {
     failure: Mutex<Option<Error>>,
     /// Room for a meeting, so that a step need not allocate.
     notices: Mutex<Vec<Notice>>,
-}
-
-fn locked<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
-    value.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Group {

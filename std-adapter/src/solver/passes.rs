@@ -1,36 +1,29 @@
 //! Passes over all atoms, which threads share in parts that do not depend on their number.
 
 use crate::Workers;
-use crate::terms::reciprocal::share;
+use crate::sharing::{MOST_TASKS, share};
 
 /// A part takes some microseconds at the least, which is what it takes to hand it to another thread.
-const LEAST_PART: usize = 4096;
-const MOST_PARTS: usize = 64;
+const LEAST_PART: usize = 2048;
 /// Independent sums, which the compiler turns into vectors.
 const LANES: usize = 8;
 
 /// The atoms in each part, but for the last.
 pub(super) fn part_length(count: usize) -> usize {
-    count.div_ceil(MOST_PARTS).max(LEAST_PART)
+    // Two threads can halve an even number of equal parts.
+    let parts = (count / LEAST_PART).min(MOST_TASKS) & !1;
+    count.div_ceil(parts.max(1)).max(1)
 }
 
 /// Works on each part, and adds up the results in the order of the parts.
-pub(super) fn sum_over<I: ExactSizeIterator + Send, const N: usize>(
+pub(super) fn sum_over<I: ExactSizeIterator<Item: Send>, const N: usize>(
     workers: &dyn Workers,
     parts: I,
     work: impl Fn(I::Item) -> [f64; N] + Sync,
 ) -> [f64; N] {
-    let (count, mut sums) = (parts.len(), [[0.0; N]; MOST_PARTS]);
-    share(workers, count.min(workers.count()), parts.zip(&mut sums), |(part, sum)| *sum = work(part));
+    let (count, mut sums) = (parts.len(), [[0.0; N]; MOST_TASKS]);
+    share(workers, parts.zip(&mut sums), |(part, sum)| *sum = work(part));
     std::array::from_fn(|index| sums[..count].iter().map(|sum| sum[index]).sum())
-}
-
-pub(super) fn for_each<I: ExactSizeIterator + Send>(
-    workers: &dyn Workers,
-    parts: I,
-    work: impl Fn(I::Item) + Sync,
-) {
-    share(workers, parts.len().min(workers.count()), parts, work);
 }
 
 /// Σ f(a, b) over two slices of one length.

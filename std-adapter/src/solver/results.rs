@@ -2,11 +2,12 @@
 
 use super::frame::Frame;
 use super::long_range::Request;
-use super::passes::{for_each, part_length, sizes_and_squares, sum_of, sum_over};
+use super::passes::{part_length, sizes_and_squares, sum_of, sum_over};
 use super::setup::Setup;
 use super::sums::SolverSums;
 use super::term::{Role, Term};
 use crate::allocation::resize;
+use crate::sharing::share;
 use crate::terms::triple::{Triple, scale, sub};
 use crate::{Contribution, Error, Forces, Real, Sums, Workers};
 
@@ -59,7 +60,7 @@ pub(super) struct Results {
 impl Results {
     pub(super) fn clear(&mut self, slots: usize, wanted: Wanted, workers: &dyn Workers) -> Result<(), Error> {
         resize(&mut self.forces, slots, [0.0; 3])?;
-        for_each(workers, self.forces.chunks_mut(part_length(slots)), |part| part.fill([0.0; 3]));
+        share(workers, self.forces.chunks_mut(part_length(slots)), |part| part.fill([0.0; 3]));
         self.potentials.clear();
         resize(&mut self.potentials, if wanted.potentials { slots } else { 0 }, 0.0)?;
         self.virials.clear();
@@ -80,7 +81,7 @@ impl Results {
     /// Takes the forces of `other` from these.
     pub(super) fn subtract(&mut self, other: &Self, workers: &dyn Workers) {
         let length = part_length(other.forces.len());
-        for_each(workers, self.forces.chunks_mut(length).zip(other.forces.chunks(length)), |(own, other)| {
+        share(workers, self.forces.chunks_mut(length).zip(other.forces.chunks(length)), |(own, other)| {
             own.iter_mut().zip(other).for_each(|(own, &other)| *own = sub(*own, other));
         });
     }
@@ -152,8 +153,23 @@ impl Results {
         } else if let (None, ([sums, ..], 3)) = (atoms, forces.raw()) {
             let length = 3 * part_length(self.forces.len());
             let parts = sums.chunks_mut(length).zip(self.forces.as_flattened().chunks(length));
-            for_each(workers, parts, |(sums, own)| {
+            share(workers, parts, |(sums, own)| {
                 sums.iter_mut().zip(own).for_each(|(sum, &own)| *sum += F::narrow(factor * own));
+            });
+        } else if let (Some(atoms), ([sums, ..], 3)) = (atoms, forces.raw()) {
+            // The atoms rise, so each part of the rows has its own stretch of the caller's forces.
+            let (length, mut rest, mut end) = (part_length(self.forces.len()), sums.as_chunks_mut().0, 0);
+            let parts = self.forces.chunks(length).zip(atoms.chunks(length)).map(|(own, atoms)| {
+                let start = std::mem::replace(&mut end, atoms[own.len() - 1] as usize + 1);
+                (own, atoms, start, rest.split_off_mut(..end - start).expect("the length was checked"))
+            });
+            share(workers, parts, |(own, atoms, start, sums): (_, _, _, &mut [[F; 3]])| {
+                for (&force, &atom) in own.iter().zip(atoms) {
+                    sums[atom as usize - start]
+                        .iter_mut()
+                        .zip(in_units(force))
+                        .for_each(|(sum, x)| *sum += x);
+                }
             });
         } else {
             for (slot, &force) in self.forces.iter().enumerate() {

@@ -8,11 +8,13 @@ use kaiser_pme_core::Tail;
 
 use super::job::Job;
 use super::long_range::{self, ChannelSum, LongRange, Request, Stage};
+use super::passes::part_length;
 use super::results::Results;
 use super::setup::Setup;
 use super::tail_model::TailModel;
-use crate::allocation::refill;
+use crate::allocation::{refill, resize};
 use crate::method::Method;
+use crate::sharing::share;
 use crate::terms::triple::Triple;
 use crate::{Contribution, Error, Settings, Split};
 
@@ -59,11 +61,15 @@ impl TailSum {
         done: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
         let (Job { frame, term, .. }, model) = (job, self.model(job, method)?);
-        let members = || term.members.iter().map(|&slot| slot as usize);
-        self.positions =
-            refill(std::mem::take(&mut self.positions), members().map(|slot| frame.positions[slot]))?;
+        resize(&mut self.positions, term.members.len(), [0.0; 3])?;
+        let length = part_length(term.members.len());
+        let parts = self.positions.chunks_mut(length).zip(term.members.chunks(length));
+        share(&*job.setup.workers, parts, |(copies, slots)| {
+            copies.iter_mut().zip(slots).for_each(|(copy, &slot)| *copy = frame.positions[slot as usize]);
+        });
         if self.revision.take() != Some(term.revision) {
-            self.types = refill(std::mem::take(&mut self.types), members().map(|slot| term.types()[slot]))?;
+            let types = term.members.iter().map(|&slot| term.types()[slot as usize]);
+            self.types = refill(std::mem::take(&mut self.types), types)?;
         }
         self.revision = Some(term.revision);
 

@@ -3,9 +3,10 @@
 //! A plan needs its located charges and its slabs only from a spread to the gather after it. So each term, and each
 //! audit, finds them in the cache that the one before has warmed, and needs no memory of its own for them.
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use crate::plan::Sites;
+use crate::sharing::locked;
 use crate::{Pme, Precision};
 
 /// Hands out the workspace in one float. It lives for as long as some plan has it.
@@ -23,7 +24,7 @@ impl<T: Precision> Workspace<T> {
     }
 
     pub(super) fn lend_to(&self, plan: Pme<T>) -> Borrower<T> {
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = locked(&self.0);
         let sites = known.upgrade().unwrap_or_else(|| Arc::new(Mutex::new(Sites::new())));
         *known = Arc::downgrade(&sites);
         Borrower { plan, sites }
@@ -34,7 +35,7 @@ impl<T: Precision> Borrower<T> {
     /// The charges that `work` locates stay so until another plan has its turn.
     pub(super) fn take_turn<R>(&mut self, work: impl FnOnce(&mut Pme<T>) -> R) -> R {
         // After a panic the plans have swapped their workspaces, and either serves.
-        let mut sites = self.sites.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sites = locked(&self.sites);
         self.plan.swap_sites(&mut sites);
         let outcome = work(&mut self.plan);
         self.plan.swap_sites(&mut sites);

@@ -82,7 +82,8 @@ impl Exclusions {
     /// Those between chosen atoms, which are numbered by their places in that rising list.
     pub(crate) fn among(&self, chosen: &[u32]) -> Result<Self, Error> {
         let place = |index: u32| chosen.binary_search(&index).ok();
-        let pairs = self.iter().filter_map(|([a, b], scale)| Some(([place(a)?, place(b)?], scale)));
+        let pairs = self.corrected().iter();
+        let pairs = pairs.filter_map(|([a, b], kind)| Some(([place(a)?, place(b)?], self.scales[kind])));
         Ok(Self { constant: self.constant, ..Self::scaled(pairs)? })
     }
 
@@ -103,13 +104,6 @@ impl Exclusions {
     /// By kind.
     pub(super) fn scales(&self) -> &[f64] {
         &self.scales
-    }
-
-    fn iter(&self) -> impl Iterator<Item = ([u32; 2], f64)> {
-        let kind = |place: usize| {
-            self.kinds.get(place).map_or(place.min(self.scales.len() - 1), |&kind| kind.into())
-        };
-        self.pairs.iter().enumerate().map(move |(place, &pair)| (pair, self.scales[kind(place)]))
     }
 
     pub(crate) fn corrected(&self) -> ScaledPairs<'_> {

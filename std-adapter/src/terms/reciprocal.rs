@@ -1,15 +1,13 @@
 //! The reciprocal part of a split, summed mode by mode without a mesh.
 
 use std::f64::consts::PI;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, PoisonError};
 
 use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
 
 use super::Contribution;
 use super::system::System;
 use super::triple::{Triple, add, dot, scale};
+use crate::sharing::{MOST_TASKS, share};
 use crate::{Backend, Cell, ChargeTotals, Error, Positions, Real, Split, Sums, Workers, allocation};
 
 /// Modes whose multiplier is below this are left out.
@@ -145,7 +143,7 @@ impl ModeSum {
         let length = points.len().div_ceil(threads).max(1).next_multiple_of(MODE_BLOCK);
         let tasks =
             self.fields.chunks_mut(length).zip((0..).step_by(length)).zip(self.phases.chunks_mut(scratch));
-        share(workers, threads, tasks, |((fields, start), phases)| {
+        share(workers, tasks, |((fields, start), phases)| {
             for (fields, first) in fields.chunks_mut(MODE_BLOCK).zip((start..).step_by(MODE_BLOCK)) {
                 let block = ModeBlock { rows, highest, turns: &turns(&cell, points, first), phases };
                 let [a, b, c, potentials] = block.fields(backend, amplitudes);
@@ -172,19 +170,14 @@ impl ModeSum {
             let modes = rows.iter().map(|row| row.last.clone().count()).sum();
             (rows, rest.split_off_mut(..modes).expect("each mode has an amplitude"))
         });
-        share(
-            workers,
-            threads,
-            strips.zip(self.phases.chunks_mut(scratch)),
-            |((rows, structure), phases)| {
-                for first in (0..system.len()).step_by(MODE_BLOCK) {
-                    let charges = std::array::from_fn(|lane| system.charges.get(first + lane).unwrap_or(0.0));
-                    let block =
-                        ModeBlock { rows, highest, turns: &turns(&cell, system.positions, first), phases };
-                    block.add_structure(backend, &charges, structure);
-                }
-            },
-        );
+        share(workers, strips.zip(self.phases.chunks_mut(scratch)), |((rows, structure), phases)| {
+            for first in (0..system.len()).step_by(MODE_BLOCK) {
+                let charges = std::array::from_fn(|lane| system.charges.get(first + lane).unwrap_or(0.0));
+                let block =
+                    ModeBlock { rows, highest, turns: &turns(&cell, system.positions, first), phases };
+                block.add_structure(backend, &charges, structure);
+            }
+        });
         Ok(())
     }
 
@@ -193,7 +186,7 @@ impl ModeSum {
         let (modes, scratch) =
             (self.influence.len(), self.highest.iter().map(|&h| 2 * h as usize + 1).sum::<usize>());
         let busy = (modes.saturating_mul(points) / LEAST_TASK).min(modes / (MODES_PER_PHASE * scratch));
-        let threads = busy.min(workers.count()).max(1);
+        let threads = busy.min(workers.count()).clamp(1, MOST_TASKS);
         allocation::resize(&mut self.phases, threads * scratch, [[0.0; MODE_BLOCK]; 2])?;
         Ok((threads, scratch))
     }
@@ -220,28 +213,6 @@ fn for_each_row(cell: &Cell, reach: f64, highest: [i32; 3], mut visit: impl FnMu
     }
 }
 
-/// Does each task exactly once, on the pool if `threads` is above 1.
-///
-/// Tasks that the pool leaves are done on the calling thread. If the pool hides a task's panic, this panics.
-pub(crate) fn share<I: Iterator + Send>(
-    workers: &dyn Workers,
-    threads: usize,
-    tasks: I,
-    work: impl Fn(I::Item) + Sync,
-) {
-    let (tasks, unfinished) = (Mutex::new(tasks), AtomicUsize::new(0));
-    let drain = || {
-        unfinished.fetch_add(1, Relaxed);
-        std::iter::from_fn(|| tasks.lock().unwrap_or_else(PoisonError::into_inner).next()).for_each(&work);
-        unfinished.fetch_sub(1, Relaxed);
-    };
-    if threads > 1 {
-        workers.run(&drain);
-    }
-    assert!(unfinished.load(Relaxed) == 0, "a task panicked, and the pool did not pass that on");
-    drain();
-}
-
 /// The fractional coordinates of the block of points from `first` on.
 fn turns<S: Real>(cell: &Cell, points: Positions<'_, S>, first: usize) -> [[f64; MODE_BLOCK]; 3] {
     let mut turns = [[0.0; MODE_BLOCK]; 3];
@@ -266,29 +237,4 @@ fn vectors(cell: &Cell, rows: &[ModeRow]) -> impl Iterator<Item = Triple> {
     let frequencies =
         rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
     frequencies.map(|frequencies| vector(cell, frequencies.map(f64::from)))
-}
-
-#[cfg(test)]
-mod tests {
-    use std::panic::{AssertUnwindSafe, catch_unwind};
-
-    use super::*;
-
-    struct HidesPanics;
-
-    impl Workers for HidesPanics {
-        fn count(&self) -> usize {
-            2
-        }
-
-        fn run(&self, work: &(dyn Fn() + Sync)) {
-            _ = catch_unwind(AssertUnwindSafe(work));
-        }
-    }
-
-    #[test]
-    #[should_panic(expected = "the pool did not pass that on")]
-    fn a_panic_that_the_pool_hides_still_reaches_the_caller() {
-        share(&HidesPanics, 2, 0..4, |task| assert_ne!(task, 1));
-    }
 }
