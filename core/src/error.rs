@@ -97,6 +97,14 @@ pub enum Error {
         /// That of the owned one.
         partner: u64,
     },
+    /// Along axes that do not repeat, the atoms lie so far apart that no method could sum them.
+    #[non_exhaustive]
+    TooSpreadOut {
+        /// The index of the atom that lies furthest out.
+        atom: usize,
+        /// Its distance from the middle of the others.
+        distance: f64,
+    },
     /// The caller asked for the work to stop.
     #[non_exhaustive]
     Interrupted {},
@@ -116,6 +124,11 @@ impl Error {
     #[doc(hidden)]
     pub const fn missing_ghost(id: u64, partner: u64) -> Self {
         Self::MissingGhost { id, partner }
+    }
+
+    #[doc(hidden)]
+    pub const fn too_spread_out(atom: usize, distance: f64) -> Self {
+        Self::TooSpreadOut { atom, distance }
     }
 
     #[doc(hidden)]
@@ -214,6 +227,10 @@ impl fmt::Display for Error {
                     "the atom with the id {id} is not among the ghosts, but has an exception with the owned atom {partner}"
                 )
             }
+            Self::TooSpreadOut { atom, distance } => write!(
+                f,
+                "the atoms are too spread out to be summed: the one at index {atom} lies {distance:.3e} from their middle"
+            ),
             Self::Interrupted {} => f.write_str("the call was interrupted"),
         }
     }

@@ -39,7 +39,8 @@
 //! | Several MPI ranks | [`Ranks`], [`Builder::ranks`], [`Tuner::ranks`] |
 //! | A cell or charges that change | [`Watch`] |
 //! | The direct part | [`Split`], [`PairPolynomial`], [`PairTable`], [`DirectSum`] |
-//! | Bonded pairs, slabs and dielectrics | [`Exclusions`], [`Boundary`] |
+//! | Molecules, wires and slabs | [`Periodicity`] |
+//! | Bonded pairs and dielectrics | [`Exclusions`], [`Boundary`] |
 //! | Errors, estimated and measured | [`Estimator`], [`MeasuredError`], [`Ewald`] |
 //!
 //! The features are `rustfft` (default), which is faster on mesh sizes with a prime factor above 13,
@@ -59,6 +60,7 @@ mod hashing;
 mod lennard_jones;
 mod method;
 mod mixing;
+mod open;
 mod plan;
 mod ranks;
 mod settings;
@@ -84,6 +86,7 @@ pub use kaiser_pme_kernels::{Backend, Precision, Workers};
 pub use lennard_jones::LennardJones;
 pub use method::Method;
 pub use mixing::{Channel, Channels, Coefficients, Mixing};
+pub use open::Periodicity;
 pub use plan::{Builder, Pme, Sums};
 pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};

@@ -7,8 +7,8 @@ use crate::estimate::ForceError;
 use crate::growth::Conditions;
 use crate::limits::{MAX_CHARGES, MAX_MESH_LINE, MAX_SUPPORT, MAX_TYPES};
 use crate::{
-    Cell, Derivative, Error, Interaction, Modifier, Prefactor, Settings, Split, SplitKind, Truncation,
-    WindowKind,
+    Cell, Derivative, Error, Interaction, Modifier, Periodicity, Prefactor, Settings, Split, SplitKind,
+    Truncation, WindowKind,
 };
 
 const FORMAT: Format =
@@ -83,6 +83,9 @@ pub struct Method {
 pub(crate) struct Design {
     /// In the basis of the mesh, whose windows are fitted to it.
     pub(crate) cell: Cell,
+    pub(crate) periodicity: Periodicity,
+    /// The share of the cell that was not room along open axes.
+    pub(crate) filling: f64,
     /// The atoms that were summed, and those among them whose weight was not zero.
     pub(crate) summed: usize,
     pub(crate) charged: usize,
@@ -184,9 +187,16 @@ impl Method {
         writer.numbers(&[self.accuracy, self.tolerance, self.estimate, self.cost, self.pair_cost]);
         writer.numbers(&self.run_error.to_parts());
         writer.cell(&design.cell);
+        design.periodicity.repeats().into_iter().for_each(|repeats| writer.flag(repeats));
         writer.count(design.summed);
         writer.count(design.charged);
-        writer.numbers(&[design.strength, design.pairs_per_charge, design.density, design.closest]);
+        writer.numbers(&[
+            design.strength,
+            design.pairs_per_charge,
+            design.density,
+            design.closest,
+            design.filling,
+        ]);
     }
 
     pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
@@ -207,9 +217,12 @@ impl Method {
         let (single, keeps_basis, is_bounded) = (reader.flag()?, reader.flag()?, reader.flag()?);
         let [accuracy, tolerance, estimate, cost, pair_cost] = reader.sizes()?;
         let (run_error, cell) = (ForceError::of_parts(reader.sizes()?), reader.cell()?);
+        let periodicity = Periodicity::new([reader.flag()?, reader.flag()?, reader.flag()?]);
         let (summed, charged) = (reader.count(MAX_CHARGES)?, reader.count(MAX_CHARGES)?);
-        let [strength, pairs_per_charge, density, closest] = reader.sizes()?;
-        if !(1..=summed).contains(&charged) || ![tolerance, strength, density].iter().all(|x| x.is_normal()) {
+        let [strength, pairs_per_charge, density, closest, filling] = reader.sizes()?;
+        if !(1..=summed).contains(&charged)
+            || ![tolerance, strength, density, filling].iter().all(|x| x.is_normal())
+        {
             return Err(DAMAGED);
         }
         Ok(Self {
@@ -225,7 +238,17 @@ impl Method {
             estimate,
             cost,
             pair_cost,
-            design: Design { cell, summed, charged, strength, pairs_per_charge, density, closest },
+            design: Design {
+                cell,
+                periodicity,
+                filling,
+                summed,
+                charged,
+                strength,
+                pairs_per_charge,
+                density,
+                closest,
+            },
         })
     }
 }

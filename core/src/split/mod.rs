@@ -183,6 +183,15 @@ impl Split {
         }
     }
 
+    /// That transform at an m² above zero, and twice its derivative in m².
+    #[doc(hidden)]
+    #[inline]
+    pub fn transform(&self, m2: f64) -> [f64; 2] {
+        let (kernel, (multiplier, slope)) = (self.kernel(), self.multiplier(m2));
+        let (pole, fall) = kernel.pole(m2);
+        [multiplier, 2.0 * (slope - multiplier * fall)].map(|x| x * pole / kernel.divisor)
+    }
+
     /// The [`multiplier`](Self::multiplier) and its slope at evenly spaced points of a straight line,
     /// where m² is `first + j * (linear + j * quadratic)`.
     ///

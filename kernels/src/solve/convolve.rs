@@ -160,13 +160,14 @@ impl<T: Real> Convolution<T> {
                 )
             };
             let (frequency, first) = (frequencies.nth(index), index * plane_modes(band));
-            let (influence, slope) = (&filter.influence[first..], filter.slope.map(|slope| &slope[first..]));
+            let influence = &filter.influence[first..];
+            let slopes = filter.slopes().map(|[x, y, z]| [&x[first..], &y[first..], &z[first..]]);
             (self.plane)(PlanePass {
                 lines,
                 band,
                 frequency,
                 influence,
-                slope,
+                slopes,
                 sums,
                 planes,
                 gradient,

@@ -16,6 +16,8 @@ pub struct Filter<'a, T> {
     pub influence: &'a [T],
     /// The weight of each mode in the moments. Without it, nothing is summed.
     pub slope: Option<&'a [T]>,
+    /// In a cell with open axes, those that take the slope's place in the moments yy and yz, and in zz.
+    pub(super) later_slopes: Option<[&'a [T]; 2]>,
     /// The planes that the values are for.
     pub(super) frequencies: Frequencies,
 }
@@ -23,36 +25,54 @@ pub struct Filter<'a, T> {
 impl<'a, T> Filter<'a, T> {
     /// A filter of the caller's own. [`Influence::filter`](crate::Influence::filter) gives a split's.
     pub const fn new(band: [usize; 3], influence: &'a [T], slope: Option<&'a [T]>) -> Self {
-        Self { band, influence, slope, frequencies: Frequencies::ALL }
+        Self { band, influence, slope, later_slopes: None, frequencies: Frequencies::ALL }
     }
 
-    /// A filter that takes the potential to the mesh of element `[a, b]` of each charge's virial. Its values are
-    /// `scale` (δ + mₐ m_b slope / influence), where m counts in `unit`, as the slope does. It needs the slope.
+    /// The slope for each axis. A moment takes that of the first of its two axes.
+    #[doc(hidden)]
+    pub fn slopes(&self) -> Option<[&'a [T]; 3]> {
+        let (first, [second, third]) = (self.slope?, self.later_slopes.unwrap_or([self.slope?; 2]));
+        Some([first, second, third])
+    }
+
+    /// A filter that takes the charge to the mesh of element `[a, b]` of each charge's virial. Its values are
+    /// δ influence + mₐ m_b slope, where m counts in `unit`, as the slope does. It needs the slope.
+    ///
+    /// With a `scale`, it starts from the potential. Its values are then multiplied by that, and divided by the influence.
     #[doc(hidden)]
     pub fn strained<'v>(
         &self,
         (cell, unit): (&Cell, f64),
         [a, b]: [usize; 2],
-        scale: f64,
+        scale: Option<f64>,
         values: &'v mut [T],
     ) -> Filter<'v, T>
     where
         T: Real,
     {
-        let ([_, band_y, band_z], slope) = (self.band, self.slope.unwrap_or_default());
+        let ([_, band_y, band_z], slopes) = (self.band, self.slopes().unwrap_or_default());
         let (values, basis) =
-            (&mut values[..slope.len()], cell.reciprocal().map(|row| row.map(|x| unit * x)));
+            (&mut values[..slopes[0].len()], cell.reciprocal().map(|row| row.map(|x| unit * x)));
         let (line, lines) = (2 * band_y + 1, 2 * band_z + 1);
         for (row, values) in values.chunks_mut(line).enumerate() {
             let (x, z) = (self.frequencies.nth(row / lines) as f64, (row % lines) as f64 - band_z as f64);
-            let terms = self.influence[row * line..].iter().zip(&slope[row * line..]);
-            for ((y, value), (influence, slope)) in (-(band_y as i32)..).zip(values).zip(terms) {
-                let m = |k: usize| x * basis[0][k] + f64::from(y) * basis[1][k] + z * basis[2][k];
-                let rate = if *influence != T::zero() { slope.widen() / influence.widen() } else { 0.0 };
-                *value = T::narrow(scale * (f64::from(a == b) + m(a) * m(b) * rate));
+            for ((y, value), mode) in (-(band_y as i32)..).zip(values).zip(row * line..) {
+                let (k, influence) = ([x, y.into(), z], self.influence[mode].widen());
+                // The part of m that the axes from this one on make up.
+                let outer = |first: usize| {
+                    let m = |along: usize| (first..3).map(|axis| k[axis] * basis[axis][along]).sum::<f64>();
+                    m(a) * m(b)
+                };
+                let [first, second, third] = slopes.map(|slope| slope[mode].widen());
+                let moment = first * outer(0) + (second - first) * outer(1) + (third - second) * outer(2);
+                let delta = f64::from(a == b);
+                *value = T::narrow(match scale {
+                    Some(scale) => scale * (delta + if influence != 0.0 { moment / influence } else { 0.0 }),
+                    None => delta * influence + moment,
+                });
             }
         }
-        Filter { band: self.band, influence: values, slope: None, frequencies: self.frequencies }
+        Filter { frequencies: self.frequencies, ..Filter::new(self.band, values, None) }
     }
 }
 

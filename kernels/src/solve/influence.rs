@@ -101,6 +101,15 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         }
     }
 
+    /// The same after [`update_with`](Self::update_with), with the slopes that it has written.
+    #[doc(hidden)]
+    pub fn filter_with<'a>(&'a mut self, with_sums: bool, later_slopes: &'a [T]) -> Filter<'a, T> {
+        let ((second, third), filter) =
+            (later_slopes.split_at(later_slopes.len() / 2), self.filter(with_sums));
+        let modes = filter.influence.len();
+        Filter { later_slopes: (!second.is_empty()).then(|| [&second[..modes], &third[..modes]]), ..filter }
+    }
+
     /// Recomputes all that depends on the cell and the split.
     pub fn update(&mut self, cell: &Cell, split: &Split, workers: &dyn Workers) {
         self.fill::<false>(1.0, cell, split, workers);
@@ -113,18 +122,58 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         self.fill::<true>(unit, cell, split, workers);
     }
 
-    fn fill<const MIRRORS: bool>(&mut self, unit: f64, cell: &Cell, split: &Split, workers: &dyn Workers) {
-        // Modes that are far below rounding are left out, and the transforms skip their lines.
-        let (reach, highest) = (split.reach(NEGLIGIBLE_MULTIPLIER * T::epsilon().widen()), self.highest);
-        let band = [0, 1, 2].map(|axis| ((reach * cell.lengths()[axis]) as usize).min(highest[axis]));
-        self.band = band;
-        let mut prefactors = &*self.prefactors.as_mut();
-        let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| {
-            let own;
-            (own, prefactors) = prefactors.split_at(2 * highest[axis] + 1);
-            &own[highest[axis] - band[axis]..=highest[axis] + band[axis]]
+    /// [`update_in`](Self::update_in) for a transform that is not isotropic. At any frequencies but zero, it gives ĝ,
+    /// and for each axis twice the derivative of that in m² along the axis.
+    ///
+    /// The slopes of the second and the third axis go to `later_slopes`, which is as long as the floats.
+    #[doc(hidden)]
+    pub fn update_with(
+        &mut self,
+        (unit, cell, split): (f64, &Cell, &Split),
+        transform: &(dyn Fn([i32; 3]) -> [f64; 4] + Sync),
+        later_slopes: &mut [T],
+        workers: &dyn Workers,
+    ) {
+        let (reach, band, modes) =
+            (self.set_band(cell, split), self.band, self.frequencies.modes(self.highest));
+        let [along_x, along_y, along_z] = in_band(self.prefactors.as_mut(), self.highest, band);
+        let ((values, first), (second, third)) =
+            (self.floats.as_mut().split_at_mut(modes), later_slopes.split_at_mut(modes));
+        let (outputs, frequencies) = ([values, first, second, third].map(Disjoint::new), self.frequencies);
+        let ([a, b, c], plane, line) = (cell.reciprocal(), plane_modes(band), along_y.len());
+        let per_potential = split.interaction().raise(unit) / cell.volume();
+        let units = [1.0, unit * unit, unit * unit, unit * unit].map(|unit| per_potential / unit);
+        let [mirrors_y, mirrors_z] = mirrored_axes(cell);
+        let skipped = [if mirrors_y { band[1] } else { 0 }, if mirrors_z { band[2] } else { 0 }];
+        Team::new(workers).each(frequencies.count(band[0]), |index| {
+            // SAFETY: each task has its own plane.
+            let mut planes = outputs.map(|output| unsafe { output.part(index * plane..(index + 1) * plane) });
+            let x = frequencies.nth(index);
+            for (row, z) in (-(band[2] as i32)..=band[2] as i32).enumerate().skip(skipped[1]) {
+                let mut rows = planes.each_mut().map(|plane| &mut plane[row * line..][..line]);
+                for (place, y) in (-(band[1] as i32)..=band[1] as i32).enumerate().skip(skipped[0]) {
+                    let m = step(step(a.map(|a| a * x as f64), y.into(), b), z.into(), c);
+                    let is_held = [x as i32, y, z] != [0; 3] && dot(m, m) <= reach * reach;
+                    let found = if is_held { transform([x as i32, y, z]) } else { [0.0; 4] };
+                    let prefactor = along_x[band[0] + x] * along_y[place] * along_z[row];
+                    (0..4).for_each(|k| rows[k][place] = T::narrow(prefactor * units[k] * found[k]));
+                }
+                mirror(rows, 1, skipped[0]);
+            }
+            mirror(planes, line, skipped[1]);
         });
+    }
 
+    /// Modes that are far below rounding are left out, and the transforms skip their lines. Returns where they begin.
+    fn set_band(&mut self, cell: &Cell, split: &Split) -> f64 {
+        let reach = split.reach(NEGLIGIBLE_MULTIPLIER * T::epsilon().widen());
+        self.band = [0, 1, 2].map(|axis| ((reach * cell.lengths()[axis]) as usize).min(self.highest[axis]));
+        reach
+    }
+
+    fn fill<const MIRRORS: bool>(&mut self, unit: f64, cell: &Cell, split: &Split, workers: &dyn Workers) {
+        let (reach, band, highest) = (self.set_band(cell, split), self.band, self.highest);
+        let [along_x, along_y, along_z] = in_band(self.prefactors.as_mut(), highest, band);
         let ([a, b, c], plane, frequencies) = (cell.reciprocal(), plane_modes(band), self.frequencies);
         let (values, slopes) = self.floats.as_mut().split_at_mut(frequencies.modes(highest));
         let outputs = [Disjoint::new(values), Disjoint::new(slopes)];
@@ -132,9 +181,7 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
         // A mode's product with some edge is a whole number other than 0, so |m| is at least one over the longest.
         let longest = cell.lengths().into_iter().fold(0.0, f64::max);
         let least_square = 0.5 / (longest * longest);
-        // Along an axis that is at right angles to the other two, the modes on both sides of 0 have equal values.
-        let [mirrors_y, mirrors_z] =
-            [(b, c), (c, b)].map(|(own, other)| MIRRORS && dot(own, a) == 0.0 && dot(own, other) == 0.0);
+        let [mirrors_y, mirrors_z] = if MIRRORS { mirrored_axes(cell) } else { [false; 2] };
         let (line, first_row) = (along_y.len(), if mirrors_z { band[2] } else { 0 });
         Team::new(workers).each(frequencies.count(band[0]), |index| {
             let (x, own) = (frequencies.nth(index), index * plane..(index + 1) * plane);
@@ -167,6 +214,26 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
             (values[origin], slopes[origin]) = (T::zero(), T::zero());
         }
     }
+}
+
+/// The part of each axis's prefactors that lies within a band.
+#[inline(always)]
+fn in_band(mut prefactors: &[f64], highest: [usize; 3], band: [usize; 3]) -> [&[f64]; 3] {
+    [0, 1, 2].map(|axis| {
+        let own;
+        (own, prefactors) = prefactors.split_at(2 * highest[axis] + 1);
+        &own[highest[axis] - band[axis]..=highest[axis] + band[axis]]
+    })
+}
+
+/// Whether y and z are at right angles to the other two axes. The modes on both sides of 0 then have equal values.
+fn mirrored_axes(cell: &Cell) -> [bool; 2] {
+    let [a, b, c] = cell.reciprocal();
+    // The axes of a turned box are off by their rounding.
+    let is_normal = |one, other| {
+        dot(one, other).abs() <= 4.0 * f64::EPSILON * libm::sqrt(dot(one, one) * dot(other, other))
+    };
+    [(b, c), (c, b)].map(|(own, other)| is_normal(own, a) && is_normal(own, other))
 }
 
 /// The modes that differ only in their y frequency. A barostat has them redone on every step, so
@@ -235,7 +302,7 @@ impl Row<'_> {
 
 /// Makes so many of the first runs of this length copies of the last ones, in reverse order.
 #[inline(always)]
-fn mirror<T: Copy>(arrays: [&mut [T]; 2], length: usize, runs: usize) {
+fn mirror<T: Copy, const N: usize>(arrays: [&mut [T]; N], length: usize, runs: usize) {
     for values in arrays {
         for run in 0..runs {
             let source = values.len() - (run + 1) * length;

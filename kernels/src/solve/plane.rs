@@ -27,9 +27,9 @@ pub(super) struct PlanePass<'a, T> {
     pub(super) lines: [Line<'a, T>; 3],
     pub(super) band: [usize; 3],
     pub(super) frequency: usize,
-    /// The influence from this plane on, and its slope if sums are wanted.
+    /// The influence from this plane on, and its slopes if sums are wanted.
     pub(super) influence: &'a [T],
-    pub(super) slope: Option<&'a [T]>,
+    pub(super) slopes: Option<[&'a [T]; 3]>,
     pub(super) sums: &'a mut PlaneSums<T>,
     pub(super) planes: Planes<'a, T>,
     pub(super) gradient: Option<[Planes<'a, T>; 3]>,
@@ -51,7 +51,7 @@ fn wrap(index: usize, band: usize, length: usize) -> usize {
 
 impl<T: Real> PlanePass<'_, T> {
     pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
-        let Self { lines, band, frequency, influence, slope, sums, mut planes, gradient, scratch } = self;
+        let Self { lines, band, frequency, influence, slopes, sums, mut planes, gradient, scratch } = self;
         let [rows, line] = [lines[1].len(), lines[2].len()];
         let padded = line.next_multiple_of(V::LANES);
         let (groups, bundle) = ((2 * band[1] + 1).div_ceil(V::LANES), (rows.max(line) + 1) * widest::<V>());
@@ -61,11 +61,11 @@ impl<T: Real> PlanePass<'_, T> {
         let along_z = &mut rest[..if gradient.is_some() { groups * padded } else { 0 }];
         let mut plane = Plane { isa, lines, band, padded, data, spare };
 
-        if slope.is_some() {
+        if slopes.is_some() {
             *sums = Default::default();
         }
         plane.forward_y(&planes, spectrum);
-        plane.filter_z(spectrum, along_z, influence, slope.map(|slope| (slope, frequency, sums)));
+        plane.filter_z(spectrum, along_z, influence, slopes.map(|slopes| (slopes, frequency, sums)));
         plane.inverse_y(spectrum, false, &mut planes);
 
         if let Some([x, mut y, mut z]) = gradient {
@@ -145,7 +145,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
         spectrum: &mut [Complex<V>],
         derivative: &mut [Complex<V>],
         influence: &[T],
-        mut sums: Option<(&[T], usize, &mut PlaneSums<T>)>,
+        mut sums: Option<([&[T]; 3], usize, &mut PlaneSums<T>)>,
     ) {
         let Self { isa, lines: [.., along_z], band: [_, band_y, band], padded, .. } = *self;
         let (data, spare) = (&mut *self.data, &mut *self.spare);
@@ -158,20 +158,13 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                     let (first, width) = (bundle * widest::<V>() * V::LANES, values.len() / padded);
                     let [modes, other] = along_z.transform(width, values, spare);
                     let modes_length = line * width;
-                    if let Some((slope, x, sums)) = &mut sums {
+                    if let Some((slopes, x, sums)) = &mut sums {
                         for group in 0..width {
                             let first = first + group * V::LANES;
                             let modes =
                                 (0..2 * band + 1).map(|index| modes[wrap(index, band, line) * width + group]);
                             let corner = [*x as f64, first as f64 - band_y as f64, -(band as f64)];
-                            add_sums(
-                                isa,
-                                modes,
-                                [&influence[first..], &slope[first..]],
-                                stride,
-                                corner,
-                                sums,
-                            );
+                            add_sums(isa, modes, (influence, *slopes), [first, stride], corner, sums);
                         }
                     }
 
@@ -291,23 +284,35 @@ fn differentiate<V: Vector>(
 fn add_sums<T: Real, V: Vector<Float = T>>(
     isa: V::Isa,
     modes: impl Iterator<Item = Complex<V>>,
-    [influence, slope]: [&[T]; 2],
-    stride: usize,
+    (influence, slopes): (&[T], [&[T]; 3]),
+    [first, stride]: [usize; 2],
     [x, y, z]: [f64; 3],
     sums: &mut PlaneSums<T>,
 ) {
-    let [mut energy, mut plain, mut times_z, mut times_zz] = [V::zero(isa); 4];
+    // The first and the second of each pair are for the moments of x and of y.
+    let ([mut energy, mut times_zz], [mut plain, mut times_z]) = ([V::zero(isa); 2], [[V::zero(isa); 2]; 2]);
     let mut z = V::constant(isa, z);
     for (index, mode) in modes.enumerate() {
-        let power = mode.re.mul_add(mode.re, mode.im * mode.im);
-        energy = power.mul_add(V::load_some(isa, &influence[index * stride..]), energy);
-        let term = power * V::load_some(isa, &slope[index * stride..]);
-        (plain, times_z, times_zz) = (plain + term, term.mul_add(z, times_z), term.mul_add(z * z, times_zz));
+        let (power, place) = (mode.re.mul_add(mode.re, mode.im * mode.im), first + index * stride);
+        energy = power.mul_add(V::load_some(isa, &influence[place..]), energy);
+        for axis in 0..2 {
+            let term = power * V::load_some(isa, &slopes[axis][place..]);
+            (plain[axis], times_z[axis]) = (plain[axis] + term, term.mul_add(z, times_z[axis]));
+        }
+        times_zz = (power * V::load_some(isa, &slopes[2][place..])).mul_add(z * z, times_zz);
         z = z + V::constant(isa, 1.0);
     }
     let lanes: [T; MAX_LANES] = core::array::from_fn(|lane| T::narrow(lane as f64));
     let (x, y) = (V::constant(isa, x), V::constant(isa, y) + V::load(isa, &lanes));
-    let terms = [energy, plain * x * x, plain * y * y, times_zz, plain * x * y, times_z * x, times_z * y];
+    let terms = [
+        energy,
+        plain[0] * x * x,
+        plain[1] * y * y,
+        times_zz,
+        plain[0] * x * y,
+        times_z[0] * x,
+        times_z[1] * y,
+    ];
     for (sum, term) in sums.iter_mut().zip(terms) {
         *sum += term.sum();
     }

@@ -3,26 +3,30 @@
 use std::fmt;
 use std::sync::Arc;
 
-use kaiser_pme_kernels::{Frequencies, Influence, InfluenceSize, Kernels};
+use kaiser_pme_kernels::{Frequencies, Kernels};
 
 use super::Pme;
+use super::influence::PlanInfluence;
 use super::link::Link;
 use super::meshes::Meshes;
 use super::pool::Threads;
 use super::sites::Sites;
 use super::solver::Solver;
-use crate::buffer::Buffer;
 use crate::fft::BoxedFft;
+use crate::open::Extent;
 use crate::ranks::{Call, Group};
-use crate::units::{CoulombConstant, length_unit};
+use crate::units::CoulombConstant;
 use crate::{
-    Backend, Cell, Decomposition, Derivative, Error, Fft, Precision, Ranks, Settings, Workers, design,
+    Backend, Cell, Decomposition, Derivative, Error, Fft, Periodicity, Precision, Ranks, Settings, Workers,
+    design,
 };
 
 /// How a plan runs on this machine. [`Pme::builder`] makes one.
 #[must_use]
 pub struct Builder<T> {
     cell: Cell,
+    periodicity: Periodicity,
+    checks_extent: bool,
     settings: Settings,
     constant: f64,
     backend: Backend,
@@ -36,6 +40,8 @@ impl<T: Precision> Builder<T> {
     fn new(cell: Cell, settings: Settings) -> Self {
         Self {
             cell,
+            periodicity: Periodicity::ALL,
+            checks_extent: true,
             settings,
             constant: 1.0,
             backend: Backend::widest(),
@@ -49,6 +55,19 @@ impl<T: Precision> Builder<T> {
     /// Multiplies all results by this factor of q q / r, such as 138.935458 for kJ/mol and nm. The default is 1.
     pub fn coulomb_constant(self, constant: f64) -> Self {
         Self { constant, ..self }
+    }
+
+    /// Leaves out the charges' images along the axes that do not repeat.
+    ///
+    /// The cell must be one that [`Periodicity::padded`] could give. Charges may lie anywhere, but a step is refused if
+    /// they span more than that cell has room for. All other terms of the sum take the same cell as if it were periodic.
+    pub fn periodicity(self, periodicity: Periodicity) -> Self {
+        Self { periodicity, ..self }
+    }
+
+    /// For a caller that makes sure of the room itself.
+    pub(crate) fn unchecked_periodicity(self, periodicity: Periodicity) -> Self {
+        Self { periodicity, checks_extent: false, ..self }
     }
 
     /// Uses this instruction set instead of the widest.
@@ -99,13 +118,32 @@ impl<T: Precision> Builder<T> {
         let (group, plan) = (self.group.clone(), self.build_own());
         let traits = plan.as_ref().map_err(|error| *error).map(|plan| {
             let degrees = plan.tables.each_ref().map(|table| table.degree());
-            (plan.cell, plan.settings, plan.constant, plan.decomposition(), size_of::<T>(), degrees)
+            (
+                plan.cell,
+                plan.periodicity(),
+                plan.settings,
+                plan.constant,
+                plan.decomposition(),
+                size_of::<T>(),
+                degrees,
+            )
         });
         group.compare(Call::Build, traits).and(plan)
     }
 
     fn build_own(self) -> Result<Pme<T>, Error> {
-        let Self { cell, settings, constant, backend, threads, fft, group, decomposition } = self;
+        let Self {
+            cell,
+            periodicity,
+            checks_extent,
+            settings,
+            constant,
+            backend,
+            threads,
+            fft,
+            group,
+            decomposition,
+        } = self;
         let constant = CoulombConstant::of(settings.split().interaction(), constant)?;
         let count = threads.count()?;
         let design = design::tables(&cell, &settings)?;
@@ -126,12 +164,9 @@ impl<T: Precision> Builder<T> {
         }
 
         let frequencies = link.as_ref().map_or(Frequencies::ALL, |link| link.mesh.frequencies());
-        let InfluenceSize { floats, doubles, .. } = InfluenceSize::of_some(mesh, frequencies);
-        let (floats, doubles) = (Buffer::zeros(floats)?, Buffer::zeros(doubles)?);
-        let mut influence =
-            Influence::of_some(mesh, frequencies, &design.tables, settings.prefactor(), floats, doubles)?;
+        let mut influence = PlanInfluence::new(periodicity, &settings, &design.tables, frequencies)?;
         let workers = threads.start()?;
-        influence.update_in(length_unit(&cell), &cell, &settings.split(), &*workers);
+        influence.update(&cell, &settings, &*workers)?;
         Ok(Pme {
             cell,
             design_cell: cell,
@@ -147,6 +182,8 @@ impl<T: Precision> Builder<T> {
             link,
             virial_scratch: Default::default(),
             influence,
+            extent: (checks_extent && periodicity != Periodicity::ALL)
+                .then(|| Extent::in_cell(&cell, std::iter::empty())),
             tables: Box::new(design.tables),
             charges: Sites::new(),
             probes: Sites::new(),
@@ -170,6 +207,7 @@ impl<T: Precision> Pme<T> {
     /// A builder for other settings in the present cell, with all else as it is here.
     pub(crate) fn rebuilder(&self, settings: &Settings) -> Builder<T> {
         Builder {
+            periodicity: self.periodicity(),
             constant: self.constant.0,
             backend: self.backend,
             fft: self.solver.callers_fft().cloned(),

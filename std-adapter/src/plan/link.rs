@@ -2,6 +2,7 @@
 
 use kaiser_pme_kernels::ModeSums;
 
+use crate::buffer::Buffer;
 use crate::ranks::{Block, Call, Group, Locator, Migration, Notice, SharedMesh};
 use crate::{ChargeTotals, Decomposition, Error, Precision, Settings};
 
@@ -83,6 +84,18 @@ impl<T: Precision> Link<T> {
 
     pub(super) fn is_distributed(&self) -> bool {
         self.decomposition == Decomposition::Distributed
+    }
+
+    /// Adds up the ranks' charge meshes, whose blocks have been set. Unless the sum is distributed, each gets it back.
+    pub(super) fn add_meshes(&mut self, own: &mut Buffer<T>) -> Result<(), Error> {
+        if self.is_distributed() {
+            return self.mesh.collect(own);
+        }
+        if self.group.count() > 1 {
+            self.mesh.collect(own)?;
+            self.mesh.deliver(std::slice::from_mut(own))?;
+        }
+        Ok(())
     }
 
     /// Fails on all ranks if any has an error. Otherwise it says whether any rank's flag is set.

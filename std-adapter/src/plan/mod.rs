@@ -1,9 +1,11 @@
 //! The plan that an engine holds, and the stages of its step.
 
 mod builder;
+mod influence;
 mod link;
 mod meshes;
 mod pool;
+mod reach;
 mod sites;
 mod solver;
 mod stages;
@@ -14,22 +16,23 @@ mod virials;
 use std::fmt;
 use std::sync::Arc;
 
-use kaiser_pme_kernels::{Influence, Kernels, Workers};
+use kaiser_pme_kernels::{Kernels, Workers};
 
 pub use self::builder::Builder;
+use self::influence::PlanInfluence;
 use self::link::Link;
 use self::meshes::{Content, Meshes, VirialScratch};
 pub(crate) use self::pool::Threads;
 pub(crate) use self::sites::Sites;
 use self::solver::Solver;
 pub use self::sums::Sums;
-use crate::buffer::Buffer;
+use crate::open::Extent;
 use crate::ranks::{Call, Group};
 use crate::terms::system::System;
-use crate::units::{CoulombConstant, length_unit};
+use crate::units::CoulombConstant;
 use crate::{
     Backend, Cell, ChargeTotals, Charges, Correlation, Decomposition, Error, Estimator, ForceError, Forces,
-    Positions, Precision, Ranks, Real, Settings, Table,
+    Periodicity, Positions, Precision, Ranks, Real, Settings, Table,
 };
 
 /// The long-range part of the Coulomb sum, or of [another](crate::Interaction) that its split is for, on a mesh of `T`.
@@ -53,8 +56,9 @@ pub struct Pme<T: Precision> {
     workers: Arc<dyn Workers + Send>,
     threads: usize,
     kernels: Box<Kernels<T>>,
-    /// In the cell's [`length_unit`].
-    influence: Influence<T, Buffer<T>, Buffer<f64>>,
+    influence: PlanInfluence<T>,
+    /// Along any open axes, that of the last charges. There is none in a solver's plan, which has seen to that.
+    extent: Option<Extent>,
     solver: Solver<T>,
     meshes: Meshes<T>,
     charges: Sites<T>,
@@ -111,18 +115,24 @@ impl<T: Precision> Pme<T> {
         self.step(positions.into(), charges.into(), forces.into(), false).map(drop)
     }
 
-    /// Changes the cell, as a barostat does, and keeps the mesh, window and split. It does not
-    /// allocate. The next stage must be a spread.
+    /// Changes the cell, as a barostat does, and keeps the mesh, window and split. The next
+    /// stage must be a spread.
     ///
-    /// It fails only if ranks give different cells.
+    /// In a periodic cell it does not allocate, and fails only if ranks give different cells. With
+    /// [open axes](Builder::periodicity), the cell must suit those.
     pub fn set_cell(&mut self, cell: Cell) -> Result<(), Error> {
         self.link.as_mut().map_or(Ok(()), |link| link.compare(Call::SetCell, &cell.vectors()))?;
         self.meshes.content = Content::Nothing;
         if cell != self.cell {
+            self.influence.update(&cell, &self.settings, &*self.workers)?;
             self.cell = cell;
-            self.influence.update_in(length_unit(&cell), &cell, &self.settings.split(), &*self.workers);
         }
         Ok(())
+    }
+
+    /// The axes along which the charges repeat.
+    pub fn periodicity(&self) -> Periodicity {
+        self.influence.periodicity
     }
 
     /// The estimated force error of this plan's windows in its present cell.

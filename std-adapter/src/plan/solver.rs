@@ -91,7 +91,8 @@ impl<T: Precision> Separate<T> {
         fft.forward(mesh, spectrum);
         symmetrise(spectrum, *size);
 
-        let sums = filter.slope.map(|slope| mode_sums(spectrum, *size, filter, slope)).unwrap_or_default();
+        let sums =
+            filter.slopes().map(|slopes| mode_sums(spectrum, *size, filter, slopes)).unwrap_or_default();
 
         for (axis, derivative) in gradient.into_iter().flatten().enumerate() {
             filtered.fill([T::zero(); 2]);
@@ -127,14 +128,16 @@ fn mode_sums<T: Precision>(
     spectrum: &[[T; 2]],
     size: [usize; 3],
     filter: Filter<'_, T>,
-    slope: &[T],
+    slopes: [&[T]; 3],
 ) -> ModeSums {
     let (mut total, mut plane) = ([0.0; 10], [0.0; 10]);
     for_each_mode(size, filter.band, |k, mode, entry| {
         // A mode with a positive z frequency also stands for its mirror image.
         let weight = if k[2] == 0 { 0.5 } else { 1.0 };
         let power = weight * spectrum[mode].iter().map(|x| x.widen().powi(2)).sum::<f64>();
-        (0..9).for_each(|ab| plane[ab] += power * slope[entry].widen() * (k[ab / 3] * k[ab % 3]) as f64);
+        (0..9).for_each(|ab| {
+            plane[ab] += power * slopes[(ab / 3).min(ab % 3)][entry].widen() * (k[ab / 3] * k[ab % 3]) as f64
+        });
         plane[9] += power * filter.influence[entry].widen();
         if (1..3).all(|axis| k[axis] == filter.band[axis] as isize) {
             total.iter_mut().zip(std::mem::take(&mut plane)).for_each(|(total, term)| *total += term);

@@ -123,6 +123,7 @@ impl<T: Precision> Pme<T> {
         Error::check_length("the fields", points.len(), fields.len())?;
         self.probes.reserve(&self.kernels, points.len(), self.threads)?;
         self.kernels.locate_points(&mut self.probes.workspace, &self.cell, points, &*self.workers)?;
+        self.check_probes(points)?;
         self.gather_values_at(Target::Probes, potentials)?;
         potentials.iter_mut().for_each(|potential| *potential += S::narrow(background));
         self.gather_at(Target::Probes, fields)
@@ -135,12 +136,15 @@ impl<T: Precision> Pme<T> {
         system: &System<'_, S>,
         wants_sums: Result<bool, Error>,
     ) -> Result<bool, Error> {
-        if self.link.is_some() {
-            return self.spread_together(call, system, wants_sums);
-        }
-        let wants_sums = wants_sums?;
-        self.locate(system)?;
-        self.spread_located().map(|()| wants_sums)
+        let wants_sums = if self.link.is_some() {
+            self.spread_together(call, system, wants_sums)?
+        } else {
+            let wants_sums = wants_sums?;
+            self.locate(system)?;
+            self.spread_located().map(|()| wants_sums)?
+        };
+        self.check_extent(system.positions).inspect_err(|_| self.meshes.content = Content::Nothing)?;
+        Ok(wants_sums)
     }
 
     pub(super) fn locate<S: Real>(
@@ -214,7 +218,13 @@ impl<T: Precision> Pme<T> {
             .for_each(|moment| *moment *= charge * potential * length * length);
         let (modes, totals) =
             (Contribution { energy: modes.energy, virial: modes.virial(&self.cell) }, self.totals()?);
-        Ok(Sums::new(modes, &self.cell, &self.settings.split(), totals, self.sign * self.constant.0))
+        Ok(Sums::new(
+            modes,
+            self.influence.background,
+            &self.settings.split(),
+            totals,
+            self.sign * self.constant.0,
+        ))
     }
 
     pub(super) fn check_gather(
@@ -280,7 +290,6 @@ impl<T: Precision> Pme<T> {
     }
 
     pub(super) fn background_potential(&mut self) -> Result<f64, Error> {
-        let coefficient = self.sign * self.constant.0 * self.settings.split().net_charge_coefficient();
-        Ok(2.0 * coefficient * self.totals()?.net() / self.cell.volume())
+        Ok(2.0 * self.factor() * self.influence.background.energy * self.totals()?.net())
     }
 }

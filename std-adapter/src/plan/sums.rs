@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign};
 
-use crate::{Cell, ChargeTotals, Contribution, Split};
+use crate::{ChargeTotals, Contribution, Split};
 
 /// The long-range energy and virial: all of the Coulomb sum but its direct part.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,21 +14,20 @@ pub struct Sums {
 }
 
 impl Sums {
+    /// The `background` is for a net charge of 1.
     pub(crate) fn new(
         modes: Contribution,
-        cell: &Cell,
+        background: Contribution,
         split: &Split,
         totals: ChargeTotals,
         constant: f64,
     ) -> Self {
-        let background = split.net_charge_coefficient() * totals.net().powi(2) / cell.volume();
-        let mut virial = modes.virial;
-        (0..3).for_each(|a| virial[a][a] += background);
+        let background = background.scaled(totals.net().powi(2));
         Self {
             reciprocal: constant * modes.energy,
             self_energy: constant * split.self_coefficient() * totals.squares(),
-            background: constant * background,
-            virial: virial.map(|row| row.map(|element| constant * element)),
+            background: constant * background.energy,
+            virial: (modes + background).scaled(constant).virial,
         }
     }
 
@@ -71,6 +70,8 @@ impl Sums {
 
     /// The energy with the uniform background that neutralises a net charge. It includes the mean
     /// of what that charge loses beyond the cutoff. For dispersion, it is the energy of the mean density.
+    ///
+    /// With an open axis nothing neutralises the charge, and this is just the energy of the mesh's mode 0.
     pub fn background(&self) -> f64 {
         self.background
     }

@@ -130,11 +130,8 @@ impl<T: Precision> Pme<T> {
         meshes.content = Content::Nothing;
         if link.is_distributed() || link.group.count() > 1 {
             link.mesh.set_blocks(&mut link.notices, Report::block)?;
-            link.mesh.collect(&meshes.all[0])?;
-            if !link.is_distributed() {
-                link.mesh.deliver(&mut meshes.all[..1])?;
-            }
         }
+        link.add_meshes(&mut meshes.all[0])?;
         (meshes.content, self.totals) = (Content::Charge, Some(all.totals));
         Ok(())
     }

@@ -76,14 +76,15 @@ impl Audit {
             difference.note_forces(setup)?;
         }
 
-        let [found, right] = [results, difference].map(|results| Contribution::from(results.sums(term)));
+        let [found, right] =
+            [results, difference].map(|results| Contribution::from(results.sums(frame, term)));
         let of_sums = found + (right + pair_sums).scaled(-1.0);
         let errors = Errors::of(term.totals.charged(), difference.squares, of_sums);
         // Near the limits of f64 the reference is not much better, and its own error is then taken out.
         let unit = term.factor() / (reference.method.estimate / method.estimate).hypot(1.0);
         let level = match term.role {
             Role::LennardJones => errors.force().max(tail_audit::level(job, of_sums)),
-            _ => Bounds::new(&frame.cell, term.totals, false).equivalent(errors, 0.0),
+            _ => Bounds::new(&term.options.filled(&frame.cell), term.totals, false).equivalent(errors, 0.0),
         };
 
         let is_frequent =

@@ -12,7 +12,7 @@ use crate::plan::Threads;
 use crate::tuner::Options;
 use crate::{
     Backend, Boundary, Cell, ChargeTotals, Error, Exceptions, Exclusions, Interaction, LennardJones,
-    Precision, Ranks, Tuner, Workers,
+    Periodicity, Precision, Ranks, Tuner, Workers,
 };
 
 /// The options of the solver `S`. Each solver's `builder` makes one, as
@@ -20,6 +20,7 @@ use crate::{
 #[must_use]
 pub struct SolverBuilder<S> {
     cell: Cell,
+    periodicity: Periodicity,
     tuner: Tuner<'static>,
     exclusions: Exclusions,
     pub(super) exceptions: Option<Exceptions>,
@@ -34,6 +35,7 @@ impl<S> SolverBuilder<S> {
     pub(super) fn new(cell: Cell) -> Self {
         Self {
             cell,
+            periodicity: Periodicity::ALL,
             tuner: Tuner::from_totals(cell, ChargeTotals::default()),
             exclusions: Exclusions::default(),
             exceptions: None,
@@ -48,6 +50,14 @@ impl<S> SolverBuilder<S> {
     /// The RMS force error allowed, in place of 1e-4 of the force between neighbours.
     pub fn tolerance(self, tolerance: f64) -> Self {
         self.tuning(|tuner| tuner.tolerance(tolerance))
+    }
+
+    /// The axes along which the system repeats, which are otherwise all three.
+    ///
+    /// The cell's vectors along the others have no effect. The solver finds how far the atoms reach there, and
+    /// follows them.
+    pub fn periodicity(self, periodicity: Periodicity) -> Self {
+        Self { periodicity, ..self }
     }
 
     /// Pairs whose nearest image is left out or scaled.
@@ -122,7 +132,7 @@ impl<S> SolverBuilder<S> {
         exceptions: Exceptions,
         lennard_jones: Option<LennardJones>,
     ) -> Result<Box<Solver>, Error> {
-        let Self { cell, tuner, boundary, chooses_gap, frames, threads, .. } = self;
+        let Self { cell, periodicity, tuner, boundary, chooses_gap, frames, threads, .. } = self;
         let own = tuner.precision::<T>().options;
         let start = || {
             Error::check_count("the number of expected frames", frames, 1, usize::MAX)?;
@@ -136,8 +146,9 @@ impl<S> SolverBuilder<S> {
         };
         let workers = start();
         let powers: Vec<_> = terms(&own).iter().map(|term| term.options.interaction()).collect();
-        let options = own
-            .for_solver(workers.as_ref().map(|_| (powers, frames, &lennard_jones)).map_err(|&error| error))?;
+        let options = own.for_solver(
+            workers.as_ref().map(|_| (powers, periodicity, frames, &lennard_jones)).map_err(|&error| error),
+        )?;
         let (Options { single, backend, .. }, workers, terms) = (own, workers?, terms(&options));
         let setup = Setup {
             cell,
@@ -147,12 +158,13 @@ impl<S> SolverBuilder<S> {
             lennard_jones,
             boundary,
             chooses_gap,
+            periodicity,
             frames,
             workers,
             group: options.group,
             workspaces: (Workspace::new(), Workspace::new()),
         };
-        Ok(Solver::new(setup, terms))
+        setup.periodicity().map(|_| Solver::new(setup, terms))
     }
 }
 

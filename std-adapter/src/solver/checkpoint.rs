@@ -5,6 +5,7 @@
 use super::frame::Frame;
 use super::monitor::Finding;
 use super::state::{History, Solver};
+use super::strays::Strays;
 use super::summation::Summation;
 use super::term::Term;
 use crate::Error;
@@ -22,6 +23,7 @@ impl Solver {
         writer.list(self.kind().into_iter(), Writer::word);
         writer.cell(&self.setup.cell);
         self.frame.write(&mut writer);
+        self.strays.write(&mut writer);
         for summation in [&self.current, &self.spare] {
             writer.option(summation.as_ref(), |writer, summation| summation.write(writer, &self.frame));
         }
@@ -45,10 +47,14 @@ impl Solver {
             if reader.list(Reader::word)? != self.kind() {
                 return Err(OTHER_SOLVER);
             }
-            let terms =
-                self.frame.terms.iter().map(|term| Term::new(term.options.clone(), term.role)).collect();
+            let periodicity = setup.periodicity()?;
+            let options = |term: &Term| term.options.with_periodicity(periodicity);
+            let terms = self.frame.terms.iter().map(|term| Term::new(options(term), term.role)).collect();
             let (cell, mut frame) = (reader.cell()?, Frame::read(reader, terms)?);
-            let mut summation = || reader.option(|reader| Summation::read(reader, setup, &mut frame));
+            let strays = Strays::read(reader, frame.count, &setup.exceptions)?;
+            let exceptions = strays.exceptions(&setup.exceptions);
+            let mut summation =
+                || reader.option(|reader| Summation::read(reader, setup, &mut frame, exceptions));
             let (current, spare, tunings) = (summation()?, summation()?, reader.word()?);
             let lifetimes =
                 [reader.word()?, reader.word()?].map(|calls| usize::try_from(calls).unwrap_or(usize::MAX));
@@ -58,10 +64,10 @@ impl Solver {
                 let ([error], is_met) = (reader.numbers()?, reader.flag()?);
                 Ok(Finding { error, is_met, can_stay: true })
             })?;
-            Ok((cell, frame, current, spare, history, is_frozen, finding))
+            Ok(((cell, frame, strays), (current, spare, history, is_frozen, finding)))
         })?;
-        (self.setup.cell, self.frame, self.current, self.spare, self.history, self.is_frozen, self.finding) =
-            restored;
+        (self.setup.cell, self.frame, self.strays) = restored.0;
+        (self.current, self.spare, self.history, self.is_frozen, self.finding) = restored.1;
         Ok(())
     }
 

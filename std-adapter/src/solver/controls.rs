@@ -13,6 +13,16 @@ macro_rules! controls {
             self.solver.setup.cell
         }
 
+        /// Changes the [axes that repeat](crate::SolverBuilder::periodicity) for the frames that follow.
+        pub fn set_periodicity(&mut self, periodicity: $crate::Periodicity) {
+            self.solver.setup.periodicity = periodicity;
+        }
+
+        /// The axes that repeat.
+        pub fn periodicity(&self) -> $crate::Periodicity {
+            self.solver.setup.periodicity
+        }
+
         /// The instruction set in use.
         pub fn backend(&self) -> $crate::Backend {
             self.solver.setup.backend
@@ -106,7 +116,8 @@ macro_rules! controls_of_one_term {
             self.solver.set_atoms(owned, ids, scaled.into_iter().map(exception))
         }
 
-        /// The method in use. There is none until one is given, or a frame has an atom that interacts.
+        /// The method in use. There is none until one is given, or a frame has an atom that interacts. A small
+        /// molecule needs none, since it is summed as plain pairs.
         pub fn method(&self) -> Option<&$crate::Method> {
             self.solver.method()
         }

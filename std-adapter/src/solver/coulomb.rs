@@ -194,9 +194,8 @@ impl<T: Precision> SolverBuilder<Coulomb<T>> {
         self
     }
 
-    /// Lets the solver choose the vacuum of a [slab](Boundary::slab), so that the tolerance holds against
-    /// the sum in two dimensions. The cell's vector across the slab then has no effect, and the V of the
-    /// tolerance's bounds includes that vacuum.
+    /// Takes a [slab's boundary](Boundary::slab) for an open axis, as [`periodicity`](Self::periodicity) gives one. The
+    /// cell's vector across the slab then has no effect, and the slab has no term of its own among the sums.
     pub fn choose_gap(mut self, chooses_gap: bool) -> Self {
         self.chooses_gap = chooses_gap;
         self

@@ -16,7 +16,7 @@ use crate::ranks::Group;
 use crate::terms::pairs::PairInput;
 use crate::terms::system::System;
 use crate::terms::triple::Triple;
-use crate::{Cell, Error, Exclusions, Positions, Real};
+use crate::{Cell, Error, Exceptions, Positions, Real};
 
 /// With more than this share of the atoms, it is quicker to take them all.
 const NEARLY_ALL: f64 = 0.9;
@@ -39,8 +39,13 @@ const SHARES: [f64; 2] = [0.92, 0.39];
 const LEAST_DILUTION: f64 = 0.5;
 
 pub(super) struct Frame {
-    /// The caller's cell, with any gap that the solver has chosen.
+    /// The caller's cell, with the room that the solver has chosen along any open axes.
     pub(super) cell: Cell,
+    /// The same for the positions that are about to be loaded, and how far those may span along each open axis.
+    pub(super) next_cell: Cell,
+    pub(super) capacities: Triple,
+    /// Whether a method may serve in a room that is longer than its own.
+    pub(super) may_stretch: bool,
     pub(super) reduced: Cell,
     pub(super) terms: Vec<Term>,
     pub(super) positions: Vec<Triple>,
@@ -53,7 +58,7 @@ pub(super) struct Frame {
     /// How many slots a fresh choice would take.
     pub(super) needed: usize,
     /// By slot.
-    pub(super) exclusions: Exclusions,
+    pub(super) exceptions: Exceptions,
     /// The sum of the RMS moves of all calls, in resolved lengths.
     pub(super) travel: f64,
     /// The part of it that was jumps or concerted moves, which can change an error quickly.
@@ -80,6 +85,9 @@ impl Frame {
     pub(super) fn new(cell: Cell, terms: Vec<Term>) -> Self {
         Self {
             cell,
+            next_cell: cell,
+            capacities: [0.0; 3],
+            may_stretch: false,
             reduced: cell.reduced(),
             terms,
             positions: Vec::new(),
@@ -87,7 +95,7 @@ impl Frame {
             chosen: None,
             domain: None,
             needed: 0,
-            exclusions: Exclusions::default(),
+            exceptions: Exceptions::default(),
             travel: 0.0,
             drift: 0.0,
             calls: 0,
@@ -130,7 +138,7 @@ impl Frame {
         Ok(PairInput {
             system: self.system(term.weights()),
             table: term.table()?,
-            exclusions: &self.exclusions,
+            exclusions: &self.exceptions.exclusions,
         })
     }
 
@@ -180,7 +188,7 @@ impl Frame {
         &mut self,
         count: usize,
         parameters: &[Parameters<'_, S>],
-        exclusions: &Exclusions,
+        exceptions: &Exceptions,
         choice: Choice,
     ) -> Result<(), Error> {
         Error::check_count("the number of positions", count, 0, MAX_CHARGES)?;
@@ -216,7 +224,7 @@ impl Frame {
         self.is_gathered = true;
         let most_charged = self.terms.iter().map(|term| term.totals.charged()).max().unwrap_or(0);
         self.needed = if needs_all || has_ranks { self.summed() } else { most_charged };
-        self.load_exclusions(exclusions)
+        self.load_exceptions(exceptions)
     }
 
     /// Divides the tolerance of a nonbonded solver between its terms, whose errors add in squares.
@@ -228,31 +236,33 @@ impl Frame {
         (coulomb.share, lennard_jones.share) = (shares[0], shares[1] / lennard_jones.dilution);
     }
 
-    pub(super) fn load_exclusions(&mut self, exclusions: &Exclusions) -> Result<(), Error> {
+    pub(super) fn load_exceptions(&mut self, exceptions: &Exceptions) -> Result<(), Error> {
+        let exclusions = &exceptions.exclusions;
         if !self.is_excluded {
-            self.exclusions = match (&self.domain, &self.chosen) {
+            self.exceptions = match (&self.domain, &self.chosen) {
                 // A domain has them by slot already.
-                (Some(_), _) => exclusions.clone(),
-                (None, None) => exclusions.check(self.count).map(|()| exclusions.clone())?,
-                (None, Some(chosen)) => {
-                    exclusions.check(self.count).and_then(|()| exclusions.among(chosen))?
-                }
+                (Some(_), _) => exceptions.clone(),
+                (None, None) => exclusions.check(self.count).map(|()| exceptions.clone())?,
+                // All atoms of a nonbonded solver have slots.
+                (None, Some(chosen)) => Exceptions::of_one_term(
+                    exclusions.check(self.count).and_then(|()| exclusions.among(chosen))?,
+                ),
             };
             self.is_excluded = true;
         }
         Ok(())
     }
 
-    /// Takes the cell and the positions, and adds their move to the travel in units of `resolved`.
+    /// Takes the next cell and the positions, and adds their move to the travel in units of `resolved`.
     pub(super) fn load_positions<S: Real>(
         &mut self,
-        cell: Cell,
         given: Positions<'_, S>,
         resolved: f64,
         Setup { workers, group, .. }: &Setup,
     ) -> Result<(), Error> {
         let (slots, owned, length, workers) = (self.len(), self.owned(), part_length(self.len()), &**workers);
         resize(&mut self.positions, slots, [0.0; 3])?;
+        let cell = self.next_cell;
         let mover = Mover::new(&self.cell, &cell, resolved);
         if cell != self.cell {
             (self.cell, self.reduced) = (cell, cell.reduced());
@@ -384,7 +394,8 @@ fn copy_positions<S: Real>(
 pub(super) fn renumbered(error: Error, atoms: &[u32]) -> Error {
     match error {
         Error::CoincidentCharges { first, second } => {
-            Error::CoincidentCharges { first: atoms[first] as usize, second: atoms[second] as usize }
+            let [a, b] = [first, second].map(|place| atoms[place] as usize);
+            Error::CoincidentCharges { first: a.min(b), second: a.max(b) }
         }
         other => other,
     }

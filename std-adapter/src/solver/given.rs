@@ -33,6 +33,23 @@ impl<S: Real> Parameters<'_, S> {
             }
         }
     }
+
+    pub(super) fn check_values(&self) -> Result<(), Error> {
+        let check_types = |types: &[u32], kinds: usize| {
+            let check = |(index, &kind)| {
+                Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))
+            };
+            types.iter().enumerate().try_for_each(|entry| check(entry).map(drop))
+        };
+        match *self {
+            Self::Charges(charges) => charges.check(),
+            Self::C6(c6) => c6.iter().enumerate().try_for_each(|(index, c6)| {
+                Error::check_range("the C6", c6, 0.0, MAX_C6).map(drop).map_err(|e| e.at(index))
+            }),
+            Self::Types(mixing, types) => check_types(types, mixing.types()),
+            Self::LennardJones(table, types) => check_types(types, table.types()),
+        }
+    }
 }
 
 /// A copy of the last parameters, so that unchanged ones cost only a comparison.
@@ -83,16 +100,13 @@ impl Given {
         takes_unit: bool,
         (owned, group): (usize, &Group),
     ) -> Result<f64, Error> {
+        parameters.check_values()?;
         match parameters {
             Parameters::Charges(charges) => {
-                charges.check()?;
                 *self = Self::Charges(self.copy(charges)?);
                 Ok(if takes_unit { unit_for(charges.iter().map(f64::abs)) } else { 1.0 })
             }
             Parameters::C6(c6) => {
-                for (index, c6) in c6.iter().enumerate() {
-                    Error::check_range("the C6", c6, 0.0, MAX_C6).map_err(|e| e.at(index))?;
-                }
                 *self = Self::C6(self.copy(c6)?);
                 Ok(if takes_unit { unit_for(c6.iter().map(f64::sqrt)) } else { 1.0 })
             }
@@ -169,10 +183,7 @@ fn count_types(
     group: &Group,
 ) -> Result<[usize; MAX_TYPES], Error> {
     let mut counts = [0; MAX_TYPES];
-    for (index, &kind) in types.iter().enumerate() {
-        let kind = Error::check_count("the type", kind as usize, 0, kinds - 1).map_err(|e| e.at(index))?;
-        counts[kind] += usize::from(index < owned);
-    }
+    types[..owned].iter().for_each(|&kind| counts[kind as usize] += 1);
     let mut counts = counts.map(|count| count as f64);
     group.sum(&mut counts[..kinds]).map(|()| counts.map(|count| count as usize))
 }

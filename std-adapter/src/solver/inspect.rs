@@ -4,18 +4,37 @@ use super::evaluator::Evaluator;
 use super::given::Parameters;
 use super::long_range::LongRange;
 use super::motion::wrapped;
+use super::plain::Atoms;
 use super::state::Solver;
 use super::step::Input;
 use crate::allocation::{collect, filled};
+use crate::open::Extent;
 use crate::terms::system::{Outputs, System};
-use crate::terms::triple::scale;
+use crate::terms::triple::{Triple, add, scale};
 use crate::tuner::measure_pairs;
 use crate::units::CoulombConstant;
-use crate::{DirectSum, Error, Forces, MeasuredError, Positions, Real};
+use crate::{DirectSum, Error, Forces, MeasuredError, Periodicity, Positions, Real};
 
 impl Solver {
     /// The error of a solver with one term that has no types.
     pub(super) fn measure<S: Real>(&mut self, input: Input<'_, S>) -> Result<MeasuredError, Error> {
+        self.prepare(input)?;
+        if self.strays.is_empty() {
+            return self.measure_within_room(input);
+        }
+        // Plain pairs are exact.
+        self.with_sorted(input, |solver, _, enclosed, _| {
+            solver.measure_within_room(enclosed).map_err(|e| solver.among_all(e))
+        })
+    }
+
+    fn prepare<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
+        self.require_alone()?;
+        input.check_lengths::<S>(None)?;
+        self.enclose(input)
+    }
+
+    fn measure_within_room<S: Real>(&mut self, input: Input<'_, S>) -> Result<MeasuredError, Error> {
         self.visit(input)?;
         let (frame, term) = (&self.frame, &self.frame.terms[0]);
         let Some(current) = self.current.as_mut().filter(|_| !term.is_idle()) else {
@@ -27,7 +46,7 @@ impl Solver {
         let function = (&split, evaluator.method.accuracy);
         let pairs = measure_pairs(self.setup.backend, single, &frame.cell, function, &input)?;
         let long_range = long_range_of(evaluator).measure(&input.system)?;
-        Ok(long_range.of_solver(pairs, split.interaction()).scaled(term.factor()))
+        Ok(long_range.of_solver(pairs, split.interaction(), &frame.cell).scaled(term.factor()))
     }
 
     /// Adds the potentials and fields of a solver whose one term has charges.
@@ -40,39 +59,82 @@ impl Solver {
     ) -> Result<(), Error> {
         Error::check_length("the potentials", points.len(), potentials.len())?;
         Error::check_length("the fields", points.len(), fields.len())?;
-        points.check(&self.setup.cell)?;
-        let mut places = collect(points.iter())?;
-        let parameters = &[Parameters::Charges(system.charges)];
-        self.visit(Input { positions: system.positions, parameters, points: &places })?;
+        let periodicity = self.setup.periodicity()?;
+        periodicity.check(&self.setup.cell, points)?;
+        let (places, parameters) = (&collect(points.iter())?, &[Parameters::Charges(system.charges)]);
+        let input = Input { positions: system.positions, parameters, points: places };
+        self.prepare(input)?;
+        let found = match periodicity {
+            Periodicity::ALL => self.probe_within_room(input, collect(places.iter().copied())?),
+            _ => self.with_sorted(input, |solver, atoms, enclosed, _| {
+                solver.probe_anywhere(atoms, enclosed, places)
+            }),
+        }?;
 
-        let (frame, term) = (&self.frame, &self.frame.terms[0]);
-        let Some(current) = self.current.as_mut().filter(|_| !term.is_idle()) else { return Ok(()) };
-        let evaluator = &mut current.terms[0].as_mut().expect("a term with a weight has a method").evaluator;
-        points.check(&frame.cell)?;
-        let (mut own_potentials, mut own_fields) =
-            (filled(places.len(), 0.0)?, filled(places.len(), [0.0; 3])?);
-        // It takes the points as they were given, whose size tells it how near a charge counts as on it.
-        let direct = DirectSum::new(frame.reduced, evaluator.method.split)?;
-        direct.probe(&frame.positions, term.weights(), &places, &mut own_potentials, &mut own_fields)?;
-
-        places.iter_mut().for_each(|place| *place = wrapped(&frame.cell, *place));
-        long_range_of(evaluator).probe(term.totals, &places, &mut own_potentials, &mut own_fields)?;
-
-        let (constant, factor) = (term.options.constant, term.options.constant * term.unit);
-        for (index, (&potential, &field)) in own_potentials.iter().zip(&own_fields).enumerate() {
-            potentials[index] += S::narrow(factor * potential);
-            fields.add_at(index, scale(factor, field).map(S::narrow));
+        for (index, (potential, field)) in found.into_iter().enumerate() {
+            potentials[index] += S::narrow(potential);
+            fields.add_at(index, field.map(S::narrow));
         }
-        if let Some(boundary) = &self.setup.boundary {
-            let outputs = &mut Outputs::new(
-                points.len(),
-                fields.reborrow(),
-                Some(potentials),
-                CoulombConstant(constant),
-            )?;
-            boundary.add_at(frame.cell, &system, points.iter().map(|point| (point, 1.0)), outputs);
+        if let Some(boundary) = self.setup.boundary_term() {
+            let constant = CoulombConstant(self.frame.terms[0].options.constant);
+            let outputs = &mut Outputs::new(points.len(), fields.reborrow(), Some(potentials), constant)?;
+            boundary.add_at(self.frame.cell, &system, points.iter().map(|point| (point, 1.0)), outputs);
         }
         Ok(())
+    }
+
+    /// With open axes. A point that lies too far out for the room has plain pairs with all atoms.
+    fn probe_anywhere(
+        &mut self,
+        atoms: Atoms<'_>,
+        enclosed: Input<'_, f64>,
+        points: &[Triple],
+    ) -> Result<Vec<(f64, Triple)>, Error> {
+        let (extent, capacities) =
+            (Extent::in_cell(&self.frame.next_cell, enclosed.positions.iter()), self.frame.capacities);
+        let (open, has_room) =
+            (self.frame.terms[0].options.periodicity.open(), !enclosed.positions.is_empty());
+        let fits = |point: &Triple| {
+            has_room && open.clone().all(|axis| extent.with(*point).spans()[axis] <= capacities[axis])
+        };
+        let near = collect(points.iter().copied().filter(fits))?;
+        let mut of_enclosed =
+            self.probe_within_room(enclosed, near).map_err(|e| self.among_all(e))?.into_iter();
+        let (plain, strays) = (self.plain_sum(atoms)?, self.strays.len());
+        collect(points.iter().map(|point| match fits(point).then(|| of_enclosed.next()).flatten() {
+            Some((potential, field)) => {
+                let more = plain.probe(strays, *point);
+                (potential + more.0, add(field, more.1))
+            }
+            None => plain.probe(atoms.positions.len(), *point),
+        }))
+    }
+
+    /// The potential and the field at each point, in the caller's units.
+    fn probe_within_room<S: Real>(
+        &mut self,
+        input: Input<'_, S>,
+        mut points: Vec<Triple>,
+    ) -> Result<Vec<(f64, Triple)>, Error> {
+        self.visit(input)?;
+        let (frame, term) = (&self.frame, &self.frame.terms[0]);
+        let (mut potentials, mut fields) = (filled(points.len(), 0.0)?, filled(points.len(), [0.0; 3])?);
+        if let Some(current) = self.current.as_mut().filter(|_| !term.is_idle()) {
+            let evaluator =
+                &mut current.terms[0].as_mut().expect("a term with a weight has a method").evaluator;
+            // It takes the points as they were given, whose size tells it how near a charge counts as on it.
+            let direct = DirectSum::new(frame.reduced, evaluator.method.split)?;
+            direct.probe(&frame.positions, term.weights(), &points, &mut potentials, &mut fields)?;
+            points.iter_mut().for_each(|point| *point = wrapped(&frame.cell, *point));
+            long_range_of(evaluator).probe(term.totals, &points, &mut potentials, &mut fields)?;
+        }
+        let factor = term.options.constant * term.unit;
+        collect(
+            potentials
+                .into_iter()
+                .zip(fields)
+                .map(|(potential, field)| (factor * potential, scale(factor, field))),
+        )
     }
 }
 

@@ -6,7 +6,7 @@ use super::setup::Setup;
 use super::workspace::{Borrower, Workspace};
 use crate::allocation::resize;
 use crate::growth::Steepness;
-use crate::method::Method;
+use crate::method::{Design, Method};
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
@@ -115,19 +115,19 @@ pub(super) trait LongRange: Send + Sync {
 pub(super) fn of_method(setup: &Setup, method: &Method, single: bool) -> Result<Box<dyn LongRange>, Error> {
     fn mesh<T: Precision>(
         Setup { backend, workers, group, .. }: &Setup,
-        (cell, settings): (Cell, &Settings),
+        (Design { cell, periodicity, .. }, settings): (Design, &Settings),
         workspace: &Workspace<T>,
     ) -> Result<Box<dyn LongRange>, Error> {
-        let plan =
-            Pme::builder(cell, settings).backend(*backend).shared_workers(workers).group(group).build()?;
+        let plan = Pme::builder(cell, settings).unchecked_periodicity(periodicity).backend(*backend);
+        let plan = plan.shared_workers(workers).group(group).build()?;
         Ok(Box::new(workspace.lend_to(plan)))
     }
-    let cell = method.design.cell;
+    let design @ Design { cell, periodicity, .. } = method.design;
     match method.settings() {
-        Some(settings) if single => mesh(setup, (cell, settings), &setup.workspaces.0),
-        Some(settings) => mesh(setup, (cell, settings), &setup.workspaces.1),
+        Some(settings) if single => mesh(setup, (design, settings), &setup.workspaces.0),
+        Some(settings) => mesh(setup, (design, settings), &setup.workspaces.1),
         None => {
-            let sum = ModeSum::new(setup.backend, &cell, method.split())?;
+            let sum = ModeSum::with_periodicity(setup.backend, periodicity, &cell, method.split())?;
             Ok(Box::new(Modes { sum, cell, workers: Arc::clone(&setup.workers) }))
         }
     }
@@ -229,7 +229,7 @@ impl LongRange for Modes {
     }
 
     fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error> {
-        measure_modes(&mut self.sum, &self.cell, system)
+        measure_modes(&mut self.sum.periodic()?, &self.cell, system)
     }
 
     /// The modes follow any cell.

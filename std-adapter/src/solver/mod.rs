@@ -13,6 +13,9 @@
 //! A Lennard-Jones term has no pair pass of its own, since the Coulomb term's pass carries its pairs. The files whose
 //! names start with `tail` hold the rest of it.
 //!
+//! With open axes, an `enclosure` first gives the atoms a `room`, which is the cell of those four stages. Atoms that lie
+//! outside it are `strays`, and their pairs are `plain` ones.
+//!
 //! On `ranks`, each has a solver for its own `domain`. Every figure that a decision rests on is summed over the ranks
 //! where it is made, so all of them decide alike, and go through the same stages together.
 
@@ -24,9 +27,9 @@ mod controls;
 mod coulomb;
 mod dispersion;
 mod domain;
+mod enclosure;
 mod evaluator;
 mod frame;
-mod gap;
 mod given;
 mod inspect;
 mod job;
@@ -39,12 +42,15 @@ mod nonbonded_method;
 mod pair_list;
 mod pair_pass;
 mod passes;
+mod plain;
 mod policy;
 mod ranks;
 mod results;
+mod room;
 mod setup;
 mod state;
 mod step;
+mod strays;
 mod summation;
 mod sums;
 mod tail_audit;

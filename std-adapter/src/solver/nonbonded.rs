@@ -181,7 +181,8 @@ impl<T: Precision> Nonbonded<T> {
         self.solver.set_atoms(owned, ids, exceptions.into_iter())
     }
 
-    /// The method in use. There is none until one is given, or a frame has been summed.
+    /// The method in use. There is none until one is given, or a frame has been summed. A small molecule
+    /// needs none, since it is summed as plain pairs.
     pub fn method(&self) -> Option<NonbondedMethod> {
         let current = self.solver.current.as_ref()?;
         Some(NonbondedMethod { coulomb: current.method(0).copied(), lennard_jones: *current.method(1)? })
@@ -203,11 +204,11 @@ impl<T: Precision> Nonbonded<T> {
         let parameters =
             &[Parameters::Charges(charges), Parameters::LennardJones(&self.lennard_jones, types)];
         self.solver.step(Input { positions, parameters, points: &[] }, output, call)?;
-        let Solver { results, frame, .. } = &*self.solver;
-        let of_term = |place: usize| Contribution::from(results[place].sums(&frame.terms[place]));
+        let Solver { results, frame, plain_sums, .. } = &*self.solver;
+        let of_term = |place: usize| Contribution::from(results[place].sums(frame, &frame.terms[place]));
         let constant = frame.terms[0].factor();
-        let lennard_jones = of_term(1) + results[0].carried.scaled(constant);
-        Ok(NonbondedSums { coulomb: of_term(0).scaled(constant), lennard_jones })
+        let lennard_jones = of_term(1) + results[0].carried.scaled(constant) + plain_sums[1];
+        Ok(NonbondedSums { coulomb: of_term(0).scaled(constant) + plain_sums[0], lennard_jones })
     }
 }
 

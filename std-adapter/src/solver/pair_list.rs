@@ -75,7 +75,9 @@ impl PairList {
             // An atom leaves half a chunk empty for each image that it reaches, and those near a face reach several.
             let padding = 0.5 * atoms + 4.0 * libm::cbrt(atoms * atoms);
             let chunks = atoms * pairs_per_charge * (1.0 + MOST_SKIN).powi(3) / 8.0 + padding;
-            let bytes = CHUNK_BYTES * chunks + MORE_IF_SCALED * frame.exclusions.len() as f64 + SPARE_BYTES;
+            let bytes = CHUNK_BYTES * chunks
+                + MORE_IF_SCALED * frame.exceptions.exclusions.len() as f64
+                + SPARE_BYTES;
             list.keep(proven.max(bytes / WORD));
         }
         Ok(list)
@@ -121,7 +123,7 @@ impl PairList {
                 positions: &frame.positions,
                 charges: term.weights(),
                 types: frame.terms[1].types(),
-                own: &setup.exceptions.own,
+                own: &frame.exceptions.own,
                 coulomb: function,
                 coulomb_constant: term.factor(),
                 model,
@@ -206,7 +208,12 @@ impl PairList {
     fn of_frame(setup: &Setup, frame: &Frame, single: bool) -> Result<Self, Error> {
         Ok(Self {
             layout: frame.layout,
-            ..Self::without_storage(setup, [frame.owned(), frame.len()], &frame.exclusions, single)?
+            ..Self::without_storage(
+                setup,
+                [frame.owned(), frame.len()],
+                &frame.exceptions.exclusions,
+                single,
+            )?
         })
     }
 

@@ -108,27 +108,29 @@ impl Results {
     }
 
     /// The energy and the virial. For a power of the distance, the trace is the one that the energy implies.
-    pub(super) fn sums(&self, term: &Term) -> SolverSums {
-        let long_range = self.long_range.with_more_virial(self.trace_correction(term));
+    pub(super) fn sums(&self, frame: &Frame, term: &Term) -> SolverSums {
+        let long_range = self.long_range.with_more_virial(self.trace_correction(frame, term));
         SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
     }
 
-    fn trace_correction(&self, term: &Term) -> Contribution {
-        match term.role {
+    fn trace_correction(&self, frame: &Frame, Term { role, options, .. }: &Term) -> Contribution {
+        match role {
             Role::LennardJones => Contribution::default(),
-            _ => (self.direct + self.long_range).trace_correction(term.options.interaction()),
+            _ => (self.direct + self.long_range).trace_correction(
+                options.interaction(),
+                options.periodicity,
+                &frame.cell,
+            ),
         }
     }
 
     /// Adds each atom's virial to the caller's. All atoms share the correction of the trace evenly.
     pub(super) fn deliver_virials<F: Real>(&self, frame: &Frame, term: &Term, virials: &mut [[F; 6]]) {
-        let (atoms, share) =
-            (atoms_of(frame, term), self.trace_correction(term).virial[0][0] / frame.summed() as f64);
+        let share =
+            self.trace_correction(frame, term).elements().map(|element| element / frame.summed() as f64);
         for (row, own) in self.virials.iter().enumerate() {
-            let virial = &mut virials[atoms.map_or(row, |atoms| atoms[row] as usize)];
-            (0..6).for_each(|k| {
-                virial[k] += F::narrow(term.factor() * (own[k] + if k < 3 { share } else { 0.0 }))
-            });
+            let virial = &mut virials[atoms_of(frame, term).map_or(row, |atoms| atoms[row] as usize)];
+            (0..6).for_each(|k| virial[k] += F::narrow(term.factor() * (own[k] + share[k])));
         }
     }
 

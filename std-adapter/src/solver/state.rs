@@ -4,15 +4,19 @@ use super::frame::Frame;
 use super::monitor::Finding;
 use super::results::Results;
 use super::setup::Setup;
+use super::strays::Strays;
 use super::summation::Summation;
 use super::term::Term;
 use crate::method::Method;
 use crate::ranks::Call;
-use crate::{Error, Exceptions};
+use crate::{Contribution, Error, Exceptions};
 
 pub(super) struct Solver {
     pub(super) setup: Setup,
     pub(super) frame: Frame,
+    pub(super) strays: Strays,
+    /// Those of the last frame's plain pairs, for the charges and for the powers.
+    pub(super) plain_sums: [Contribution; 2],
     /// By term.
     pub(super) results: Vec<Results>,
     /// Absent until a frame has a weight or a method is given.
@@ -41,6 +45,8 @@ impl Solver {
             results: terms.iter().map(|_| Results::default()).collect(),
             frame: Frame::new(setup.cell, terms),
             setup,
+            strays: Strays::default(),
+            plain_sums: Default::default(),
             current: None,
             spare: None,
             history: History { tunings: 0, lifetimes: [usize::MAX; 2], stopgaps: 0 },
@@ -83,6 +89,11 @@ impl Solver {
         self.frame.forget_exclusions();
         // On ranks, they do not name slots. So the next step is refused, unless `set_atoms` comes first.
         self.frame.domain = None;
+        self.strays.forget_exceptions();
+        self.forget_baselines();
+    }
+
+    pub(super) fn forget_baselines(&mut self) {
         self.current.iter_mut().chain(&mut self.spare).for_each(Summation::forget_baselines);
     }
 }

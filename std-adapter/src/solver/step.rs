@@ -1,7 +1,6 @@
 //! One call of the solver, from the caller's arrays back to them.
 
 use super::frame::Choice;
-use super::gap::cell_with_gap;
 use super::given::Parameters;
 use super::long_range::Stage;
 use super::monitor::Finding;
@@ -14,7 +13,7 @@ use super::term::Role;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;
-use crate::{Cell, Error, Forces, Positions, Real};
+use crate::{Error, Forces, Positions, Real};
 
 /// The caller's frame, which has not been checked.
 #[derive(Clone, Copy)]
@@ -22,7 +21,7 @@ pub(super) struct Input<'a, S> {
     pub(super) positions: Positions<'a, S>,
     /// By term.
     pub(super) parameters: &'a [Parameters<'a, S>],
-    /// Further points at which the result must hold. They have been checked.
+    /// Further points at which the result is wanted. They have been checked.
     pub(super) points: &'a [Triple],
 }
 
@@ -55,6 +54,15 @@ impl<'a, F> From<Forces<'a, F>> for Output<'a, F> {
     }
 }
 
+impl<S: Real> Input<'_, S> {
+    pub(super) fn check_lengths<F: Real>(&self, output: Option<&Output<'_, F>>) -> Result<(), Error> {
+        let (count, has_potentials) =
+            (self.positions.len(), matches!(self.parameters, [Parameters::Charges(_), ..]));
+        self.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
+        output.map_or(Ok(()), |output| output.check_lengths(count, has_potentials))
+    }
+}
+
 impl<F: Real> Output<'_, F> {
     fn check_lengths(&self, count: usize, has_potentials: bool) -> Result<(), Error> {
         let per_atom = match self.lennard_jones {
@@ -79,6 +87,26 @@ impl Solver {
     pub(super) fn step<S: Real, F: Real>(
         &mut self,
         input: Input<'_, S>,
+        output: Output<'_, F>,
+        call: Call<'_>,
+    ) -> Result<SolverSums, Error> {
+        // Ranks must meet once they have checked, and they never have open axes.
+        if !self.setup.has_ranks() {
+            input.check_lengths(Some(&output))?;
+            self.enclose(input)?;
+        }
+        self.plain_sums = Default::default();
+        if self.strays.is_empty() {
+            self.step_within_room(input, output, call)
+        } else {
+            self.step_with_strays(input, output, call)
+        }
+    }
+
+    /// A step on atoms that the next cell holds.
+    pub(super) fn step_within_room<S: Real, F: Real>(
+        &mut self,
+        input: Input<'_, S>,
         mut output: Output<'_, F>,
         call: Call<'_>,
     ) -> Result<SolverSums, Error> {
@@ -92,10 +120,10 @@ impl Solver {
         let wanted =
             Wanted { sums: matches!(call, Call::Sums), potentials, virials: output.virials.is_some(), parts };
         self.together(|solver| {
-            input.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
-            output.check_lengths(count, matches!(input.parameters, [Parameters::Charges(_), ..]))?;
-            if solver.setup.boundary.is_some() {
-                solver.require_alone()?;
+            if solver.setup.has_ranks() {
+                input.check_lengths(Some(&output))?;
+                solver.setup.boundary.map_or(Ok(()), |_| solver.require_alone())?;
+                solver.enclose(input)?;
             }
             solver.load(input, wanted)?;
             solver.evaluate(input, wanted, call)
@@ -124,12 +152,13 @@ impl Solver {
                 per_atom.as_deref_mut(),
                 &*self.setup.workers,
             );
-            sums = sums.plus(results.sums(term), term.factor());
+            sums = sums.plus(results.sums(&self.frame, term), term.factor());
         }
         for (parameters, term) in
             input.parameters.iter().zip(&self.frame.terms).filter(|_| parts != Parts::PairsAlone)
         {
-            if let (&Parameters::Charges(charges), Some(boundary)) = (parameters, &self.setup.boundary) {
+            if let (&Parameters::Charges(charges), Some(boundary)) = (parameters, self.setup.boundary_term())
+            {
                 let Output { forces, mesh_forces, per_atom, .. } = &mut output;
                 let (forces, constant) =
                     (mesh_forces.as_mut().unwrap_or(forces).reborrow(), term.options.constant);
@@ -142,9 +171,8 @@ impl Solver {
         Ok(sums)
     }
 
-    /// A step whose results stay in the solver.
+    /// A step on atoms that the next cell holds, whose results stay in the solver.
     pub(super) fn visit<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
-        self.require_alone()?;
         self.load(input, Wanted::default())?;
         self.evaluate(input, Wanted::default(), Call::Forces)
     }
@@ -169,29 +197,12 @@ impl Solver {
     }
 
     fn load_with<S: Real>(&mut self, input: Input<'_, S>, choice: Choice) -> Result<(), Error> {
-        self.frame.load_parameters(
-            input.positions.len(),
-            input.parameters,
-            &self.setup.exceptions.exclusions,
-            choice,
-        )?;
-        let cell = self.cell_for(input)?;
+        let exceptions = self.strays.exceptions(&self.setup.exceptions);
+        self.frame.load_parameters(input.positions.len(), input.parameters, exceptions, choice)?;
         // Without a method, no measurement exists that a move could outdate.
-        let resolved = self.current.as_ref().map_or(cell.least_height(), Summation::resolved_length);
-        self.frame.load_positions(cell, input.positions, resolved, &self.setup)
-    }
-
-    /// The caller's cell, with any gap that the solver is to choose.
-    fn cell_for<S: Real>(&self, input: Input<'_, S>) -> Result<Cell, Error> {
-        let (Some(axis), Some((_, term))) = (self.setup.gap_axis(), self.frame.active_terms().next()) else {
-            return Ok(self.setup.cell);
-        };
-        input.positions.check(&self.setup.cell)?;
-        let places = input.positions.iter().chain(input.points.iter().copied());
-        let heights = self
-            .method()
-            .map(|method| [method.design.cell, self.frame.cell].map(|cell| cell.lengths()[axis]));
-        cell_with_gap(&self.setup.cell, axis, term, places, heights, self.is_frozen)
+        let resolved =
+            self.current.as_ref().map_or(self.frame.next_cell.least_height(), Summation::resolved_length);
+        self.frame.load_positions(input.positions, resolved, &self.setup)
     }
 
     /// Fills the results for a frame that has been loaded.

@@ -8,13 +8,14 @@ use super::long_range::Stage;
 use super::monitor::{Finding, Monitor, bound};
 use super::pair_list::PairList;
 use super::results::{Results, Wanted};
+use super::room::have_same_edges;
 use super::setup::Setup;
 use super::term::{Role, Term};
-use crate::Error;
 use crate::bytes::{Reader, Writer};
 use crate::method::Method;
 use crate::tuner::tuning_cost;
 use crate::tuner::whole::MOST_ROUNDING;
+use crate::{Error, Exceptions, Periodicity};
 
 /// The stretches of an edge beyond which a mesh is not even tried, and the same for plain modes.
 const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 1.5]];
@@ -95,9 +96,13 @@ impl Summation {
             Some(tail) => split.cutoff() >= tail.truncation.cutoff(),
             None => !term.options.needs_mesh,
         };
-        frame
-            .active_terms()
-            .all(|(place, term)| self.method(place).is_some_and(|method| serves(method, term)))
+        let has_room = |Method { split, design, .. }: &Method, Term { options, .. }: &Term| {
+            design.periodicity == options.periodicity
+                && (design.periodicity == Periodicity::ALL || split.cutoff() <= options.longest_cutoff)
+                && (frame.may_stretch || have_same_edges(design.periodicity, &design.cell, &frame.cell))
+        };
+        let suits = |method, term| serves(method, term) && has_room(method, term);
+        frame.active_terms().all(|(place, term)| self.method(place).is_some_and(|method| suits(method, term)))
     }
 
     pub(super) fn resolved_length(&self) -> f64 {
@@ -248,7 +253,12 @@ impl Summation {
     }
 
     /// The frame has its exclusions if a list of pairs was stored.
-    pub(super) fn read(reader: &mut Reader<'_>, setup: &Setup, frame: &mut Frame) -> Result<Self, Error> {
+    pub(super) fn read(
+        reader: &mut Reader<'_>,
+        setup: &Setup,
+        frame: &mut Frame,
+        exceptions: &Exceptions,
+    ) -> Result<Self, Error> {
         let methods =
             frame.terms.iter().map(|_| reader.option(Method::read)).collect::<Result<Vec<_>, _>>()?;
         let mut summation = Self::new(setup, frame, &methods)?;
@@ -256,7 +266,7 @@ impl Summation {
             *monitor = Monitor::read(reader, evaluator)?;
         }
         let pairs = reader.option(|reader| {
-            frame.load_exclusions(&setup.exceptions.exclusions)?;
+            frame.load_exceptions(exceptions)?;
             PairList::read(reader, setup, frame)
         })?;
         let (widened, last_call) = (reader.option(Reader::word)?, reader.word()?);

@@ -51,7 +51,8 @@ pub(super) fn reference_for(job: Job<'_>, method: &Method, cell: Cell) -> Result
 /// The least tolerance that allows this error of the whole energy and virial.
 pub(super) fn level(Job { frame, term, .. }: Job<'_>, error: Contribution) -> f64 {
     let count = term.totals.charged() as f64;
-    let length = (SHARE_OF_SPACING + CHANCE / count.sqrt()) * libm::cbrt(frame.cell.volume() / count);
+    let length = (SHARE_OF_SPACING + CHANCE / count.sqrt())
+        * libm::cbrt(term.options.filling * frame.cell.volume() / count);
     error.energy.abs().max(error.largest_virial()) / (count * length)
 }
 
@@ -119,7 +120,7 @@ impl MemberPairs {
         let is_known = self.made_for.0 == frame.layout && self.made_for.1 == term.members;
         self.pairs.take_if(|pairs| !is_known || pairs.is_single() != single);
         if self.pairs.is_none() {
-            let exclusions = frame.exclusions.among(&term.members)?;
+            let exclusions = frame.exceptions.exclusions.among(&term.members)?;
             self.made_for = (frame.layout, collect(term.members.iter().copied())?);
             self.pairs =
                 Some(PairList::without_storage(setup, [term.rows, term.members.len()], &exclusions, single)?);

@@ -102,6 +102,8 @@ impl<'a> Candidates<'a> {
             pair_cost: 0.0,
             design: Design {
                 cell,
+                periodicity: term.options.periodicity,
+                filling: term.options.filling,
                 summed,
                 charged: count.min(summed),
                 strength: if term.has_weight() { term.totals.squares() } else { 1.0 },

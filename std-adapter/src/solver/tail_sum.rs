@@ -16,7 +16,7 @@ use crate::allocation::{refill, resize};
 use crate::method::Method;
 use crate::sharing::share;
 use crate::terms::triple::Triple;
-use crate::{Contribution, Error, Settings, Split};
+use crate::{Contribution, Error, Periodicity, Settings, Split};
 
 pub(super) struct TailSum {
     /// It is made on the first frame, and again when the counts of the types change.
@@ -86,7 +86,9 @@ impl TailSum {
             rest.energy = channels.add(mesh, all, atoms, request, done)?.energy() - sums.energy();
         }
 
-        let per_volume = frame.cell.volume().recip();
+        // Along an open axis, the volume has no end.
+        let per_volume =
+            if term.options.periodicity == Periodicity::ALL { frame.cell.volume().recip() } else { 0.0 };
         let energy =
             |kind: usize| model.constants[kind].energy + per_volume * model.constants[kind].mean_energy;
         for (kind, &count) in term.counts().iter().enumerate() {

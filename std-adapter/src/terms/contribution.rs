@@ -3,7 +3,7 @@
 use std::ops::{Add, AddAssign};
 
 use super::triple::{Triple, add, scale};
-use crate::Interaction;
+use crate::{Cell, Interaction, Periodicity, Split};
 
 /// The energy and virial of one term. Contributions add up with `+`, to each other and to a plan's
 /// [`Sums`](crate::Sums).
@@ -14,6 +14,8 @@ pub struct Contribution {
 }
 
 impl Contribution {
+    pub(crate) const ELEMENTS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+
     /// The energy.
     pub fn energy(&self) -> f64 {
         self.energy
@@ -37,11 +39,41 @@ impl Contribution {
     ///
     /// A sum of 1/rᵖ is homogeneous, so that trace is p times the energy. The trace that is summed is the slope of
     /// the computed energy, whose error oscillates with the cell and so has a slope many times its size.
-    pub(crate) fn trace_correction(&self, interaction: Interaction) -> Self {
+    ///
+    /// Where some axes of the cell are open, it goes to those, whose virial is the less accurate.
+    pub(crate) fn trace_correction(
+        &self,
+        interaction: Interaction,
+        periodicity: Periodicity,
+        cell: &Cell,
+    ) -> Self {
         let trace: f64 = (0..3).map(|axis| self.virial[axis][axis]).sum();
+        let (lack, open) = (f64::from(interaction.power()) * self.energy - trace, periodicity.open());
         let mut correction = Self::default();
-        correction.add_isotropic((f64::from(interaction.power()) * self.energy - trace) / 3.0);
+        match open.clone().count() {
+            0 => correction.add_isotropic(lack / 3.0),
+            count => open.for_each(|axis| {
+                correction
+                    .add_outer(lack / (count as f64 * cell.lengths()[axis].powi(2)), cell.vectors()[axis]);
+            }),
+        }
         correction
+    }
+
+    /// The virial as xx, yy, zz, xy, xz and yz.
+    pub(crate) fn elements(&self) -> [f64; 6] {
+        Self::ELEMENTS.map(|[a, b]| self.virial[a][b])
+    }
+
+    pub(crate) fn of_elements(energy: f64, [xx, yy, zz, xy, xz, yz]: [f64; 6]) -> Self {
+        Self { energy, virial: [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]] }
+    }
+
+    /// That of the mode 0 of a periodic cell, for a net charge of 1.
+    pub(crate) fn background(cell: &Cell, split: &Split) -> Self {
+        let mut background = Self::default();
+        background.add_per_volume(split.net_charge_coefficient() / cell.volume());
+        background
     }
 
     /// Adds an energy that is inversely proportional to the volume.

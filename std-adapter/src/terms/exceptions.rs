@@ -32,10 +32,16 @@ impl Exception {
         Self { own: [charge_product, c6, c12], ..Self::EXCLUDED }
     }
 
-    /// Its values in the order of [`VALUES`], if they are in range.
-    fn row(self) -> Result<[f64; 5], Error> {
+    /// In the order of [`VALUES`].
+    #[inline]
+    pub(crate) fn values(self) -> [f64; 5] {
         let Self { coulomb_scale, lennard_jones_scale, own: [product, c6, c12] } = self;
-        let row = [coulomb_scale, lennard_jones_scale, product, c6, c12];
+        [coulomb_scale, lennard_jones_scale, product, c6, c12]
+    }
+
+    /// Those values, if they are in range.
+    fn row(self) -> Result<[f64; 5], Error> {
+        let row = self.values();
         for (value, (what, _, most)) in row.into_iter().zip(VALUES) {
             Error::check_range(what, value, -most, most)?;
         }
@@ -103,6 +109,20 @@ impl Exceptions {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.exclusions.is_empty()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = ([u32; 2], Exception)> {
+        self.exclusions.corrected().iter().map(|(pair, kind)| {
+            let [product, c6, c12, lennard_jones_scale] = self.own.get(kind).copied().unwrap_or_default();
+            (
+                pair,
+                Exception {
+                    coulomb_scale: self.exclusions.scales()[kind],
+                    lennard_jones_scale,
+                    own: [product, c6, c12],
+                },
+            )
+        })
     }
 
     /// For a solver that has no Lennard-Jones term.

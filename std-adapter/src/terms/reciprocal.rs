@@ -2,13 +2,16 @@
 
 use std::f64::consts::PI;
 
-use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, Phases};
+use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, ModeSums, Phases};
 
 use super::Contribution;
 use super::system::System;
 use super::triple::{Triple, add, dot, scale};
+use crate::open::OpenKernel;
 use crate::sharing::{MOST_TASKS, share};
-use crate::{Backend, Cell, ChargeTotals, Error, Positions, Real, Split, Sums, Workers, allocation};
+use crate::{
+    Backend, Cell, ChargeTotals, Error, Periodicity, Positions, Real, Split, Sums, Workers, allocation,
+};
 
 /// Modes whose multiplier is below this are left out.
 const NEGLIGIBLE: f64 = 1e-16;
@@ -24,14 +27,17 @@ const MODES_PER_PHASE: usize = 8;
 pub(crate) struct ModeSum {
     backend: Backend,
     split: Split,
+    periodicity: Periodicity,
     /// The reduced cell.
     cell: Cell,
     highest: [i32; 3],
     /// One of each pair of modes m and −m within reach.
     rows: Vec<ModeRow>,
-    /// For each pair of modes, its energy divided by the squared structure factor, and the derivative of that in
-    /// m².
-    influence: Vec<[f64; 2]>,
+    /// For each pair of modes, its energy divided by the squared structure factor, and for each axis twice the
+    /// derivative of that in m² along the axis.
+    influence: Vec<[f64; 4]>,
+    /// That of the mode 0, for a net charge of 1.
+    zero_mode: Contribution,
     amplitudes: Vec<[f64; 2]>,
     /// Scratch for each thread.
     phases: Vec<Phases>,
@@ -43,10 +49,21 @@ pub(crate) struct ModeSum {
 
 impl ModeSum {
     pub(crate) fn new(backend: Backend, cell: &Cell, split: Split) -> Result<Self, Error> {
-        let (rows, influence, amplitudes, phases, fields) = Default::default();
+        Self::with_periodicity(backend, Periodicity::ALL, cell, split)
+    }
+
+    pub(crate) fn with_periodicity(
+        backend: Backend,
+        periodicity: Periodicity,
+        cell: &Cell,
+        split: Split,
+    ) -> Result<Self, Error> {
+        let (rows, influence, zero_mode, amplitudes, phases, fields) = Default::default();
         let mut sum = Self {
             backend,
             split,
+            periodicity,
+            zero_mode,
             cell: *cell,
             highest: [0; 3],
             rows,
@@ -71,6 +88,11 @@ impl ModeSum {
         Error::check_range("the number of modes in the Ewald sum", count, 0.0, MAX_MODES)
     }
 
+    /// The same modes in a cell that repeats along all axes.
+    pub(crate) fn periodic(&self) -> Result<Self, Error> {
+        Self::new(self.backend, &self.cell, self.split)
+    }
+
     pub(crate) fn split(&self) -> Split {
         self.split
     }
@@ -80,6 +102,7 @@ impl ModeSum {
         let (cell, reach) = (cell.reduced(), reach(&self.split));
         Self::count(&cell, &self.split)?;
         let highest = cell.lengths().map(|length| (reach * length) as i32);
+        let open = OpenKernel::new(self.periodicity, &cell, &self.split, highest.map(|k| k as usize))?;
         let (mut row_count, mut modes) = (0, 0);
         for_each_row(&cell, reach, highest, |row| {
             (row_count, modes) = (row_count + 1, modes + row.last.count())
@@ -92,13 +115,18 @@ impl ModeSum {
         self.rows.clear();
         for_each_row(&cell, reach, highest, |row| self.rows.push(row));
         self.influence.clear();
-        let kernel = self.split.kernel();
+        self.zero_mode = open
+            .as_ref()
+            .map_or_else(|| Contribution::background(&cell, &self.split), |open| open.background);
         // With `extend`, valgrind takes the idle half of this iterator for a value that is used unset.
-        vectors(&cell, &self.rows).for_each(|m| {
-            let m2 = dot(m, m);
-            let ((multiplier, slope), (pole, fall)) = (self.split.multiplier(m2), kernel.pole(m2));
-            let factor = pole / (kernel.divisor * cell.volume());
-            self.influence.push([factor * multiplier, factor * (slope - multiplier * fall)]);
+        frequencies(&self.rows).for_each(|k| {
+            let periodic = || {
+                let m = vector(&cell, k.map(f64::from));
+                let [value, slope] = self.split.transform(dot(m, m));
+                [value, slope, slope, slope]
+            };
+            let transform = open.as_ref().map_or_else(periodic, |open| open.at(k));
+            self.influence.push(transform.map(|x| x / cell.volume()));
         });
         Ok(())
     }
@@ -112,23 +140,27 @@ impl ModeSum {
         workers: &dyn Workers,
     ) -> Result<Sums, Error> {
         self.find_structure(system, workers)?;
-        let mut modes = Contribution::default();
-        for ((m, &[influence, slope]), amplitude) in
-            vectors(&self.cell, &self.rows).zip(&self.influence).zip(&mut self.amplitudes)
+        let mut sums = ModeSums::default();
+        for ((k, &[influence, slopes @ ..]), amplitude) in
+            frequencies(&self.rows).zip(&self.influence).zip(&mut self.amplitudes)
         {
-            let power = amplitude[0] * amplitude[0] + amplitude[1] * amplitude[1];
-            modes.add_per_volume(power * influence);
-            modes.add_outer(2.0 * power * slope, m);
+            let (power, k) = (amplitude[0] * amplitude[0] + amplitude[1] * amplitude[1], k.map(f64::from));
+            sums.energy += power * influence;
+            for [a, b] in Contribution::ELEMENTS {
+                sums.moments[a][b] += power * slopes[a] * k[a] * k[b];
+            }
             *amplitude = amplitude.map(|part| 2.0 * influence * part);
         }
-        self.background = 2.0 * self.split.net_charge_coefficient() * totals.net() / self.cell.volume();
+        Contribution::ELEMENTS.into_iter().for_each(|[a, b]| sums.moments[b][a] = sums.moments[a][b]);
+        let modes = Contribution { energy: sums.energy, virial: sums.virial(&self.cell) };
+        self.background = 2.0 * self.zero_mode.energy * totals.net();
         self.probe(system.positions, workers)?;
         let own = 2.0 * self.split.self_coefficient();
         self.fields
             .iter_mut()
             .zip(system.charges.iter())
             .for_each(|(field, charge)| field[3] += own * charge);
-        Ok(Sums::new(modes, &self.cell, &self.split, totals, constant))
+        Ok(Sums::new(modes, self.zero_mode, &self.split, totals, constant))
     }
 
     /// Fills in the fields of the last solve at points that have been checked.
@@ -233,8 +265,6 @@ fn vector(cell: &Cell, frequencies: Triple) -> Triple {
     add(add(scale(frequencies[0], a), scale(frequencies[1], b)), scale(frequencies[2], c))
 }
 
-fn vectors(cell: &Cell, rows: &[ModeRow]) -> impl Iterator<Item = Triple> {
-    let frequencies =
-        rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]));
-    frequencies.map(|frequencies| vector(cell, frequencies.map(f64::from)))
+fn frequencies(rows: &[ModeRow]) -> impl Iterator<Item = [i32; 3]> {
+    rows.iter().flat_map(|row| row.last.clone().map(|l| [row.leading[0], row.leading[1], l]))
 }

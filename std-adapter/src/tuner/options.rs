@@ -9,7 +9,7 @@ use super::space::Pins;
 use crate::limits::{MAX_LENGTH, MIN_LENGTH};
 use crate::ranks::{Call, Group};
 use crate::units::CoulombConstant;
-use crate::{Backend, Cell, ChargeTotals, Correlation, Error, Interaction};
+use crate::{Backend, Cell, ChargeTotals, Correlation, Error, Interaction, Periodicity};
 
 #[derive(Clone)]
 pub(crate) struct Options {
@@ -34,6 +34,10 @@ pub(crate) struct Options {
     pub(crate) longest_cutoff: f64,
     /// Whether a solver must not sum its modes one by one.
     pub(crate) needs_mesh: bool,
+    /// That of a solver's frame. Tuning takes the cell for periodic, which has the same errors but for chance.
+    pub(crate) periodicity: Periodicity,
+    /// The share of the cell that is not room along open axes.
+    pub(crate) filling: f64,
 }
 
 impl Default for Options {
@@ -54,6 +58,8 @@ impl Default for Options {
             ranks_in_cost: 1,
             longest_cutoff: f64::INFINITY,
             needs_mesh: false,
+            periodicity: Periodicity::ALL,
+            filling: 1.0,
         }
     }
 }
@@ -80,6 +86,11 @@ impl Options {
 
     pub(crate) fn with_interaction(&self, interaction: Interaction) -> Self {
         Self { pins: Pins { interaction, ..self.pins }, ..self.clone() }
+    }
+
+    /// The same before a solver has chosen any room.
+    pub(crate) fn with_periodicity(&self, periodicity: Periodicity) -> Self {
+        Self { periodicity, filling: 1.0, longest_cutoff: f64::INFINITY, ..self.clone() }
     }
 
     /// Those of a Lennard-Jones term beside this Coulomb term, with which it shares the tolerance and the cutoff.
@@ -148,7 +159,13 @@ impl Options {
         let by_mean = self.relative_tolerance.is_some() && self.interaction() == Interaction::Coulomb;
         let closest = if by_mean { f64::INFINITY } else { closest };
         self.relative_tolerance.unwrap_or(RELATIVE_TOLERANCE)
-            * neighbour_force(self.interaction(), cell, totals, closest)
+            * neighbour_force(self.interaction(), &self.filled(cell), totals, closest)
+    }
+
+    /// A cell with the volume that the atoms fill, from which their spacing follows.
+    pub(crate) fn filled(&self, cell: &Cell) -> Cell {
+        let shrunk = || Cell::cubic(libm::cbrt(self.filling * cell.volume())).unwrap_or(*cell);
+        if self.filling < 1.0 { shrunk() } else { *cell }
     }
 
     /// Whether the caller has left no choice that matters to the error, and asks for no tolerance.

@@ -45,7 +45,7 @@ impl<'a> Problem<'a> {
             totals,
             has_charges,
             sample: None,
-            bounds: Bounds::new(&cell, totals, options.renews),
+            bounds: Bounds::new(&options.filled(&cell), totals, options.renews),
             cutoff: options.cutoff.unwrap_or_else(|| default_cutoff(&cell, given)),
             closest: f64::INFINITY,
             force: 0.0,
@@ -73,7 +73,7 @@ impl<'a> Problem<'a> {
     pub(super) fn set_closest(&mut self, closest: f64) {
         let Self { options, cell, totals, .. } = *self;
         (self.closest, self.force) =
-            (closest, neighbour_force(options.interaction(), &cell, totals, closest));
+            (closest, neighbour_force(options.interaction(), &options.filled(&cell), totals, closest));
         self.tolerance = options.tolerance_for(&cell, totals, closest);
         if !self.has_charges {
             let default = options.default_tolerance(&cell, totals, closest);

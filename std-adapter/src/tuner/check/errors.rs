@@ -1,7 +1,7 @@
 //! Errors that were measured on real positions.
 
 use crate::terms::triple::Triple;
-use crate::{Contribution, Interaction};
+use crate::{Cell, Contribution, Interaction, Periodicity};
 
 /// The RMS error of the force, and the errors per charge of the energy and the virial, with their signs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -52,10 +52,10 @@ pub struct MeasuredError {
 
 impl MeasuredError {
     /// The error of a solver, from that of its long range and the rounding of its pairs, which is independent.
-    pub(crate) fn of_solver(self, pairs: Errors, interaction: Interaction) -> Self {
+    pub(crate) fn of_solver(self, pairs: Errors, interaction: Interaction, cell: &Cell) -> Self {
         let with_pairs = |errors: Errors| {
             let sums = errors.sums() + pairs.sums();
-            let sums = sums + sums.trace_correction(interaction);
+            let sums = sums + sums.trace_correction(interaction, Periodicity::ALL, cell);
             Errors { force: errors.force.hypot(pairs.force), ..errors.with_sums(sums) }
         };
         Self { direct: with_pairs(self.direct), total: with_pairs(self.total), ..self }

@@ -14,8 +14,8 @@ use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::System;
 use crate::tuner::bounds::Parts;
 use crate::{
-    Backend, Cell, ChargeTotals, Charges, Contribution, Correlation, Error, Estimator, PairPolynomial, Pme,
-    Positions, Precision, Real, Split,
+    Backend, Cell, ChargeTotals, Charges, Contribution, Correlation, Error, Estimator, PairPolynomial,
+    Periodicity, Pme, Positions, Precision, Real, Split,
 };
 
 /// The reference's error as a share of the plan's estimate, which clusters of charge can exceed a hundredfold.
@@ -30,11 +30,18 @@ impl MeasuredError {
     /// it compares a fixed random choice of them, which leaves the figures uncertain by some tenths of a percent.
     ///
     /// The ranks of a plan call it together, each with its own charges. They compare 16,000 at most.
+    ///
+    /// For a plan with open axes, it measures a periodic one with the same cell and settings, whose error is the same
+    /// but for chance.
     pub fn of<'a, T: Precision, S: Real>(
         pme: &mut Pme<T>,
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<Self, Error> {
+        if pme.periodicity() != Periodicity::ALL {
+            let mut periodic = pme.rebuilder(pme.settings()).periodicity(Periodicity::ALL).build()?;
+            return Self::of(&mut periodic, positions.into(), charges.into());
+        }
         let (cell, group, constant) = (pme.cell(), pme.group(), pme.coulomb_constant());
         let system = System::new(&cell, positions.into(), charges.into());
         group.compare(Call::Measure, system.map(drop))?;

@@ -108,7 +108,7 @@ pub(super) fn balanced(problem: &Problem<'_>) -> Result<f64, Error> {
     let pairs = model.pair_terms(0.5 * cell.neighbours(first, model.count), split.parameter());
     // The first term of each is the same for any cutoff.
     let ratio = total(&model.mode_terms(cell, &split)?[1..]) / total(&pairs[1..]);
-    Ok((first * libm::pow(ratio, 1.0 / 6.0)).min(longest(cell)))
+    Ok((first * libm::pow(ratio, 1.0 / 6.0)).min(longest(cell)).min(problem.options.longest_cutoff))
 }
 
 /// If nothing is expected to meet the tolerance, it is a mesh at the usual cutoff, so that the search says why.

@@ -251,6 +251,8 @@ fn realise(problem: &Problem<'_>, pins: Pins, proposal: &Proposal, shares: Share
         pair_cost: proposal.pair_cost,
         design: Design {
             cell,
+            periodicity: problem.options.periodicity,
+            filling: problem.options.filling,
             summed: problem.model.count,
             charged: totals.charged(),
             strength: constant * totals.squares(),
@@ -305,6 +307,8 @@ fn accuracy(problem: &Problem<'_>, split: &Split, neighbours: f64) -> f64 {
     let (totals, neighbours) = (problem.totals, neighbours.max(1.0));
     let allowed = POLYNOMIAL_SHARE * problem.tolerance * totals.charged() as f64 / totals.squares();
     let for_forces = 3.0 * allowed * per_potential * cutoff / neighbours.sqrt();
-    let for_sums = 50.0 * allowed * spacing(&problem.cell, totals.charged()) * per_potential / neighbours;
+    let for_sums =
+        50.0 * allowed * spacing(&problem.options.filled(&problem.cell), totals.charged()) * per_potential
+            / neighbours;
     for_forces.min(for_sums).min(1e-3)
 }
