@@ -26,12 +26,12 @@ module kaiser_pme
     integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
 
     type, bind(c) :: kpme_settings
-        integer(c_size_t) :: size = WORD + 6*8 + 12*4
+        integer(c_size_t) :: size = WORD + 6*8 + 16*4
         real(c_double) :: tolerance = 0, cutoff = 0, beta = 0, bandwidth = 0, shape = 0
         integer(c_int32_t) :: mesh(3) = 0, support = 0, split = 0, window = 0, prefactor = 0, derivative = 0
         integer(c_int32_t) :: precision = 0, threads = 0
         real(c_double) :: coulomb_constant = 0
-        integer(c_int32_t) :: decomposition = 0, interaction = 0
+        integer(c_int32_t) :: decomposition = 0, interaction = 0, open_axes(3) = 0, reserved = 0
     end type
 
     type, bind(c) :: kpme_ranks
@@ -102,6 +102,13 @@ module kaiser_pme
             type(kpme_settings), intent(in) :: wishes
             real(c_double), intent(in) :: cell(3, 3), totals(3)
             type(kpme_settings), intent(inout) :: chosen
+        end function
+
+        integer(c_int) function kpme_padded_cell(settings, cell, spans, padded) bind(c)
+            import
+            type(kpme_settings), intent(in) :: settings
+            real(c_double), intent(in) :: cell(3, 3), spans(3)
+            real(c_double), intent(inout) :: padded(3, 3)
         end function
 
         integer(c_int) function kpme_plan_new(settings, cell, plan) bind(c)

@@ -10,6 +10,7 @@
 
 mod lennard_jones;
 mod mixing;
+mod open;
 mod pairs;
 mod plan;
 mod pointers;
@@ -24,6 +25,6 @@ mod sums;
 mod watch;
 
 pub use {
-    lennard_jones::*, mixing::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*, solver::*,
-    status::*, step::*, sums::*, watch::*,
+    lennard_jones::*, mixing::*, open::*, pairs::*, plan::*, pool::*, ranks::*, settings::*, slab::*,
+    solver::*, status::*, step::*, sums::*, watch::*,
 };

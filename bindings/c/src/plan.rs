@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use kaiser_pme::{Builder, Cell, Correlation, Pme, Precision, Ranks, Split};
+use kaiser_pme::{Builder, Cell, Correlation, Periodicity, Pme, Precision, Ranks, Split};
 
 use crate::pointers;
 use crate::pool::{KpmeRun, Pool};
@@ -49,6 +49,10 @@ impl KpmePlan {
 
     pub(crate) fn coulomb_constant(&self) -> f64 {
         with_pme!(self, pme => pme.coulomb_constant())
+    }
+
+    pub(crate) fn periodicity(&self) -> Periodicity {
+        with_pme!(self, pme => pme.periodicity())
     }
 
     pub(crate) fn split(&self) -> Split {
@@ -122,7 +126,8 @@ fn build<T: Precision>(
 ) -> Result<Pme<T>> {
     let builder = arguments(host.as_ref(), || {
         let builder = Pme::builder(cell, &given.to_settings()?).coulomb_constant(given.coulomb_constant());
-        Ok(set(builder.threads(given.threads()?), given.decomposition()?, Builder::decomposition))
+        let builder = builder.periodicity(given.periodicity()?).threads(given.threads()?);
+        Ok(set(builder, given.decomposition()?, Builder::decomposition))
     })?;
     Ok(set(set(builder, pool, Builder::workers), host, Builder::ranks).build()?)
 }
@@ -146,6 +151,7 @@ pub unsafe extern "C" fn kpme_plan_free(plan: *mut KpmePlan) {
 }
 
 /// Changes the cell, as a barostat does. The settings stay. A `KpmeWatch` tells when they need tuning again.
+/// With open axes, the cell must again come from `kpme_padded_cell`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_set_cell(plan: *mut KpmePlan, cell: *const f64) -> KpmeStatus {
     // SAFETY: the crate's contract.

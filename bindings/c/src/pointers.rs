@@ -6,8 +6,8 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
-use kaiser_pme::Cell;
 use kaiser_pme::limits::MAX_CHARGES;
+use kaiser_pme::{Cell, Periodicity};
 
 use crate::status::KpmeStatus::{KpmeBadPointer, KpmeBadSize, KpmeUnsupported};
 use crate::status::{Failure, Result, guard};
@@ -113,6 +113,12 @@ pub(crate) unsafe fn free<T>(handle: *mut T) {
 pub(crate) unsafe fn cell(vectors: *const f64) -> Result<Cell> {
     // SAFETY: a cell is 9 doubles.
     Ok(Cell::new(*unsafe { value("cell", vectors.cast()) }?)?)
+}
+
+/// A solver's cell, whose open vectors may be anything.
+pub(crate) unsafe fn solver_cell(vectors: *const f64, periodicity: Periodicity) -> Result<Cell> {
+    // SAFETY: a cell is 9 doubles.
+    Ok(periodicity.cell(*unsafe { value("cell", vectors.cast()) }?)?)
 }
 
 /// The three arrays that every sum over charges takes.

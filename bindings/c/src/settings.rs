@@ -1,7 +1,8 @@
 //! Settings, and the tuner that chooses them.
 
 use kaiser_pme::{
-    Decomposition, Derivative, Interaction, Prefactor, Settings, Split, SplitKind, Tuned, Tuner, WindowKind,
+    Decomposition, Derivative, Interaction, Periodicity, Prefactor, Settings, Split, SplitKind, Tuned, Tuner,
+    WindowKind,
 };
 
 use crate::pointers::{self, Growable, GrowableOutput};
@@ -83,6 +84,12 @@ pub struct KpmeSettings {
     pub decomposition: i32,
     /// One of `KPME_INTERACTION_*`.
     pub interaction: i32,
+    /// 1 for each cell vector along which the system does not repeat: one for a slab, two for a wire, and three
+    /// for a molecule. A solver ignores those vectors, so they may be zero. A plan and its tuning take the cell
+    /// from `kpme_padded_cell`.
+    pub open_axes: [i32; 3],
+    /// Leave it 0.
+    pub reserved: i32,
 }
 
 // SAFETY: 64-bit fields, and an even number of 32-bit integers.
@@ -195,6 +202,17 @@ impl KpmeSettings {
         Ok(INTERACTIONS.decode(self.interaction)?.unwrap_or_default())
     }
 
+    pub(crate) fn periodicity(&self) -> Result<Periodicity> {
+        if self.reserved != 0 {
+            let cause = "settings.reserved is not 0, but this release has no such field";
+            return Err(Failure(KpmeStatus::KpmeUnsupported, cause.into()));
+        }
+        match self.open_axes.iter().find(|flag| !matches!(flag, 0 | 1)) {
+            Some(flag) => Err(bad_value(format!("open_axes holds {flag}, but each must be 0 or 1"))),
+            None => Ok(Periodicity::new(self.open_axes.map(|flag| flag == 0))),
+        }
+    }
+
     fn mesh(&self) -> Result<[usize; 3]> {
         let [first, second, third] = self.mesh.map(|points| count("mesh", points));
         Ok([first?, second?, third?])
@@ -224,6 +242,8 @@ impl KpmeSettings {
 
     /// Gives a tuner the fields that are set.
     pub(crate) fn pin(self, mut tuner: Tuner<'_>) -> Result<Tuner<'_>> {
+        // A padded cell is tuned as if it were periodic, so the axes are only checked.
+        self.periodicity()?;
         let names_split = self.split != 0 || self.beta != 0.0 || self.bandwidth != 0.0;
         tuner = set(tuner, names_split.then_some(self.split_kind()?), Tuner::split_kind);
         tuner = tuner.coulomb_constant(self.coulomb_constant()).interaction(self.interaction()?);

@@ -1,6 +1,6 @@
 //! The correction for a system that is periodic in two directions only.
 
-use kaiser_pme::{Boundary, Cell, Error, Interaction, Moments};
+use kaiser_pme::{Boundary, Cell, Error, Interaction, Moments, Periodicity};
 
 use crate::plan::KpmePlan;
 use crate::pointers::{self, System};
@@ -8,6 +8,8 @@ use crate::status::{KpmeStatus, Result, guard};
 use crate::sums::{KpmeSums, report};
 
 pub(crate) const NO_BOUNDARY: Error = Error::Unsupported { reason: "dispersion has no boundary term" };
+pub(crate) const IS_OPEN: Error =
+    Error::Unsupported { reason: "a system with an open axis takes no boundary" };
 
 /// Sets 10 doubles: the sums over these charges that `kpme_slab` needs, to be added up across ranks.
 #[unsafe(no_mangle)]
@@ -47,7 +49,7 @@ pub unsafe extern "C" fn kpme_slab(
     })
 }
 
-/// `kpme_slab` with the cell and the Coulomb constant of a plan.
+/// `kpme_slab` with the cell and the Coulomb constant of a plan. A plan with open axes needs none, and is refused.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_slab_for_plan(
     plan: *const KpmePlan,
@@ -65,6 +67,9 @@ pub unsafe extern "C" fn kpme_slab_for_plan(
             (pointers::value("plan", plan)?, pointers::system(count, positions, charges, forces)?);
         if plan.split().interaction() != Interaction::Coulomb {
             return Err(NO_BOUNDARY.into());
+        }
+        if plan.periodicity() != Periodicity::ALL {
+            return Err(IS_OPEN.into());
         }
         add_slab(plan.cell(), plan.coulomb_constant(), moments, system, potentials, sums)
     })

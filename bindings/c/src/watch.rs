@@ -128,7 +128,9 @@ pub unsafe extern "C" fn kpme_watch_renew_for_totals(
 
 fn describe(plan: &KpmePlan, tuned: &Tuned, chosen: Option<GrowableOutput<KpmeSettings>>) {
     if let Some(chosen) = chosen {
-        let kept = KpmeSettings { coulomb_constant: plan.coulomb_constant(), ..KpmeSettings::default() };
+        let open_axes = plan.periodicity().repeats().map(|repeats| i32::from(!repeats));
+        let kept =
+            KpmeSettings { coulomb_constant: plan.coulomb_constant(), open_axes, ..KpmeSettings::default() };
         chosen.fill(kept.with(tuned, matches!(plan, KpmePlan::Float(_))));
     }
 }

@@ -3,8 +3,8 @@
 use std::ffi::c_void;
 
 use kaiser_pme::{
-    Boundary, Cell, Coulomb, Dispersion, Error, Interaction, LennardJones, Mixing, Nonbonded, Precision,
-    SolverBuilder,
+    Boundary, Cell, Coulomb, Dispersion, Error, Interaction, LennardJones, Mixing, Nonbonded, Periodicity,
+    Precision, SolverBuilder,
 };
 
 use crate::mixing::read_mixing;
@@ -13,7 +13,7 @@ use crate::pointers;
 use crate::pool::{KpmeRun, Pool};
 use crate::ranks::Host;
 use crate::settings::{KpmeSettings, set};
-use crate::slab::NO_BOUNDARY;
+use crate::slab::{IS_OPEN, NO_BOUNDARY};
 use crate::status::{KpmeStatus, Result, guard};
 
 /// A solver for a whole sum: pairs, mesh, exclusions and boundary.
@@ -97,11 +97,8 @@ pub(super) unsafe fn new_solver(
 ) -> Result {
     // SAFETY: the crate's contract.
     let (wishes, cell, handle) = unsafe {
-        (
-            pointers::read_growable("wishes", wishes)?,
-            pointers::cell(cell)?,
-            pointers::output("solver", solver)?,
-        )
+        let wishes = pointers::read_growable("wishes", wishes)?;
+        (wishes, pointers::solver_cell(cell, wishes.periodicity()?)?, pointers::output("solver", solver)?)
     };
     let threads = wishes.threads()?;
     let pool = run.map(|run| Pool { run, context, threads });
@@ -133,7 +130,8 @@ fn build<T: Precision>(
         (pool, ranks): (Option<Pool>, Option<Host>),
     ) -> Result<SolverBuilder<S>> {
         let pinned = wishes.pin(kaiser_pme::Tuner::from_totals(cell, Default::default()))?;
-        let builder = set(builder.tuning(|_| pinned), ranks, SolverBuilder::ranks);
+        let builder = builder.tuning(|_| pinned).periodicity(wishes.periodicity()?);
+        let builder = set(builder, ranks, SolverBuilder::ranks);
         Ok(set(builder.threads(wishes.threads()?), pool, SolverBuilder::workers))
     }
     Ok(match (wishes.interaction()?, function) {
@@ -173,7 +171,9 @@ pub unsafe extern "C" fn kpme_solver_free(solver: *mut KpmeSolver) {
 pub unsafe extern "C" fn kpme_solver_set_cell(solver: *mut KpmeSolver, cell: *const f64) -> KpmeStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        with_solver!(&mut pointers::value_mut("solver", solver)?.either, solver => solver.set_cell(pointers::cell(cell)?));
+        let KpmeSolver { either, wishes, .. } = pointers::value_mut("solver", solver)?;
+        let cell = pointers::solver_cell(cell, wishes.periodicity()?)?;
+        with_solver!(either, solver => solver.set_cell(cell));
         Ok(())
     })
 }
@@ -199,6 +199,7 @@ pub unsafe extern "C" fn kpme_solver_set_exclusions(
 }
 
 /// Makes the system a slab. The third cell vector must be the one that crosses the vacuum.
+/// `open_axes` in the settings gives a slab that needs no vacuum, and a solver that has any takes no boundary.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kpme_solver_set_slab(solver: *mut KpmeSolver) -> KpmeStatus {
     // SAFETY: the crate's contract.
@@ -218,7 +219,12 @@ pub unsafe extern "C" fn kpme_solver_set_permittivity(
 
 unsafe fn set_boundary(solver: *mut KpmeSolver, boundary: Boundary) -> Result {
     // SAFETY: the crate's contract.
-    with_solver!(&mut unsafe { pointers::value_mut("solver", solver) }?.either,
+    let KpmeSolver { either, wishes, .. } = unsafe { pointers::value_mut("solver", solver) }?;
+    // The solver itself would refuse only the next frame, and no call here could remove the boundary again.
+    if wishes.periodicity()? != Periodicity::ALL {
+        return Err(IS_OPEN.into());
+    }
+    with_solver!(either,
         coulomb => coulomb.set_boundary(Some(boundary)),
         _ => Err(NO_BOUNDARY)?,
         _ => Err(Error::Unsupported { reason: "a nonbonded solver has no boundary" })?

@@ -9,7 +9,10 @@ use crate::pointers::{self, GrowableOutput};
 use crate::settings::KpmeSettings;
 use crate::status::{KpmeStatus, guard};
 
-/// Writes the settings that the solver has chosen. It has none until a frame has had a charge.
+const A_METHOD: &str = "a frame with a charge that is not summed as plain pairs";
+
+/// Writes the settings that the solver has chosen. It has none until a frame has had a charge, or while
+/// it sums a system with open axes as plain pairs. The call then fails with `KPME_OUT_OF_ORDER`.
 ///
 /// `mesh` is 0 if it sums the Fourier modes directly, without a mesh. `tolerance` is 0 if no tolerance was
 /// given and the default one is out of reach. A nonbonded solver writes the settings of its Coulomb term.
@@ -22,7 +25,7 @@ pub unsafe extern "C" fn kpme_solver_settings(
     guard(|| unsafe {
         let (KpmeSolver { either, wishes, .. }, chosen) =
             (pointers::value("solver", solver)?, GrowableOutput::new("chosen", chosen)?);
-        let early = Error::OutOfOrder { called: "kpme_solver_settings", needs: "a frame with a charge" };
+        let early = Error::OutOfOrder { called: "kpme_solver_settings", needs: A_METHOD };
         let method = with_solver!(either,
             coulomb => coulomb.method().copied(),
             dispersion => dispersion.method().copied(),
@@ -69,7 +72,7 @@ pub unsafe extern "C" fn kpme_solver_method(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let (solver, size) = (pointers::value("solver", solver)?, pointers::output("size", size)?);
-        let early = Error::OutOfOrder { called: "kpme_solver_method", needs: "a frame with a charge" };
+        let early = Error::OutOfOrder { called: "kpme_solver_method", needs: A_METHOD };
         let stored = with_solver!(&solver.either, solver => solver.method().map(|method| method.to_bytes()));
         pointers::write_bytes(&stored.ok_or(early)?, capacity, bytes, size)
     })
