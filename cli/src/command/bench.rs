@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use kaiser_pme::{Precision, Stage};
+use kaiser_pme_cli::xyz::Frame;
 
 use crate::engine::Engine;
 use crate::job::Job;
@@ -20,6 +21,7 @@ const WARM_UP_STEPS: usize = 2;
 /// The largest move in a step, in mean distances between charges: in water, a hydrogen's in 1 fs.
 const STRIDE: f64 = 0.01;
 /// For the reciprocal step, the charges turn back after this many, so that a long run does not shuffle them.
+/// They also do with an open axis, along which they would fly apart.
 const STEPS_PER_SWING: usize = 50;
 
 pub(crate) fn run<T: Precision>(
@@ -30,7 +32,9 @@ pub(crate) fn run<T: Precision>(
 ) -> Result<Timing> {
     let (frame, count) = (&job.frame, job.frame.charges.len());
     ensure!(count > 0, "there are no charges to time");
-    let stride = STRIDE * (frame.cell.volume() / count as f64).cbrt();
+    let spacing =
+        if job.is_open() { open_spacing(frame) } else { (frame.cell.volume() / count as f64).cbrt() };
+    let (stride, swings) = (STRIDE * spacing, !whole || job.is_open());
     let velocities: Vec<_> =
         (0..count).map(|index| direction(index).map(|x| T::narrow(x * stride))).collect();
     let mut positions: Vec<_> = frame.positions.iter().map(|position| position.map(T::narrow)).collect();
@@ -42,7 +46,7 @@ pub(crate) fn run<T: Precision>(
     let mut laps = Vec::new();
     let begin = Instant::now();
     for step in 0..WARM_UP_STEPS + MAX_STEPS {
-        let sense = if whole || (step / STEPS_PER_SWING).is_multiple_of(2) { T::one() } else { -T::one() };
+        let sense = if !swings || (step / STEPS_PER_SWING).is_multiple_of(2) { T::one() } else { -T::one() };
         for (x, &v) in positions.as_flattened_mut().iter_mut().zip(velocities.as_flattened()) {
             *x += sense * v;
         }
@@ -60,7 +64,11 @@ pub(crate) fn run<T: Precision>(
                 pme.gather(&mut forces).map(|()| after(Stage::Gather))?;
             }
             Engine::Whole(solver) => {
-                solver.add_forces_by_stages(&positions, &charges, &mut forces, &mut after)?
+                solver.add_forces_by_stages(&positions, &charges, &mut forces, &mut after)?;
+                // Plain pairs are no stage of the solver's.
+                if job.is_open() {
+                    after(Stage::Direct);
+                }
             }
         }
         if step >= WARM_UP_STEPS {
@@ -89,6 +97,20 @@ pub(crate) fn run<T: Precision>(
     let [spread, solve, gather, direct] = stages.map(|stage| typical(&[stage]));
     let total = typical(if whole { &stages } else { &stages[..3] });
     Ok(Timing { steps: laps.len(), total, spread, solve, gather, direct: whole.then_some(direct) })
+}
+
+/// The mean distance between charges in the box around them. They may fill only a plane or a line of it.
+fn open_spacing(frame: &Frame) -> f64 {
+    let mut edges = frame.cell.lengths();
+    for axis in (0..3).filter(|&axis| !frame.periodicity.repeats()[axis]) {
+        let levels = || frame.positions.iter().map(|&position| frame.cell.fractional(position)[axis]);
+        edges[axis] *= levels().fold(f64::MIN, f64::max) - levels().fold(f64::MAX, f64::min);
+    }
+    edges.sort_by(|a, b| b.total_cmp(a));
+    let spacing = |axes: usize| {
+        (edges[..axes].iter().product::<f64>() / frame.positions.len() as f64).powf((axes as f64).recip())
+    };
+    (1..=3).map(spacing).fold(0.0, f64::max)
 }
 
 /// A point of the cube from −1 to 1. Multiples of irrational numbers fill it evenly.

@@ -1,6 +1,6 @@
 //! The two ways to compute: a reciprocal plan with a separate direct sum, or a solver for the whole sum.
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 use kaiser_pme::{MeasuredError, Pme, Precision, Tuned, WindowKind};
 
 use crate::job::Job;
@@ -61,13 +61,18 @@ pub(crate) fn tuned_solver<T: Precision>(
 ) -> Result<(Solver<T>, Choice)> {
     let _progress = Progress::spinner("Tuning");
     let solver = Solver::tuned(job, window)?;
-    let method = solver.method().context("no atom has a charge, so there is no whole sum to tune")?;
+    let interaction = job.options.interaction;
+    let Some(method) = solver.method() else {
+        ensure!(job.is_open(), "no atom has a charge, so there is no whole sum to tune");
+        return Ok((solver, Choice::plain_pairs(interaction)));
+    };
     let tuning = Tuning {
         tolerance: method.tolerance(),
         modelled_ns_per_charge: method.cost() / job.totals.count() as f64,
     };
     let choice = Choice {
-        split: method.split(),
+        interaction,
+        split: Some(method.split()),
         settings: method.settings().copied(),
         estimated_error: method.run_error().into(),
         assumption: Assumption::Sample,

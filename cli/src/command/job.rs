@@ -6,9 +6,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use kaiser_pme::{
-    Backend, ChargeTotals, Correlation, Error, Interaction, Precision, Tuned, Tuner, WindowKind,
+    Backend, ChargeTotals, Correlation, Error, Interaction, Periodicity, Precision, Tuned, Tuner, WindowKind,
 };
-use kaiser_pme_cli::xyz::{self, Frame};
+use kaiser_pme_cli::xyz::{self, Frame, Periodic};
 
 use crate::options::{Assumption, Cutoff, Options, Simd, is_standard_stream};
 use crate::progress::{Progress, complain};
@@ -26,7 +26,7 @@ pub(crate) struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    pub(crate) fn load(options: &'a Options) -> Result<Self> {
+    pub(crate) fn new(options: &'a Options, frame: Frame) -> Result<Self> {
         let backend = match options.simd {
             Simd::Auto => Backend::widest(),
             Simd::Scalar => Backend::scalar(),
@@ -35,18 +35,6 @@ impl<'a> Job<'a> {
             Simd::Avx512 => Backend::avx512()?,
         };
         let is_dispersion = options.interaction == Interaction::Dispersion;
-        let mut frame = match &options.file {
-            Some(path) => read(path, options.charge_column.as_deref().or(is_dispersion.then_some("c6")))?,
-            None => kaiser_pme_cli::water(),
-        };
-        if let Some((index, c6)) =
-            frame.charges.iter().enumerate().find(|entry| is_dispersion && *entry.1 < 0.0)
-        {
-            bail!("the c6 of atom {} is {c6}, but must not be negative", index + 1);
-        }
-        if let Some(copies) = options.replicate {
-            frame = frame.replicated(copies).context("cannot replicate the cell")?;
-        }
         let roots: Option<Vec<_>> = is_dispersion.then(|| frame.charges.iter().map(|c6| c6.sqrt()).collect());
         Ok(Self {
             options,
@@ -55,6 +43,10 @@ impl<'a> Job<'a> {
             roots,
             backend,
         })
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.frame.periodicity != Periodicity::ALL
     }
 
     /// What a plan and the tuner take as charges.
@@ -106,7 +98,8 @@ impl<'a> Job<'a> {
             (None, _) => (tuned.estimated_error(), Assumption::None),
         };
         Choice {
-            split: tuned.split(),
+            interaction: self.options.interaction,
+            split: Some(tuned.split()),
             settings: Some(*tuned.settings()),
             estimated_error: error.into(),
             assumption,
@@ -126,12 +119,34 @@ fn set<B, V>(builder: B, value: Option<V>, setter: impl FnOnce(B, V) -> B) -> B 
     }
 }
 
-fn read(path: &Path, charge_column: Option<&str>) -> Result<Frame> {
+/// The system that the options name.
+pub(crate) fn load(options: &Options) -> Result<Frame> {
+    let is_dispersion = options.interaction == Interaction::Dispersion;
+    let column = options.charge_column.as_deref().or(is_dispersion.then_some("c6"));
+    let frame = match (&options.file, options.periodic) {
+        (Some(path), periodic) => read(path, column, periodic)?,
+        (None, Some(Periodic::Given(periodicity))) => {
+            let water = kaiser_pme_cli::water();
+            Frame { cell: periodicity.cell(water.lattice)?, periodicity, ..water }
+        }
+        (None, _) => kaiser_pme_cli::water(),
+    };
+    if let Some((index, c6)) = frame.charges.iter().enumerate().find(|entry| is_dispersion && *entry.1 < 0.0)
+    {
+        bail!("the c6 of atom {} is {c6}, but must not be negative", index + 1);
+    }
+    match options.replicate {
+        Some(copies) => frame.replicated(copies).context("cannot replicate the cell"),
+        None => Ok(frame),
+    }
+}
+
+fn read(path: &Path, charge_column: Option<&str>, periodic: Option<Periodic>) -> Result<Frame> {
     let (name, frame) = if is_standard_stream(path) {
-        ("standard input".into(), xyz::read_column(io::stdin().lock(), charge_column))
+        ("standard input".into(), xyz::read_with(io::stdin().lock(), charge_column, periodic))
     } else {
         let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        (path.to_string_lossy(), xyz::read_column(file, charge_column))
+        (path.to_string_lossy(), xyz::read_with(file, charge_column, periodic))
     };
     let frame = frame.with_context(|| name.to_string())?;
     frame.warnings.iter().for_each(|warning| complain("warning", format_args!("{name}: {warning}")));

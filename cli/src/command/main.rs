@@ -18,7 +18,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use kaiser_pme::Precision;
+use kaiser_pme::{Periodicity, Precision};
 
 use crate::engine::Engine;
 use crate::job::Job;
@@ -27,7 +27,7 @@ use crate::progress::complain;
 use crate::report::{Machine, Report};
 
 fn main() -> ExitCode {
-    match run(&Command::from_arguments()) {
+    match run(Command::from_arguments()) {
         Ok(()) => ExitCode::SUCCESS,
         // A reader such as `head` has seen all that it wants.
         Err(error) if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => {
@@ -40,11 +40,15 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(command: &Command) -> Result<()> {
-    let job = Job::load(command.options())?;
+fn run(mut command: Command) -> Result<()> {
+    let frame = job::load(command.options())?;
+    if frame.periodicity != Periodicity::ALL {
+        command.open_axes();
+    }
+    let job = Job::new(command.options(), frame)?;
     let report = match job.options.precision {
-        Float::F32 => run_in::<f32>(command, &job)?,
-        Float::F64 => run_in::<f64>(command, &job)?,
+        Float::F32 => run_in::<f32>(&command, &job)?,
+        Float::F64 => run_in::<f64>(&command, &job)?,
     };
     if command.writes_frame_to_standard_output() {
         return Ok(());
@@ -59,8 +63,9 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
     // Measuring a sample costs a direct sum, which a benchmark of given settings does not need.
     let usual = if matches!(command, Command::Bench { .. }) { Assumption::None } else { Assumption::Sample };
     // Without a charge, there is no whole sum to tune.
-    let is_whole =
-        command.tunes_whole_sum() && (job.totals.charged() > 0 || matches!(command, Command::Bench { .. }));
+    let is_whole = job.is_open()
+        || command.tunes_whole_sum()
+            && (job.totals.charged() > 0 || matches!(command, Command::Bench { .. }));
     let (mut engine, choice) = if is_whole { Engine::<T>::whole(job) } else { Engine::plan(job, usual) }?;
     if let Some(path) = &job.options.save_settings {
         let text = serde_json::to_string_pretty(&choice.settings)? + "\n";
@@ -68,6 +73,7 @@ fn run_in<T: Precision>(command: &Command, job: &Job) -> Result<Report> {
     }
     let mut report = Report {
         cell: job.frame.cell,
+        periodicity: job.frame.periodicity,
         totals: job.totals,
         machine: Machine {
             precision: type_name::<T>(),

@@ -7,6 +7,7 @@ use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, ValueEnum};
 use kaiser_pme::limits::{MAX_SUPPORT, MAX_THREADS, MIN_SUPPORT};
 use kaiser_pme::{Derivative, Interaction, Prefactor, SplitKind, WindowKind};
+use kaiser_pme_cli::xyz::{Periodic, parse_axes};
 
 pub(crate) const MAX_STEPS: usize = 1_000_000;
 
@@ -56,6 +57,9 @@ pub(crate) struct Options {
     /// The column that holds the charges [default: initial_charges, charges or charge; for dispersion c6]
     #[arg(long, value_name = "NAME", requires = "file")]
     pub(crate) charge_column: Option<String>,
+    /// The axes that repeat, such as TTF for a slab or FFF for a molecule; file takes the file's pbc [default: TTT]
+    #[arg(long, value_name = "TTF|file", value_parser = periodic)]
+    pub(crate) periodic: Option<Periodic>,
     /// Repeat the cell this many times along each axis
     #[arg(long, value_name = "N|N1,N2,N3", value_parser = per_axis)]
     pub(crate) replicate: Option<[usize; 3]>,
@@ -169,10 +173,25 @@ impl Command {
         if let Self::Bench { options, whole: true, .. } = &mut command {
             options.cutoff.get_or_insert(Cutoff::Auto);
         }
-        if let Some(conflict) = command.conflict() {
+        Self::exit_on(command.conflict());
+        command
+    }
+
+    /// Only the solver for the whole sum follows the atoms along an open axis, so this selects it.
+    /// It exits with status 2 if an option needs a cell.
+    pub(crate) fn open_axes(&mut self) {
+        if let Self::Bench { whole, .. } = self {
+            *whole = true;
+        }
+        let (Self::Forces { options, .. } | Self::Tune { options } | Self::Bench { options, .. }) = self;
+        options.cutoff.get_or_insert(Cutoff::Auto);
+        Self::exit_on(self.conflict_with_open_axes());
+    }
+
+    fn exit_on(conflict: Option<&str>) {
+        if let Some(conflict) = conflict {
             Self::command().error(ErrorKind::ArgumentConflict, conflict).exit();
         }
-        command
     }
 
     pub(crate) fn options(&self) -> &Options {
@@ -186,6 +205,23 @@ impl Command {
 
     pub(crate) fn writes_frame_to_standard_output(&self) -> bool {
         matches!(self, Self::Forces { output: Some(path), .. } if is_standard_stream(path))
+    }
+
+    fn conflict_with_open_axes(&self) -> Option<&'static str> {
+        let options = self.options();
+        if matches!(options.correlation, Some(Assumption::None | Assumption::Water)) {
+            Some(
+                "a system with an open axis is always tuned on its positions, so --correlation must be sample",
+            )
+        } else if options.save_settings.is_some() {
+            Some(
+                "--save-settings needs all axes to be periodic, since the settings suit only the solver's own cell",
+            )
+        } else if matches!(self, Self::Forces { part: Part::Reciprocal, .. }) {
+            Some("--part reciprocal needs all axes to be periodic")
+        } else {
+            None
+        }
     }
 
     /// The conflicts that depend on an option's value, which clap cannot declare.
@@ -303,6 +339,15 @@ fn cutoff(text: &str) -> Result<Cutoff, String> {
     match text {
         "auto" => Ok(Cutoff::Auto),
         _ => positive(text).map(Cutoff::Length).map_err(|rule| format!("{rule}, or auto")),
+    }
+}
+
+fn periodic(text: &str) -> Result<Periodic, &'static str> {
+    match text {
+        "file" => Ok(Periodic::AsFile),
+        _ => parse_axes(text)
+            .map(Periodic::Given)
+            .ok_or("must be T or F for each of three axes, as in TTF, or file"),
     }
 }
 

@@ -2,13 +2,16 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use kaiser_pme::{Cell, ChargeTotals, ForceError, Interaction, MeasuredError, Settings, Split, WindowKind};
+use kaiser_pme::{
+    Cell, ChargeTotals, ForceError, Interaction, MeasuredError, Periodicity, Settings, Split, WindowKind,
+};
 use serde_json::{Value, json};
 
 use crate::options::{Assumption, Named};
 
 pub(crate) struct Report {
     pub(crate) cell: Cell,
+    pub(crate) periodicity: Periodicity,
     pub(crate) totals: ChargeTotals,
     pub(crate) machine: Machine,
     pub(crate) choice: Choice,
@@ -32,12 +35,14 @@ pub(crate) struct Machine {
 
 /// Settings, with their estimated error and time.
 pub(crate) struct Choice {
-    pub(crate) split: Split,
+    pub(crate) interaction: Interaction,
+    /// Absent if the atoms are summed as plain pairs.
+    pub(crate) split: Option<Split>,
     /// Absent if the modes are summed without a mesh.
     pub(crate) settings: Option<Settings>,
     pub(crate) estimated_error: Errors,
     pub(crate) assumption: Assumption,
-    /// Absent if the settings were all given.
+    /// Absent if the settings were all given, or none are needed.
     pub(crate) tuning: Option<Tuning>,
 }
 
@@ -78,6 +83,9 @@ impl Report {
     pub(crate) fn json(&self) -> Value {
         let mut object = self.choice.json(&self.machine);
         object["charges"] = json!(self.totals.count());
+        if self.periodicity != Periodicity::ALL {
+            object["periodic"] = json!(self.periodicity.repeats());
+        }
         if let Some(error) = self.measured_error {
             object["measured_error"] = Errors::from(error).json();
             object["measured_error"]["energy"] = json!(error.energy());
@@ -109,14 +117,26 @@ impl Report {
 }
 
 impl Choice {
+    pub(crate) fn plain_pairs(interaction: Interaction) -> Self {
+        let estimated_error = Errors { direct: 0.0, reciprocal: 0.0, total: 0.0 };
+        Self {
+            interaction,
+            split: None,
+            settings: None,
+            estimated_error,
+            assumption: Assumption::Sample,
+            tuning: None,
+        }
+    }
+
     fn json(&self, machine: &Machine) -> Value {
         let (settings, split) = (self.settings, self.split);
         let mut object = json!({
             "settings": {
-                "split": split.kind().name(),
-                "beta": split.beta(),
-                "bandwidth": split.bandwidth(),
-                "cutoff": split.cutoff(),
+                "split": split.map(|split| split.kind().name()),
+                "beta": split.and_then(|split| split.beta()),
+                "bandwidth": split.and_then(|split| split.bandwidth()),
+                "cutoff": split.map(|split| split.cutoff()),
                 "mesh": settings.map(|settings| settings.mesh().size()),
                 "support": settings.map(|settings| settings.support()),
                 "window": settings.map(|settings| settings.window().name()),
@@ -137,8 +157,8 @@ impl Choice {
             "modelled_ns_per_charge": self.tuning.map(|tuning| tuning.modelled_ns_per_charge),
         });
         // Scripts compare the settings of the Coulomb sum as a whole, so those keep their keys.
-        if split.interaction() != Interaction::Coulomb {
-            object["settings"]["interaction"] = json!(split.interaction().name());
+        if self.interaction != Interaction::Coulomb {
+            object["settings"]["interaction"] = json!(self.interaction.name());
         }
         object
     }
@@ -186,28 +206,30 @@ impl Display for Report {
 
 impl Report {
     fn write_settings(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let [a, b, c] = self.cell.lengths().map(Short);
-        let is_coulomb = self.choice.split.interaction() == Interaction::Coulomb;
+        let edge = |axis: usize| match self.periodicity.repeats()[axis] {
+            true => Short(self.cell.lengths()[axis]).to_string(),
+            false => "open".into(),
+        };
+        let [a, b, c] = [0, 1, 2].map(edge);
+        let is_coulomb = self.choice.interaction == Interaction::Coulomb;
         let atoms = if is_coulomb { "charges" } else { "atoms with dispersion" };
         write!(f, "System    {} {atoms}, cell {a} x {b} x {c}", self.totals.count())?;
         // A smaller sum is what rounding leaves of a neutral system's.
         if is_coulomb && self.totals.net().abs() > 1e-9 * self.totals.squares().sqrt() {
             write!(f, ", net charge {}", Short(self.totals.net()))?;
         }
-        let split = self.choice.split;
-        writeln!(
-            f,
-            "\nSplit     {}, {}, cutoff {}",
-            split.kind().name(),
-            parameter(split),
-            Short(split.cutoff())
-        )?;
+        if let Some(split) = self.choice.split {
+            let (kind, cutoff) = (split.kind().name(), Short(split.cutoff()));
+            writeln!(f, "\nSplit     {kind}, {}, cutoff {cutoff}", parameter(split))?;
+        } else {
+            writeln!(f, "\nSplit     none: the atoms are summed as plain pairs")?;
+        }
         if let Some(settings) = &self.choice.settings {
             let (prefactor, derivative) = (settings.prefactor().name(), settings.derivative().name());
             writeln!(f, "Mesh      {}, {prefactor} prefactor, {derivative} derivative", mesh(settings))?;
             let shape = settings.shape().map(|shape| format!(", shape {}", Short(shape))).unwrap_or_default();
             writeln!(f, "Window    {}, support {}{shape}", settings.window().name(), settings.support())?;
-        } else {
+        } else if self.choice.split.is_some() {
             writeln!(f, "Mesh      none: the modes are summed one by one")?;
         }
         let Machine { precision, simd, threads } = self.machine;
@@ -247,10 +269,10 @@ impl Report {
         for (window, choice) in [(chosen, Ok(&self.choice))].into_iter().chain(others) {
             write!(f, "  {window:<15}")?;
             match choice {
-                Ok(Choice { split, settings, estimated_error, assumption, tuning }) => writeln!(
+                Ok(Choice { split, settings, estimated_error, assumption, tuning, .. }) => writeln!(
                     f,
                     "{:<19}{:<16}{:>7}  {:<9}{:<10}{:>9.2e}{:>8}{}",
-                    parameter(*split),
+                    split.map_or("-".into(), parameter),
                     settings.as_ref().map_or("-".into(), mesh),
                     settings.map_or("-".into(), |settings| settings.support().to_string()),
                     settings

@@ -27,7 +27,8 @@ impl<T: Precision> Solver<T> {
     /// A solver that has tuned on the job's frame. A window given here replaces that of the options.
     pub(crate) fn tuned(job: &Job, window: Option<WindowKind>) -> Result<Self, Error> {
         fn set_up<S>(builder: SolverBuilder<S>, job: &Job, window: Option<WindowKind>) -> SolverBuilder<S> {
-            builder.threads(job.options.threads).tuning(|tuner| job.pin(tuner, window))
+            let builder = builder.periodicity(job.frame.periodicity).threads(job.options.threads);
+            builder.tuning(|tuner| job.pin(tuner, window))
         }
         let Frame { cell, positions, charges, .. } = &job.frame;
         let mut tuned = match job.options.interaction {

@@ -14,6 +14,10 @@ const MOST_POINTS: usize = 80 * 80 * 80;
 const MOST_POINTS_PER_CHARGE: usize = 64;
 
 pub(crate) fn other_windows<T: Precision>(job: &Job, chosen: &Choice, is_whole: bool) -> Vec<Alternative> {
+    // Plain pairs are exact, and faster than any mesh.
+    if chosen.split.is_none() {
+        return Vec::new();
+    }
     let points = chosen.settings.map_or(0, |settings| settings.mesh().points());
     let is_huge = points > MOST_POINTS.max(MOST_POINTS_PER_CHARGE * job.totals.count());
     let assumption = match job.options.correlation.unwrap_or(Assumption::Sample) {

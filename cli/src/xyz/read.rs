@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use kaiser_pme::Cell;
+use kaiser_pme::Periodicity;
 use kaiser_pme::limits::{MAX_CELLS_AWAY, MAX_CHARGE, MAX_CHARGES};
 
 use super::columns::Columns;
@@ -11,6 +11,7 @@ use super::error::ReadError;
 use super::frame::Frame;
 use super::header::{ADD_CELL, Header};
 use super::lines::Lines;
+use super::periodic::{Lattice, Periodic};
 use super::words::{excerpt, number, words};
 
 /// Reads the first frame. Memory grows with the lines that are there, never with the count announced.
@@ -20,6 +21,15 @@ pub fn read(source: impl Read) -> Result<Frame, ReadError> {
 
 /// [`read`], with the charges from the column of this name if one is given.
 pub fn read_column(source: impl Read, charge_column: Option<&str>) -> Result<Frame, ReadError> {
+    read_with(source, charge_column, None)
+}
+
+/// [`read_column`] for a frame that may have open axes. If nothing is said about them, all axes repeat.
+pub fn read_with(
+    source: impl Read,
+    charge_column: Option<&str>,
+    periodic: Option<Periodic>,
+) -> Result<Frame, ReadError> {
     let mut lines = Lines::new(source)?;
     if !lines.advance_to_text()? {
         return Err(ReadError { line: 1, cause: "the file is empty".into() });
@@ -36,34 +46,34 @@ pub fn read_column(source: impl Read, charge_column: Option<&str>) -> Result<Fra
         line += 1;
     }
     let mut warnings = Vec::new();
-    let Header { cell, columns } = Header::parse(lines.text(), charge_column, &mut warnings)
-        .map_err(|cause| ReadError { line, cause })?;
+    let Header { lattice, periodicity, columns } =
+        Header::parse(lines.text(), charge_column, periodic, &mut warnings)
+            .map_err(|cause| ReadError { line, cause })?;
 
     let mut atoms = Atoms::new(&columns);
     for found in 0..count {
         if !lines.advance_to_text()? {
             return Err(lines.error(format!("the file ends after {found} of {announced}")));
         }
-        atoms.push(&lines, cell.as_ref())?;
+        atoms.push(&lines, lattice.as_ref())?;
     }
 
     let mut has_more = lines.advance_to_text()?;
-    let cell = match cell {
-        Some(cell) => cell,
+    let lattice = match lattice {
+        Some(lattice) => lattice,
         None if has_more && lines.text().starts_with("VEC") => {
-            let cell = read_vectors(&mut lines)?;
-            let placed = atoms.positions.iter().try_for_each(|&position| check_position(&cell, position));
-            placed.map_err(|cause| lines.error(cause))?;
-            has_more = lines.advance_to_text()?;
-            cell
+            let lattice;
+            (lattice, has_more) = read_vectors(&mut lines, periodicity, &atoms.positions)?;
+            lattice
         }
-        None => return Err(ReadError { line, cause: ADD_CELL.into() }),
+        None => Lattice::new([[0.0; 3]; 3], periodicity.unwrap_or(Periodicity::NONE))
+            .map_err(|_| ReadError { line, cause: ADD_CELL.into() })?,
     };
     // Beside a Lattice, ASE passes over these too.
     while has_more && lines.text().starts_with("VEC") {
         has_more = lines.advance_to_text()?;
     }
-    let mut frame = atoms.into_frame(cell, warnings)?;
+    let mut frame = atoms.into_frame(lattice, warnings)?;
     if has_more {
         let line = lines.number();
         frame.warnings.push(if parse_count(lines.text()).is_ok() {
@@ -86,18 +96,35 @@ fn parse_count(line: &str) -> Result<usize, String> {
         .ok_or_else(|| format!("the number of atoms, {}, is above the limit of {MAX_CHARGES}", excerpt(line)))
 }
 
-/// The lines `VEC1 x y z` to `VEC3 x y z`, from the current one on.
-fn read_vectors(lines: &mut Lines<'_>) -> Result<Cell, ReadError> {
-    let mut vectors = [[0.0; 3]; 3];
-    for (axis, vector) in vectors.iter_mut().enumerate() {
-        let (label, is_there) = (format!("VEC{}", axis + 1), axis == 0 || lines.advance_to_text()?);
-        *vector = match words(lines.text()).collect::<Vec<_>>()[..] {
-            [first, x, y, z] if is_there && first == label => triple("the cell's component", &[x, y, z]),
+/// The lines `VEC1 x y z` to `VEC3 x y z`, from the current one on. Those after the last periodic axis may be missing.
+///
+/// It moves on to the text that follows them, and says whether there is any.
+fn read_vectors(
+    lines: &mut Lines<'_>,
+    periodicity: Option<Periodicity>,
+    positions: &[[f64; 3]],
+) -> Result<(Lattice, bool), ReadError> {
+    let (mut vectors, mut given) = ([[0.0; 3]; 3], [false; 3]);
+    let (mut line, mut has_more) = (lines.number(), true);
+    for axis in 0..3 {
+        let is_needed = periodicity.is_some_and(|periodicity| periodicity.repeats()[axis..].contains(&true));
+        if !(is_needed || has_more && lines.text().starts_with("VEC")) {
+            break;
+        }
+        let label = format!("VEC{}", axis + 1);
+        vectors[axis] = match words(lines.text()).collect::<Vec<_>>()[..] {
+            [first, x, y, z] if has_more && first == label => triple("the cell's component", &[x, y, z]),
             _ => Err(format!("the cell needs a line `{label} x y z` here")),
         }
         .map_err(|cause| lines.error(cause))?;
+        (given[axis], line) = (true, lines.number());
+        has_more = lines.advance_to_text()?;
     }
-    Cell::new(vectors).map_err(|error| lines.error(error.to_string()))
+    let at_last_vector = |cause| ReadError { line, cause };
+    let lattice = Lattice::new(vectors, periodicity.unwrap_or(Periodicity::new(given)))
+        .map_err(|error| at_last_vector(error.to_string()))?;
+    positions.iter().try_for_each(|&position| check_position(&lattice, position)).map_err(at_last_vector)?;
+    Ok((lattice, has_more))
 }
 
 struct Atoms<'a> {
@@ -118,11 +145,11 @@ impl<'a> Atoms<'a> {
         }
     }
 
-    fn push(&mut self, lines: &Lines<'_>, cell: Option<&Cell>) -> Result<(), ReadError> {
+    fn push(&mut self, lines: &Lines<'_>, lattice: Option<&Lattice>) -> Result<(), ReadError> {
         let (columns, at_line) = (self.columns, |cause| lines.error(cause));
         let words = split(lines.text(), columns.count).map_err(at_line)?;
         let position = triple("the coordinate", &words[columns.position..]).map_err(at_line)?;
-        cell.map_or(Ok(()), |cell| check_position(cell, position)).map_err(at_line)?;
+        lattice.map_or(Ok(()), |lattice| check_position(lattice, position)).map_err(at_line)?;
         self.positions.push(position);
         for (charges, &(_, column)) in self.charges.iter_mut().zip(&columns.charges) {
             match (charges.as_mut(), parse_charge(words[column])) {
@@ -137,7 +164,7 @@ impl<'a> Atoms<'a> {
     }
 
     /// ASE writes a column of zeros for charges that were never set, beside those of a calculator.
-    fn into_frame(mut self, cell: Cell, mut warnings: Vec<String>) -> Result<Frame, ReadError> {
+    fn into_frame(mut self, lattice: Lattice, mut warnings: Vec<String>) -> Result<Frame, ReadError> {
         let is_zero = |charges: &Vec<f64>| charges.iter().all(|&charge| charge == 0.0);
         let used = self.charges.iter().position(|charges| !charges.as_ref().is_ok_and(is_zero)).unwrap_or(0);
         let names = &self.columns.charges;
@@ -145,7 +172,16 @@ impl<'a> Atoms<'a> {
             warnings.push(format!("the charges are those of the column {}, not of {other}", names[used].0));
         }
         let charges = self.charges.swap_remove(used)?;
-        Ok(Frame { cell, positions: self.positions, charges, species: self.species, warnings })
+        let Lattice { vectors: lattice, periodicity, cell } = lattice;
+        Ok(Frame {
+            cell,
+            periodicity,
+            lattice,
+            positions: self.positions,
+            charges,
+            species: self.species,
+            warnings,
+        })
     }
 }
 
@@ -165,8 +201,9 @@ fn triple(what: &str, words: &[&str]) -> Result<[f64; 3], String> {
 
 // The library makes the next two checks too, but cannot name the line.
 
-fn check_position(cell: &Cell, position: [f64; 3]) -> Result<(), String> {
-    if !cell.fractional(position).iter().all(|cells| cells.abs() <= MAX_CELLS_AWAY) {
+fn check_position(lattice: &Lattice, position: [f64; 3]) -> Result<(), String> {
+    let mut axes = lattice.cell.fractional(position).into_iter().zip(lattice.periodicity.repeats());
+    if !axes.all(|(cells, repeats)| !repeats || cells.abs() <= MAX_CELLS_AWAY) {
         return Err(format!("the position {position:?} lies more than {MAX_CELLS_AWAY:e} cells away"));
     }
     Ok(())

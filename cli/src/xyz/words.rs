@@ -69,3 +69,8 @@ pub(super) fn named<'a, T>(
         false => name_of(item).eq_ignore_ascii_case(name),
     })
 }
+
+/// The items of a list, whether written `1 2 3`, `[1, 2, 3]` or nested.
+pub(super) fn items(list: &str) -> impl Iterator<Item = &str> {
+    list.split(|c: char| c.is_whitespace() || "[],".contains(c)).filter(|item| !item.is_empty())
+}

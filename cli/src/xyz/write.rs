@@ -3,6 +3,8 @@
 use std::fmt;
 use std::io::{self, BufWriter, Write};
 
+use kaiser_pme::Cell;
+
 use super::elements::NO_ELEMENT;
 use super::frame::Frame;
 
@@ -31,17 +33,23 @@ pub fn write(sink: impl Write, frame: &Frame, results: &Results) -> io::Result<(
 pub fn write_column(sink: impl Write, frame: &Frame, results: &Results, column: &str) -> io::Result<()> {
     let mut sink = BufWriter::new(sink);
     writeln!(sink, "{}", frame.positions.len())?;
+    if frame.lattice != [[0.0; 3]; 3] {
+        write!(sink, "Lattice=\"{}\" ", Row(frame.lattice.as_flattened()))?;
+    }
     write!(
         sink,
-        "Lattice=\"{}\" Properties=species:S:1:pos:R:3:{column}:R:1:forces:R:3:potentials:R:1 \
-         pbc=\"T T T\" energy={:?}",
-        Row(frame.cell.vectors().as_flattened()),
+        "Properties=species:S:1:pos:R:3:{column}:R:1:forces:R:3:potentials:R:1 \
+         pbc=\"{}\" energy={:?}",
+        frame.periodicity.repeats().map(|repeats| if repeats { "T" } else { "F" }).join(" "),
         results.energy,
     )?;
     if let Some(virial) = results.virial {
         write!(sink, " virial=\"{}\"", Row(virial.as_flattened()))?;
-        let stress = virial.map(|row| row.map(|element| -element / frame.cell.volume()));
-        write!(sink, " stress=\"{}\"", Row(stress.as_flattened()))?;
+        // ASE takes the stress to be over the volume of the file's vectors, open ones included.
+        if let Ok(cell) = Cell::new(frame.lattice) {
+            let stress = virial.map(|row| row.map(|element| -element / cell.volume()));
+            write!(sink, " stress=\"{}\"", Row(stress.as_flattened()))?;
+        }
     }
     writeln!(sink)?;
     let mut species = frame.species.iter().cycle();

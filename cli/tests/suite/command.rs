@@ -395,3 +395,78 @@ fn dispersion_gives_the_stored_film_by_every_route() {
         );
     }
 }
+
+/// Two opposite charges 1 apart along z, after this start of a header.
+fn ion_pair(header: &str) -> String {
+    format!("2\n{header} Properties=pos:R:3:charge:R:1:c6:R:1\n0 0 0 1 4\n0 0 1 -1 9\n")
+}
+
+#[test]
+fn a_molecule_needs_no_cell_and_no_method() {
+    let molecule = ion_pair("");
+    for periodic in ["FFF", "file"] {
+        let report = json(&format!("forces - --periodic {periodic} --check"), &molecule);
+        assert_close(number(&report, "/energy/total"), -1.0, 1e-14);
+        assert_eq!(report["periodic"], json!([false, false, false]));
+        assert!(report["settings"]["split"].is_null() && report["tolerance"].is_null());
+        assert_eq!(number(&report, "/measured_error/total"), 0.0);
+    }
+    let report = json("forces - --periodic FFF --interaction dispersion", &molecule);
+    assert_close(number(&report, "/energy/total"), -6.0, 1e-14);
+    assert!(printed("tune - --periodic FFF", &molecule).contains("plain pairs"));
+    assert!(number(&json("bench - --periodic FFF --steps 3", &molecule), "/ns_per_charge/total") > 0.0);
+
+    let output = printed("forces - --periodic FFF --output -", &molecule);
+    assert!(output.contains("pbc=\"F F F\"") && !output.contains("Lattice") && !output.contains("stress"));
+    assert_close(rows(&output)[0][6], 1.0, 1e-14);
+}
+
+#[test]
+fn a_chain_and_a_square_lattice_have_their_madelung_constants() {
+    let chain = ion_pair("Lattice=\"0 0 0 0 0 0 0 0 2\" pbc=\"F F T\"");
+    let square = ion_pair("Lattice=\"0 0 0 0 1 1 0 -1 1\"");
+    for (arguments, input, energy) in [
+        ("--periodic file", &chain, -2.0 * 2_f64.ln()),
+        ("--periodic FTT", &square, -1.6155426267),
+        ("--periodic FTT --replicate 1,6,5 --cutoff 3", &square, -30.0 * 1.6155426267),
+    ] {
+        // At a spacing of 1, the tolerance bounds the error of the energy per charge too.
+        let report = json(&format!("forces - --tolerance 1e-9 {arguments}"), input);
+        assert_close(number(&report, "/energy/total"), energy, 2e-9);
+    }
+}
+
+#[test]
+fn a_drop_of_water_on_a_mesh_has_the_forces_of_all_its_pairs() {
+    let arguments = "forces --periodic FFF --tolerance 1e-3 --window fitted";
+    assert!(json(arguments, "")["settings"]["mesh"].is_array());
+    let rows = rows(&printed(&format!("{arguments} --output -"), ""));
+    let squared_error = |one: &Vec<f64>| {
+        let mut error = [one[4], one[5], one[6]];
+        for other in rows.iter().filter(|other| other[..3] != one[..3]) {
+            let apart = [0, 1, 2].map(|axis| one[axis] - other[axis]);
+            let square: f64 = apart.iter().map(|x| x * x).sum();
+            (0..3).for_each(|axis| error[axis] -= one[3] * other[3] * apart[axis] / (square * square.sqrt()));
+        }
+        error.iter().map(|x| x * x).sum::<f64>()
+    };
+    let error = (rows.iter().map(squared_error).sum::<f64>() / rows.len() as f64).sqrt();
+    assert!(error <= 1e-3, "{error}");
+}
+
+#[test]
+fn what_needs_a_cell_is_refused_along_an_open_axis() {
+    for (arguments, status, words) in [
+        ("--periodic TF", 2, "each of three axes"),
+        ("--periodic file --part reciprocal", 2, "--part reciprocal needs"),
+        ("--periodic file --save-settings unwritten.json", 2, "--save-settings needs"),
+        ("--periodic file --correlation none", 2, "must be sample"),
+        ("--periodic file --replicate 2", 1, "along an open axis must be 1"),
+        ("", 1, "--periodic file"),
+    ] {
+        let output =
+            finish(start(&format!("forces - {arguments}")), &ion_pair("Lattice=\"3 3 0\" pbc=\"T T F\""));
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(status) && message.contains(words), "{arguments}: {message}");
+    }
+}

@@ -2,8 +2,8 @@
 
 use std::io::{self, Read};
 
-use kaiser_pme::Cell;
-use kaiser_pme_cli::xyz::{self, Frame, Results};
+use kaiser_pme::{Cell, Periodicity};
+use kaiser_pme_cli::xyz::{self, Frame, Periodic, Results};
 
 const LATTICE: &str = "Lattice=\"4.0 0 0 1 5 0 0 0 6\"";
 const PROPERTIES: &str = "Properties=species:S:1:pos:R:3:initial_charges:R:1";
@@ -18,8 +18,11 @@ fn clean() -> String {
 }
 
 fn expected() -> Frame {
+    let lattice = [[4.0, 0.0, 0.0], [1.0, 5.0, 0.0], [0.0, 0.0, 6.0]];
     Frame {
-        cell: Cell::new([[4.0, 0.0, 0.0], [1.0, 5.0, 0.0], [0.0, 0.0, 6.0]]).unwrap(),
+        cell: Cell::new(lattice).unwrap(),
+        periodicity: Periodicity::ALL,
+        lattice,
         positions: vec![[0.5, 0.0, 0.25], [2.0, 2.5, -3.0]],
         charges: vec![1.0, -1.0],
         species: vec!["Na".into(), "Cl".into()],
@@ -140,7 +143,7 @@ fn what_is_passed_over_is_reported() {
     for (text, words) in [
         (clean() + &clean().replace("0.5", "0.7"), "another starts on line 5"),
         (clean() + "END\n", "from line 5"),
-        (clean().replace("Lattice", "pbc=\"T T F\" Lattice"), "periodic"),
+        (clean().replace("Lattice", "pbc=\"T T F\" Lattice"), "--periodic file"),
         (both, "initial_charges, not of charge"),
     ] {
         let mut frame = xyz::read(text.as_bytes()).unwrap();
@@ -232,8 +235,11 @@ fn what_ase_and_the_specification_allow_gives_one_system() {
         xyz::read_column(std::fs::File::open(path).unwrap(), column)
             .map(|frame| Frame { warnings: Vec::new(), ..frame })
     };
+    let lattice = [[5.0, 0.0, 0.0], [1.0, 6.0, 0.0], [0.5, -1.2, 7.0]];
     let expected = Frame {
-        cell: Cell::new([[5.0, 0.0, 0.0], [1.0, 6.0, 0.0], [0.5, -1.2, 7.0]]).unwrap(),
+        cell: Cell::new(lattice).unwrap(),
+        periodicity: Periodicity::ALL,
+        lattice,
         positions: vec![[0.1, 0.2, 0.3], [2.5, 2.9, 3.1], [1.0, 4.0, 5.5], [4.0, 1.0, 2.2]],
         charges: vec![1.0, -1.0, 2.0, -2.0],
         species: ["Na", "Cl", "Mg", "O"].map(String::from).into(),
@@ -260,4 +266,50 @@ fn strings_hide_brackets_and_a_cell_after_the_atoms_must_be_whole() {
     }
     assert_reads_clean(clean() + "VEC1 9 0 0\n");
     assert_refused(file(PROPERTIES, ATOMS) + "VEC1 4 0 0\nVEC2 1 5 0\n", 7, "VEC3 x y z");
+}
+
+#[test]
+fn the_file_may_say_which_axes_repeat() {
+    let read = |header: &str, after: &str| {
+        let text = file(&format!("{header} {PROPERTIES}"), &format!("{ATOMS}{after}"));
+        xyz::read_with(text.as_bytes(), None, Some(Periodic::AsFile))
+    };
+    let (slab, two_vectors) = ([true, true, false], "VEC1 4 0 0\nVEC2 1 5 0\n");
+    for (header, after, repeats) in [
+        (LATTICE, "", [true; 3]),
+        ("", "", [false; 3]),
+        ("pbc=\"F F F\"", "", [false; 3]),
+        ("Lattice=\"0 0 0 0 0 0 0 0 0\" pbc=False", "", [false; 3]),
+        ("Lattice=\"4 0 0 1 5 0 0 0 0\" pbc=\"T T F\"", "", slab),
+        ("Lattice=\"0 5 0\" pbc=[false, true, false]", "", [false, true, false]),
+        ("", two_vectors, slab),
+        ("pbc=\"1 1 0\"", two_vectors, slab),
+    ] {
+        let frame = read(header, after).unwrap();
+        assert_eq!((frame.periodicity.repeats(), frame.warnings.len()), (repeats, 0), "{header}");
+
+        let (forces, potentials) = (frame.positions.clone(), frame.charges.clone());
+        let mut written = Vec::new();
+        xyz::write(&mut written, &frame, &Results { energy: 1.0, virial: None, forces, potentials }).unwrap();
+        assert_eq!(xyz::read_with(&written[..], None, Some(Periodic::AsFile)), Ok(frame));
+    }
+    for (header, after, words) in [
+        ("pbc=\"T T\"", "", "each of three axes"),
+        ("pbc=\"T T F\"", "", "there is no cell"),
+        ("pbc=\"T T T\"", two_vectors, "VEC3"),
+        ("Lattice=\"4 0 0 0 0 0 0 0 6\" pbc=\"T T F\"", "", "in Lattice"),
+    ] {
+        let error = read(header, after).unwrap_err();
+        assert!(error.cause.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn a_file_that_lacks_open_vectors_is_refused_with_the_flag_that_reads_it() {
+    assert_refused(file(PROPERTIES, ATOMS), 2, "--periodic FFF");
+    assert_refused(
+        file(&format!("Lattice=\"4 5 0\" pbc=\"T T F\" {PROPERTIES}"), ATOMS),
+        2,
+        "--periodic file",
+    );
 }
