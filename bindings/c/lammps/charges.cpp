@@ -13,8 +13,6 @@ void KSpaceKaiser::init_charges(double tolerance) {
     coulomb.totals = {static_cast<double>(atom->natoms), qsum, qsqsum};
     const KpmeSettings last_wishes = coulomb.wishes;
     read_pins(tolerance);
-    if (must_choose_vacuum())
-        choose_vacuum(tolerance);
     if (still_suits(coulomb, last_wishes)) {
         announce_split();
         log_choice(coulomb, true);

@@ -14,6 +14,7 @@ from dispersion import check_dispersion
 from dynamics import check_dynamics
 from features import check_commands, check_pins, check_stress, check_sums
 from harness import Program, Rivals, Solver, expect, in_environment, is_ours, run, water
+from slabs import check_slabs
 from suffix import check_suffix
 
 
@@ -34,6 +35,7 @@ def check_kspace_style(rivals: Rivals, liquid: str, ranks: tuple[int, ...]) -> N
 def check_plugin(rivals: Rivals, chains: Path, liquid: str, is_thorough: bool) -> None:
     regressions.check_loading(rivals.ours)
     regressions.check_refusals(rivals.ours, liquid)
+    check_slabs(rivals)
     regressions.check_minimum(rivals, [rivals.ours, rivals.ours.with_suffix()])
     run(Solver(rivals.stock, ""), f'variable chains index "{chains}"\ninclude chains.lmp')
     check_suffix(rivals, chains, liquid, is_thorough)

@@ -129,7 +129,9 @@ void KSpaceKaiser::add_dispersion() {
         for (size_t i = 0; i < virials.size(); i++)
             flat(vatom)[i] += virials[i];
     }
-    add_longer_cutoffs();
+    // With an open axis the plan has no mean density, and adds nothing for the pairs beyond the cutoff.
+    if (!is_open())
+        add_longer_cutoffs();
     follow(dispersion, false);
 }
 
@@ -138,7 +140,7 @@ void KSpaceKaiser::add_longer_cutoffs() {
     const std::vector<double> by_type = mixing.beyond_shortest(dispersion.chosen.beta, counts);
     if (by_type.empty())
         return;
-    const auto vectors = cell();
+    const auto vectors = stretched_box();
     const double volume = vectors[0] * vectors[4] * vectors[8];
     KpmeSums sums{};
     for (size_t type = 0; type < by_type.size(); type++)

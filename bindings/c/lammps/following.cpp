@@ -10,7 +10,7 @@ namespace kaiser {
 bool KSpaceKaiser::still_suits(const Mesh &mesh, const KpmeSettings &last_wishes) const {
     if (!mesh.plan || std::memcmp(&mesh.wishes, &last_wishes, sizeof last_wishes) != 0)
         return false;
-    check(lmp, kpme_set_cell(mesh.plan.get(), cell().data()));
+    check(lmp, kpme_set_cell(mesh.plan.get(), cell(mesh).data()));
     return holds(mesh, mesh.totals.data()) && split_holds(mesh);
 }
 

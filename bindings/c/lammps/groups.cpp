@@ -49,7 +49,7 @@ double KSpaceKaiser::lost_to_compute(const std::vector<double> &first,
     for (size_t i = 0; i < first.size(); i++)
         sums[0] += first[i], sums[1] += second[i], sums[2] += first[i] * second[i];
     MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPI_DOUBLE, MPI_SUM, world);
-    const auto vectors = cell();
+    const auto vectors = stretched_box();
     const double volume = vectors[0] * vectors[4] * vectors[8], g = first_g_ewald;
     return qqrd2e * (g / std::sqrt(M_PI) * sums[2] + M_PI / (2 * g * g * volume) * sums[0] * sums[1]);
 }

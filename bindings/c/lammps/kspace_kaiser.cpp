@@ -69,7 +69,7 @@ void KSpaceKaiser::init() {
     if (!(powers & CHARGES) && atom->q_flag)
         warn(lmp, "leaves out the long range of the charges, since the pair style does not ask for it");
     group_group_enable = powers == CHARGES;
-    refuse_what_is_unsupported(powers);
+    refuse_what_is_unsupported();
     sites.init();
     // A fix that changed it sets it again, if it still exists.
     scale = 1;
@@ -111,7 +111,7 @@ void KSpaceKaiser::init_meshes(int powers) {
     is_running = true;
 }
 
-void KSpaceKaiser::refuse_what_is_unsupported(int powers) {
+void KSpaceKaiser::refuse_what_is_unsupported() {
     // A value of `Domain::boundary`.
     constexpr int FIXED = 1;
     if (domain->dimension != 3 || !domain->xperiodic || !domain->yperiodic)
@@ -119,10 +119,8 @@ void KSpaceKaiser::refuse_what_is_unsupported(int powers) {
     const bool has_walls = domain->boundary[2][0] == FIXED && domain->boundary[2][1] == FIXED;
     if (slabflag ? !has_walls : !domain->zperiodic)
         refuse(lmp, "the boundary in z must be p, or else f with kspace_modify slab");
-    if (slabflag > SLAB_WITHOUT_Z_FORCE)
-        refuse(lmp, "kspace_modify slab ew2d is not supported. Give the slab a factor, such as 3");
-    if (must_choose_vacuum() && powers & DISPERSION)
-        refuse(lmp, "kspace_modify slab auto is not supported with dispersion. Give the slab a factor");
+    if (slabflag > EW2D)
+        refuse(lmp, "this kind of kspace_modify slab is not supported");
     pair_check();
 
     // The run style checks this too, but before we know that the pair style is one for TIP4P.
@@ -139,7 +137,7 @@ void KSpaceKaiser::refuse_what_is_unsupported(int powers) {
 void KSpaceKaiser::setup() {
     for (const Mesh *mesh : {&coulomb, &dispersion})
         if (mesh->plan)
-            check(lmp, kpme_set_cell(mesh->plan.get(), cell().data()));
+            check(lmp, kpme_set_cell(mesh->plan.get(), cell(*mesh).data()));
 }
 
 } // namespace kaiser

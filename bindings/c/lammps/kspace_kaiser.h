@@ -46,7 +46,7 @@ private:
     // A value of `order` and `differentiation_flag` that kspace_modify never sets.
     static constexpr int UNSET = -1;
     // Values of `slabflag`.
-    static constexpr int SLAB = 1, SLAB_WITHOUT_Z_FORCE = 2;
+    static constexpr int SLAB = 1, SLAB_WITHOUT_Z_FORCE = 2, EW2D = 3;
     // The value of `mixflag` after kspace_modify mix/disp geom.
     static constexpr int GEOMETRIC = 1;
 
@@ -74,8 +74,7 @@ private:
 
     // kspace_kaiser.cpp: the script's commands.
     void init_meshes(int powers);
-    void refuse_what_is_unsupported(int powers);
-    std::array<double, 9> cell() const { return cell_of(lmp, slabflag ? slab_volfactor : 1); }
+    void refuse_what_is_unsupported();
 
     // handover.cpp: the offer to a pair style that can do the whole sum.
     bool hand_over(int powers);
@@ -128,8 +127,9 @@ private:
     KpmeSums evaluate(const double *charges, double *forces, Wanted wanted);
 
     // slab.cpp: a system that does not repeat along z.
-    bool must_choose_vacuum() const;
-    void choose_vacuum(double tolerance);
+    bool is_open() const;
+    std::array<double, 9> stretched_box() const { return cell_of(lmp, slabflag ? slab_volfactor : 1); }
+    std::array<double, 9> cell(const Mesh &mesh) const;
     void add_slab(const double *charges, double *forces, Wanted wanted, KpmeSums &sums);
 
     // groups.cpp: the sum between two groups.
@@ -148,7 +148,7 @@ private:
     int pinned_order = UNSET, announced_order = UNSET;
     double pinned_g_ewald = 0, announced_g_ewald = 0;
 
-    double first_g_ewald = 0, chosen_volfactor = 0;
+    double first_g_ewald = 0;
     // The last pair style of which the log has said that `-sf kaiser` does not serve it.
     std::string unserved_style;
     bool is_running = false, has_fallen_short = false;

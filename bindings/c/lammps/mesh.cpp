@@ -25,6 +25,7 @@ void KSpaceKaiser::pin(Mesh &mesh, double tolerance, double cutoff, int given_or
     wishes.cutoff = cutoff;
     wishes.precision = given_precision ? given_precision : KPME_PRECISION_DOUBLE;
     wishes.decomposition = decomposition;
+    wishes.open_axes[2] = is_open();
     if (differentiation_flag != UNSET)
         wishes.derivative = differentiation_flag ? KPME_DERIVATIVE_ANALYTIC : KPME_DERIVATIVE_IK;
 
@@ -49,7 +50,7 @@ KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const d
                                    const double *weights, bool may_warn) {
     const auto attempt = [&] {
         const double *sample = use_sample ? positions : nullptr;
-        return kpme_mpi_tune(&asked, cell().data(), atom->nlocal, sample, weights, world, &asked);
+        return kpme_mpi_tune(&asked, cell(mesh).data(), atom->nlocal, sample, weights, world, &asked);
     };
     KpmeStatus status = mesh.is_fixed() ? KPME_OK : attempt();
     const bool has_pins = asked.beta != 0 || asked.bandwidth != 0 || asked.mesh[0] || asked.support;
@@ -66,7 +67,7 @@ KpmeSettings KSpaceKaiser::closest(const Mesh &mesh, KpmeSettings asked, const d
 void KSpaceKaiser::make_plan(Mesh &mesh, Split split) {
     KpmePlan *made;
     mesh.plan.reset();
-    check(lmp, kpme_mpi_plan_new(&mesh.chosen, cell().data(), world, &made));
+    check(lmp, kpme_mpi_plan_new(&mesh.chosen, cell(mesh).data(), world, &made));
     mesh.plan.reset(made);
     mesh.watch = new_watch(mesh);
     if (split == Split::CHOOSE)
@@ -111,7 +112,7 @@ void KSpaceKaiser::log_choice(const Mesh &mesh, bool is_kept) const {
              << (is_kept ? "  keeps the settings of the last run\n" : "") << "  " << split
              << chosen.beta + chosen.bandwidth << "\n"
              << "  " << grid.str() << "\n"
-             << "  stencil order = " << chosen.support << "\n"
+             << (is_open() ? "  the z axis is open\n" : "") << "  stencil order = " << chosen.support << "\n"
              << "  differentiation = " << (chosen.derivative == KPME_DERIVATIVE_IK ? "ik" : "ad") << "\n"
              << "  mesh precision = " << (given_precision == KPME_PRECISION_FLOAT ? "single" : "double")
              << "\n"

@@ -6,7 +6,6 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from accuracy import SLAB
 from features import STRESS, STRESSES, TIP4P
 from harness import (
     COULOMB,
@@ -168,11 +167,6 @@ def check_loop(program: Program) -> None:
 
 
 def check_refusals(program: Program, liquid: str) -> None:
-    done = attempt(
-        Solver(program, "kspace_style pppm 1e-4").modified("slab ew2d"), f"{SALT}\n{SLAB}", "run 0"
-    )
-    expect(done.returncode != 0 and "ew2d is not supported" in done.stdout, "refused: slab ew2d")
-
     # Each partition writes to a file of its own.
     with tempfile.TemporaryDirectory() as folder:
         halves = replace(

@@ -4,36 +4,24 @@
 
 #include <atom.h>
 #include <domain.h>
-#include <force.h>
-
-#include <algorithm>
-#include <cmath>
+#include <neighbor.h>
 
 namespace kaiser {
 
-namespace {
-
-// The share of the tolerance that the images across the vacuum may take.
-constexpr double IMAGES_SHARE = 0.1;
-
-} // namespace
-
 // `kspace_modify slab auto` leaves a factor of 1, which no script can give as a number.
-bool KSpaceKaiser::must_choose_vacuum() const {
-    return slabflag == SLAB && (slab_volfactor == 1 || slab_volfactor == chosen_volfactor);
+bool KSpaceKaiser::is_open() const {
+    return slabflag == EW2D || (slabflag == SLAB && slab_volfactor == 1);
 }
 
-// The correction removes the images' mean field. What remains is led by the longest waves of charge along the
-// slab, whose fields fall as exp(-2π gap / wavelength). At worst, all charges are in phase with them.
-void KSpaceKaiser::choose_vacuum(double tolerance) {
-    if (tolerance == 0)
-        refuse(lmp, "kspace_modify slab auto needs a positive accuracy");
-    const double force_at_contact = 8 * M_PI * qqrd2e * qsqsum / (domain->xprd * domain->yprd);
-    const double decays = std::log(std::max(1.0, force_at_contact / (IMAGES_SHARE * tolerance)));
-    const double gap = decays * std::max(domain->xprd, domain->yprd) / (2 * M_PI);
-    // The pair style sees no images along z, so none may come within its cutoff.
-    slab_volfactor = chosen_volfactor = 1 + std::max(gap, coulomb.wishes.cutoff) / domain->zprd;
-    say(lmp, "takes a slab factor of " + std::to_string(slab_volfactor));
+std::array<double, 9> KSpaceKaiser::cell(const Mesh &mesh) const {
+    if (!is_open())
+        return stretched_box();
+    // Atoms may stray from the box until LAMMPS next builds its lists. It expects half a skin on either side,
+    // and this allows twice that.
+    const double spans[3] = {0, 0, domain->zprd + 2 * neighbor->skin};
+    std::array<double, 9> padded;
+    check(lmp, kpme_padded_cell(&mesh.wishes, cell_of(lmp).data(), spans, padded.data()));
+    return padded;
 }
 
 void KSpaceKaiser::add_slab(const double *charges, double *forces, Wanted wanted, KpmeSums &sums) {

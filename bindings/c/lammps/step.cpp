@@ -71,7 +71,7 @@ KpmeSums KSpaceKaiser::step(const Mesh &mesh, const double *positions, const dou
 // The same for charges on the sites, with any slab.
 KpmeSums KSpaceKaiser::evaluate(const double *charges, double *forces, Wanted wanted) {
     KpmeSums sums = step(coulomb, sites.positions(), charges, forces, wanted);
-    if (slabflag == SLAB)
+    if (slabflag == SLAB && !is_open())
         add_slab(charges, forces, wanted, sums);
     if (slabflag == SLAB_WITHOUT_Z_FORCE)
         for (int i = 0; i < atom->nlocal; i++)
