@@ -173,8 +173,7 @@ impl AnySolver {
 
     /// Gives the solver the frame's cell, and hands the frame back.
     pub(crate) fn enter<'a>(&mut self, frame: Frame<'a>) -> Result<Frame<'a>, Error> {
-        let cell = Cell::new(frame.cell)?;
-        with_solver!(self, solver => solver.set_cell(cell));
+        with_solver!(self, solver => solver.set_cell(solver.periodicity().cell(frame.cell)?));
         Ok(frame)
     }
 }

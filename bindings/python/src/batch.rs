@@ -8,6 +8,7 @@ use std::thread;
 
 use kaiser_pme::limits::MAX_THREADS;
 use kaiser_pme::{Cell, Contribution, Error, Exclusions, Interaction};
+use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
@@ -19,11 +20,12 @@ use crate::options::{Options, unpinned};
 /// The results of a frame, and whether they miss the tolerance.
 type Outcome = Result<(Fields, Contribution, bool), Error>;
 
-/// The results, and the index of the first that misses the tolerance.
+/// The results, and the index of the first that misses the tolerance. `periodic` has a row for each frame.
 #[pyfunction]
 pub(crate) fn batch<'py>(
     py: Python<'py>,
     frames: Bound<'py, PyList>,
+    periodic: PyReadonlyArray2<'py, bool>,
     options: Options,
 ) -> PyResult<(Bound<'py, PyList>, Option<usize>)> {
     let mut arrays = reserved::<FrameArrays<'py>>(frames.len()).map_err(exception)?;
@@ -31,8 +33,8 @@ pub(crate) fn batch<'py>(
         arrays.push(frame.extract()?);
     }
     let mut frames = reserved(arrays.len()).map_err(exception)?;
-    for frame in &arrays {
-        frames.push(frame.frame()?);
+    for (frame, &periodic) in arrays.iter().zip(periodic.as_slice()?.as_chunks().0) {
+        frames.push((frame.frame()?, periodic));
     }
     let (results, mut first_short) = (PyList::empty(py), None);
     for (index, outcome) in detached(py, || compute(&frames, options))?.into_iter().enumerate() {
@@ -56,7 +58,7 @@ fn new_solver(
 
 /// The calling thread does no work itself. It waits and checks for signals, which Python handles only on its
 /// main thread.
-fn compute(frames: &[Frame<'_>], mut options: Options) -> Result<Vec<OnceLock<Outcome>>, Error> {
+fn compute(frames: &[(Frame<'_>, [bool; 3])], mut options: Options) -> Result<Vec<OnceLock<Outcome>>, Error> {
     let threads = std::mem::replace(&mut options.threads, 1);
     let threads = Error::check_count("the number of threads", threads, 1, MAX_THREADS)?.min(frames.len());
     // Check the options first, so that the message for a bad one does not blame a structure.
@@ -68,9 +70,11 @@ fn compute(frames: &[Frame<'_>], mut options: Options) -> Result<Vec<OnceLock<Ou
     let work = || {
         let tasks = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         for index in tasks.take_while(|&index| index < end.load(Relaxed)) {
-            let (frame, watched) = (frames[index], Arc::clone(&end));
+            let ((frame, periodic), watched) = (frames[index], Arc::clone(&end));
             let stop = move || index >= watched.load(Relaxed);
-            let outcome = Cell::new(frame.cell).and_then(|cell| {
+            let mut options = options;
+            options.periodic = periodic;
+            let outcome = options.cell(frame.cell).and_then(|cell| {
                 let mut solver = new_solver(cell, options, stop)?;
                 solver.compute(frame, None).map(|(fields, sums)| (fields, sums, !solver.meets_tolerance()))
             });

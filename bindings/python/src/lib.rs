@@ -29,7 +29,7 @@ mod native {
         batch::batch,
         lennard_jones::{check_lennard_jones, mix},
         method::{read_method, read_nonbonded_method},
-        plan::Plan,
+        plan::{Plan, padded_cell},
         settings::{read_settings, split_terms, write_settings},
         solver::{Solver, lorentz_berthelot},
         tuner::tune,

@@ -1,8 +1,9 @@
 //! The options of a solver and the pins of a tuner, as Python's classes `Options` and `Pins` hold them.
 
-use kaiser_pme::{Boundary, Cell, ChargeTotals, Error, SolverBuilder, Tuner};
+use kaiser_pme::{Boundary, Cell, ChargeTotals, Error, Periodicity, SolverBuilder, Tuner};
 use pyo3::prelude::*;
 
+use crate::arrays::Vector;
 use crate::settings::{DERIVATIVES, SPLITS, WINDOWS};
 
 /// The default tolerance, as a share of the force between neighbours. It is tighter than the library's,
@@ -15,6 +16,7 @@ pub(crate) struct Options {
     pub(crate) coulomb_constant: f64,
     pub(crate) threads: usize,
     pub(crate) single: bool,
+    pub(crate) periodic: [bool; 3],
     slab_axis: Option<usize>,
     permittivity: Option<f64>,
     expected_frames: Option<usize>,
@@ -24,8 +26,14 @@ impl Options {
     /// Gives a builder the options that all solvers have. `tuner` carries any pins.
     pub(crate) fn apply<S>(self, builder: SolverBuilder<S>, tuner: Tuner<'static>) -> SolverBuilder<S> {
         (builder.tuning(|_| set(tuner, Tuner::tolerance, self.tolerance)))
+            .periodicity(self.periodic.into())
             .threads(self.threads)
             .expected_frames(self.expected_frames.unwrap_or(usize::MAX))
+    }
+
+    /// The solver's cell, from vectors of which the open ones may be zero.
+    pub(crate) fn cell(self, vectors: [Vector; 3]) -> Result<Cell, Error> {
+        Periodicity::new(self.periodic).cell(vectors)
     }
 
     pub(crate) fn boundary(self) -> Result<Option<Boundary>, Error> {

@@ -1,10 +1,10 @@
 //! The reciprocal part.
 
-use kaiser_pme::{Cell, Error, Pme, Precision, Settings};
+use kaiser_pme::{Cell, Error, Periodicity, Pme, Precision, Settings};
 use pyo3::prelude::*;
 
 use crate::arrays::{Fields, Frame, FrameArrays, Vector};
-use crate::calls::{Held, detached};
+use crate::calls::{Held, detached, exception};
 use crate::either::{Either, either};
 use crate::settings::SettingsFields;
 
@@ -17,6 +17,7 @@ impl Plan {
     fn new(
         py: Python<'_>,
         cell: [Vector; 3],
+        periodic: [bool; 3],
         settings: SettingsFields,
         constant: f64,
         threads: usize,
@@ -24,8 +25,8 @@ impl Plan {
     ) -> PyResult<Self> {
         let settings = settings.settings()?;
         let plan = detached(py, || match single {
-            true => build(cell, &settings, constant, threads).map(Either::Single),
-            false => build(cell, &settings, constant, threads).map(Either::Double),
+            true => build(cell, periodic, &settings, constant, threads).map(Either::Single),
+            false => build(cell, periodic, &settings, constant, threads).map(Either::Double),
         })?;
         Ok(Self(Held::new(plan)))
     }
@@ -46,9 +47,21 @@ impl Plan {
 
 fn build<T: Precision>(
     cell: [Vector; 3],
+    periodic: [bool; 3],
     settings: &Settings,
     constant: f64,
     threads: usize,
 ) -> Result<Pme<T>, Error> {
-    Pme::builder(Cell::new(cell)?, settings).coulomb_constant(constant).threads(threads).build()
+    let builder = Pme::builder(Cell::new(cell)?, settings).periodicity(periodic.into());
+    builder.coulomb_constant(constant).threads(threads).build()
+}
+
+#[pyfunction]
+pub(crate) fn padded_cell(
+    cell: [Vector; 3],
+    periodic: [bool; 3],
+    spans: Vector,
+    cutoff: f64,
+) -> PyResult<[Vector; 3]> {
+    Ok(Periodicity::new(periodic).padded(cell, spans, cutoff).map_err(exception)?.vectors())
 }

@@ -1,6 +1,6 @@
 //! The class behind Python's `Coulomb`, `Dispersion` and `Nonbonded`.
 
-use kaiser_pme::{Cell, Error, Exclusions, MeasuredError, Method, Mixing, NonbondedMethod};
+use kaiser_pme::{Error, Exclusions, MeasuredError, Method, Mixing, NonbondedMethod};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -24,7 +24,7 @@ pub(crate) struct Solver(Held<AnySolver>);
 
 impl Solver {
     fn build(terms: Terms, cell: [Vector; 3], options: Options, pins: Pins) -> PyResult<Self> {
-        let cell = Cell::new(cell).map_err(exception)?;
+        let cell = options.cell(cell).map_err(exception)?;
         let tuner = pins.apply(unpinned(cell, is_interrupted))?;
         Ok(Self(Held::new(Recipe { terms, cell, options, tuner }.build().map_err(exception)?)))
     }

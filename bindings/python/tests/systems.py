@@ -9,6 +9,8 @@ from pymatgen.core import Structure
 
 ROOT = Path(__file__).parents[3]
 SKEWED = np.array([[1.0, 0.0, 0.0], [0.3, 1.1, 0.0], [-0.2, 0.25, 0.9]])
+# The Madelung constants of the alternating chain and of the square lattice, 4 (1 − √2) ζ(½) β(½).
+CHAIN, SQUARE = 2 * np.log(2), 1.6155426267128247
 
 
 class System(NamedTuple):

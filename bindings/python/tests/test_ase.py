@@ -2,6 +2,7 @@
 
 import copy
 import io
+import itertools
 import pickle
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from ase.stress import full_3x3_to_voigt_6_stress
 
 from kaiser_pme import coulomb
 from kaiser_pme.ase import CoulombCalculator
-from systems import by_pymatgen, ions, rms
+from systems import CHAIN, SQUARE, by_pymatgen, ions, rms
 
 COULOMB = units.Hartree * units.Bohr
 
@@ -52,8 +53,10 @@ def test_it_gives_the_sum_of_pymatgen_in_ev():
     assert atoms.get_potential_energies() == pytest.approx(COULOMB * energies, abs=allowed)
 
 
-@pytest.mark.parametrize("pbc", [True, (True, True, False)])
-@pytest.mark.parametrize("expected_frames", [100, None])
+@pytest.mark.parametrize(
+    ("pbc", "expected_frames"),
+    [*itertools.product([True, (True, True, False)], [100, None]), ((False, True, False), 100), (False, 100)],
+)
 @pytest.mark.parametrize("net", [0, 1])
 def test_forces_and_stress_are_derivatives_of_the_energy(pbc, expected_frames, net):
     atoms = salt()
@@ -68,13 +71,32 @@ def test_forces_and_stress_are_derivatives_of_the_energy(pbc, expected_frames, n
 def test_a_slab_does_not_depend_on_its_third_vector():
     atoms = Atoms("NaCl", [[0, 0, 0], [1, 0, 0]], charges=[1, -1], cell=[[1, 1, 0], [1, -1, 0], [0, 0, 0]])
     atoms.pbc, atoms.calc = (True, True, False), CoulombCalculator(1e-9)
-    # Ions in a square: 4 (1 − √2) ζ(½) β(½).
-    madelung = 4 * (1 - np.sqrt(2)) * -1.4603545088095868 * 0.6676914571896092
-    assert atoms.get_potential_energy() == pytest.approx(-COULOMB * madelung, abs=4e-9)
+    assert atoms.get_potential_energy() == pytest.approx(-COULOMB * SQUARE, abs=4e-9)
     with pytest.raises(PropertyNotImplementedError):
         atoms.get_stress()
     atoms.cell[2] = [0.3, 0, 0.1]
-    assert atoms.get_potential_energy() == pytest.approx(-COULOMB * madelung, abs=4e-9)
+    assert atoms.get_potential_energy() == pytest.approx(-COULOMB * SQUARE, abs=4e-9)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_one_calculator_takes_a_molecule_a_wire_and_a_slab_along_any_axis(axis):
+    calculator = CoulombCalculator(1e-9)
+    for cell, pbc, madelung in [
+        (np.zeros((3, 3)), [False, False, False], 1.0),
+        (np.diag([2.0, 0, 0]), [True, False, False], CHAIN),
+        ([[1, 1, 0], [1, -1, 0], [0, 0, 0]], [True, True, False], SQUARE),
+    ]:
+        atoms = Atoms("NaCl", np.roll([[0, 0, 0], [1, 0, 0]], axis, 1), charges=[1, -1])
+        atoms.cell, atoms.pbc, atoms.calc = np.roll(cell, axis, (0, 1)), np.roll(pbc, axis), calculator
+        # The bound on the energy of two charges that are 1 apart.
+        assert atoms.get_potential_energy() == pytest.approx(-COULOMB * madelung, abs=2e-9)
+        for stress in (atoms.get_stress, atoms.get_stresses):
+            with pytest.raises(PropertyNotImplementedError):
+                stress()
+    other = pickle.loads(pickle.dumps(atoms))
+    for one in (atoms, other):
+        one.rattle(0.1)
+    assert other.get_potential_energy() == atoms.get_potential_energy()
 
 
 def test_a_cell_filter_finds_the_cubic_crystal_again(tmp_path):
@@ -139,7 +161,7 @@ def test_a_copy_keeps_the_results_and_the_label(clone):
     assert not atoms.calc.calculation_required(atoms, ["forces"])
 
 
-@pytest.mark.parametrize("pbc", [True, (True, True, False)])
+@pytest.mark.parametrize("pbc", [True, (True, True, False), (True, False, False), False])
 @pytest.mark.parametrize("precision", ["f32", "f64"])
 def test_the_stresses_of_the_atoms_add_up(pbc, precision):
     atoms = salt()
@@ -214,20 +236,15 @@ def test_unrelated_structures_do_not_each_cause_a_tuning():
         # A solver promises 1.25 times the tolerance on every frame.
         assert rms(calculator.get_forces(atoms) - exact.forces) < 1.25e-4
     # A tuning costs as much as some tens of these sums, so a few are all that 30 structures can repay.
-    assert calculator._solvers[None].tunings <= 3
+    assert calculator._solvers[True, True, True].tunings <= 3
 
 
-def test_missing_charges_and_other_periodicity_are_refused():
+def test_missing_charges_are_refused():
     calculator = CoulombCalculator()
     calculator.get_potential_energy(salt())
     for _ in range(2):
         with pytest.raises(ValueError, match="set_initial_charges"):
             calculator.get_potential_energy(bulk("NaCl", "rocksalt", a=5.64))
-    for pbc in (False, (True, False, False), (True, False, True)):
-        atoms = salt()
-        atoms.pbc = pbc
-        with pytest.raises(ValueError, match="pbc is"):
-            calculator.get_forces(atoms)
 
 
 def test_the_rest_needs_no_ase():

@@ -7,6 +7,7 @@
 -1.76267
 
 `coulomb` sums one frame, `Coulomb` the frames of a run, and `coulomb_batch` many unrelated structures.
+With `periodic=` they sum slabs, wires and molecules too.
 `Nonbonded` sums a force field's Coulomb and `LennardJones` terms together, and `dispersion` and `Dispersion`
 sum −C₆/r⁶. An engine with its own pair loop takes `tune` and `Pme`. `kaiser_pme.ase` has a calculator for ASE.
 """
@@ -18,7 +19,7 @@ from ._method import Method, NonbondedMethod
 from ._native import __version__
 from ._nonbonded import Nonbonded
 from ._options import Dipole, Slab
-from ._plan import Pme, tune
+from ._plan import Pme, padded_cell, tune
 from ._results import DispersionResult, MeasuredError, NonbondedResult, Probe, Result, ResultApart, Tuned
 from ._settings import Settings, Split
 from ._warnings import ToleranceWarning
@@ -48,5 +49,6 @@ __all__ = [
     "coulomb_batch",
     "dispersion",
     "lorentz_berthelot",
+    "padded_cell",
     "tune",
 ]

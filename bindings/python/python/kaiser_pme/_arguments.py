@@ -1,6 +1,7 @@
 """Converts arguments to the types and shapes that the extension module takes. The library checks values."""
 
 import operator
+import reprlib
 import sys
 from collections.abc import Iterable
 from itertools import chain
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Cell: TypeAlias = list[list[float]]
 Frame: TypeAlias = tuple[Floats, Floats, Cell]
+Periodic: TypeAlias = tuple[bool, bool, bool]
 Precision: TypeAlias = Literal["f32", "f64"]
 
 # A method that marks the quantities of each package for units: OpenMM, Pint, Astropy or unyt, and quantities.
@@ -102,6 +104,52 @@ def types(values: ArrayLike) -> NDArray[np.uint32]:
 def cell(vectors: ArrayLike) -> Cell:
     rows: Cell = shaped(vectors, "the cell", 3, 3).tolist()
     return rows
+
+
+def cell_or_none(vectors: ArrayLike | None, repeats: Periodic) -> Cell:
+    """`cell`, which a system without a periodic axis may leave out. Its vectors are then zero."""
+    if vectors is None and any(repeats):
+        raise TypeError("the cell is None, but only a system with periodic=False can do without one")
+    return cell(np.zeros((3, 3)) if vectors is None else vectors)
+
+
+def periodic(values: ArrayLike) -> Periodic:
+    """A flag for each axis, from as many or from one for all."""
+    array = _flags(values)
+    if array.shape not in ((), (3,)):
+        raise ValueError(f"the shape of periodic is {array.shape}, but it must be one flag or three")
+    first, second, third = array.tolist() if array.ndim else 3 * [bool(array)]
+    return first, second, third
+
+
+def periodic_rows(values: ArrayLike, length: int) -> NDArray[np.bool_]:
+    """Three flags for each of `length` structures, from as many rows or from one `periodic` for all.
+
+    One flag for each structure is refused, since for three structures it would look like one for each axis.
+    """
+    array = _flags(values)
+    if array.shape == (0,):
+        array = array.reshape(0, 3)
+    if array.shape not in ((), (3,), (length, 3)):
+        raise ValueError(
+            f"the shape of periodic is {array.shape}, but it must be one flag, three flags, or a row of three "
+            f"for each of the {length} structures"
+        )
+    return np.array(np.broadcast_to(array, (length, 3)), order="C")
+
+
+def _flags(values: ArrayLike) -> NDArray[np.bool_]:
+    """As in ASE, 0 and 1 serve as flags too."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError("the rows of periodic differ in length, but each must have three flags") from None
+    if array.size > 0 and array.dtype.kind not in "biu":
+        raise TypeError(f"periodic is {reprlib.repr(values)}, but must hold only True and False")
+    flags = array.astype(np.bool_)
+    if (flags != array).any():
+        raise ValueError(f"periodic holds {array[flags != array][0]}, but must hold only True and False")
+    return flags
 
 
 def frame(positions: ArrayLike, charges: ArrayLike, vectors: Cell) -> Frame:

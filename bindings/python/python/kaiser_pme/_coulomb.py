@@ -18,24 +18,28 @@ from ._warnings import warn_over_tolerance
 
 @_stored.public
 class Coulomb(OneTermSolver):
-    """The periodic Coulomb sum, for the frames of a run.
+    """The Coulomb sum of a crystal, a slab, a wire or a molecule, for the frames of a run.
 
     It tunes itself on the first frame, measures its error as it goes, and tunes again when it must.
-    Frames need not be related to each other. A uniform background neutralises any net charge.
+    Frames need not be related to each other. If all axes are periodic, a uniform background neutralises
+    any net charge.
 
     A pickle or a copy is a checkpoint: given the same frames, it and the original return the same bits.
 
     Args:
-        cell: Of shape (3, 3), with a vector in each row.
+        cell: Of shape (3, 3), with a vector in each row. It may be None if no axis is periodic.
         tolerance: The RMS force error allowed, in the result's units. With a = (V/N)^(1/3), it bounds
             the energy's error per charge by tolerance × a, and the virial's by five times that. The
             default is 1e-6 of the force between neighbours, q²/a², or as close as f32 comes to that.
+        periodic: Whether the system repeats along each vector, as ASE's `pbc`: three flags, or one for all.
+            The vector of an open axis does not count, and may be zero. Do not wrap positions along it.
         coulomb_constant: The factor of q q / r, such as 14.399645 for eV and Å.
         threads: The number of threads. The result has the same bits for any number.
         precision: That of the pairs and the mesh. "f32" is faster, and reaches about 1e-5 q²/a².
         exclusions: Pairs of indices, of shape (M, 2), whose nearest image is left out or scaled.
         scales: The share of their interaction that remains: one for all those pairs, or one for each.
-        boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system.
+        boundary: A `Slab` or a `Dipole`, in place of a conductor around the periodic system. A system
+            with an open axis takes neither.
         expected_frames: How many frames will follow. If tuning would not pay for so few, it is skipped.
         method: The `method` of another solver, which this one starts with. Call `freeze` to keep it.
         cutoff, split, beta, bandwidth, mesh, support, window, derivative: Pins, as for `tune`. The solver
@@ -49,9 +53,10 @@ class Coulomb(OneTermSolver):
 
     def __init__(
         self,
-        cell: ArrayLike,
+        cell: ArrayLike | None = None,
         tolerance: float | None = None,
         *,
+        periodic: ArrayLike = True,
         coulomb_constant: float = 1.0,
         threads: int = 1,
         precision: Precision = "f64",
@@ -69,7 +74,9 @@ class Coulomb(OneTermSolver):
         window: Window | None = None,
         derivative: Derivative | None = None,
     ) -> None:
-        options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames)
+        options = Options(
+            tolerance, coulomb_constant, threads, precision, periodic, boundary, expected_frames
+        )
         pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
         super().__init__("coulomb", cell, options, pins, exclusions, scales, method)
         self._options |= {"coulomb_constant": options.coulomb_constant, "boundary": boundary}
@@ -113,9 +120,10 @@ class Coulomb(OneTermSolver):
 def coulomb(
     positions: ArrayLike,
     charges: ArrayLike,
-    cell: ArrayLike,
+    cell: ArrayLike | None = None,
     tolerance: float | None = None,
     *,
+    periodic: ArrayLike = True,
     coulomb_constant: float = 1.0,
     threads: int = 1,
     precision: Precision = "f64",
@@ -123,9 +131,10 @@ def coulomb(
     scales: ArrayLike = 0.0,
     boundary: Slab | Dipole | None = None,
 ) -> Result:
-    """The periodic Coulomb energy, forces, potentials and virial of one frame.
+    """The Coulomb energy, forces, potentials and virial of one frame.
 
     Positions are of shape (N, 3), and may lie outside the cell. The cell has a vector in each row.
+    `periodic` says along which of them the system repeats. With `periodic=False` it needs no cell.
     The tolerance is the RMS force error allowed, by default 1e-6 of the force between neighbours.
 
     `Coulomb` describes the options, and is faster for the frames of a run.
@@ -133,6 +142,7 @@ def coulomb(
     solver = Coulomb(
         cell,
         tolerance,
+        periodic=periodic,
         coulomb_constant=coulomb_constant,
         threads=threads,
         precision=precision,
@@ -145,9 +155,10 @@ def coulomb(
 
 
 def coulomb_batch(
-    structures: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike]],
+    structures: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike | None]],
     tolerance: float | None = None,
     *,
+    periodic: ArrayLike = True,
     coulomb_constant: float = 1.0,
     threads: int = 1,
     precision: Precision = "f64",
@@ -155,18 +166,22 @@ def coulomb_batch(
 ) -> list[Result]:
     """What `coulomb` gives for each `(positions, charges, cell)`, with the structures shared among threads.
 
+    `periodic` is one value for all, or has a row of three flags for each structure, as in
+    `[atoms.pbc for atoms in images]`. Three flags that are not in rows always stand for the three axes.
+
     An error names the first structure that has one.
     """
-    options = Options(tolerance, coulomb_constant, threads, precision, boundary, expected_frames=1)
-    frames = []
-    for index, structure in enumerate(structures):
+    options = Options(tolerance, coulomb_constant, threads, precision, True, boundary, expected_frames=1)
+    given, frames = list(structures), []
+    rows = arguments.periodic_rows(periodic, len(given))
+    for index, (structure, repeats) in enumerate(zip(given, rows.tolist())):
         try:
             positions, charges, cell = structure
-            frames.append(arguments.frame(positions, charges, arguments.cell(cell)))
+            frames.append(arguments.frame(positions, charges, arguments.cell_or_none(cell, repeats)))
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"structure {index}: {error}") from None
-    results, first_short = _native.batch(frames, options)
+    results, first_short = _native.batch(frames, rows, options)
     if first_short is not None and options.expects_tolerance:
         warn_over_tolerance(f"structure {first_short}: the force error is above the tolerance")
     return [result_from(fields) for fields in results]

@@ -25,9 +25,10 @@ class Dispersion(OneTermSolver):
 
     def __init__(
         self,
-        cell: ArrayLike,
+        cell: ArrayLike | None = None,
         tolerance: float | None = None,
         *,
+        periodic: ArrayLike = True,
         threads: int = 1,
         precision: Precision = "f64",
         exclusions: ArrayLike | None = None,
@@ -43,7 +44,7 @@ class Dispersion(OneTermSolver):
         window: Window | None = None,
         derivative: Derivative | None = None,
     ) -> None:
-        options = Options(tolerance, 1.0, threads, precision, None, expected_frames)
+        options = Options(tolerance, 1.0, threads, precision, periodic, None, expected_frames)
         pins = Pins(cutoff, split, beta, bandwidth, mesh, support, window, derivative)
         super().__init__("dispersion", cell, options, pins, exclusions, scales, method)
 
@@ -118,9 +119,10 @@ def _coefficients(c6: ArrayLike, types: ArrayLike | None) -> tuple[Floats, NDArr
 def dispersion(
     positions: ArrayLike,
     c6: ArrayLike,
-    cell: ArrayLike,
+    cell: ArrayLike | None = None,
     tolerance: float | None = None,
     *,
+    periodic: ArrayLike = True,
     types: ArrayLike | None = None,
     threads: int = 1,
     precision: Precision = "f64",
@@ -131,6 +133,7 @@ def dispersion(
     solver = Dispersion(
         cell,
         tolerance,
+        periodic=periodic,
         threads=threads,
         precision=precision,
         exclusions=exclusions,

@@ -19,16 +19,17 @@ from ._solver import Solver
 
 @_stored.public
 class Nonbonded(Solver[NonbondedMethod]):
-    """The periodic Coulomb and Lennard-Jones sums, for the frames of a run.
+    """The Coulomb and Lennard-Jones sums, for the frames of a run.
 
     It sums pairs only to a short cutoff of its own, and meshes carry the rest of both functions. The result
     is the force field's, with its cutoff, to within one tolerance for both terms. It tunes itself, watches
     its error and is pickled as a `Coulomb` is.
 
     Args:
-        cell: Of shape (3, 3), with a vector in each row.
+        cell: Of shape (3, 3), with a vector in each row. It may be None if no axis is periodic.
         lennard_jones: The force field's function for each pair of types.
         types: Each atom's type, which is a row of that function's matrices.
+        periodic: As for `Coulomb`. With an open axis, the function can have no `mean_tail`.
         exceptions: Pairs of indices, of shape (M, 2), and values of shape (M, 3). Each row holds a pair's
             charge product, C₆ and C₁₂. They replace the terms of the pair's nearest image, with no cutoff.
         exclusions: Other pairs of indices, whose nearest image is left out or scaled.
@@ -50,10 +51,11 @@ class Nonbonded(Solver[NonbondedMethod]):
 
     def __init__(
         self,
-        cell: ArrayLike,
+        cell: ArrayLike | None,
         lennard_jones: LennardJones,
         types: ArrayLike,
         *,
+        periodic: ArrayLike = True,
         exceptions: tuple[ArrayLike, ArrayLike] | None = None,
         exclusions: ArrayLike | None = None,
         scales: ArrayLike = 0.0,
@@ -66,11 +68,11 @@ class Nonbonded(Solver[NonbondedMethod]):
         method: NonbondedMethod | None = None,
         cutoff: float | None = None,
     ) -> None:
-        super().__init__(cell)
+        options = Options(tolerance, coulomb_constant, threads, precision, periodic, None, expected_frames)
+        super().__init__(cell, options.periodic)
         if not isinstance(lennard_jones, LennardJones):
             raise TypeError(f"lennard_jones is {lennard_jones!r}, but must be a LennardJones")
         self._types = arguments.types(types)
-        options = Options(tolerance, coulomb_constant, threads, precision, None, expected_frames)
         pins, apart = Pins(cutoff), Exceptions(exceptions, exclusions, scales, lennard_jones_scales)
         self._hold(
             _native.Solver.nonbonded(lennard_jones, self._cell, options, pins, apart),

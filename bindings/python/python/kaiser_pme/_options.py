@@ -15,8 +15,9 @@ class Slab(Record):
     """A system that is periodic along two cell vectors only.
 
     `axis` is the index of the third vector, which crosses the vacuum. That vector has no effect on the
-    result, since the solver chooses a vacuum that meets its tolerance, but the three must span a volume.
-    The slab must be in one piece, and not wrapped along that vector.
+    result, but the three must span a volume. The slab must be in one piece, and not wrapped along that vector.
+
+    `Slab(2)` gives the sum of `periodic=(True, True, False)`, for which that vector may also be zero.
     """
 
     axis: int = 2
@@ -42,6 +43,7 @@ class Options:
         coulomb_constant: float,
         threads: int,
         precision: arguments.Precision,
+        periodic: ArrayLike,
         boundary: Slab | Dipole | None,
         expected_frames: int | None,
     ) -> None:
@@ -49,6 +51,7 @@ class Options:
         self.coulomb_constant = arguments.real(coulomb_constant, "the Coulomb constant")
         self.threads = arguments.count(threads, "the number of threads")
         self.single = arguments.is_single(precision)
+        self.periodic = arguments.periodic(periodic)
         self.expected_frames = arguments.optional_count(expected_frames, "the number of expected frames")
         # The default tolerance is below what f32 reaches, so missing it deserves no warning.
         self.expects_tolerance = self.tolerance is not None or not self.single

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _native, _stored
-from ._arguments import Precision
+from ._arguments import Floats, Precision
 from ._options import Pins
 from ._results import Result, Tuned, result_from
 from ._settings import Derivative, Interaction, Settings, SplitKind, Window, settings_from
@@ -65,12 +66,33 @@ def tune(
     return Tuned(settings=settings_from(fields.pop("settings")), **fields)
 
 
+def padded_cell(cell: ArrayLike | None, spans: ArrayLike, cutoff: float, *, periodic: ArrayLike) -> Floats:
+    """The cell for `tune` and `Pme` in a system with open axes. Give `tune` the same cutoff, and a sample.
+
+    The periodic vectors stay. Each open one becomes normal to the others, keeps its direction as far as it
+    can, and gets the length that the mesh needs.
+
+    Args:
+        cell: As for `Coulomb`. Open vectors may be zero, and without any cell they lie along x, y and z.
+        spans: How far the charges may ever spread along each open vector: three lengths, or one for all.
+            Those of periodic axes are ignored.
+        cutoff: The cutoff of your pair loop.
+        periodic: As for `Coulomb`. Give the plan the same value.
+    """
+    repeats = arguments.periodic(periodic)
+    vectors, lengths = arguments.cell_or_none(cell, repeats), arguments.each(spans, "the spans", 3).tolist()
+    return np.array(_native.padded_cell(vectors, repeats, lengths, arguments.real(cutoff, "the cutoff")))
+
+
 @_stored.public
 class Pme(Stepper):
     """The long-range part of a sum: the reciprocal, self and background terms.
 
     Your pair loop adds `settings.split.pair` within the cutoff. The options are as for `Coulomb`.
     A pickle or a copy gives the same bits as the original.
+
+    With an open axis, the cell must come from `padded_cell`. The charges may lie anywhere, but a frame in
+    which they span more than that cell was made for is refused.
     """
 
     def __init__(
@@ -78,20 +100,23 @@ class Pme(Stepper):
         cell: ArrayLike,
         settings: Settings | Tuned,
         *,
+        periodic: ArrayLike = True,
         coulomb_constant: float = 1.0,
         threads: int = 1,
         precision: Precision = "f64",
     ) -> None:
-        super().__init__(cell)
+        super().__init__(arguments.cell(cell), arguments.periodic(periodic))
         if not isinstance(settings, Settings | Tuned):
             raise TypeError(f"the settings are {settings!r}, but must be Settings or what tune returns")
         self._settings = settings.settings if isinstance(settings, Tuned) else settings
         constant = arguments.real(coulomb_constant, "the Coulomb constant")
         count = arguments.count(threads, "the number of threads")
-        self._plan = _native.Plan(self._cell, self._settings, constant, count, arguments.is_single(precision))
+        single = arguments.is_single(precision)
+        self._plan = _native.Plan(self._cell, self._periodic, self._settings, constant, count, single)
         # The windows are designed for the first cell, so a copy starts there too.
         self._options = {
             "cell": self._cell,
+            "periodic": self._periodic,
             "coulomb_constant": constant,
             "threads": count,
             "precision": precision,
@@ -110,13 +135,13 @@ class Pme(Stepper):
         return result_from(self._step(self._plan.compute, positions, charges, cell))
 
     def __repr__(self) -> str:
-        return f"<Pme in the cell {self._cell}, with {self._settings}>"
+        return f"<Pme {self._place()}, with {self._settings}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return _stored.state(settings=self._settings, last_cell=self._cell, **self._options)
+        return _stored.state(2, settings=self._settings, last_cell=self._cell, **self._options)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        fields = _stored.fields(stored)
+        fields = _stored.fields(stored, newest=2)
         last_cell = fields.pop("last_cell")
         Pme.__init__(self, **fields)
         self._cell = last_cell

@@ -36,6 +36,7 @@ class Solver(Stepper, Generic[M]):
             "tolerance": options.tolerance,
             "threads": options.threads,
             "precision": "f32" if options.single else "f64",
+            "periodic": options.periodic,
             "expected_frames": options.expected_frames,
             **more,
         }
@@ -84,7 +85,10 @@ class Solver(Stepper, Generic[M]):
 
     @property
     def method(self) -> M | None:
-        """The settings in use and their error. None until a method is given, or a frame has a charge or a C₆."""
+        """The settings in use and their error. None until a method is given, or a frame has a charge or a C₆.
+
+        It also stays None while a molecule is summed as plain pairs, which is exact and needs no settings.
+        """
         with self._lock.get():
             stored = self._solver.method()
         return None if stored is None else self._method_class.from_bytes(stored)
@@ -117,7 +121,7 @@ class Solver(Stepper, Generic[M]):
         return ResultApart(energy=energy, pair_forces=pairs, mesh_forces=mesh, virial=virial)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} in the cell {self._cell}, with {self.method or 'no method yet'}>"
+        return f"<{type(self).__name__} {self._place()}, with {self.method or 'no method yet'}>"
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock.get():
@@ -142,14 +146,14 @@ class OneTermSolver(Solver[Method]):
     def __init__(
         self,
         interaction: Interaction,
-        cell: ArrayLike,
+        cell: ArrayLike | None,
         options: Options,
         pins: Pins,
         exclusions: ArrayLike | None,
         scales: ArrayLike,
         method: Method | None,
     ) -> None:
-        super().__init__(cell)
+        super().__init__(cell, options.periodic)
         pairs = arguments.pairs(exclusions, "the exclusions")
         shares = arguments.each(scales, "the scales", len(pairs))
         solver = _native.Solver(interaction, self._cell, options, pins, pairs, shares)

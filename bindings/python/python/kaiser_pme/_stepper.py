@@ -15,14 +15,26 @@ T = TypeVar("T")
 class Stepper:
     """Holds a cell, and lets one thread at a time take a step."""
 
-    def __init__(self, cell: ArrayLike) -> None:
-        self._cell = arguments.cell(cell)
+    def __init__(self, cell: ArrayLike | None, periodic: arguments.Periodic) -> None:
+        self._cell = arguments.cell_or_none(cell, periodic)
+        self._periodic = periodic
         self._lock = Lock()
 
     @property
     def cell(self) -> arguments.Floats:
         """A copy of the cell, with a vector in each row."""
         return np.array(self._cell)
+
+    @property
+    def periodic(self) -> arguments.Periodic:
+        """The option `periodic`, as a flag for each vector of the cell."""
+        return self._periodic
+
+    def _place(self) -> str:
+        """The cell and its periodicity, for a `repr`."""
+        if not any(self._periodic):
+            return "in open space"
+        return f"in the cell {self._cell}" + ("" if all(self._periodic) else f", periodic={self._periodic}")
 
     def _step(
         self,

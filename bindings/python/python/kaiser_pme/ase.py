@@ -16,8 +16,8 @@ except ModuleNotFoundError as error:
     error.msg += ": kaiser_pme.ase needs ASE, as in `pip install 'kaiser-pme[ase]'`"
     raise
 
-from . import Coulomb, Slab, _arguments, _stored
-from ._arguments import Floats
+from . import Coulomb, _arguments, _stored
+from ._arguments import Floats, Periodic
 
 __all__ = ["CoulombCalculator"]
 
@@ -31,9 +31,10 @@ _STRAIN = 1e-4
 class CoulombCalculator(Calculator):
     """The Coulomb energy of point charges, in eV and Å.
 
-    `pbc` must be true along all three vectors, or (True, True, False) for a slab. A slab needs no vacuum,
-    and no third vector unless you ask for its stress. An atom's energy is half of its charge times
-    the potential there, and its stress is the derivative of that energy by strain, over the volume.
+    It takes any `pbc`. An open axis needs no vacuum, and its vector may be zero. As with ASE's own
+    calculators, the stress is the derivative of the energy by strain over the volume of the cell, so atoms
+    have one only if their cell has three vectors. An atom's energy is half of its charge times the potential
+    there, and its stress is the like derivative of that energy.
 
     Args:
         tolerance: The RMS force error allowed, in eV/Å.
@@ -64,7 +65,7 @@ class CoulombCalculator(Calculator):
             *("energy", "free_energy", "energies", "forces", "stress"),
             *("stresses", "charges", "dipole"),
         ]
-        self._solvers: dict[Slab | None, Coulomb] = {}
+        self._solvers: dict[Periodic, Coulomb] = {}
         if charges is None and atoms is not None and not any(map(atoms.has, _CHARGE_ARRAYS)):
             # ASE's readers put a file's column of charges into the calculator that this one replaces.
             charges = getattr(atoms.calc, "results", {}).get("charges")
@@ -83,7 +84,7 @@ class CoulombCalculator(Calculator):
 
     def set(self, **kwargs: Any) -> dict[str, Any]:
         """Changes options, and returns those that differ. A bad option raises, and changes nothing."""
-        _solver(np.eye(3), None, {**self.parameters, **kwargs})
+        _solver(np.eye(3), True, {**self.parameters, **kwargs})
         if "charges" in kwargs:
             kwargs["charges"] = _checked_source(kwargs["charges"])
         # Keep copies. Otherwise a list that the caller changes in place would always equal the stored one.
@@ -134,10 +135,11 @@ class CoulombCalculator(Calculator):
             self.results.update(self._sum(atoms, charges))
 
     def _sum(self, atoms: Atoms, charges: Floats) -> dict[str, Any]:
-        boundary, cell = _periodicity(atoms)
-        if boundary not in self._solvers:
-            self._solvers = {boundary: _solver(cell, boundary, self.parameters)}
-        result = self._solvers[boundary].compute(atoms.positions, charges, cell)
+        periodic, cell = _arguments.periodic(atoms.pbc), atoms.cell.array
+        # A data set may mix periodicities, so each keeps its own solver.
+        if periodic not in self._solvers:
+            self._solvers[periodic] = _solver(cell, periodic, self.parameters)
+        result = self._solvers[periodic].compute(atoms.positions, charges, cell)
         results = {
             "energy": result.energy,
             "free_energy": result.energy,
@@ -149,7 +151,7 @@ class CoulombCalculator(Calculator):
         return results
 
     def __getstate__(self) -> dict[str, Any]:
-        last = {"atoms": self.atoms, "results": dict(self.results), "solvers": self._solvers}
+        last = {"atoms": self.atoms, "results": dict(self.results), "solvers": dict(self._solvers)}
         return _stored.state(2, label=self.label, last=last, **self.parameters)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
@@ -160,9 +162,9 @@ class CoulombCalculator(Calculator):
             self.atoms, self.results, self._solvers = last["atoms"], last["results"], last["solvers"]
 
 
-def _solver(cell: ArrayLike, boundary: Slab | None, parameters: Mapping[str, Any]) -> Coulomb:
+def _solver(cell: ArrayLike, periodic: ArrayLike, parameters: Mapping[str, Any]) -> Coulomb:
     options = {name: value for name, value in parameters.items() if name != "charges"}
-    return Coulomb(cell, coulomb_constant=units.Hartree * units.Bohr, boundary=boundary, **options)
+    return Coulomb(cell, periodic=periodic, coulomb_constant=units.Hartree * units.Bohr, **options)
 
 
 def _checked_source(source: Any) -> _Source:
@@ -207,15 +209,15 @@ def _charges(atoms: Atoms, source: _Source) -> Floats:
 
 def _stresses(atoms: Atoms, charges: Floats, parameters: Mapping[str, Any]) -> Floats:
     """Each atom's stress in Voigt's order, from central differences of its energy under strain."""
-    boundary, cell = _periodicity(atoms)
+    cell = atoms.cell.array
     options = {**parameters, "tolerance": None, "precision": "f64", "expected_frames": 1}
-    default = _solver(cell, boundary, options)
-    default.compute(atoms.positions, charges)
-    stresses = np.zeros((len(atoms), 6))
-    if default.method is None:
-        return stresses
+    solver = _solver(cell, atoms.pbc, options)
+    solver.compute(atoms.positions, charges)
     # A difference divides the error of the energies by the strain, so the sums must be tighter by as much.
-    solver = _solver(cell, boundary, {**options, "tolerance": _STRAIN * default.method.tolerance})
+    # A solver without a method has summed plain pairs or no charges, and is exact already.
+    if solver.method is not None:
+        solver = _solver(cell, atoms.pbc, {**options, "tolerance": _STRAIN * solver.method.tolerance})
+    stresses = np.zeros((len(atoms), 6))
     for column, (row, other) in enumerate(zip(*_VOIGT)):
         for sign in (1, -1):
             stretch = np.eye(3)
@@ -223,14 +225,3 @@ def _stresses(atoms: Atoms, charges: Floats, parameters: Mapping[str, Any]) -> F
             potentials = solver.compute(atoms.positions @ stretch, charges, cell @ stretch).potentials
             stresses[:, column] += sign * 0.5 * charges * potentials
     return stresses / float(2 * _STRAIN * atoms.cell.volume)
-
-
-def _periodicity(atoms: Atoms) -> tuple[Slab | None, Floats]:
-    """The boundary, and a cell that has a volume if the periodic vectors allow it."""
-    pbc, cell = tuple(atoms.pbc.tolist()), np.array(atoms.cell)
-    if pbc == (True, True, True):
-        return None, cell
-    if pbc == (True, True, False):
-        cell[2] = np.cross(cell[0], cell[1])
-        return Slab(2), cell
-    raise ValueError(f"pbc is {pbc}, but must be (True, True, True), or (True, True, False) for a slab")
