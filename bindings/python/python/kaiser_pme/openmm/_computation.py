@@ -57,7 +57,9 @@ class Computation:
             values = state.getParameters()
             evaluator.follow({name: values[name] for name in self._model.defaults})
         positions = plain(state.getPositions(asNumpy=True))
-        cell = plain(state.getPeriodicBoxVectors(asNumpy=True))
+        cell = (
+            plain(state.getPeriodicBoxVectors(asNumpy=True)) if self._model.is_periodic else self._model.cell
+        )
         return evaluator.compute(Frame(positions, cell, state.getStepCount()))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,10 +103,10 @@ class _Evaluator:
         self._values = values
 
     def compute(self, frame: Frame) -> tuple[float, Floats]:
-        if self._drivers and not self._model.periodic_exceptions:
+        if self._drivers and self._model.is_periodic and not self._model.periodic_exceptions:
             self._check_exceptions(frame)
         # OpenMM's cells are triangular.
-        energy = self._mean_tail / float(frame.cell.diagonal().prod())
+        energy = self._mean_tail / float(frame.cell.diagonal().prod()) if self._model.is_periodic else 0.0
         results = [driver.compute(frame) for driver in self._drivers]
         energy += sum(result.energy for result in results)
         # There is usually one sum, whose array can go to OpenMM without another pass over it.

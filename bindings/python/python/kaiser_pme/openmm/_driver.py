@@ -66,7 +66,13 @@ class Driver:
         solver = self._solver
         may_be_trial = not np.array_equal(frame.cell, solver.cell)
         solver.freeze()
-        result = solver.compute(frame.positions, self._term.charges, frame.cell)
+        try:
+            result = solver.compute(frame.positions, self._term.charges, frame.cell)
+        except ValueError:
+            # Without a box, the atoms may have spread too far for this method. A bad frame fails again.
+            if self._model.is_periodic:
+                raise
+            return self._free(frame)
         if solver.meets_tolerance or self._is_clash(result):
             return result
         if may_be_trial and (solver.error or 0.0) <= _TRIAL_ERROR_LIMIT * self._term.tolerance:
@@ -94,6 +100,7 @@ class Driver:
             cell,
             term.function,
             term.types,
+            periodic=self._model.is_periodic,
             exceptions=(self._model.pairs, term.exceptions),
             tolerance=term.tolerance,
             coulomb_constant=COULOMB_CONSTANT,

@@ -1,5 +1,6 @@
 """What a system's nonbonded forces hold, as plain data in nm, kJ/mol and e."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
@@ -24,7 +25,7 @@ class Model:
     """A `NonbondedForce`, and perhaps a table that takes the place of its Lennard-Jones parameters."""
 
     cell: Floats
-    """The system's default cell."""
+    """The system's default cell. With NoCutoff it is zero."""
     particles: Floats
     """The charge, σ and ε of each particle, without offsets."""
     pairs: Indices
@@ -37,6 +38,7 @@ class Model:
     exception_offsets: list[Offset]
 
     coulomb_cutoff: float
+    """With NoCutoff, this and `cutoff` are infinite, and `alpha` is zero."""
     alpha: float
     """The parameter of OpenMM's split of 1/r, as in erfc(αr)/r."""
     mesh: list[int] | None
@@ -51,6 +53,10 @@ class Model:
     table: Floats | None = None
     """C₆ and C₁₂ for each pair of `table_types`, of shape (2, T, T)."""
     table_types: Indices | None = None
+
+    @property
+    def is_periodic(self) -> bool:
+        return math.isfinite(self.coulomb_cutoff)
 
     def particles_at(self, values: Mapping[str, float]) -> Floats:
         return _with_offsets(self.particles, self.particle_offsets, values)

@@ -38,17 +38,12 @@ def model(system: openmm.System, force: openmm.NonbondedForce) -> Model:
             f"the system has {count} particles, but its NonbondedForce has {force.getNumParticles()}"
         )
     exceptions = _rows(map(force.getExceptionParameters, range(force.getNumExceptions())), 5)
-    cutoff = plain(force.getCutoffDistance())
-    default_alpha = math.sqrt(-math.log(2 * _error_tolerance(force))) / cutoff
-    alpha, *mesh = map(plain, force.getPMEParameters())
-    is_mesh_set = alpha != 0 and method != "Ewald"
-    is_ljpme = method == "LJPME"
-    return Model(
-        cell=np.array([plain(vector) for vector in system.getDefaultPeriodicBoxVectors()]),
+    without_cutoff = Model(
+        cell=np.zeros((3, 3)),
         particles=_rows(map(force.getParticleParameters, range(count)), 3),
         pairs=exceptions[:, :2].astype(np.intp),
         exceptions=exceptions[:, 2:],
-        periodic_exceptions=force.getExceptionsUsePeriodicBoundaryConditions(),
+        periodic_exceptions=False,
         defaults={
             force.getGlobalParameterName(index): force.getGlobalParameterDefaultValue(index)
             for index in range(force.getNumGlobalParameters())
@@ -60,6 +55,30 @@ def model(system: openmm.System, force: openmm.NonbondedForce) -> Model:
             map(force.getExceptionParameterOffset, range(force.getNumExceptionParameterOffsets())),
             len(exceptions),
         ),
+        coulomb_cutoff=math.inf,
+        alpha=0.0,
+        mesh=None,
+        dispersion_alpha=None,
+        cutoff=math.inf,
+        switch_from=None,
+        dispersion_correction=False,
+    )
+    # With NoCutoff, OpenMM ignores the box and all the settings that `_in_box` reads.
+    return without_cutoff if method == "NoCutoff" else _in_box(without_cutoff, system, force)
+
+
+def _in_box(base: Model, system: openmm.System, force: openmm.NonbondedForce) -> Model:
+    """The model with the box and the settings of an Ewald sum."""
+    method = method_name(force)
+    cutoff = plain(force.getCutoffDistance())
+    default_alpha = math.sqrt(-math.log(2 * _error_tolerance(force))) / cutoff
+    alpha, *mesh = map(plain, force.getPMEParameters())
+    is_mesh_set = alpha != 0 and method != "Ewald"
+    is_ljpme = method == "LJPME"
+    return replace(
+        base,
+        cell=np.array([plain(vector) for vector in system.getDefaultPeriodicBoxVectors()]),
+        periodic_exceptions=force.getExceptionsUsePeriodicBoundaryConditions(),
         coulomb_cutoff=cutoff,
         alpha=alpha if is_mesh_set else default_alpha,
         mesh=mesh if is_mesh_set else None,
@@ -73,7 +92,7 @@ def model(system: openmm.System, force: openmm.NonbondedForce) -> Model:
 
 def with_table(base: Model, force: openmm.Force) -> Model | None:
     """The model with this force as its Lennard-Jones term, or None if the force is anything but such a term."""
-    if not _is_plain_pair_force(force) or force.getNumParticles() != len(base.particles):
+    if not _is_plain_pair_force(force, base.is_periodic) or force.getNumParticles() != len(base.particles):
         return None
     table = _table(force)
     exclusions = [force.getExclusionParticles(index) for index in range(force.getNumExclusions())]
@@ -82,21 +101,22 @@ def with_table(base: Model, force: openmm.Force) -> Model | None:
     types = _rows(map(force.getParticleParameters, range(force.getNumParticles())), 1).ravel()
     if not np.isin(types, np.arange(table.shape[1])).all():
         return None
+    joined = replace(base, table=table, table_types=types.astype(np.intp))
+    if not base.is_periodic:
+        return joined
     return replace(
-        base,
+        joined,
         dispersion_alpha=None,
         cutoff=plain(force.getCutoffDistance()),
         switch_from=_switch_from(force),
         dispersion_correction=force.getUseLongRangeCorrection(),
-        table=table,
-        table_types=types.astype(np.intp),
     )
 
 
-def _is_plain_pair_force(force: openmm.Force) -> bool:
+def _is_plain_pair_force(force: openmm.Force, is_periodic: bool) -> bool:
     return (
         isinstance(force, openmm.CustomNonbondedForce)
-        and force.getNonbondedMethod() == force.CutoffPeriodic
+        and force.getNonbondedMethod() == (force.CutoffPeriodic if is_periodic else force.NoCutoff)
         and force.getNumPerParticleParameters() == 1
         and force.getPerParticleParameterName(0) == "type"
         and force.getNumInteractionGroups() == 0

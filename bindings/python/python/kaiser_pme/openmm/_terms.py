@@ -76,7 +76,8 @@ def _truncated(model: Model, particles: Floats) -> tuple[LennardJones, Indices]:
         mixed = LennardJones.lorentz_berthelot(sigmas, epsilons)
         c6, c12 = mixed.c6, mixed.c12
     modifier: Modifier = "none" if model.switch_from is None else "switch"
-    return LennardJones(c6, c12, model.cutoff, modifier, model.switch_from), types
+    cutoff = model.cutoff if model.is_periodic else None
+    return LennardJones(c6, c12, cutoff, modifier, model.switch_from), types
 
 
 def _dispersion_correction(model: Model) -> float:
