@@ -19,6 +19,9 @@ use crate::simd::{Isa, MAX_LANES, Vector, transpose};
 /// The real and imaginary planes of one x frequency. Frequency 0 has an empty imaginary plane.
 pub(super) type Planes<'a, T> = [&'a mut [T]; 2];
 
+/// One for each axis.
+type Slopes<'a, T> = [&'a [T]; 3];
+
 /// A plane's share of the energy, then of the moments xx, yy, zz, xy, xz and yz.
 pub(super) type PlaneSums<T> = [T; SUMS];
 pub(super) const SUMS: usize = 7;
@@ -29,7 +32,7 @@ pub(super) struct PlanePass<'a, T> {
     pub(super) frequency: usize,
     /// The influence from this plane on, and its slopes if sums are wanted.
     pub(super) influence: &'a [T],
-    pub(super) slopes: Option<[&'a [T]; 3]>,
+    pub(super) slopes: Option<Slopes<'a, T>>,
     pub(super) sums: &'a mut PlaneSums<T>,
     pub(super) planes: Planes<'a, T>,
     pub(super) gradient: Option<[Planes<'a, T>; 3]>,
@@ -145,7 +148,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
         spectrum: &mut [Complex<V>],
         derivative: &mut [Complex<V>],
         influence: &[T],
-        mut sums: Option<([&[T]; 3], usize, &mut PlaneSums<T>)>,
+        mut sums: Option<(Slopes<'_, T>, usize, &mut PlaneSums<T>)>,
     ) {
         let Self { isa, lines: [.., along_z], band: [_, band_y, band], padded, .. } = *self;
         let (data, spare) = (&mut *self.data, &mut *self.spare);
@@ -284,7 +287,7 @@ fn differentiate<V: Vector>(
 fn add_sums<T: Real, V: Vector<Float = T>>(
     isa: V::Isa,
     modes: impl Iterator<Item = Complex<V>>,
-    (influence, slopes): (&[T], [&[T]; 3]),
+    (influence, slopes): (&[T], Slopes<'_, T>),
     [first, stride]: [usize; 2],
     [x, y, z]: [f64; 3],
     sums: &mut PlaneSums<T>,

@@ -17,7 +17,7 @@ use std::f64::consts::PI;
 
 use super::gamma::EULER;
 use super::periodicity::Periodicity;
-use super::taper::{self, VANISHES, capacity};
+use super::taper::{self, Transforms, VANISHES, capacity};
 use crate::terms::triple::{Triple, add, dot, scale};
 use crate::{Cell, Contribution, Error, Interaction, Split};
 
@@ -35,8 +35,8 @@ pub(crate) struct OpenKernel {
     depth: f64,
     /// From the widest to the narrowest. The first is a constant, with a t of zero.
     ladder: Vec<Gaussian>,
-    /// For each open axis, its [`taper::transforms`].
-    tapered: [Vec<[f64; 2]>; 3],
+    /// Those of each open axis.
+    tapered: [Transforms; 3],
     /// The energy and the virial of the mode m = 0, for a net weight of 1.
     pub(crate) background: Contribution,
 }
@@ -69,16 +69,20 @@ impl OpenKernel {
         let step = 0.5 * PI * PI / depth;
         let gaps = periodicity.open().map(|axis| edges[axis] - capacity(edges[axis], split.cutoff()));
         let narrowest = depth.sqrt() / gaps.fold(f64::MAX, f64::min);
+        let longest = edges.into_iter().fold(0.0, f64::max);
         // All wider ones are taken as a constant and a parabola. That errs by (t L)⁴ times their weight.
         let share = libm::exp(-depth.min(MOST_DEPTH_BELOW) / f64::from(powers[0].0 - dimensions + 4));
-        let widest = share.min(PI / VANISHES) / edges.into_iter().fold(0.0, f64::max);
+        let widest = share.min(PI / VANISHES) / longest;
         let steps = (0..=(libm::log(narrowest / widest) / step).ceil() as i32).rev();
         let rates: Vec<_> =
             [0.0].into_iter().chain(steps.map(|j| narrowest * libm::exp(-step * f64::from(j)))).collect();
 
         let (mut ladder, mut zero_mode) =
             (vec![Gaussian::default(); rates.len()], 2.0 * split.background_coefficient());
-        let mut stretch = 0.0;
+        // In the mode 0, the Gaussians before this one count only with their difference from 1. For a slab their
+        // weights are so large that the sum of the rest must be taken in closed form.
+        let pivot = rates.partition_point(|rate| rate * longest < 1.0).min(rates.len() - 1);
+        let (mut stretch, open_volume) = (0.0, cell.volume() / periodicity.measure(cell));
         for (power, factor) in powers {
             // The weight times the integral along so many axes.
             let weight = |rate: f64, axes: i32| {
@@ -94,22 +98,29 @@ impl OpenKernel {
             // formula gives minus the series from there upwards.
             let below = |power: i32| libm::expm1(step * f64::from(power)).recip();
             let (last, excess) = (weight(rates[1], dimensions), power - dimensions);
-            let constant = if excess == 0 {
-                stretch = last / step;
-                stretch * (libm::log(rates[1] * periodicity.measure(cell)) + 0.5 * (EULER - step))
-            } else {
-                last * below(excess)
+            stretch += if excess == 0 { last / step } else { 0.0 };
+            let wider_than = |rate: f64| match excess {
+                0 => stretch * (libm::log(rate * periodicity.measure(cell)) + 0.5 * (EULER - step)),
+                _ => weight(rate, dimensions) * below(excess),
             };
-            ladder[0].weight += constant - last * below(excess + 2);
+            ladder[0].weight += wider_than(rates[1]) - last * below(excess + 2);
             ladder[1].weight += last * below(excess + 2);
-            zero_mode -= weight(narrowest, 3) * (1.0 + below(power - 3));
+            zero_mode +=
+                open_volume * wider_than(rates[pivot]) - weight(narrowest, 3) * (1.0 + below(power - 3));
         }
 
-        let mut tapered: [_; 3] = Default::default();
+        let mut tapered: [Transforms; 3] = Default::default();
         for axis in periodicity.open() {
             tapered[axis] = taper::transforms(edges[axis], split, &rates, highest[axis])?;
         }
-        let at_zero = |j: usize| periodicity.open().map(|axis| tapered[axis][j][0]).product::<f64>();
+        let of_axes = || periodicity.open().map(|axis| &tapered[axis]);
+        let at_zero = |j: usize| match j < pivot {
+            true => {
+                open_volume
+                    * of_axes().map(|axis| axis.deficits[j]).fold(0.0, |all, own| all + own + all * own)
+            }
+            false => of_axes().map(|axis| axis.table[j][0]).product(),
+        };
         zero_mode += ladder.iter().enumerate().map(|(j, gaussian)| gaussian.weight * at_zero(j)).sum::<f64>();
         let mut background = Contribution::default();
         background.add_per_volume(0.5 * zero_mode / cell.volume());
@@ -148,7 +159,7 @@ impl OpenKernel {
         let mut slopes = [slope; 3];
         let rows = [0, 1, 2].map(|axis| {
             let first = frequencies[axis].unsigned_abs() as usize * self.ladder.len();
-            (!repeats[axis]).then(|| &self.tapered[axis][first..first + self.ladder.len()])
+            (!repeats[axis]).then(|| &self.tapered[axis].table[first..first + self.ladder.len()])
         });
         for (j, gaussian, share) in reached(periodic) {
             let [x, y, z] = rows.map(|row| row.map_or([1.0, -2.0 * gaussian.decay], |row| row[j]));

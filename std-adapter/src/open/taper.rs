@@ -41,15 +41,22 @@ pub(super) fn depth(split: &Split) -> f64 {
     split.beta().map_or(split.parameter(), of_gaussian).clamp(4.0, VANISHES * VANISHES)
 }
 
-/// The Fourier transforms of the tapered Gaussians W exp(−t²x²), at the frequencies from 0 to `highest`.
-///
-/// For each frequency there is one entry for each t. It holds the transform, and twice its derivative in m².
+/// The Fourier transforms of the tapered Gaussians W exp(−t²x²).
+#[derive(Clone, Default)]
+pub(super) struct Transforms {
+    /// For each frequency there is one entry for each t. It holds the transform, and twice its derivative in m².
+    pub(super) table: Vec<[f64; 2]>,
+    /// For the Gaussians that feel the taper, the transform at 0 over the edge, less 1.
+    pub(super) deficits: Vec<f64>,
+}
+
+/// Those at the frequencies from 0 to `highest`, for rising values of t.
 pub(super) fn transforms(
     edge: f64,
     split: &Split,
     rates: &[f64],
     highest: usize,
-) -> Result<Vec<[f64; 2]>, Error> {
+) -> Result<Transforms, Error> {
     // With this softness, W errs as much at the capacity as its transform does at the end of the band.
     let width = half_width(edge, split.cutoff());
     let softness = width / (depth(split) * width / (HALF_WIDTH * split.cutoff())).sqrt().min(VANISHES);
@@ -80,6 +87,7 @@ pub(super) fn transforms(
             }
         }
     }
+    let deficits = table[..tapered.len()].iter().map(|entry| entry[0] / edge).collect();
     for (k, entries) in table.chunks_mut(rates.len()).enumerate() {
         let (first, rest) = entries.split_at_mut(tapered.len());
         let one = [if k == 0 { edge } else { 0.0 }, of_taper.get(k).copied().unwrap_or(0.0)];
@@ -89,5 +97,5 @@ pub(super) fn transforms(
             *entry = [value, -2.0 * (PI / rate).powi(2) * value];
         }
     }
-    Ok(table)
+    Ok(Transforms { table, deficits })
 }

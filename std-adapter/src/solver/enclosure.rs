@@ -14,10 +14,11 @@ use crate::tuner::tuning_cost;
 use crate::{Error, Periodicity, Real};
 
 /// Strays and rooms that are too large are looked at again after so many calls, or once they have cost as much as
-/// a tuning. A new method is expected to serve at least as many.
-const REVIEW: usize = 1000;
-/// A first method is expected to serve so many.
-const FIRST_LIFE: usize = 10_000;
+/// a tuning.
+const REVIEW: f64 = 1000.0;
+/// The calls that a first method is expected to serve. A later one is expected to serve twice as many as the one before
+/// it, and never fewer than the second figure.
+const LIVES: [usize; 2] = [10_000, 100];
 /// A room is too large at this many times the volume that it needs.
 const TOO_LARGE: f64 = 4.0;
 /// Plain pairs that take less than so many nanoseconds beat any mesh.
@@ -28,6 +29,8 @@ const MOST_COST: [f64; 2] = [4e9, 1e5];
 const STRETCH: [f64; 2] = [30.0, 2.0];
 /// The atoms that decide how a room is turned.
 const SAMPLE: usize = 400;
+/// In spacings, about what a room adds to the span of its atoms.
+const MARGIN: f64 = 7.0;
 /// The atoms whose neighbours tell the local spacing, and how many of those count.
 const CENTRES: usize = 9;
 const NEIGHBOURS: usize = 12;
@@ -45,6 +48,19 @@ struct Offer {
 impl Solver {
     /// Decides the strays and the cell of the next frame.
     pub(super) fn enclose<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
+        self.choose_room(input)?;
+        // A frozen solver's strays follow from its method, so it must have that first.
+        if self.is_frozen && self.current.is_none() && (1..input.positions.len()).contains(&self.strays.len())
+        {
+            self.with_sorted(input, |solver, _, enclosed, _| {
+                solver.visit(enclosed).map_err(|e| solver.among_all(e))
+            })?;
+            self.choose_room(input)?;
+        }
+        Ok(())
+    }
+
+    fn choose_room<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
         let (periodicity, count) = (self.setup.periodicity()?, input.positions.len());
         if periodicity != self.frame.terms[0].options.periodicity {
             self.set_strays(Strays::default());
@@ -65,7 +81,7 @@ impl Solver {
             input,
             present: self.present_room(architect)?,
             is_frozen: self.is_frozen,
-            life: self.expected_life(),
+            life: self.expected_life(count),
         };
 
         // A frozen solver's strays must be a function of the frame.
@@ -101,7 +117,7 @@ impl Solver {
         }
         self.frame.may_stretch = self.is_frozen;
         new_strays.into_iter().for_each(|strays| self.set_strays(strays));
-        self.strays.spent += if is_wasteful { tuning_cost(count) / REVIEW as f64 } else { 0.0 };
+        self.strays.spent += if is_wasteful { tuning_cost(count) / REVIEW } else { 0.0 };
         Ok(())
     }
 
@@ -133,12 +149,15 @@ impl Solver {
     }
 
     /// The calls that a new method is expected to serve.
-    fn expected_life(&self) -> f64 {
-        let served = self.current.as_ref().map(|current| current.ledger.calls);
-        // Unrelated structures outgrow every room at once. Strays that have cost a tuning earn another try.
-        let is_restless =
-            self.strays.spent == 0.0 && self.history.lifetimes[1].max(served.unwrap_or(usize::MAX)) <= 1;
-        let life = if is_restless { 1 } else { served.map_or(FIRST_LIFE, |calls| calls.max(REVIEW)) };
+    fn expected_life(&self, count: usize) -> f64 {
+        let life = match self.current.as_ref().map(|current| current.ledger.calls) {
+            // Strays that have cost as much as a tuning show that the frames last.
+            _ if self.strays.spent > tuning_cost(count) => LIVES[0],
+            // Unrelated structures outgrow every room at once.
+            Some(served) if served.max(self.history.lifetimes[1]) <= 1 => 1,
+            Some(served) => served.saturating_mul(2).max(LIVES[1]),
+            None => LIVES[0],
+        };
         life.min(self.setup.frames) as f64
     }
 }
@@ -181,7 +200,13 @@ impl<S: Real> Survey<'_, S> {
             }
             let far = ranked[..strays].partition_point(|&(own, _)| own >= radius + self.lattice.far()) as f64;
             let plain_cost = self.lattice.cost(0.5 * plain * plain + (plain - far) * others, far * others);
-            for (room, cost) in self.rooms(&ranked[strays..], local)? {
+            let is_needless = |room: &Room| {
+                strays > 0
+                    && self
+                        .architect
+                        .holds(room, Extent::in_cell(&room.cell, self.input.positions.iter()).spans())
+            };
+            for (room, cost) in self.rooms(&ranked[strays..], local)?.filter(|(room, _)| !is_needless(room)) {
                 let offer = Offer { strays, room: Some(room), cost: cost + plain_cost };
                 best = best
                     .filter(|best| best.cost <= offer.cost)
@@ -219,7 +244,14 @@ impl<S: Real> Survey<'_, S> {
         }
 
         let sample = collect(positions.clone().step_by(count.div_ceil(SAMPLE)))?;
-        let extent = self.with_points(Extent::of(architect.turned(start, &sample, 4.0 * local), positions));
+        let margin = MARGIN * local;
+        let [first, turned] = [start, architect.turned(start, &sample, margin)]
+            .map(|directions| self.with_points(Extent::of(directions, positions.clone())));
+        let size = |extent: &Extent| {
+            architect.periodicity.open().map(|axis| extent.spans()[axis] + margin).product::<f64>()
+        };
+        let extent = if size(&turned) < size(&first) { turned } else { first };
+        let extent = self.present.map_or(extent, |room| architect.in_order_of(&room, extent));
         let turn = |room: Room| {
             Some(Room { cell: architect.cell(extent.directions, room.cell.lengths()).ok()?, ..room })
         };

@@ -20,11 +20,9 @@ const BEYOND_REPULSION: f64 = 1.2;
 const POINTS_PER_CUTOFF: [f64; 3] = [3.5, 5.5, 12.0];
 /// The nanoseconds that a step takes for itself, and for each atom, pair and mesh point.
 const PRICES: [f64; 4] = [2e4, 100.0, 2.2, 6.0];
-/// The angles in a quarter turn that are tried, and how often each plane is turned.
-const ANGLES: u32 = 18;
-const SWEEPS: usize = 3;
-/// A turn must shrink the room by this factor.
-const WORTHWHILE: f64 = 0.97;
+/// The angles that are tried in a plane, and the share of a quarter turn that they cover in each sweep.
+const ANGLES: u32 = 12;
+const SWEEPS: [f64; 4] = [1.0, 1.0, 0.12, 0.015];
 /// Two open edges are the same if they differ by no more than this share.
 const ROUNDING: f64 = 1e-9;
 
@@ -82,7 +80,7 @@ impl Architect<'_> {
 
     /// The longest cutoff that leaves these spans some room to spare.
     pub(super) fn longest_cutoff(&self, room: &Room, spans: Triple) -> f64 {
-        let along = |axis: usize| longest_cutoff(room.cell.lengths()[axis], SPARE[0] * spans[axis]);
+        let along = |axis: usize| longest_cutoff(room.cell.lengths()[axis], SPARE[1] * spans[axis]);
         (self.periodicity.open().map(along).fold(f64::MAX, f64::min) / self.audited_share()).max(room.cutoff)
     }
 
@@ -141,7 +139,10 @@ impl Architect<'_> {
     pub(super) fn turned(&self, mut directions: [Triple; 3], points: &[Triple], margin: f64) -> [Triple; 3] {
         let is_open = |plane: &[usize; 2]| plane.iter().all(|&axis| !self.periodicity.repeats()[axis]);
         let centre = scale((points.len() as f64).recip(), points.iter().copied().fold([0.0; 3], add));
-        for [a, b] in [[[0, 1], [1, 2], [0, 2]]; SWEEPS].into_iter().flatten().filter(is_open) {
+        let planes = [[0, 1], [1, 2], [0, 2]].into_iter().filter(is_open);
+        for (share, [a, b]) in
+            SWEEPS.into_iter().flat_map(|share| planes.clone().map(move |plane| (share, plane)))
+        {
             let turn = |angle: f64| {
                 let ((sin, cos), mut turned) = (libm::sincos(angle), directions);
                 turned[a] = add(scale(cos, directions[a]), scale(sin, directions[b]));
@@ -158,13 +159,28 @@ impl Architect<'_> {
             let [both, excess] =
                 offsets.fold([0.0; 2], |[both, excess], [x, y]| [both + 2.0 * x * y, excess + x * x - y * y]);
             let principal = 0.5 * libm::atan2(both * excess.signum(), excess.abs());
-            let angles = (0..ANGLES).map(|step| FRAC_PI_2 * (f64::from(step) / f64::from(ANGLES) - 0.5));
+            let angles =
+                (0..ANGLES).map(|step| share * FRAC_PI_2 * (f64::from(step) / f64::from(ANGLES) - 0.5));
             let tried = angles.chain([principal]).map(|angle| (area(angle), angle));
-            let best = tried
-                .fold((WORTHWHILE * area(0.0), 0.0), |best, next| if next.0 < best.0 { next } else { best });
+            let best = tried.fold((area(0.0), 0.0), |best, next| if next.0 < best.0 { next } else { best });
             directions = turn(best.1);
         }
         directions
+    }
+
+    /// The same box with its open sides in the order of a room's, from the shortest to the longest.
+    pub(super) fn in_order_of(&self, room: &Room, extent: Extent) -> Extent {
+        let sorted = |sizes: Triple| {
+            let mut axes: Vec<_> = self.periodicity.open().collect();
+            axes.sort_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
+            axes
+        };
+        let mut new = extent;
+        for (to, from) in sorted(room.cell.lengths()).into_iter().zip(sorted(extent.spans())) {
+            (new.directions[to], new.low[to], new.high[to]) =
+                (extent.directions[from], extent.low[from], extent.high[from]);
+        }
+        new
     }
 
     /// Where the Lennard-Jones function ends, or 0. The pairs may have to reach that far.

@@ -282,7 +282,7 @@ impl Solver {
 mod tests {
     use super::*;
     use crate::solver::builder::SolverBuilder;
-    use crate::{Ewald, Interaction};
+    use crate::{Cell, Ewald, Interaction};
 
     /// No public solver has two terms that each take their own pass over the pairs, so that is tested here.
     #[test]

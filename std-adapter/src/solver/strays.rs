@@ -1,43 +1,27 @@
-//! The atoms that lie outside the room along open axes, and a step that has some.
+//! The atoms that lie outside the room along open axes.
 //!
-//! Every pair with a *stray* is a `plain` one. The rest of the solver sees only the other atoms, as a smaller system.
-//! In a small molecule, all atoms are strays.
+//! Every pair with a *stray* is a `plain` one. In a small molecule, all atoms are strays.
 
-use super::frame::renumbered;
-use super::given::Parameters;
-use super::plain::{Atoms, Link, PlainSum, Powers, Tally};
-use super::state::Solver;
-use super::step::{Call, Input, Output};
-use super::sums::SolverSums;
-use crate::allocation::{collect, filled, refill, resize};
+use super::plain::{Link, Tally};
+use super::sorted::Sorted;
+use crate::allocation::{collect, filled};
 use crate::bytes::{DAMAGED, Reader, Writer};
 use crate::limits::MAX_CHARGES;
-use crate::open::Lattice;
-use crate::terms::triple::Triple;
-use crate::{Charges, Error, Exceptions, Real};
+use crate::{Error, Exceptions};
 
 #[derive(Default)]
 pub(super) struct Strays {
     /// The caller's index for each place. The strays come first, and both parts rise. It is empty if there are none.
-    order: Vec<u32>,
+    pub(super) order: Vec<u32>,
     count: usize,
     /// The exceptions among the other atoms, by their own numbers, and those with a stray, by place.
     enclosed_exceptions: Exceptions,
-    links: Vec<Link>,
+    pub(super) links: Vec<Link>,
     /// Whether those are still the caller's.
     has_exceptions: bool,
     /// The nanoseconds since they were chosen that another choice might have saved.
     pub(super) spent: f64,
-    memory: Option<Box<(Sorted, Tally)>>,
-}
-
-/// A frame by place.
-#[derive(Default)]
-pub(super) struct Sorted {
-    positions: Vec<Triple>,
-    charges: Vec<f64>,
-    c6: Vec<f64>,
-    types: Vec<u32>,
+    pub(super) memory: Option<Box<(Sorted, Tally)>>,
 }
 
 impl Strays {
@@ -107,7 +91,7 @@ impl Strays {
     }
 
     #[inline]
-    fn index(&self, place: usize) -> usize {
+    pub(super) fn index(&self, place: usize) -> usize {
         self.order.get(place).map_or(place, |&index| index as usize)
     }
 
@@ -129,150 +113,5 @@ impl Strays {
         self.links.sort_unstable_by_key(|link| link.places);
         self.has_exceptions = true;
         Ok(())
-    }
-}
-
-impl Sorted {
-    /// Checks the frame first, so that errors name the caller's indices.
-    fn fill<S: Real>(
-        &mut self,
-        Input { positions, parameters, .. }: Input<'_, S>,
-        strays: &Strays,
-    ) -> Result<(), Error> {
-        let indices = || (0..positions.len()).map(|place| strays.index(place));
-        let Self { positions: places, charges, c6, types } = self;
-        *places = refill(std::mem::take(places), indices().filter_map(|index| positions.get(index)))?;
-        for parameters in parameters {
-            parameters.check_values()?;
-            let copy = |copy: &mut Vec<f64>, given: &Charges<'_, S>| {
-                refill(std::mem::take(copy), indices().filter_map(|index| given.get(index)))
-                    .map(|values| *copy = values)
-            };
-            match parameters {
-                Parameters::Charges(given) => copy(charges, given)?,
-                Parameters::C6(given) => copy(c6, given)?,
-                Parameters::Types(_, given) | Parameters::LennardJones(_, given) => {
-                    *types = refill(std::mem::take(types), indices().map(|index| given[index]))?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// The parameters of the atoms from one place on, for a term that was given these.
-    fn parameters<'a, S>(&'a self, given: &Parameters<'a, S>, first: usize) -> Parameters<'a, f64> {
-        match *given {
-            Parameters::Charges(_) => Parameters::Charges(self.charges[first..].into()),
-            Parameters::C6(_) => Parameters::C6(self.c6[first..].into()),
-            Parameters::Types(mixing, _) => Parameters::Types(mixing, &self.types[first..]),
-            Parameters::LennardJones(table, _) => Parameters::LennardJones(table, &self.types[first..]),
-        }
-    }
-
-    fn atoms<'a, S>(&'a self, given: &[Parameters<'a, S>]) -> Atoms<'a> {
-        let mut atoms = Atoms { positions: &self.positions, charges: None, powers: None };
-        for parameters in given {
-            match *parameters {
-                Parameters::Charges(_) => atoms.charges = Some(&self.charges),
-                Parameters::C6(_) => atoms.powers = Some(Powers::Geometric(&self.c6)),
-                Parameters::Types(mixing, _) => atoms.powers = Some(Powers::Mixed(mixing, &self.types)),
-                Parameters::LennardJones(table, _) => {
-                    atoms.powers = Some(Powers::LennardJones(table, &self.types))
-                }
-            }
-        }
-        atoms
-    }
-}
-
-impl Solver {
-    /// Gives `work` all atoms by place, the enclosed ones as a frame of their own, and scratch.
-    pub(super) fn with_sorted<S: Real, R>(
-        &mut self,
-        input: Input<'_, S>,
-        work: impl FnOnce(&mut Self, Atoms<'_>, Input<'_, f64>, &mut Tally) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let (mut memory, first) = (self.strays.memory.take().unwrap_or_default(), self.strays.count);
-        let (sorted, tally) = &mut *memory;
-        let outcome = sorted.fill(input, &self.strays).and_then(|()| {
-            let parameters =
-                [0, input.parameters.len() - 1].map(|term| sorted.parameters(&input.parameters[term], first));
-            let (positions, parameters) =
-                (sorted.positions[first..].into(), &parameters[..input.parameters.len()]);
-            work(self, sorted.atoms(input.parameters), Input { positions, parameters, points: &[] }, tally)
-        });
-        self.strays.memory = (first > 0).then_some(memory);
-        outcome
-    }
-
-    /// An error of the enclosed atoms, with the caller's indices.
-    pub(super) fn among_all(&self, error: Error) -> Error {
-        if self.strays.is_empty() {
-            error
-        } else {
-            renumbered(error, &self.strays.order[self.strays.count..])
-        }
-    }
-
-    pub(super) fn plain_sum<'a>(&self, atoms: Atoms<'a>) -> Result<PlainSum<'a>, Error> {
-        let options = &self.frame.terms[0].options;
-        PlainSum::new(Lattice::new(options.periodicity, &self.setup.cell)?, atoms, options.constant)
-    }
-
-    pub(super) fn step_with_strays<S: Real, F: Real>(
-        &mut self,
-        input: Input<'_, S>,
-        output: Output<'_, F>,
-        call: Call<'_>,
-    ) -> Result<SolverSums, Error> {
-        let Output { mut forces, mut mesh_forces, mut per_atom, mut lennard_jones, mut virials } = output;
-        self.with_sorted(input, |solver, atoms, enclosed, tally| {
-            let (first, count) = (solver.strays.count, atoms.positions.len());
-            tally.clear(count, virials.is_some())?;
-            let plain = solver.plain_sum(atoms)?;
-            let (plain_sums, cost) = plain
-                .add(first, &solver.strays.links, tally)
-                .map_err(|e| renumbered(e, &solver.strays.order))?;
-
-            let Tally {
-                forces: own,
-                per_term: [of_charges, of_powers],
-                virials: own_virials,
-                mesh_forces: own_mesh,
-            } = tally;
-            own_mesh.clear();
-            resize(own_mesh, if mesh_forces.is_some() { count } else { 0 }, [0.0; 3])?;
-            let (own_per_atom, own_lennard_jones) =
-                if atoms.charges.is_some() { (of_charges, of_powers) } else { (of_powers, of_charges) };
-            let of_enclosed = Output {
-                forces: (&mut own[first..]).into(),
-                mesh_forces: mesh_forces.is_some().then(|| (&mut own_mesh[first..]).into()),
-                per_atom: per_atom.is_some().then(|| &mut own_per_atom[first..]),
-                lennard_jones: lennard_jones.is_some().then(|| &mut own_lennard_jones[first..]),
-                virials: virials.is_some().then(|| &mut own_virials[first..]),
-            };
-            let mut sums =
-                solver.step_within_room(enclosed, of_enclosed, call).map_err(|e| solver.among_all(e))?;
-
-            for (place, index) in solver.strays.order.iter().map(|&index| index as usize).enumerate() {
-                forces.add_at(index, own[place].map(F::narrow));
-                mesh_forces
-                    .iter_mut()
-                    .for_each(|forces| forces.add_at(index, own_mesh[place].map(F::narrow)));
-                per_atom.iter_mut().for_each(|values| values[index] += F::narrow(own_per_atom[place]));
-                lennard_jones
-                    .iter_mut()
-                    .for_each(|values| values[index] += F::narrow(own_lennard_jones[place]));
-                if let Some(virials) = &mut virials {
-                    virials[index]
-                        .iter_mut()
-                        .zip(own_virials[place])
-                        .for_each(|(sum, own)| *sum += F::narrow(own));
-                }
-            }
-            (solver.plain_sums, solver.strays.spent) = (plain_sums, solver.strays.spent + cost);
-            sums.direct += plain_sums[0] + plain_sums[1];
-            Ok(sums)
-        })
     }
 }

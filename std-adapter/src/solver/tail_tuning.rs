@@ -122,23 +122,25 @@ impl Search<'_> {
         }
 
         let mut cutoff = self.first;
-        for step in 0..if is_pinned { 1 } else { MOST_CUTOFFS } {
+        for step in 0..MOST_CUTOFFS {
             let (room, last_mesh) =
                 (least_cost - self.other_costs(cutoff), best.map_or(0.0, |best| best.cost));
             if cutoff > truncation.switch_from() || !fits(cutoff) || room <= LEAST_OF_NEXT_MESH * last_mesh {
                 break;
             }
-            let most_cost = if is_pinned {
-                room
-            } else {
-                room.min(MOST_MESH_COST * self.candidates.pair_cost(cutoff)[0])
-            };
+            let next = three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
+            let is_last = is_pinned || cutoff >= term.options.longest_cutoff;
+            let most_cost =
+                if is_last { room } else { room.min(MOST_MESH_COST * self.candidates.pair_cost(cutoff)[0]) };
             match self.at(cutoff, allowed, most_cost)? {
                 Some(method) => (best, least_cost) = (Some(method), self.other_costs(cutoff) + method.cost),
                 None if last_mesh > 0.0 => break,
                 None => {}
             }
-            cutoff = three_digits(cutoff * (1.0 + (STRIDE[0] - 1.0) * STRIDE[1].powi(step)));
+            if is_last {
+                break;
+            }
+            cutoff = next.min(term.options.longest_cutoff);
         }
         Ok(best)
     }

@@ -3,41 +3,14 @@
 use std::f64::consts::PI;
 
 use kaiser_pme::{Boundary, Cell, Coulomb, Moments};
-use libm::{erf, erfc};
 
 use crate::common::{Answer, System, lattice, length, skewed_cell};
 use crate::coulomb::solve;
+use crate::open::Shape;
 
 fn term(system: &System, boundary: Boundary) -> Answer {
     let System { cell, positions, charges } = system;
     system.answer(|f, p| boundary.compute_with_potentials(*cell, positions, charges, f, p).unwrap())
-}
-
-/// Parry's Ewald sum for a system that is periodic in the xy plane only.
-fn planar_energy(system: &System) -> f64 {
-    const BETA: f64 = 2.5;
-    let System { cell, positions, charges } = system;
-    let area = cell.volume() / cell.heights()[2];
-    let [a, b, _] = cell.reciprocal();
-    let mut energy = -BETA / PI.sqrt() * system.totals().squares();
-    for (i, j) in (0..charges.len()).flat_map(|i| (0..charges.len()).map(move |j| (i, j))) {
-        let d = [0, 1, 2].map(|axis| positions[i][axis] - positions[j][axis]);
-        let z = d[2];
-        let mut pair =
-            -2.0 * PI / area * (z * erf(BETA * z) + (-(BETA * z).powi(2)).exp() / (BETA * PI.sqrt()));
-        for image in lattice(8).filter(|image| image[2] == 0.0) {
-            let r = length([0, 1, 2].map(|axis| d[axis] + cell.cartesian(image)[axis]));
-            pair += if r > 0.0 { erfc(BETA * r) / r } else { 0.0 };
-            let [kx, ky] = [0, 1].map(|axis| 2.0 * PI * (image[0] * a[axis] + image[1] * b[axis]));
-            let k = kx.hypot(ky);
-            if k > 0.0 {
-                let side = |z: f64| (k * z).exp() * erfc(0.5 * k / BETA + BETA * z);
-                pair += PI / (area * k) * (kx * d[0] + ky * d[1]).cos() * (side(z) + side(-z));
-            }
-        }
-        energy += 0.5 * charges[i] * charges[j] * pair;
-    }
-    energy
 }
 
 #[test]
@@ -50,7 +23,11 @@ fn slab_term_gives_the_two_dimensional_sum() {
         system.cell = Cell::new([plane[0], plane[1], [0.4, -0.2, 7.0]]).unwrap();
         let found = (system.exact() + term(&system, Boundary::slab(2).unwrap())).energy;
         // Across a gap of 6 the other slabs are at 1e-15, so only rounding is left.
-        assert!((found - planar_energy(&system)).abs() < 1e-11, "{found} for {}", planar_energy(&system));
+        assert!(
+            (found - Shape::Slab.exact(&system).energy).abs() < 1e-11,
+            "{found} for {}",
+            Shape::Slab.exact(&system).energy
+        );
     }
 }
 
@@ -71,7 +48,7 @@ fn a_solver_chooses_a_gap_that_meets_its_tolerance() {
             system.cell = Cell::new([cell.vectors()[0], cell.vectors()[1], [0.0, 0.0, 1.0]]).unwrap();
             // The spacing is above this, whatever the gap.
             let allowed = tolerance * count as f64 * (1.1 / count as f64).cbrt();
-            let error = (found - planar_energy(&system)).abs();
+            let error = (found - Shape::Slab.exact(&system).energy).abs();
             assert!(error < allowed, "{error} for {count} charges in {thickness}");
             assert_eq!(solver.cell(), cell);
         }

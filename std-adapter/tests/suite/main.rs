@@ -18,6 +18,7 @@ mod interrupt;
 mod materials;
 mod memory;
 mod nonbonded;
+mod open;
 mod probes;
 mod ranks;
 mod search;
