@@ -93,7 +93,7 @@ class Request:
 
 
 def nonbonded_part(request: Request) -> str:
-    # Only this part needs our Python package, so `run` builds that for no other.
+    # Few parts need our Python package, so `run` builds that for no other.
     import nonbonded
 
     rows, coulomb = [], ""
@@ -130,12 +130,21 @@ def dispersion_part(request: Request) -> str:
     return table(rows)
 
 
+def cluster_part(request: Request) -> str:
+    # As in the nonbonded part.
+    import cluster
+
+    rows = race("water × 27", cluster.entries(Water(request.folder)), request.rounds)
+    return table(rows, peer="fmm3dpy")
+
+
 def main() -> None:
     parts = {
         "nonbonded": nonbonded_part,
         "whole": whole_part,
         "reciprocal": reciprocal_part,
         "dispersion": dispersion_part,
+        "cluster": cluster_part,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="time only one of these")

@@ -16,15 +16,15 @@ class Row:
     time: float
 
 
-def table(rows: list[Row], per: str = "charge", error_format: str = ".1e") -> str:
-    gromacs = {row.case: row.time for row in rows if row.program.startswith("GROMACS")}
+def table(rows: list[Row], per: str = "charge", error_format: str = ".1e", peer: str = "GROMACS") -> str:
+    of_peer = {row.case: row.time for row in rows if row.program.startswith(peer)}
     lines = [
-        f"| Case | Program | Settings | Measured error | ns per {per} | Times GROMACS's speed |",
+        f"| Case | Program | Settings | Measured error | ns per {per} | Times {peer}'s speed |",
         "|---|---|---|--:|--:|--:|",
     ]
     for index, row in enumerate(rows):
         case = "" if index and rows[index - 1].case == row.case else row.case
-        ratio = gromacs[row.case] / row.time
+        ratio = of_peer[row.case] / row.time
         cells = (
             case,
             row.program,

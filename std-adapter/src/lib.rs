@@ -112,6 +112,8 @@ mod manual {
     struct WholeSum;
     #[doc = include_str!("../../docs/nonbonded.md")]
     struct Nonbonded;
+    #[doc = include_str!("../../docs/open-axes.md")]
+    struct OpenAxes;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/tuning.md")]

@@ -7,6 +7,16 @@ pub(super) const EULER: f64 = 0.577_215_664_901_532_9;
 /// Beyond this argument, the upper function of any order in use is lost in the rounding of the whole.
 const COMPLETE_FROM: f64 = 60.0;
 
+/// Γ(s), from s = −½ on. The recurrence is several times as quick as the general function.
+pub(super) fn gamma(order: f64) -> f64 {
+    let (mut own, mut value) =
+        if (2.0 * order) as i32 % 2 == 0 { (1.0, 1.0) } else { (-0.5, -2.0 * PI.sqrt()) };
+    while own < order {
+        (own, value) = (own + 1.0, own * value);
+    }
+    value
+}
+
 /// Γ(s, x) / Γ(s) for s = `power`/2, and the same for s + 1.
 pub(super) fn upper_shares(power: u32, x: f64) -> [f64; 2] {
     let decay = libm::exp(-x);
@@ -44,8 +54,7 @@ pub(super) fn scaled_whole(order: f64, x: f64) -> f64 {
     if order == 0.0 {
         return -libm::log(x) - EULER;
     }
-    let of_half = if order.fract() == 0.0 { 1.0 } else { x.sqrt() };
-    libm::tgamma(order) / (of_half * x.powi(order.floor() as i32))
+    gamma(order) / x.sqrt().powi((2.0 * order) as i32)
 }
 
 #[cfg(test)]

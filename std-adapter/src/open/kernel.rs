@@ -15,7 +15,7 @@
 
 use std::f64::consts::PI;
 
-use super::gamma::EULER;
+use super::gamma::{EULER, gamma};
 use super::periodicity::Periodicity;
 use super::taper::{self, Transforms, VANISHES, capacity};
 use crate::terms::triple::{Triple, add, dot, scale};
@@ -86,7 +86,7 @@ impl OpenKernel {
         for (power, factor) in powers {
             // The weight times the integral along so many axes.
             let weight = |rate: f64, axes: i32| {
-                factor * rate.powi(power) * 2.0 * step / libm::tgamma(0.5 * f64::from(power))
+                factor * rate.powi(power) * 2.0 * step / gamma(0.5 * f64::from(power))
                     * (PI.sqrt() / rate).powi(axes)
             };
             for (gaussian, &rate) in ladder.iter_mut().zip(&rates).skip(1) {

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::gamma::{EULER, scaled_lower, scaled_whole, upper_shares};
+use super::gamma::{EULER, gamma, scaled_lower, scaled_whole, upper_shares};
 use super::periodicity::Periodicity;
 use super::taper::VANISHES;
 use crate::terms::triple::{Triple, add, dot, scale, sub};
@@ -116,6 +116,9 @@ impl Lattice {
 
     /// The shortest one.
     pub(crate) fn nearest(&self, separation: Triple) -> Triple {
+        if !self.has_images() {
+            return separation;
+        }
         let near = self.wrapped(separation);
         // Far out along an open axis, the squares of whole separations would all round alike.
         let along = sub(near, self.across(near));
@@ -140,7 +143,7 @@ impl Lattice {
             (factor * integral(order, x), 2.0 * factor * rate * rate * integral(order + 1.0, x))
         };
         let (square, is_far) = (dot(separation, separation), self.is_far(separation));
-        let strength = rate.powi(power as i32) / libm::tgamma(order);
+        let strength = rate.powi(power as i32) / gamma(order);
 
         let mut sum = PairTerm::default();
         let own = if is_far { bare(square) } else { smeared(scaled_lower, strength, order, square) };

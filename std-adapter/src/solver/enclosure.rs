@@ -46,21 +46,21 @@ struct Offer {
 }
 
 impl Solver {
-    /// Decides the strays and the cell of the next frame.
-    pub(super) fn enclose<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
-        self.choose_room(input)?;
+    /// Decides the strays and the cell of the next frame, which has room for at least this cutoff.
+    pub(super) fn enclose<S: Real>(&mut self, input: Input<'_, S>, least_cutoff: f64) -> Result<(), Error> {
+        self.choose_room(input, least_cutoff)?;
         // A frozen solver's strays follow from its method, so it must have that first.
         if self.is_frozen && self.current.is_none() && (1..input.positions.len()).contains(&self.strays.len())
         {
             self.with_sorted(input, |solver, _, enclosed, _| {
                 solver.visit(enclosed).map_err(|e| solver.among_all(e))
             })?;
-            self.choose_room(input)?;
+            self.choose_room(input, 0.0)?;
         }
         Ok(())
     }
 
-    fn choose_room<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
+    fn choose_room<S: Real>(&mut self, input: Input<'_, S>, least_cutoff: f64) -> Result<(), Error> {
         let (periodicity, count) = (self.setup.periodicity()?, input.positions.len());
         if periodicity != self.frame.terms[0].options.periodicity {
             self.set_strays(Strays::default());
@@ -74,12 +74,17 @@ impl Solver {
             return Ok(());
         }
         periodicity.check(&self.setup.cell, input.positions)?;
-        let architect = Architect { setup: &self.setup, options: &self.frame.terms[0].options, periodicity };
+        let architect = Architect {
+            setup: &self.setup,
+            options: &self.frame.terms[0].options,
+            periodicity,
+            least_cutoff,
+        };
         let survey = Survey {
             architect,
             lattice: Lattice::new(periodicity, &self.setup.cell)?,
             input,
-            present: self.present_room(architect)?,
+            present: self.present_room(architect)?.filter(|room| room.cutoff >= least_cutoff),
             is_frozen: self.is_frozen,
             life: self.expected_life(count),
         };

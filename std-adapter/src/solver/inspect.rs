@@ -31,7 +31,7 @@ impl Solver {
     fn prepare<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
         self.require_alone()?;
         input.check_lengths::<S>(None)?;
-        self.enclose(input)
+        self.enclose(input, 0.0)
     }
 
     fn measure_within_room<S: Real>(&mut self, input: Input<'_, S>) -> Result<MeasuredError, Error> {

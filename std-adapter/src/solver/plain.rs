@@ -1,8 +1,10 @@
 //! Pairs that are summed one by one in `f64`, with their images along any periodic axes. That is exact.
 
+use std::ops::Range;
+
 use crate::allocation::resize;
 use crate::open::{Lattice, PairTerm};
-use crate::terms::triple::{Triple, add, dot, sub};
+use crate::terms::triple::{Triple, add, dot, scale, sub};
 use crate::{Contribution, Error, Exception, LennardJones, Mixing, Truncation};
 
 #[derive(Clone, Copy)]
@@ -40,6 +42,11 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    fn add_half_virial(&mut self, place: usize, term: &PairTerm) {
+        let sums = self.virials.get_mut(place).into_iter().flatten();
+        sums.zip(term.virial).for_each(|(sum, element)| *sum += 0.5 * element);
+    }
+
     pub(super) fn clear(&mut self, count: usize, with_virials: bool) -> Result<(), Error> {
         fn zeros<T: Clone + Default>(values: &mut Vec<T>, length: usize) -> Result<(), Error> {
             values.clear();
@@ -59,13 +66,12 @@ pub(super) struct PlainSum<'a> {
     same_point: f64,
 }
 
-/// What one pair has.
-struct Pair {
-    /// The Coulomb term of two unit charges, without the constant.
-    unit: PairTerm,
-    /// That of an exception's own charge product.
-    own: Option<PairTerm>,
-    powers: PairTerm,
+/// The pairs of one atom with those after it. They are summed apart, since one long sum would lose digits.
+#[derive(Default)]
+struct Row {
+    /// Those of the charges and of the powers. Only their energies are told apart for sure.
+    terms: [PairTerm; 2],
+    potential: f64,
 }
 
 impl<'a> PlainSum<'a> {
@@ -91,11 +97,39 @@ impl<'a> PlainSum<'a> {
         links: &[Link],
         tally: &mut Tally,
     ) -> Result<([Contribution; 2], f64), Error> {
-        match (self.lattice.has_images(), self.atoms.powers.is_some()) {
-            (false, false) => self.add_rows::<false, false>(strays, links, tally),
-            (false, true) => self.add_rows::<false, true>(strays, links, tally),
-            (true, _) => self.add_rows::<true, true>(strays, links, tally),
+        let (count, has_images) = (self.atoms.positions.len(), self.lattice.has_images());
+        let (mut links, mut sums, mut near) = (links.iter().peekable(), [PairTerm::default(); 2], 0.0);
+        for first in 0..strays {
+            let (mut row, mut second) = (Row::default(), first + usize::from(!has_images));
+            while second < count {
+                let link = links.peek().filter(|link| link.places[0] == first);
+                let ordinary = second..link.map_or(count, |link| link.places[1]);
+                second = match self.atoms.powers {
+                    _ if has_images || !tally.virials.is_empty() => second,
+                    Some(_) => self.add_ordinary::<true>(first, ordinary, &mut row, tally),
+                    None => self.add_ordinary::<false>(first, ordinary, &mut row, tally),
+                };
+                if second < count {
+                    let exception =
+                        links.next_if(|link| link.places == [first, second]).map(|link| link.exception);
+                    near += f64::from(self.add_any([first, second], exception, &mut row, tally)?);
+                    second += 1;
+                }
+            }
+            tally.per_term[0][first] +=
+                if self.atoms.powers.is_some() { 0.5 * row.terms[0].energy } else { row.potential };
+            tally.per_term[1][first] += 0.5 * row.terms[1].energy;
+            for (sum, term) in sums.iter_mut().zip(&row.terms) {
+                tally.forces[first] = sub(tally.forces[first], term.force);
+                tally.add_half_virial(first, term);
+                sum.add_scaled(1.0, term);
+            }
         }
+        let pairs = strays as f64 * (count as f64 - 0.5 * strays as f64);
+        Ok((
+            sums.map(|sum| Contribution::of_elements(sum.energy, sum.virial)),
+            self.lattice.cost(near, pairs - near),
+        ))
     }
 
     /// The potential and the field of the first so many charges at a point.
@@ -117,128 +151,103 @@ impl<'a> PlainSum<'a> {
         (sum.energy, sum.force)
     }
 
-    fn add_rows<const IMAGES: bool, const POWERS: bool>(
+    /// The quick way for pairs without images, exceptions or virials by atom. It returns the place at which it has
+    /// stopped, which is early if two atoms lie at one point.
+    fn add_ordinary<const POWERS: bool>(
         &self,
-        strays: usize,
-        links: &[Link],
+        first: usize,
+        others: Range<usize>,
+        row: &mut Row,
         tally: &mut Tally,
-    ) -> Result<([Contribution; 2], f64), Error> {
-        let (Atoms { positions, charges, powers }, mut links) = (self.atoms, links.iter().peekable());
-        let charge = |place: usize| charges.map_or(0.0, |charges| charges[place]);
-        let (mut sums, mut near, mut pairs) = ([PairTerm::default(); 2], 0.0, 0.0);
-        for first in 0..strays {
-            // Rows are summed apart, since one long sum would lose digits.
-            let (mut row, mut own_values) = ([PairTerm::default(); 2], [0.0; 2]);
-            for second in first + usize::from(!IMAGES)..positions.len() {
-                let mut separation = sub(positions[second], positions[first]);
-                if IMAGES {
-                    separation = self.lattice.nearest(separation);
-                    near += f64::from(!self.lattice.is_far(separation));
-                }
-                let exception =
-                    links.next_if(|link| link.places == [first, second]).map(|link| link.exception);
-                // An atom's own images count as half a pair, which has no nearest image.
-                let (share, exception) = if IMAGES && first == second {
-                    (0.5, Some(Exception::EXCLUDED))
-                } else {
-                    (1.0, exception)
-                };
-                let [own_charge, other_charge] = [charge(first), charge(second)];
-                let pair = self.pair::<IMAGES, POWERS>(
-                    [first, second],
-                    separation,
-                    own_charge * other_charge,
-                    exception,
-                )?;
-
-                let mut terms = [PairTerm::default(); 2];
-                terms[0].add_scaled(share * self.constant * own_charge * other_charge, &pair.unit);
-                pair.own.iter().for_each(|own| terms[0].add_scaled(self.constant, own));
-                terms[1].add_scaled(share, &pair.powers);
-                let values = match powers.filter(|_| POWERS) {
-                    Some(_) => [0.5 * terms[0].energy; 2],
-                    None => [other_charge, own_charge]
-                        .map(|charge| share * self.constant * charge * pair.unit.energy),
-                };
-                own_values[0] += values[0];
-                tally.per_term[0][second] += values[1];
-                row[0].add_scaled(1.0, &terms[0]);
-                if POWERS {
-                    own_values[1] += 0.5 * terms[1].energy;
-                    tally.per_term[1][second] += 0.5 * terms[1].energy;
-                    row[1].add_scaled(1.0, &terms[1]);
-                }
-                tally.forces[second] = add(tally.forces[second], add(terms[0].force, terms[1].force));
-                if let Some(virial) = tally.virials.get_mut(second) {
-                    (0..6).for_each(|k| virial[k] += 0.5 * (terms[0].virial[k] + terms[1].virial[k]));
-                }
+    ) -> usize {
+        let Atoms { positions, charges, .. } = self.atoms;
+        let (origin, own) = (positions[first], self.constant * charges.map_or(0.0, |charges| charges[first]));
+        let (mut sum, mut potential, mut of_powers, mut end) = (PairTerm::default(), 0.0, 0.0, others.end);
+        let [first_values, second_values] = tally.per_term.each_mut().map(|values| &mut values[..others.end]);
+        let (positions, forces) = (&positions[..others.end], &mut tally.forces[..others.end]);
+        for second in others {
+            let separation = sub(positions[second], origin);
+            let (square, other) =
+                (dot(separation, separation), charges.map_or(0.0, |charges| charges[second]));
+            if square <= self.same_point {
+                end = second;
+                break;
             }
-            for (term, row) in row.iter().enumerate() {
-                tally.forces[first] = sub(tally.forces[first], row.force);
-                tally.per_term[term][first] += own_values[term];
-                tally
-                    .virials
-                    .get_mut(first)
-                    .into_iter()
-                    .flatten()
-                    .zip(row.virial)
-                    .for_each(|(sum, element)| *sum += 0.5 * element);
-                sums[term].add_scaled(1.0, row);
+            let unit = coulomb(1.0, square);
+            let mut force = own * other * unit.1;
+            potential += other * unit.0;
+            first_values[second] += if POWERS { 0.5 * own * other } else { own } * unit.0;
+            if POWERS {
+                let powers = lennard_jones(self.truncation, self.coefficients([first, second]), square);
+                (force, of_powers) = (force + powers.1, of_powers + powers.0);
+                second_values[second] += 0.5 * powers.0;
             }
-            pairs += (positions.len() - first) as f64;
+            sum.add_central((0.0, force), separation);
+            forces[second] = add(forces[second], scale(force, separation));
         }
-        Ok((
-            sums.map(|sum| Contribution::of_elements(sum.energy, sum.virial)),
-            self.lattice.cost(near, pairs - near),
-        ))
+        row.terms[0].add_scaled(1.0, &PairTerm { energy: own * potential, ..sum });
+        row.terms[1].energy += of_powers;
+        row.potential += self.constant * potential;
+        end
     }
 
-    /// `separation` is that of the nearest image, and `product` that of the charges.
-    #[inline(always)]
-    fn pair<const IMAGES: bool, const POWERS: bool>(
+    /// Adds any pair, and says whether it took a sum over images.
+    fn add_any(
         &self,
-        places: [usize; 2],
-        separation: Triple,
-        product: f64,
+        places @ [first, second]: [usize; 2],
         exception: Option<Exception>,
-    ) -> Result<Pair, Error> {
-        let (square, has_charges) = (dot(separation, separation), self.atoms.charges.is_some());
-        let coefficients = if POWERS { self.coefficients(places) } else { [0.0; 2] };
-        let (mut unit, mut own, mut powers) = (PairTerm::default(), None, PairTerm::default());
-        if IMAGES {
-            unit = if has_charges { self.lattice.other_images(1, separation) } else { unit };
+        row: &mut Row,
+        tally: &mut Tally,
+    ) -> Result<bool, Error> {
+        let (Atoms { positions, charges, .. }, has_images) = (self.atoms, self.lattice.has_images());
+        let separation = self.lattice.nearest(sub(positions[second], positions[first]));
+        let (square, coefficients) = (dot(separation, separation), self.coefficients(places));
+        let [own_charge, other_charge] = places.map(|place| charges.map_or(0.0, |charges| charges[place]));
+        // The first is for two unit charges, and the second for an exception's own product of charges.
+        let [mut unit, mut own, mut powers] = [PairTerm::default(); 3];
+        if has_images {
+            unit = if charges.is_some() { self.lattice.other_images(1, separation) } else { unit };
             powers = self.powers_of_other_images(coefficients, separation);
         }
-        if exception.is_none() && square > self.same_point {
-            if has_charges {
-                unit.add_central(coulomb(1.0, square), separation);
-            }
-            if POWERS && coefficients != [0.0; 2] {
-                powers.add_central(lennard_jones(self.truncation, coefficients, square), separation);
-            }
-            return Ok(Pair { unit, own, powers });
-        }
 
-        let [coulomb_scale, mut powers_scale, own_product, c6, c12] =
+        // An atom's own images count as half a pair, which has no nearest image.
+        let (share, exception) =
+            if first == second { (0.5, Some(Exception::EXCLUDED)) } else { (1.0, exception) };
+        let [coulomb_scale, powers_scale, own_product, c6, c12] =
             exception.unwrap_or(Exception::scaled(1.0, 1.0)).values();
-        let mut truncation = Truncation::NONE;
-        match self.atoms.powers {
-            Some(Powers::LennardJones(table, _)) if table.truncates_scaled_pairs() => {
-                truncation = self.truncation
+        let (powers_scale, truncation) = match self.atoms.powers {
+            Some(Powers::LennardJones(table, _)) if exception.is_none() || table.truncates_scaled_pairs() => {
+                (powers_scale, self.truncation)
             }
-            Some(Powers::Geometric(_) | Powers::Mixed(..)) => powers_scale = coulomb_scale,
-            _ => {}
-        }
+            Some(Powers::LennardJones(..)) => (powers_scale, Truncation::NONE),
+            _ => (coulomb_scale, Truncation::NONE),
+        };
         let scaled = coefficients.map(|coefficient| powers_scale * coefficient);
         if square > self.same_point {
             unit.add_central(coulomb(coulomb_scale, square), separation);
-            own.insert(PairTerm::default()).add_central(coulomb(own_product, square), separation);
+            own.add_central(coulomb(own_product, square), separation);
             powers.add_central(lennard_jones(truncation, scaled, square), separation);
             powers.add_central(lennard_jones(Truncation::NONE, [c6, c12], square), separation);
-        } else if [coulomb_scale * product, own_product, scaled[0], scaled[1], c6, c12] != [0.0; 6] {
-            return Err(Error::CoincidentCharges { first: places[0], second: places[1] });
+        } else if [coulomb_scale * own_charge * other_charge, own_product, scaled[0], scaled[1], c6, c12]
+            != [0.0; 6]
+        {
+            return Err(Error::CoincidentCharges { first, second });
         }
-        Ok(Pair { unit, own, powers })
+
+        let (mut terms, potential) = ([PairTerm::default(); 2], share * self.constant * unit.energy);
+        terms[0].add_scaled(share * self.constant * own_charge * other_charge, &unit);
+        terms[0].add_scaled(self.constant, &own);
+        terms[1].add_scaled(share, &powers);
+        row.potential += other_charge * potential;
+        tally.per_term[0][second] +=
+            if self.atoms.powers.is_some() { 0.5 * terms[0].energy } else { own_charge * potential };
+        tally.per_term[1][second] += 0.5 * terms[1].energy;
+        for (sum, term) in row.terms.iter_mut().zip(&terms) {
+            tally.forces[second] = add(tally.forces[second], term.force);
+            tally.add_half_virial(second, term);
+            sum.add_scaled(1.0, term);
+        }
+        Ok(has_images && !self.lattice.is_far(separation))
     }
 
     #[inline(always)]
@@ -278,7 +287,8 @@ fn coulomb(product: f64, square: f64) -> (f64, f64) {
 #[inline(always)]
 fn lennard_jones(truncation: Truncation, [c6, c12]: [f64; 2], square: f64) -> (f64, f64) {
     if truncation.cutoff().is_finite() {
-        return truncation.lennard_jones(c6, c12, square.sqrt());
+        let is_within = square < truncation.cutoff().powi(2);
+        return if is_within { truncation.lennard_jones(c6, c12, square.sqrt()) } else { (0.0, 0.0) };
     }
     let (inverse, sixth) = (square.recip(), square.recip().powi(3));
     let [attraction, repulsion] = [c6 * sixth, c12 * sixth * sixth];

@@ -42,6 +42,7 @@ pub(super) struct Architect<'a> {
     /// Those of the first term.
     pub(super) options: &'a Options,
     pub(super) periodicity: Periodicity,
+    pub(super) least_cutoff: f64,
 }
 
 /// Whether two cells have the same open edges.
@@ -98,7 +99,7 @@ impl Architect<'_> {
         let longest_edge = self.periodicity.open().map(|axis| edge_for(spans[axis], 0.0)).fold(0.0, f64::max);
         let coarsest = longest_edge * POINTS_PER_CUTOFF[2] / MAX_MESH_LINE as f64;
         let cutoff = self.options.cutoff.unwrap_or(balanced.max(coarsest).max(self.repulsion_range()));
-        let cutoff = cutoff.max(self.lennard_jones_end());
+        let cutoff = cutoff.max(self.lennard_jones_end()).max(self.least_cutoff);
         let cell = self.cell(extent.directions, self.edges(spans, cutoff)).ok()?;
         let most = 0.5 * MAX_CUTOFF_CELLS * cell.reduced().least_height();
         let filling = (count as f64 * mean.powi(3) / cell.volume()).min(1.0);

@@ -9,11 +9,16 @@ use super::results::{Parts, Wanted};
 use super::state::Solver;
 use super::summation::Summation;
 use super::sums::SolverSums;
+use super::tail_tuning::BEYOND_PAIRS;
 use super::term::Role;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;
 use crate::{Error, Forces, Positions, Real};
+
+/// Where a room along open axes leaves a Lennard-Jones term too short a cutoff, the next leaves so many times as much.
+const WIDENING: f64 = 1.6;
+const MOST_WIDENINGS: usize = 4;
 
 /// The caller's frame, which has not been checked.
 #[derive(Clone, Copy)]
@@ -63,7 +68,28 @@ impl<S: Real> Input<'_, S> {
     }
 }
 
+impl Call<'_> {
+    fn reborrow(&mut self) -> Call<'_> {
+        match self {
+            Self::Forces => Call::Forces,
+            Self::Sums => Call::Sums,
+            Self::PairForces => Call::PairForces,
+            Self::ByStages(done) => Call::ByStages(*done),
+        }
+    }
+}
+
 impl<F: Real> Output<'_, F> {
+    fn reborrow(&mut self) -> Output<'_, F> {
+        Output {
+            forces: self.forces.reborrow(),
+            mesh_forces: self.mesh_forces.as_mut().map(Forces::reborrow),
+            per_atom: self.per_atom.as_deref_mut(),
+            lennard_jones: self.lennard_jones.as_deref_mut(),
+            virials: self.virials.as_deref_mut(),
+        }
+    }
+
     fn check_lengths(&self, count: usize, has_potentials: bool) -> Result<(), Error> {
         let per_atom = match self.lennard_jones {
             Some(_) => "the Coulomb energies",
@@ -87,19 +113,28 @@ impl Solver {
     pub(super) fn step<S: Real, F: Real>(
         &mut self,
         input: Input<'_, S>,
-        output: Output<'_, F>,
-        call: Call<'_>,
+        mut output: Output<'_, F>,
+        mut call: Call<'_>,
     ) -> Result<SolverSums, Error> {
         // Ranks must meet once they have checked, and they never have open axes.
-        if !self.setup.has_ranks() {
-            input.check_lengths(Some(&output))?;
-            self.enclose(input)?;
+        if self.setup.has_ranks() {
+            return self.step_within_room(input, output, call);
         }
-        self.plain_sums = Default::default();
-        if self.strays.is_empty() {
-            self.step_within_room(input, output, call)
-        } else {
-            self.step_with_strays(input, output, call)
+        input.check_lengths(Some(&output))?;
+        let (mut least_cutoff, mut widenings) = (0.0, 0..MOST_WIDENINGS);
+        loop {
+            self.plain_sums = Default::default();
+            let outcome = self.enclose(input, least_cutoff).and_then(|()| match self.strays.is_empty() {
+                true => self.step_within_room(input, output.reborrow(), call.reborrow()),
+                false => self.step_with_strays(input, output.reborrow(), call.reborrow()),
+            });
+            least_cutoff = WIDENING * self.frame.terms[0].options.longest_cutoff;
+            let can_widen = least_cutoff.is_finite() && self.frame.terms[0].options.cutoff.is_none();
+            match outcome {
+                Err(Error::Unreachable { limit: BEYOND_PAIRS, .. })
+                    if can_widen && widenings.next().is_some() => {}
+                outcome => return outcome,
+            }
         }
     }
 
@@ -123,7 +158,7 @@ impl Solver {
             if solver.setup.has_ranks() {
                 input.check_lengths(Some(&output))?;
                 solver.setup.boundary.map_or(Ok(()), |_| solver.require_alone())?;
-                solver.enclose(input)?;
+                solver.enclose(input, 0.0)?;
             }
             solver.load(input, wanted)?;
             solver.evaluate(input, wanted, call)

@@ -13,7 +13,7 @@ use super::results::Results;
 use super::setup::Setup;
 use super::tail_model::TailModel;
 use crate::allocation::{refill, resize};
-use crate::method::Method;
+use crate::method::{Design, Method};
 use crate::sharing::share;
 use crate::terms::triple::Triple;
 use crate::{Contribution, Error, Periodicity, Settings, Split};
@@ -86,9 +86,14 @@ impl TailSum {
             rest.energy = channels.add(mesh, all, atoms, request, done)?.energy() - sums.energy();
         }
 
-        // Along an open axis, the volume has no end.
-        let per_volume =
-            if term.options.periodicity == Periodicity::ALL { frame.cell.volume().recip() } else { 0.0 };
+        // With open axes, the volume that counts is the one that the atoms would take at their own density.
+        let Design { cell, periodicity, density, charged, .. } = method.design;
+        let crowding = if periodicity == Periodicity::ALL {
+            1.0
+        } else {
+            density * cell.volume() / charged.max(1) as f64
+        };
+        let per_volume = crowding / frame.cell.volume();
         let energy =
             |kind: usize| model.constants[kind].energy + per_volume * model.constants[kind].mean_energy;
         for (kind, &count) in term.counts().iter().enumerate() {

@@ -56,6 +56,8 @@ const FINEST: f64 = 1e-12;
 /// A refusal names the first tolerance that is met among the multiples of the caller's by powers of this.
 const LOOSER: f64 = 2.0;
 const MOST_LOOSENINGS: i32 = 50;
+/// The limit that a refusal names if longer pairs could have met the tolerance.
+pub(super) const BEYOND_PAIRS: &str = "the Lennard-Jones terms beyond the pairs";
 
 /// `suggested` is the cutoff that suits the charges, if there are any. `aim` is a share of the tolerance.
 pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64) -> Result<Method, Error> {
@@ -83,8 +85,7 @@ pub(super) fn tune(job: Job<'_>, suggested: Option<f64>, frames: usize, aim: f64
 
     let tolerance = term.tolerance(&frame.cell, case.closest);
     let finest = FINEST * neighbour_force(Interaction::Dispersion, &frame.cell, term.totals, case.closest);
-    let limit =
-        if tolerance < finest { "the rounding of f64" } else { "the Lennard-Jones terms beyond the pairs" };
+    let limit = if tolerance < finest { "the rounding of f64" } else { BEYOND_PAIRS };
     for loosening in 0..MOST_LOOSENINGS {
         let tried = tolerance.max(finest) * LOOSER.powi(loosening);
         match search.cheapest(ROOM * aim * tried)? {

@@ -4,7 +4,7 @@ use kaiser_pme::{
     Boundary, Cell, Coulomb, Error, Exclusions, LennardJones, Nonbonded, Periodicity, Truncation,
 };
 
-use super::reference::{SHAPES, Shape};
+use super::fields::{SHAPES, Shape};
 use super::shapes::{Case, block, with_strays};
 use crate::common::{System, rms_difference, water};
 use crate::coulomb::solve;

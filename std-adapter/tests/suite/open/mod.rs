@@ -1,5 +1,6 @@
 //! Molecules, wires and slabs, against sums that never see a padded cell.
 
+mod fields;
 mod input;
 mod plan;
 mod reference;
@@ -8,4 +9,4 @@ mod shapes;
 mod terms;
 mod tolerance;
 
-pub(crate) use self::reference::Shape;
+pub(crate) use self::fields::Shape;

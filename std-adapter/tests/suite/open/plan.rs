@@ -4,7 +4,7 @@ use kaiser_pme::{
     Cell, Decomposition, Derivative, DirectSum, MeasuredError, Pme, Ranks, Settings, SplitKind, Tuner,
 };
 
-use super::reference::{SHAPES, Shape};
+use super::fields::{SHAPES, Shape};
 use super::shapes::{Case, block};
 use crate::common::{System, rms_difference};
 use crate::ranks::threads::on_ranks;

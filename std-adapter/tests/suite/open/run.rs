@@ -3,7 +3,7 @@
 use allocation_counter::measure;
 use kaiser_pme::{Cell, Coulomb, LennardJones, Nonbonded, Truncation};
 
-use super::reference::{SHAPES, Shape};
+use super::fields::{SHAPES, Shape};
 use super::shapes::{Case, block, with_strays};
 use crate::common::{Random, System, Vector, length, rms_difference};
 use crate::coulomb::{LATER, solve};
@@ -108,15 +108,9 @@ fn a_droplet_that_evaporates_keeps_its_energy() {
     for (atom, direction) in [(0, [-1.0, -1.0, -1.0]), (999, [1.0, 0.5, 1.0]), (45, [-1.0, 0.0, 0.0])] {
         droplet.velocities[atom] = direction.map(|x| 4.0 * x);
     }
-    let change = droplet.run(1800, std::env::var("STEP").map_or(0.01, |s| s.parse().unwrap()));
-    println!(
-        "droplet {change} {} {} {}",
-        droplet.beyond(20.0),
-        droplet.beyond(50.0),
-        droplet.solver.tunings()
-    );
-    // The energy may err by the tolerance times the spacing, and Verlet's own error is half of that.
-    assert!(change < 1.5 * TOLERANCE, "{change}");
+    let change = droplet.run(1800, 0.01);
+    // The energy may err by the tolerance times the spacing. Verlet's own error must fit into that too.
+    assert!(change < TOLERANCE, "{change}");
     assert!(droplet.beyond(20.0) > 3 && droplet.beyond(50.0) >= 3);
     assert!((1..=6).contains(&droplet.solver.tunings()));
 }
@@ -126,13 +120,7 @@ fn a_slab_that_loses_an_ion_keeps_its_energy() {
     let mut slab = Salt::new(Shape::Slab, [6, 6, 3], 0.01);
     slab.velocities[2] = [0.0, 0.0, 12.0];
     let change = slab.run(2400, 0.01);
-    println!(
-        "slab {change} {:?} {} {:?}",
-        slab.system.positions[2],
-        slab.solver.tunings(),
-        slab.solver.method().unwrap().cutoff()
-    );
-    assert!(change < 1.5 * TOLERANCE, "{change}");
+    assert!(change < TOLERANCE, "{change}");
     // A room grows by 30% at a time, until the ion is some tens of spacings away and becomes a stray.
     assert!(slab.system.positions[2][2] > 200.0 && slab.solver.tunings() <= 13);
 }

@@ -2,7 +2,7 @@
 
 use kaiser_pme::{Cell, Coulomb, Periodicity, Precision, SolverBuilder};
 
-use super::reference::Shape;
+use super::fields::Shape;
 use crate::common::{Answer, Random, System, Vector, rms_difference};
 
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use kaiser_pme::{
     Nonbonded, Truncation,
 };
 
-use super::reference::{Field, SHAPES, Shape, plus};
+use super::fields::{Field, SHAPES, Shape, plus};
 use super::shapes::{Case, block, with_strays};
 use crate::common::{Answer, System, Vector, length};
 use crate::coulomb::solve;

@@ -2,7 +2,7 @@
 
 use kaiser_pme::{Cell, Coulomb, Periodicity};
 
-use super::reference::{SHAPES, Shape};
+use super::fields::{SHAPES, Shape};
 use super::shapes::{Case, block};
 use crate::common::System;
 use crate::coulomb::solve;
