@@ -15,9 +15,8 @@ from water import Array, Entry, Water, rms
 import kaiser_pme
 
 COPIES = 3
-TOLERANCE = 3e-3
-# The peer's own tolerances, of which it gets the loosest that is accurate enough.
-PRECISIONS = (0.5, 0.05, 0.005, 5e-4, 5e-5, 5e-6)
+# Name, and the peer's own tolerance. Its error jumps between these two, and a looser one saves it no time.
+CASES = (("error 3e-3", 5e-4), ("error 1e-5", 1e-4))
 # The error is measured on so many charges, against all pairs.
 SAMPLE = 2000
 # Frames that differ as in a run, so that our time includes the searches for pairs.
@@ -35,7 +34,7 @@ def all_pairs(positions: Array, charges: Array, chosen: NDArray[np.int64]) -> Ar
     return np.array(forces)
 
 
-def entries(water: Water) -> list[Entry]:
+def entries(water: Water, precision: float) -> list[Entry]:
     positions, charges = water.replicated(COPIES), np.tile(water.charges, COPIES**3)
     random = np.random.default_rng(0)
     chosen = random.choice(len(charges), SAMPLE, replace=False)
@@ -46,18 +45,16 @@ def entries(water: Water) -> list[Entry]:
         work()
         return 1e9 * (perf_counter() - start) / (steps * len(charges))
 
-    def multipoles(precision: float) -> Array:
+    def multipoles() -> Array:
         found = fmm3dpy.lfmm3d(eps=precision, sources=positions.T, charges=charges, pg=2)
         # Its potential is 1 / 4πr.
         forces: Array = -4 * np.pi * charges[:, None] * found.grad.T
         return forces
 
-    errors = ((precision, rms(multipoles(precision)[chosen] - exact)) for precision in PRECISIONS)
-    precision, error = next(found for found in errors if found[1] <= TOLERANCE)
-    peer = Entry("fmm3dpy", f"eps {precision:g}", error, lambda: timed(lambda: multipoles(precision), 1))
+    error = rms(multipoles()[chosen] - exact)
+    peer = Entry("fmm3dpy", f"eps {precision:g}", error, lambda: timed(multipoles, 1))
 
-    # It is held to the peer's error, if that is well within the tolerance.
-    solver = kaiser_pme.Coulomb(None, min(TOLERANCE, error), precision="f32", periodic=False)
+    solver = kaiser_pme.Coulomb(None, error, precision="f32", periodic=False)
     own_error = rms(solver.compute(positions, charges).forces[chosen] - exact)
     step = np.repeat(MOVE * random.normal(size=(len(charges) // 3, 3)), 3, axis=0)
     frames = [positions + abs(index - STEPS // 2) * step for index in range(STEPS)]
@@ -67,5 +64,4 @@ def entries(water: Water) -> list[Entry]:
         for frame in frames:
             solver.forces(frame, charges)
 
-    method = f"tolerance {min(TOLERANCE, error):.1e}"
-    return [peer, Entry("kaiser-pme", method, own_error, lambda: timed(run, STEPS))]
+    return [peer, Entry("kaiser-pme", "f32", own_error, lambda: timed(run, STEPS))]

@@ -134,7 +134,9 @@ def cluster_part(request: Request) -> str:
     # As in the nonbonded part.
     import cluster
 
-    rows = race("water × 27", cluster.entries(Water(request.folder)), request.rounds)
+    water, rows = Water(request.folder), []
+    for name, precision in cluster.CASES:
+        rows += race(name, cluster.entries(water, precision), request.rounds)
     return table(rows, peer="fmm3dpy")
 
 

@@ -23,7 +23,8 @@ const LIVES: [usize; 2] = [10_000, 100];
 const TOO_LARGE: f64 = 4.0;
 /// Plain pairs that take less than so many nanoseconds beat any mesh.
 const TRIVIAL: f64 = 4e4;
-/// A step may take so many nanoseconds, and so many more for each atom. Beyond that, the frame is refused.
+/// A step may take so many nanoseconds, and so many more for each atom, apart from the pairs that the caller
+/// has asked for. Beyond that, the frame is refused.
 const MOST_COST: [f64; 2] = [4e9, 1e5];
 /// A frozen solver stretches its mesh if strays would make a step this many times as long, by up to the second figure.
 const STRETCH: [f64; 2] = [30.0, 2.0];
@@ -74,6 +75,7 @@ impl Solver {
             return Ok(());
         }
         periodicity.check(&self.setup.cell, input.positions)?;
+        self.strays.renew_exceptions(count, &self.setup.exceptions)?;
         let architect = Architect {
             setup: &self.setup,
             options: &self.frame.terms[0].options,
@@ -186,7 +188,8 @@ impl<S: Real> Survey<'_, S> {
             return Ok((None, collect(0..count as u32)?));
         }
         let (ranked, local) = (self.outermost_first()?, self.local_spacing());
-        let limit = MOST_COST[0] + MOST_COST[1] * count as f64;
+        let limit =
+            MOST_COST[0] + (MOST_COST[1] + 2.0 * self.architect.cost_of_given_cutoff(local)) * count as f64;
         let mut best = Some(all_plain).filter(|offer| is_cluster && offer.cost <= limit);
 
         let mut next = 0;

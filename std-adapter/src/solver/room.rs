@@ -111,12 +111,18 @@ impl Architect<'_> {
     pub(super) fn cost(&self, room: &Room, count: usize, local: f64) -> f64 {
         let (count, cell) = (count as f64, room.cell.reduced());
         let images = |axis: usize| (2.0 * room.cutoff / cell.heights()[axis]).max(1.0);
-        let neighbours = 4.0 / 3.0 * PI * (room.cutoff / local).powi(3);
+        let neighbours = neighbours(room.cutoff, local);
         let pairs =
             0.5 * count * neighbours.min(count * self.periodicity.periodic().map(images).product::<f64>());
         let points =
             cell.volume() * (POINTS_PER_CUTOFF[usize::from(!self.setup.single)] / room.cutoff).powi(3);
         PRICES.into_iter().zip([1.0, count, pairs, points]).map(|(price, count)| price * count).sum()
+    }
+
+    /// The nanoseconds for each atom of the pairs within a cutoff that is pinned, or is the force field's.
+    pub(super) fn cost_of_given_cutoff(&self, local: f64) -> f64 {
+        let cutoff = self.options.cutoff.unwrap_or(0.0).max(self.lennard_jones_end());
+        PRICES[2] * 0.5 * neighbours(cutoff, local)
     }
 
     /// The spacing of so many atoms in their box, which is at least one spacing thick.
@@ -205,4 +211,8 @@ impl Architect<'_> {
         let strongest = self.setup.table().c12().iter().copied().fold(0.0, f64::max);
         BEYOND_REPULSION * libm::pow(12.0 * strongest / tolerance.max(1e-100), 1.0 / 13.0)
     }
+}
+
+fn neighbours(distance: f64, spacing: f64) -> f64 {
+    4.0 / 3.0 * PI * (distance / spacing).powi(3)
 }

@@ -50,7 +50,7 @@ impl Strays {
 
     /// Whether they can stay for a frame of so many atoms, if no more than this may be spent.
     pub(super) fn suit(&self, atoms: usize, most_spent: f64) -> bool {
-        (self.is_empty() || self.order.len() == atoms && self.has_exceptions) && self.spent <= most_spent
+        (self.is_empty() || self.order.len() == atoms) && self.spent <= most_spent
     }
 
     /// The caller's indices of the other atoms. There are none if the strays are those of another frame.
@@ -66,6 +66,12 @@ impl Strays {
 
     pub(super) fn forget_exceptions(&mut self) {
         self.has_exceptions = false;
+    }
+
+    /// Takes the caller's exceptions if they are new, unless the strays are those of another frame.
+    pub(super) fn renew_exceptions(&mut self, atoms: usize, exceptions: &Exceptions) -> Result<(), Error> {
+        let is_due = !self.is_empty() && !self.has_exceptions && self.order.len() == atoms;
+        if is_due { self.divide(exceptions) } else { Ok(()) }
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {

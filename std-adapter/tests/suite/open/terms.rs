@@ -7,7 +7,7 @@ use kaiser_pme::{
 
 use super::fields::{Field, SHAPES, Shape, plus};
 use super::shapes::{Case, block, with_strays};
-use crate::common::{Answer, System, Vector, length};
+use crate::common::{Answer, System, Vector, length, rms_difference, water};
 use crate::coulomb::solve;
 
 const TOLERANCE: f64 = 1e-5;
@@ -162,11 +162,7 @@ fn the_parts_of_the_force_add_up_with_strays() {
             &Answer { energy: found.energy(), virial: found.virial(), forces, potentials: vec![] },
             TOLERANCE,
         );
-        assert!(
-            crate::common::rms_difference(&alone, &pairs) < 1e-13
-                && mesh[0] == [0.0; 3]
-                && mesh[1] != [0.0; 3]
-        );
+        assert!(rms_difference(&alone, &pairs) < 1e-13 && mesh[0] == [0.0; 3] && mesh[1] != [0.0; 3]);
         assert!(solver.measure(positions, charges).unwrap().total() < TOLERANCE);
     }
 }
@@ -184,6 +180,44 @@ fn excluded_atoms_of_a_molecule_may_lie_at_one_point() {
     let found = solve(&mut solver, &system);
     assert_eq!((found.energy, found.potentials), (-1.25, vec![-0.5, -0.25, 1.25]));
     assert_eq!((solver.method(), solver.tunings(), solver.error()), (None, 0, Some(0.0)));
+}
+
+#[test]
+fn new_exclusions_reach_the_strays_and_the_others() {
+    let system = with_strays(dense(Shape::Cluster), Shape::Cluster);
+    let (mut case, pairs) =
+        (Case::new(Shape::Cluster, system.clone()), [[0, system.charges.len() - 1], [3, 4]]);
+    let mut solver = case.builder::<f64>(TOLERANCE).build().unwrap();
+    solve(&mut solver, &system);
+    solver.set_exclusions(Exclusions::new(pairs).unwrap());
+    let kept = |cell: &Cell, pair, apart| {
+        Shape::Cluster.field(cell, if pairs.contains(&pair) { [0.0; 3] } else { apart })
+    };
+    case.exact = Shape::Cluster.sum(&system, &kept);
+    case.assert_within(&solve(&mut solver, &system), TOLERANCE);
+}
+
+/// The mean of what the channels miss needs a density, which the padded cell does not have.
+#[test]
+fn a_droplet_of_water_takes_a_mesh_without_a_lennard_jones_cutoff() {
+    let System { cell, positions, charges } = water().0;
+    let is_inside = |&atom: &usize| length(positions[atom / 3 * 3].map(|x| x - 1.862)) < 1.86;
+    let (positions, charges): (Vec<_>, Vec<_>) =
+        (0..5184).filter(is_inside).map(|atom| (positions[atom], charges[atom])).unzip();
+    let bonds = (0..charges.len()).step_by(3).flat_map(|o| [[o, o + 1], [o, o + 2], [o + 1, o + 2]]);
+    let (types, bonds) = ([0, 1, 1].repeat(charges.len() / 3), Exclusions::new(bonds).unwrap());
+    let [(plain, exact), (meshed, found)] = [1, usize::MAX].map(|frames| {
+        let builder = Nonbonded::<f32>::builder(cell)
+            .periodicity(Shape::Cluster.periodicity())
+            .exclusions(bonds.clone());
+        let table = LennardJones::lorentz_berthelot(&[0.315, 0.1], &[0.636, 0.1]).unwrap();
+        let mut solver =
+            builder.coulomb_constant(138.9).tolerance(0.4).expected_frames(frames).build(table).unwrap();
+        let mut forces = vec![[0.0; 3]; charges.len()];
+        solver.compute(&positions, &charges, &types, &mut forces).unwrap();
+        (solver.method(), forces)
+    });
+    assert!(plain.is_none() && meshed.is_some() && rms_difference(&found, &exact) < 0.4);
 }
 
 #[test]
