@@ -10,9 +10,9 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import fmm3dpy
 import numpy as np
 from numpy.typing import NDArray
-from water import Array, Entry, Water, rms
 
 import kaiser_pme
+from water import Array, Entry, Water, rms
 
 COPIES = 3
 # Name, and the peer's own tolerance. Its error jumps between these two, and a looser one saves it no time.

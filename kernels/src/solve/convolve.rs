@@ -159,15 +159,14 @@ impl<T: Real> Convolution<T> {
                     derivatives.map(|meshes| meshes.map(planes)),
                 )
             };
-            let (frequency, first) = (frequencies.nth(index), index * plane_modes(band));
-            let influence = &filter.influence[first..];
-            let slopes = filter.slopes().map(|[x, y, z]| [&x[first..], &y[first..], &z[first..]]);
+            let (frequency, first_mode) = (frequencies.nth(index), index * plane_modes(band));
             (self.plane)(PlanePass {
                 lines,
                 band,
                 frequency,
-                influence,
-                slopes,
+                influence: filter.influence,
+                slopes: filter.slopes(),
+                first_mode,
                 sums,
                 planes,
                 gradient,

@@ -30,9 +30,10 @@ pub(super) struct PlanePass<'a, T> {
     pub(super) lines: [Line<'a, T>; 3],
     pub(super) band: [usize; 3],
     pub(super) frequency: usize,
-    /// The influence from this plane on, and its slopes if sums are wanted.
+    /// The influence, its slopes if sums are wanted, and where this plane starts in them.
     pub(super) influence: &'a [T],
     pub(super) slopes: Option<Slopes<'a, T>>,
+    pub(super) first_mode: usize,
     pub(super) sums: &'a mut PlaneSums<T>,
     pub(super) planes: Planes<'a, T>,
     pub(super) gradient: Option<[Planes<'a, T>; 3]>,
@@ -54,7 +55,18 @@ fn wrap(index: usize, band: usize, length: usize) -> usize {
 
 impl<T: Real> PlanePass<'_, T> {
     pub(super) fn run<V: Vector<Float = T>>(self, isa: V::Isa) {
-        let Self { lines, band, frequency, influence, slopes, sums, mut planes, gradient, scratch } = self;
+        let Self {
+            lines,
+            band,
+            frequency,
+            influence,
+            slopes,
+            first_mode,
+            sums,
+            mut planes,
+            gradient,
+            scratch,
+        } = self;
         let [rows, line] = [lines[1].len(), lines[2].len()];
         let padded = line.next_multiple_of(V::LANES);
         let (groups, bundle) = ((2 * band[1] + 1).div_ceil(V::LANES), (rows.max(line) + 1) * widest::<V>());
@@ -68,7 +80,12 @@ impl<T: Real> PlanePass<'_, T> {
             *sums = Default::default();
         }
         plane.forward_y(&planes, spectrum);
-        plane.filter_z(spectrum, along_z, influence, slopes.map(|slopes| (slopes, frequency, sums)));
+        plane.filter_z(
+            spectrum,
+            along_z,
+            (influence, first_mode),
+            slopes.map(|slopes| (slopes, frequency, sums)),
+        );
         plane.inverse_y(spectrum, false, &mut planes);
 
         if let Some([x, mut y, mut z]) = gradient {
@@ -147,7 +164,7 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
         &mut self,
         spectrum: &mut [Complex<V>],
         derivative: &mut [Complex<V>],
-        influence: &[T],
+        (influence, first_mode): (&[T], usize),
         mut sums: Option<(Slopes<'_, T>, usize, &mut PlaneSums<T>)>,
     ) {
         let Self { isa, lines: [.., along_z], band: [_, band_y, band], padded, .. } = *self;
@@ -167,14 +184,21 @@ impl<T: Real, V: Vector<Float = T>> Plane<'_, V> {
                             let modes =
                                 (0..2 * band + 1).map(|index| modes[wrap(index, band, line) * width + group]);
                             let corner = [*x as f64, first as f64 - band_y as f64, -(band as f64)];
-                            add_sums(isa, modes, (influence, *slopes), [first, stride], corner, sums);
+                            add_sums(
+                                isa,
+                                modes,
+                                (influence, *slopes),
+                                [first_mode + first, stride],
+                                corner,
+                                sums,
+                            );
                         }
                     }
 
                     // Lanes past the band are zero, so it does no harm that they meet the next row's influence.
                     let half = V::constant(isa, 0.5);
                     for index in 0..2 * band + 1 {
-                        let influence = &influence[index * stride + first..];
+                        let influence = &influence[first_mode + index * stride + first..];
                         for (group, mode) in
                             modes[wrap(index, band, line) * width..][..width].iter_mut().enumerate()
                         {

@@ -9,6 +9,8 @@ use super::shapes::{Case, block, with_strays};
 use crate::common::{System, rms_difference, water};
 use crate::coulomb::solve;
 
+type Spoiler<'a> = &'a dyn Fn(&mut System);
+
 fn slab_solver(cell: Cell, tolerance: f64) -> Coulomb<f64> {
     Coulomb::builder(cell)
         .boundary(Boundary::slab(2).unwrap())
@@ -84,7 +86,7 @@ fn errors_name_the_callers_atoms_and_lose_nothing() {
         let last = good.charges.len() - 1;
         let mut solver = Coulomb::<f32>::builder(good.cell).periodicity(shape.periodicity()).build().unwrap();
         let expected = solve(&mut solver, &good);
-        let spoilers: [(&dyn Fn(&mut System), String); 5] = [
+        let spoilers: [(Spoiler<'_>, String); 5] = [
             (&|system| system.positions[9] = system.positions[4], "index 4 and 9".into()),
             (&|system| system.positions[last] = system.positions[0], format!("index 0 and {last}")),
             (&|system| system.positions[7][2] = f64::NAN, "position at index 7".into()),
