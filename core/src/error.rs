@@ -229,7 +229,8 @@ impl fmt::Display for Error {
             }
             Self::TooSpreadOut { atom, distance } => write!(
                 f,
-                "the atoms are too spread out to be summed: the one at index {atom} lies {distance:.3e} from their middle"
+                "the atoms are too spread out for any method, or for a frozen one: the one at index {atom} lies \
+                 {distance:.3e} from their middle"
             ),
             Self::Interrupted {} => f.write_str("the call was interrupted"),
         }

@@ -136,6 +136,7 @@ impl<T: Real, F: AsMut<[T]>, D: AsMut<[f64]>> Influence<T, F, D> {
     ) {
         let (reach, band, modes) =
             (self.set_band(cell, split), self.band, self.frequencies.modes(self.highest));
+        assert_eq!(later_slopes.len(), 2 * modes, "the later slopes are as long as the floats");
         let [along_x, along_y, along_z] = in_band(self.prefactors.as_mut(), self.highest, band);
         let ((values, first), (second, third)) =
             (self.floats.as_mut().split_at_mut(modes), later_slopes.split_at_mut(modes));

@@ -60,7 +60,9 @@ impl OpenKernel {
         split: &Split,
         highest: [usize; 3],
     ) -> Result<Option<Self>, Error> {
-        let Some(powers) = powers(split).filter(|_| periodicity != Periodicity::ALL) else { return Ok(None) };
+        let Some(powers) = (periodicity != Periodicity::ALL).then(|| powers(split)).flatten() else {
+            return Ok(None);
+        };
         periodicity.check_cell(cell, split.cutoff())?;
         let (edges, dimensions) = (cell.lengths(), periodicity.periodic().count() as i32);
         let depth = (taper::depth(split) + MORE_DEPTH).min(VANISHES * VANISHES);

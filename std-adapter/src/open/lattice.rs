@@ -93,7 +93,8 @@ impl Lattice {
         PRICES[1] * (near + far) + PRICES[2] * near * self.periodicity.periodic().map(along).product::<f64>()
     }
 
-    /// The distance up to which two positions with coordinates of this size are one point.
+    /// The distance up to which two positions with coordinates of this size are one point, once wrapping or the caller
+    /// has rounded them.
     pub(crate) fn coincidence(&self, coordinate: f64) -> f64 {
         if self.has_images() { self.cell.coincidence(coordinate) } else { 16.0 * f64::EPSILON * coordinate }
     }

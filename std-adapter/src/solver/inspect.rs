@@ -18,20 +18,14 @@ use crate::{DirectSum, Error, Forces, MeasuredError, Periodicity, Positions, Rea
 impl Solver {
     /// The error of a solver with one term that has no types.
     pub(super) fn measure<S: Real>(&mut self, input: Input<'_, S>) -> Result<MeasuredError, Error> {
-        self.prepare(input)?;
-        if self.strays.is_empty() {
-            return self.measure_within_room(input);
-        }
-        // Plain pairs are exact.
-        self.with_sorted(input, |solver, _, enclosed, _| {
-            solver.measure_within_room(enclosed).map_err(|e| solver.among_all(e))
+        self.require_alone().and(input.check_lengths::<S>(None))?;
+        self.in_room(input, |solver| match solver.strays.is_empty() {
+            true => solver.measure_within_room(input),
+            // Plain pairs are exact.
+            false => solver.with_sorted(input, |solver, _, enclosed, _| {
+                solver.measure_within_room(enclosed).map_err(|e| solver.among_all(e))
+            }),
         })
-    }
-
-    fn prepare<S: Real>(&mut self, input: Input<'_, S>) -> Result<(), Error> {
-        self.require_alone()?;
-        input.check_lengths::<S>(None)?;
-        self.enclose(input, 0.0)
     }
 
     fn measure_within_room<S: Real>(&mut self, input: Input<'_, S>) -> Result<MeasuredError, Error> {
@@ -63,13 +57,13 @@ impl Solver {
         periodicity.check(&self.setup.cell, points)?;
         let (places, parameters) = (&collect(points.iter())?, &[Parameters::Charges(system.charges)]);
         let input = Input { positions: system.positions, parameters, points: places };
-        self.prepare(input)?;
-        let found = match periodicity {
-            Periodicity::ALL => self.probe_within_room(input, collect(places.iter().copied())?),
-            _ => self.with_sorted(input, |solver, atoms, enclosed, _| {
+        self.require_alone().and(input.check_lengths::<S>(None))?;
+        let found = self.in_room(input, |solver| match periodicity {
+            Periodicity::ALL => solver.probe_within_room(input, collect(places.iter().copied())?),
+            _ => solver.with_sorted(input, |solver, atoms, enclosed, _| {
                 solver.probe_anywhere(atoms, enclosed, places)
             }),
-        }?;
+        })?;
 
         for (index, (potential, field)) in found.into_iter().enumerate() {
             potentials[index] += S::narrow(potential);

@@ -55,6 +55,7 @@ mod stray_step;
 mod strays;
 mod summation;
 mod sums;
+mod survey;
 mod tail_audit;
 mod tail_method;
 mod tail_model;

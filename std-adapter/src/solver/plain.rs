@@ -83,7 +83,9 @@ impl<'a> PlainSum<'a> {
         if lattice.has_images() && truncation != Truncation::NONE {
             lattice.cell().check_cutoff(truncation.cutoff(), 0)?;
         }
-        let coordinate = atoms.positions.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
+        // Only the periodic axes are wrapped, so an atom that is far out along another rounds no other's position.
+        let along = atoms.positions.iter().flat_map(|&position| sub(position, lattice.across(position)));
+        let coordinate = along.fold(0.0, |most, x| x.abs().max(most));
         // The floor keeps a twelfth power finite.
         let same_point = lattice.coincidence(coordinate).max(1e-19).powi(2);
         Ok(Self { lattice, atoms, constant, truncation, same_point })

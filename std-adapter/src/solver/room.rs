@@ -99,7 +99,7 @@ impl Architect<'_> {
         let longest_edge = self.periodicity.open().map(|axis| edge_for(spans[axis], 0.0)).fold(0.0, f64::max);
         let coarsest = longest_edge * POINTS_PER_CUTOFF[2] / MAX_MESH_LINE as f64;
         let cutoff = self.options.cutoff.unwrap_or(balanced.max(coarsest).max(self.repulsion_range()));
-        let cutoff = cutoff.max(self.lennard_jones_end()).max(self.least_cutoff);
+        let cutoff = cutoff.max(self.given_cutoff()).max(self.least_cutoff);
         let cell = self.cell(extent.directions, self.edges(spans, cutoff)).ok()?;
         let most = 0.5 * MAX_CUTOFF_CELLS * cell.reduced().least_height();
         let filling = (count as f64 * mean.powi(3) / cell.volume()).min(1.0);
@@ -119,10 +119,9 @@ impl Architect<'_> {
         PRICES.into_iter().zip([1.0, count, pairs, points]).map(|(price, count)| price * count).sum()
     }
 
-    /// The nanoseconds for each atom of the pairs within a cutoff that is pinned, or is the force field's.
+    /// The nanoseconds for each atom of the pairs that the caller has asked for.
     pub(super) fn cost_of_given_cutoff(&self, local: f64) -> f64 {
-        let cutoff = self.options.cutoff.unwrap_or(0.0).max(self.lennard_jones_end());
-        PRICES[2] * 0.5 * neighbours(cutoff, local)
+        PRICES[2] * 0.5 * neighbours(self.given_cutoff(), local)
     }
 
     /// The spacing of so many atoms in their box, which is at least one spacing thick.
@@ -194,6 +193,11 @@ impl Architect<'_> {
     pub(super) fn lennard_jones_end(&self) -> f64 {
         let end = self.setup.lennard_jones.as_ref().map(|table| table.truncation().cutoff());
         end.filter(|end| end.is_finite()).unwrap_or(0.0)
+    }
+
+    /// The cutoff that the pins or the force field may need.
+    fn given_cutoff(&self) -> f64 {
+        self.options.pinned_range().max(self.lennard_jones_end())
     }
 
     fn has_endless_tail(&self) -> bool {

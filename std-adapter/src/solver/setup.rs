@@ -60,7 +60,8 @@ impl Setup {
         Ok(self.periodicity)
     }
 
-    fn gap_axis(&self) -> Option<usize> {
+    /// The axis that is open because of a slab's boundary.
+    pub(super) fn gap_axis(&self) -> Option<usize> {
         self.boundary.and_then(|boundary| boundary.slab_axis()).filter(|_| self.chooses_gap)
     }
 }

@@ -9,16 +9,11 @@ use super::results::{Parts, Wanted};
 use super::state::Solver;
 use super::summation::Summation;
 use super::sums::SolverSums;
-use super::tail_tuning::BEYOND_PAIRS;
 use super::term::Role;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;
 use crate::{Error, Forces, Positions, Real};
-
-/// Where a room along open axes leaves a Lennard-Jones term too short a cutoff, the next leaves so many times as much.
-const WIDENING: f64 = 1.6;
-const MOST_WIDENINGS: usize = 4;
 
 /// The caller's frame, which has not been checked.
 #[derive(Clone, Copy)]
@@ -121,21 +116,11 @@ impl Solver {
             return self.step_within_room(input, output, call);
         }
         input.check_lengths(Some(&output))?;
-        let (mut least_cutoff, mut widenings) = (0.0, 0..MOST_WIDENINGS);
-        loop {
-            self.plain_sums = Default::default();
-            let outcome = self.enclose(input, least_cutoff).and_then(|()| match self.strays.is_empty() {
-                true => self.step_within_room(input, output.reborrow(), call.reborrow()),
-                false => self.step_with_strays(input, output.reborrow(), call.reborrow()),
-            });
-            least_cutoff = WIDENING * self.frame.terms[0].options.longest_cutoff;
-            let can_widen = least_cutoff.is_finite() && self.frame.terms[0].options.cutoff.is_none();
-            match outcome {
-                Err(Error::Unreachable { limit: BEYOND_PAIRS, .. })
-                    if can_widen && widenings.next().is_some() => {}
-                outcome => return outcome,
-            }
-        }
+        self.plain_sums = Default::default();
+        self.in_room(input, |solver| match solver.strays.is_empty() {
+            true => solver.step_within_room(input, output.reborrow(), call.reborrow()),
+            false => solver.step_with_strays(input, output.reborrow(), call.reborrow()),
+        })
     }
 
     /// A step on atoms that the next cell holds.

@@ -93,6 +93,20 @@ impl Options {
         Self { periodicity, filling: 1.0, longest_cutoff: f64::INFINITY, ..self.clone() }
     }
 
+    /// The cutoff that the pins may need, or 0.
+    pub(crate) fn pinned_range(&self) -> f64 {
+        self.cutoff.or(self.pins.beta.map(|beta| self.interaction().gaussian_end() / beta)).unwrap_or(0.0)
+    }
+
+    /// Whether a longer cutoff could make up for what is pinned.
+    pub(crate) fn pin_the_long_range(&self) -> bool {
+        self.pins.fix_split() || self.pins.mesh.is_some()
+    }
+
+    pub(crate) fn pinned_mesh(&mut self) -> &mut Option<[usize; 3]> {
+        &mut self.pins.mesh
+    }
+
     /// Those of a Lennard-Jones term beside this Coulomb term, with which it shares the tolerance and the cutoff.
     pub(crate) fn for_lennard_jones(&self) -> Self {
         let pins = Pins { interaction: Interaction::Dispersion, ..Pins::default() };

@@ -1,7 +1,7 @@
 //! Input that once went wrong, and input that must be refused.
 
 use kaiser_pme::{
-    Boundary, Cell, Coulomb, Error, Exclusions, LennardJones, Nonbonded, Periodicity, Truncation,
+    Boundary, Cell, Coulomb, Error, Exclusions, LennardJones, Nonbonded, Periodicity, Truncation, Tuner,
 };
 
 use super::fields::{SHAPES, Shape};
@@ -129,4 +129,72 @@ fn options_that_need_a_periodic_system_are_refused() {
     assert!(reason(builder.build(table.with_mean_tail(true)).unwrap_err()).contains("no mean tail"));
     assert!(reason(Shape::Wire.periodicity().cell([[0.0; 3]; 3]).unwrap_err()).contains("vector at index 2"));
     assert!(Shape::Slab.periodicity().cell([[1.0, 0.0, 0.0], [2.0, 0.0, 0.0], [0.0; 3]]).is_err());
+}
+
+#[test]
+fn a_probe_is_right_on_a_frame_that_takes_a_longer_cutoff() {
+    let thick = block(Shape::Slab, [10, 10, 10], false);
+    let lowest = (0..1000).step_by(10).map(|atom| (thick.positions[atom], 10.0 * thick.charges[atom]));
+    let (positions, charges): (Vec<_>, Vec<_>) = lowest.unzip();
+    for height in [8.0, 9.5, 11.0] {
+        let (mut solver, point, mut field) = (slab_solver(thick.cell, 1e-3), [3.3, 3.1, height], [[0.0; 3]]);
+        solve(&mut solver, &thick);
+        solver.probe(&positions, &charges, &[point], &mut [0.0], &mut field).unwrap();
+        let of_atom = |(r, q): (&[f64; 3], &f64)| {
+            q * Shape::Slab.field(&thick.cell, [0, 1, 2].map(|k| point[k] - r[k])).1[2]
+        };
+        let exact: f64 = positions.iter().zip(&charges).map(of_atom).sum();
+        // The tolerance is for the force on a charge of 10, and one point may have a few times the RMS error.
+        assert!((field[0][2] - exact).abs() < 4e-4 && solver.tunings() == 2, "{field:?} for {exact}");
+    }
+}
+
+#[test]
+fn a_probe_that_no_room_can_hold_has_plain_pairs() {
+    let mut solver = slab_solver(Cell::orthorhombic([1.0, 5e3, 1.0]).unwrap(), 1e-6);
+    let (points, mut field) = ([[0.0, 0.0, 2.5e4], [0.0, 0.0, -2.5e4]].repeat(5), [[0.0; 3]; 10]);
+    solver.probe(&[[0.0; 3]], &[1.0], &points, &mut [0.0; 10], &mut field).unwrap();
+    // A mesh would err by 1e-6 of the field of a sheet. The longest wave has fallen to 1e-13.
+    assert!((field[0][2] * 5e3 / std::f64::consts::TAU - 1.0).abs() < 1e-9, "{:?}", field[0]);
+}
+
+#[test]
+fn a_periodic_solver_takes_the_checkpoint_of_a_molecule() {
+    let molecule = block(Shape::Cluster, [3, 3, 2], false);
+    let mut open = Coulomb::<f64>::builder(molecule.cell).periodicity(Periodicity::NONE).build().unwrap();
+    solve(&mut open, &molecule);
+    for system in [molecule.clone(), block(Shape::Cluster, [2, 2, 1], false)] {
+        let mut periodic = Coulomb::<f64>::new(system.cell, 1e-8).unwrap();
+        periodic.restore(&open.checkpoint().unwrap()).unwrap();
+        // The virial may err by five times the tolerance for each charge.
+        solve(&mut periodic, &system).assert_close(&system.exact(), 1e-6);
+    }
+}
+
+#[test]
+fn pins_that_suit_a_slab_with_a_vacuum_still_serve() {
+    type Pin = fn(Tuner<'static>) -> Tuner<'static>;
+    let pins: [([usize; 3], Pin); 3] = [
+        ([2, 1, 1], |tuner| tuner.beta(0.3)),
+        ([4, 4, 2], |tuner| tuner.beta(0.5)),
+        ([2, 2, 30], |tuner| tuner.cutoff(3.0).mesh([6, 6, 64])),
+    ];
+    for (sites, pin) in pins {
+        let case = Case::new(Shape::Slab, block(Shape::Slab, sites, false));
+        let builder =
+            Coulomb::<f64>::builder(case.system.cell).boundary(Boundary::slab(2).unwrap()).choose_gap(true);
+        case.assert_within(
+            &solve(&mut builder.tolerance(1e-4).tuning(pin).build().unwrap(), &case.system),
+            1e-4,
+        );
+    }
+}
+
+#[test]
+fn a_very_distant_atom_leaves_the_others_apart() {
+    let mut system = block(Shape::Cluster, [3, 3, 2], false);
+    system.positions[0][2] = 9e14;
+    let case = Case::new(Shape::Cluster, system);
+    let found = solve(&mut case.builder::<f64>(1e-3).build().unwrap(), &case.system);
+    assert!(rms_difference(&found.forces, &case.exact.forces) < 1e-13);
 }

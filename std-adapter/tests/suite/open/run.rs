@@ -112,7 +112,8 @@ fn a_droplet_that_evaporates_keeps_its_energy() {
     // The energy may err by the tolerance times the spacing. Verlet's own error must fit into that too.
     assert!(change < TOLERANCE, "{change}");
     assert!(droplet.beyond(20.0) > 3 && droplet.beyond(50.0) >= 3);
-    assert!((1..=6).contains(&droplet.solver.tunings()));
+    // Each new room has 30% to spare, and the atoms that are not thrown out spread by less than a factor of ten.
+    assert!(droplet.beyond(50.0) < 10 && (1..=9).contains(&droplet.solver.tunings()));
 }
 
 #[test]
@@ -211,6 +212,20 @@ fn a_frozen_solver_is_that_from_its_first_frame() {
         solver.freeze();
         assert_eq!(solve(&mut solver, &system).energy, solve(&mut solver, &system).energy);
     }
+}
+
+#[test]
+fn a_frozen_slab_that_swells_stretches_its_mesh_and_keeps_its_strays() {
+    let start = block(Shape::Slab, [8, 8, 8], false);
+    let builder = Coulomb::<f64>::builder(start.cell).periodicity(Shape::Slab.periodicity());
+    let mut solver = builder.tolerance(1e-4).build().unwrap();
+    solver.freeze();
+    solve(&mut solver, &start);
+    let swollen = with_strays(start.scaled([1.0, 1.0, 1.6]), Shape::Slab);
+    let (mut pairs, mut mesh) = (swollen.zero_forces(), swollen.zero_forces());
+    solver.compute_apart(&swollen.positions, &swollen.charges, &mut pairs, &mut mesh).unwrap();
+    assert_eq!(mesh.iter().filter(|&&force| force == [0.0; 3]).count(), 2);
+    assert!(solver.tunings() == 1 && !solver.meets_tolerance());
 }
 
 #[test]
