@@ -11,7 +11,7 @@ import fmm3dpy
 import numpy as np
 from numpy.typing import NDArray
 
-import kaiser_pme
+import kaiser_pme  # type: ignore[import-not-found, unused-ignore]
 from water import Array, Entry, Water, rms
 
 COPIES = 3
