@@ -105,6 +105,18 @@ pub enum Error {
         /// Its distance from the middle of the others.
         distance: f64,
     },
+    /// An iteration has ended short of its tolerance.
+    #[non_exhaustive]
+    NotConverged {
+        /// The relative residual that is left.
+        residual: f64,
+        /// The greatest that was allowed.
+        tolerance: f64,
+        /// The products with the operator that were taken.
+        products: usize,
+        /// What ended it, in words.
+        limit: &'static str,
+    },
     /// The caller asked for the work to stop.
     #[non_exhaustive]
     Interrupted {},
@@ -129,6 +141,15 @@ impl Error {
     #[doc(hidden)]
     pub const fn too_spread_out(atom: usize, distance: f64) -> Self {
         Self::TooSpreadOut { atom, distance }
+    }
+
+    #[doc(hidden)]
+    pub const fn not_converged(
+        [residual, tolerance]: [f64; 2],
+        products: usize,
+        limit: &'static str,
+    ) -> Self {
+        Self::NotConverged { residual, tolerance, products, limit }
     }
 
     #[doc(hidden)]
@@ -231,6 +252,11 @@ impl fmt::Display for Error {
                 f,
                 "the atoms are too spread out for any method, or for a frozen one: the one at index {atom} lies \
                  {distance:.3e} from their middle"
+            ),
+            Self::NotConverged { residual, tolerance, products, limit } => write!(
+                f,
+                "the charges have not converged: after {products} products the residual is {residual:.2e}, above the \
+                 tolerance of {tolerance:.2e}, since {limit}"
             ),
             Self::Interrupted {} => f.write_str("the call was interrupted"),
         }

@@ -9,10 +9,11 @@ use kaiser_pme_core::limits::{MAX_SUPPORT, MIN_SUPPORT};
 use kaiser_pme_core::{Mesh, Real};
 
 use crate::backend::{Backend, Visitor};
+use crate::dipoles::DipoleRoutines;
 use crate::gather::Gatherer;
 use crate::layout::{reach, row_length};
 use crate::locate::Locator;
-use crate::pairs::PairRoutines;
+use crate::pairs::{PairPasses, PairRoutines};
 use crate::simd::{Isa, Portable, Vector};
 use crate::solve::Convolution;
 use crate::spread::Spreader;
@@ -38,6 +39,12 @@ pub trait Dispatch: Real + bytemuck::Pod {
 
     #[doc(hidden)]
     fn pair_routines(backend: Backend) -> PairRoutines<Self>;
+
+    #[doc(hidden)]
+    fn dipole_routines(backend: Backend, support: usize) -> DipoleRoutines<Self>;
+
+    #[doc(hidden)]
+    fn multipole_passes(backend: Backend, with_dipoles: bool) -> PairPasses<Self>;
 
     #[doc(hidden)]
     fn weights(pieces: &Pieces<Self>, support: usize, offsets: &[[Self; 3]], outputs: [&mut [Self]; 2]);
@@ -80,6 +87,16 @@ macro_rules! dispatch {
             }
 
             #[inline(never)]
+            fn dipole_routines(backend: Backend, support: usize) -> DipoleRoutines<Self> {
+                backend.visit(ForDipoles(support, PhantomData))
+            }
+
+            #[inline(never)]
+            fn multipole_passes(backend: Backend, with_dipoles: bool) -> PairPasses<Self> {
+                backend.visit(ForMultipoles(with_dipoles, PhantomData))
+            }
+
+            #[inline(never)]
             fn weights(pieces: &Pieces<Self>, support: usize, offsets: &[[Self; 3]], outputs: [&mut [Self]; 2]) {
                 // The pieces bring their own back end. This one only moves their results.
                 type Lanes = <Portable as Isa>::$vector;
@@ -109,36 +126,53 @@ impl<T: Dispatch> Routines<T> {
     /// For tables of up to `DEGREE`, unless that is [`ANY_DEGREE`].
     pub(crate) fn new<I: Isa, const SUPPORT: usize, const DEGREE: usize>(isa: I) -> Self {
         const { assert!(MIN_SUPPORT <= SUPPORT && SUPPORT <= MAX_SUPPORT, "the support must be from 3 to 12") };
-        let locator = Locator::new::<T::Lanes<I>>(isa);
-        // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
-        let narrow = T::Lanes::<I>::narrow_isa(isa);
-        if const { reach(SUPPORT) == 4 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 4, 2, DEGREE>(narrow, locator)
-        } else if const { row_length::<T>(SUPPORT) == 2 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 2, DEGREE>(narrow, locator)
-        } else if const { reach(SUPPORT) == 16 } {
-            Self::with_vector::<T::Lanes<I>, SUPPORT, 16, 16, DEGREE>(isa, locator)
-        } else if const { row_length::<T>(SUPPORT) == 16 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 16, DEGREE>(narrow, locator)
-        } else if const { <T::Lanes<I>>::LANES > 8 } {
-            Self::with_vector::<Narrow<T, I>, SUPPORT, 8, 8, DEGREE>(narrow, locator)
-        } else {
-            Self::with_vector::<T::Lanes<I>, SUPPORT, 8, 8, DEGREE>(isa, locator)
-        }
+        for_patches::<T, I, SUPPORT, _>(isa, OfDegree::<T, DEGREE>(Locator::new::<T::Lanes<I>>(isa)))
     }
+}
 
-    fn with_vector<
-        V: Vector<Float = T>,
-        const SUPPORT: usize,
-        const REACH: usize,
-        const ROW: usize,
-        const DEGREE: usize,
-    >(
+/// A closure that is generic over the vector and the layout of a charge's patch.
+trait PatchVisitor<T> {
+    type Output;
+
+    fn visit_patch<V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize, const ROW: usize>(
+        self,
         isa: V::Isa,
-        locator: Locator<T>,
-    ) -> Self {
-        Self {
-            locator,
+    ) -> Self::Output;
+}
+
+#[inline(always)]
+fn for_patches<T: Dispatch, I: Isa, const SUPPORT: usize, P: PatchVisitor<T>>(
+    isa: I,
+    visitor: P,
+) -> P::Output {
+    // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
+    let narrow = T::Lanes::<I>::narrow_isa(isa);
+    if const { reach(SUPPORT) == 4 } {
+        visitor.visit_patch::<Narrow<T, I>, SUPPORT, 4, 2>(narrow)
+    } else if const { row_length::<T>(SUPPORT) == 2 } {
+        visitor.visit_patch::<Narrow<T, I>, SUPPORT, 8, 2>(narrow)
+    } else if const { reach(SUPPORT) == 16 } {
+        visitor.visit_patch::<T::Lanes<I>, SUPPORT, 16, 16>(isa)
+    } else if const { row_length::<T>(SUPPORT) == 16 } {
+        visitor.visit_patch::<Narrow<T, I>, SUPPORT, 8, 16>(narrow)
+    } else if const { <T::Lanes<I>>::LANES > 8 } {
+        visitor.visit_patch::<Narrow<T, I>, SUPPORT, 8, 8>(narrow)
+    } else {
+        visitor.visit_patch::<T::Lanes<I>, SUPPORT, 8, 8>(isa)
+    }
+}
+
+struct OfDegree<T, const DEGREE: usize>(Locator<T>);
+
+impl<T: Dispatch, const DEGREE: usize> PatchVisitor<T> for OfDegree<T, DEGREE> {
+    type Output = Routines<T>;
+
+    fn visit_patch<V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize, const ROW: usize>(
+        self,
+        isa: V::Isa,
+    ) -> Routines<T> {
+        Routines {
+            locator: self.0,
             // SAFETY: it is made only here, where `isa` is the proof.
             horner: |degree| unsafe {
                 if const { DEGREE == ANY_DEGREE } {
@@ -183,5 +217,40 @@ impl<T: Dispatch> Visitor for ForPairs<T> {
 
     fn visit<I: Isa>(self, isa: I) -> PairRoutines<T> {
         PairRoutines::new::<T::Lanes<I>>(isa)
+    }
+}
+
+struct ForDipoles<T>(usize, PhantomData<T>);
+
+impl<T: Dispatch> Visitor for ForDipoles<T> {
+    type Output = DipoleRoutines<T>;
+
+    fn visit<I: Isa>(self, isa: I) -> DipoleRoutines<T> {
+        with_support!(self.0, P => for_patches::<T, I, P, _>(isa, self))
+    }
+}
+
+impl<T: Dispatch> PatchVisitor<T> for ForDipoles<T> {
+    type Output = DipoleRoutines<T>;
+
+    fn visit_patch<V: Vector<Float = T>, const SUPPORT: usize, const REACH: usize, const ROW: usize>(
+        self,
+        isa: V::Isa,
+    ) -> DipoleRoutines<T> {
+        DipoleRoutines::new::<V, SUPPORT, REACH>(isa)
+    }
+}
+
+/// It says whether they have dipoles.
+struct ForMultipoles<T>(bool, PhantomData<T>);
+
+impl<T: Dispatch> Visitor for ForMultipoles<T> {
+    type Output = PairPasses<T>;
+
+    fn visit<I: Isa>(self, isa: I) -> PairPasses<T> {
+        match self.0 {
+            true => PairPasses::for_multipoles::<T::Lanes<I>, true>(isa),
+            false => PairPasses::for_multipoles::<T::Lanes<I>, false>(isa),
+        }
     }
 }

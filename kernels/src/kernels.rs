@@ -4,13 +4,14 @@ use kaiser_pme_core::limits::{MAX_CHARGES, MAX_DEGREE};
 use kaiser_pme_core::{Cell, Charges, Error, Forces, Mesh, Positions, Real, Table};
 
 use crate::backend::Backend;
+use crate::dipoles::{DipoleKernels, DipoleResult};
 use crate::dispatch::{Precision, Routines};
 use crate::gather::{ForceUnits, Gathered, Source};
 use crate::layout::{Blocks, Frame, Located, Order, Parts, Workspace, WorkspaceSize};
 use crate::locate::charge_sums;
 use crate::simd::InstructionSet;
 use crate::threads::{Serial, Team, Workers};
-use crate::window::Pieces;
+use crate::window::{Curvatures, Pieces};
 
 /// Locate, spread and gather for one mesh and window, in the float `T`.
 ///
@@ -288,6 +289,48 @@ impl<T: Precision> Kernels<T> {
         located.gradients.as_flattened_mut().iter_mut().for_each(|gradient| *gradient *= units.length);
         let team = Team::new(workers);
         self.gather(team, &located, parts, source)?.add_forces(team, S::narrow(units.force), forces);
+        Ok(())
+    }
+
+    /// What these kernels need besides for dipoles. The tables are those that they were made of.
+    #[doc(hidden)]
+    pub fn for_dipoles(&self, backend: Backend, tables: &[Table; 3]) -> DipoleKernels<T> {
+        let (support, curvatures) = (self.frame.support, Curvatures::new(tables, self.routines.horner));
+        DipoleKernels { routines: T::dipole_routines(backend, support), curvatures, support }
+    }
+
+    /// [`spread`](Self::spread) with a dipole on each charge, times a factor. The scratch has two records for each.
+    #[doc(hidden)]
+    pub fn spread_dipoles(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        (kernels, scratch): (&DipoleKernels<T>, &mut [[T; 4]]),
+        (dipoles, factor): (&[[f64; 3]], f64),
+        mesh: &mut [T],
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
+        let (located, parts) = workspace.located(&self.frame, "spread")?;
+        Error::check_length("the dipoles", located.count, dipoles.len())?;
+        self.check_mesh(mesh).and(kernels.check(&located, scratch))?;
+        let own = (Team::new(workers), &self.routines.spreader, &self.pieces);
+        kernels.spread(own, (&located, parts), (dipoles, factor), scratch, mesh);
+        Ok(())
+    }
+
+    /// Gives `add` the index and the result of each atom of that spread, whose scratch it needs.
+    #[doc(hidden)]
+    pub fn gather_dipoles(
+        &self,
+        workspace: &mut Workspace<impl AsMut<[T]>, impl AsMut<[u32]>>,
+        (kernels, scratch): (&DipoleKernels<T>, &mut [[T; 4]]),
+        potential: &[T],
+        workers: &dyn Workers,
+        add: impl FnMut(usize, DipoleResult),
+    ) -> Result<(), Error> {
+        let (located, parts) = workspace.located(&self.frame, "gather")?;
+        self.check_mesh(potential).and(kernels.check(&located, scratch))?;
+        let own = (Team::new(workers), &self.routines.gatherer, &self.pieces);
+        kernels.gather(own, (&located, parts), scratch, potential, add);
         Ok(())
     }
 

@@ -29,6 +29,7 @@
 #![no_std]
 
 mod backend;
+mod dipoles;
 mod dispatch;
 mod gather;
 mod kernels;
@@ -58,12 +59,13 @@ pub use transform::{Transform, transform_is_fast, transform_size};
 // For `kaiser-pme` alone, which pins this crate's version. They are no part of the stable interface.
 #[doc(hidden)]
 pub use {
+    dipoles::{DipoleKernels, DipoleResult},
     gather::{ForceUnits, Source},
     layout::TILE_WIDTH,
-    modes::{MODE_BLOCK, ModeBlock, ModeRow, Phases},
+    modes::{MODE_BLOCK, ModeBlock, ModeDipoles, ModeRow, Phases},
     pairs::{
-        AtomScratch, LennardJonesFunction, NonbondedTerms, PairHistory, PairParameters, PointSearch,
-        TypeTable,
+        AtomScratch, LennardJonesFunction, MultipoleFunction, MultipoleTerms, NonbondedTerms, PairHistory,
+        PairParameters, PointSearch, TypeTable,
     },
     solve::{Direction, Frequencies, NEGLIGIBLE_MULTIPLIER},
     threads::{Handoff, for_each_value},

@@ -33,6 +33,8 @@
 //! | For | See |
 //! |---|---|
 //! | A force field's Coulomb and Lennard-Jones terms | [`Nonbonded`], [`LennardJones`], [`Exceptions`] |
+//! | Gaussian charges and dipoles | [`Sources`] |
+//! | Many sets of charges at fixed positions | [`Operator`], [`Equilibration`] |
 //! | The r⁻⁶ sum | [`Dispersion`], [`Mixing`], [`Tuner::interaction`] |
 //! | Your own array layout | [`Positions`], [`Charges`], [`Forces`] |
 //! | Threads, back end and FFT | [`Builder`] |
@@ -66,6 +68,7 @@ mod ranks;
 mod settings;
 mod sharing;
 mod solver;
+mod sources;
 #[cfg(feature = "serde")]
 mod stored;
 mod terms;
@@ -90,7 +93,11 @@ pub use open::Periodicity;
 pub use plan::{Builder, Pme, Sums};
 pub use ranks::{Decomposition, Ranks};
 pub use settings::{Derivative, Settings, WindowKind};
-pub use solver::{Coulomb, Dispersion, Nonbonded, NonbondedMethod, NonbondedSums, SolverBuilder, SolverSums};
+pub use solver::{
+    Coulomb, Dispersion, Equilibration, Equilibrium, Nonbonded, NonbondedMethod, NonbondedSums, Operator,
+    SolverBuilder, SolverSums,
+};
+pub use sources::Sources;
 pub use terms::{
     Boundary, Contribution, DirectSum, Ewald, Exception, Exceptions, Exclusions, Moments, PairTable,
 };

@@ -89,10 +89,28 @@ impl<T: Real> Gatherer<T> {
         parts: Parts<'a, T>,
         source: Source<'_, T>,
     ) -> Gathered<'a, T> {
+        let tiling = &located.blocks.tiling;
+        let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
+        self.gather_with(team, located, parts, source, |records, slabs, turn, results| {
+            let reading = source.reading(turn);
+            (self.read_patches)(Patches { pieces, tiling, records, slabs, reading, to_force, results });
+        })
+    }
+
+    /// The same with another way to read patches. It gets some records, the slabs of one of the source's meshes with
+    /// that mesh's place, and the records' results.
+    #[inline(always)]
+    pub(crate) fn gather_with<'a>(
+        &self,
+        team: Team<'_>,
+        located: &Located,
+        parts: Parts<'a, T>,
+        source: Source<'_, T>,
+        read_patches: impl Fn(Records<'_, T>, &[T], usize, &mut [[T; 3]]) + Sync,
+    ) -> Gathered<'a, T> {
         let (blocks, tiling) = (&located.blocks, &located.blocks.tiling);
         let Parts { records: floats, staging, scratch, keys, starts, .. } = parts;
         let length = tiling.tile_length();
-        let to_force = &located.gradients.map(|gradient| gradient.map(|x| T::narrow(-x)));
         let sorted = located.order == Order::Tiles;
         assert!(!sorted || starts.is_sorted(), "the workspace changed between calls");
 
@@ -101,16 +119,15 @@ impl<T: Real> Gatherer<T> {
         let shares = (team.threads / columns).min(keys.len() / (columns * LEAST_SHARE)).max(1);
         let all_results = staging.as_chunks_mut().0;
         let results = Disjoint::new(all_results);
-        let read = |records: Records<'_, T>, slabs: &[T], reading| {
+        let read = |records: Records<'_, T>, slabs: &[T], turn| {
             // SAFETY: there is one task, or each has its own shares of tiles and, since `starts` is sorted, its own slots.
             let results = unsafe { results.part(records.slots.clone()) };
-            (self.read_patches)(Patches { pieces, tiling, records, slabs, reading, to_force, results });
+            read_patches(records, slabs, turn, results);
         };
         let tasks = if sorted { columns * shares } else { 1 };
         team.each_with((scratch, blocks.scratch_length()), tasks, |scratch, task| {
             let slabs = &mut scratch[..blocks.slabs_length];
             for (turn, mesh) in source.meshes().iter().enumerate() {
-                let reading = source.reading(turn);
                 for column in if sorted { task / shares..task / shares + 1 } else { 0..columns } {
                     for index in
                         blocks.column(column).filter(|&tile| !sorted || starts[tile] < starts[tile + 1])
@@ -124,13 +141,13 @@ impl<T: Real> Gatherer<T> {
                             read(
                                 Records::of_tile(floats, starts, index).share(shares, task % shares),
                                 slabs,
-                                reading,
+                                turn,
                             );
                         }
                     }
                 }
                 if !sorted {
-                    read(Records::of_all(floats, keys), &slabs[..tiling.tiles() * length], reading);
+                    read(Records::of_all(floats, keys), &slabs[..tiling.tiles() * length], turn);
                 }
             }
         });

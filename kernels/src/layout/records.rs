@@ -59,6 +59,12 @@ impl<'a, T> Records<'a, T> {
         Self { floats, slots: starts[tile] as usize..starts[tile + 1] as usize, tiles: None }
     }
 
+    /// The step in which a batch of these is spread. The sort has dealt its records already.
+    #[inline(always)]
+    pub(crate) fn deal(&self) -> usize {
+        if self.tiles.is_some() { DEAL } else { 1 }
+    }
+
     /// One of so many equal runs of a tile's records.
     pub(crate) fn share(self, shares: usize, share: usize) -> Self {
         let (first, own) = (self.slots.start, part(self.slots.len(), shares, share));

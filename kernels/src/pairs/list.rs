@@ -78,14 +78,38 @@ impl Scaled<'_> {
     }
 }
 
-impl Batch<'_> {
-    /// Every slot that the batch names, the padding too.
-    pub(super) fn slots<T>(&self) -> impl Iterator<Item = usize> {
-        let (Self::Rows(Rows { others, .. }) | Self::Scaled(Scaled { others, .. })) = self;
-        (0..others.len() * CHUNK).flat_map(move |pair| match self {
+impl<'a> Batch<'a> {
+    #[inline(always)]
+    pub(super) fn image(&self) -> [i32; 3] {
+        let (Self::Rows(Rows { image, .. }) | Self::Scaled(Scaled { image, .. })) = *self;
+        image
+    }
+
+    #[inline(always)]
+    pub(super) fn others(&self) -> &'a [[u32; CHUNK]] {
+        let (Self::Rows(Rows { others, .. }) | Self::Scaled(Scaled { others, .. })) = *self;
+        others
+    }
+
+    /// Those of a chunk that are no padding.
+    #[inline(always)]
+    pub(super) fn pairs_in(&self, chunk: usize) -> usize {
+        match self {
+            Self::Rows(rows) => rows.heads[chunk] as usize % CHUNK + 1,
+            Self::Scaled(scaled) => (scaled.labels.len() - chunk * CHUNK).min(CHUNK),
+        }
+    }
+
+    pub(super) fn slots_of<T>(&self, pair: usize) -> [usize; 2] {
+        match self {
             Self::Rows(rows) => rows.slots_of::<T>(pair),
             Self::Scaled(scaled) => scaled.slots_of::<T>(pair),
-        })
+        }
+    }
+
+    /// Every slot that the batch names, the padding too.
+    pub(super) fn slots<T>(&self) -> impl Iterator<Item = usize> {
+        (0..self.others().len() * CHUNK).flat_map(move |pair| self.slots_of::<T>(pair))
     }
 }
 

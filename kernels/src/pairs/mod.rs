@@ -10,6 +10,7 @@
 //! ```
 //!
 //! Scaled pairs are those that a force field excludes or scales. The search puts them into batches of their own.
+//! Atoms with widths or dipoles, which are `multipoles`, have the same list and an evaluation of their own.
 //!
 //! The list holds pairs of single atoms, not pairs of clusters. At the short cutoffs that suit a fast mesh, two
 //! thirds of the pairs between two clusters would lie out of range. Here only the search spends time on such pairs.
@@ -26,12 +27,15 @@
 mod candidates;
 mod correction;
 mod evaluate;
+mod evaluate_multipoles;
 mod evaluate_scaled;
 mod function;
 mod grid;
 mod history;
 mod lennard_jones;
 mod list;
+mod multipole_function;
+mod multipoles;
 mod nonbonded;
 mod order;
 mod outcome;
@@ -56,10 +60,12 @@ mod types;
 pub use self::function::PairFunction;
 pub use self::history::PairHistory;
 pub use self::lennard_jones::LennardJonesFunction;
+pub use self::multipole_function::MultipoleFunction;
+pub use self::multipoles::MultipoleTerms;
 pub use self::nonbonded::{AtomScratch, NonbondedTerms};
 pub use self::outcome::{PairOutcome, PairSums};
 pub use self::points::PointSearch;
-pub(crate) use self::routines::PairRoutines;
+pub(crate) use self::routines::{PairPasses, PairRoutines};
 pub use self::scaled::ScaledPairs;
 pub use self::storage::PairStorage;
 pub use self::sum::PairSum;

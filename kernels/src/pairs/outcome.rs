@@ -30,6 +30,7 @@ pub struct PairSums {
 pub struct PairOutcome<'a, T> {
     pub(super) sums: PairSums,
     pub(super) lennard_jones: [f64; 2],
+    pub(super) widening: f64,
     pub(super) closest: f64,
     pub(super) resolution: f64,
     pub(super) slots: &'a [u32],
@@ -39,6 +40,8 @@ pub struct PairOutcome<'a, T> {
     pub(super) energies: Option<AtomEnergies<'a, T>>,
     /// By slot, and their unit. There are none unless they were wanted.
     pub(super) virials: (&'a [[T; 6]], f64),
+    /// Likewise, with four values for each slot.
+    pub(super) fields: (&'a [T], f64),
 }
 
 /// What each atom's energies are made of, beside its potential. The arrays are by slot.
@@ -62,6 +65,12 @@ impl<T: Real> PairOutcome<'_, T> {
     #[doc(hidden)]
     pub fn lennard_jones(&self) -> [f64; 2] {
         self.lennard_jones
+    }
+
+    /// The slope of the energy in the logarithm of all widths.
+    #[doc(hidden)]
+    pub fn widening(&self) -> f64 {
+        self.widening
     }
 
     /// The least distance among the pairs whose bare power was evaluated, or the function's range if none is less.
@@ -102,6 +111,18 @@ impl<T: Real> PairOutcome<'_, T> {
             .ok_or(Error::OutOfOrder { called: "add_potentials", needs: "compute with sums" })?;
         Error::check_length("the potentials", self.slots.len(), potentials.len())?;
         self.gathered(3).add_values(Team::new(workers), R::narrow(factor * unit), potentials);
+        Ok(())
+    }
+
+    /// Adds the electric field at each atom.
+    #[doc(hidden)]
+    pub fn add_fields(&self, totals: &mut [[f64; 3]], workers: &dyn Workers) -> Result<(), Error> {
+        let (results, unit) = self.fields;
+        if results.len() != 4 * self.slots.len() {
+            return Err(Error::OutOfOrder { called: "add_fields", needs: "compute_multipoles with dipoles" });
+        }
+        Error::check_length("the fields", self.slots.len(), totals.len())?;
+        Gathered::<_, 4> { results, ..self.gathered(0) }.add_forces(Team::new(workers), unit, totals.into());
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use bytemuck::Pod;
 use kaiser_pme_core::Real;
 
 use super::evaluate::Evaluator;
+use super::evaluate_multipoles::MultipoleEvaluator;
 use super::list::{Batch, NOT_KEPT, Pool, Recorder, Scaled};
 use super::order::Sorted;
 use super::scaled::{LISTED, Partners};
@@ -37,6 +38,12 @@ type Correct<T> = fn(&Partners<'_>, &Step<'_, T>, &[u32], usize, OwnOutputs<'_, 
 pub struct PairRoutines<T> {
     pub(super) sort: SortRoutines,
     pub(super) fill: Fill<T>,
+    pub(super) passes: PairPasses<T>,
+}
+
+/// The stages that evaluate pairs. Multipoles have their own, so that a program without any links none of those.
+#[derive(Clone, Copy, Debug)]
+pub struct PairPasses<T> {
     /// See [`task`] for its safety.
     pub(super) task: Task<T>,
     pub(super) correct: Correct<T>,
@@ -54,16 +61,51 @@ impl<T: Real + Pod> PairRoutines<T> {
                     || filling.fill(isa, keys, anchors, sites),
                 )
             },
-            task: task::<V>,
+            passes: PairPasses {
+                task: task::<V>,
+                correct: |partners, step, kinds, first, outputs, report| {
+                    // SAFETY: the `isa` that `new` was given proves the instructions.
+                    let isa = unsafe { V::Isa::assume() };
+                    isa.run(
+                        #[inline(always)]
+                        || partners.correct::<V>(isa, step, kinds, first, outputs, report),
+                    );
+                },
+            },
+        }
+    }
+}
+
+impl<T: Real + Pod> PairPasses<T> {
+    pub(crate) fn for_multipoles<V: Vector<Float = T>, const DIPOLES: bool>(_proof: V::Isa) -> Self {
+        Self {
+            task: multipole_task::<V, DIPOLES>,
             correct: |partners, step, kinds, first, outputs, report| {
-                // SAFETY: the `isa` that `new` was given proves the instructions.
+                // SAFETY: the proof was shown when this was made.
                 let isa = unsafe { V::Isa::assume() };
+                let mut evaluator = MultipoleEvaluator::new(step, report);
                 isa.run(
                     #[inline(always)]
-                    || partners.correct::<V>(isa, step, kinds, first, outputs, report),
+                    || evaluator.add_unlisted::<V, DIPOLES>(isa, (partners, kinds), first, outputs),
                 );
             },
         }
+    }
+}
+
+/// What a search adds to its task's report.
+struct Searched {
+    pairs: u64,
+    scaled: u64,
+    longest_skipped: f64,
+    words: u64,
+    first_batch: u64,
+}
+
+impl Searched {
+    fn enter(self, report: &mut Report) {
+        let Self { pairs, scaled, longest_skipped, words, first_batch } = self;
+        *report = Report { pairs, scaled, longest_skipped, words, first_batch, ..*report };
     }
 }
 
@@ -82,32 +124,78 @@ unsafe fn task<V: Vector<Float: Pod>>(
 ) {
     // SAFETY: the caller vouches for the instructions.
     let isa = unsafe { V::Isa::assume() };
-    let kept = Some(report.first_batch).filter(|&first| !job.is_fresh && first != NOT_KEPT);
+    let first_batch = report.first_batch;
     let mut evaluator = Evaluator::new(job.step, outputs, report);
+    let mut evaluate = |batch: Batch<'_>| match batch {
+        Batch::Rows(rows) => isa.run(
+            #[inline(always)]
+            // SAFETY: a search of this block made the batch, so its slots are within reach.
+            || unsafe { evaluator.add_rows::<V>(isa, rows) },
+        ),
+        Batch::Scaled(scaled) => isa.run(
+            #[inline(always)]
+            // SAFETY: as above.
+            || unsafe { evaluator.add_scaled::<V>(isa, scaled) },
+        ),
+    };
+    // SAFETY: the caller vouches for the report.
+    let searched = unsafe { visit_batches::<V>(isa, job, block, first_batch, &mut evaluate) };
+    searched.into_iter().for_each(|searched| searched.enter(report));
+}
+
+/// The same for multipoles.
+///
+/// # Safety
+///
+/// As for [`task`]. There are no ghosts, each slot has a shape, and the fields are not null if `DIPOLES`.
+unsafe fn multipole_task<V: Vector<Float: Pod>, const DIPOLES: bool>(
+    job: &Job<'_, V::Float>,
+    block: [Range<usize>; 2],
+    outputs: Outputs<V::Float>,
+    report: &mut Report,
+) {
+    // SAFETY: the caller vouches for the instructions.
+    let (isa, first_batch) = (unsafe { V::Isa::assume() }, report.first_batch);
+    let mut evaluator = MultipoleEvaluator::new(job.step, report);
+    let mut evaluate = |batch: Batch<'_>| {
+        isa.run(
+            #[inline(always)]
+            // SAFETY: a search of this block made the batch, so its slots are within reach.
+            || unsafe { evaluator.add::<V, DIPOLES>(isa, batch, outputs) },
+        );
+    };
+    // SAFETY: the caller vouches for the report.
+    let searched = unsafe { visit_batches::<V>(isa, job, block, first_batch, &mut evaluate) };
+    searched.into_iter().for_each(|searched| searched.enter(report));
+}
+
+/// Gives `sink` the batches of a block, from its list or else from a search.
+///
+/// # Safety
+///
+/// Unless the job is fresh, the first batch is this block's from the last fresh one. No other thread visits a block
+/// within the layout's reach of this one.
+unsafe fn visit_batches<V: Vector<Float: Pod>>(
+    isa: V::Isa,
+    job: &Job<'_, V::Float>,
+    block: [Range<usize>; 2],
+    first_batch: u64,
+    sink: &mut dyn FnMut(Batch<'_>),
+) -> Option<Searched> {
     let mut evaluate = |batch: Batch<'_>| {
         let Sorted { layout, keys, owned, .. } = *job.sorted;
         debug_assert!(
             batch.slots::<V::Float>().all(|slot| slot >= owned || layout.is_in_reach(&block, keys[slot]))
         );
-        match batch {
-            Batch::Rows(rows) => isa.run(
-                #[inline(always)]
-                // SAFETY: a search of this block made the batch, so its slots are within reach.
-                || unsafe { evaluator.add_rows::<V>(isa, rows) },
-            ),
-            Batch::Scaled(scaled) => isa.run(
-                #[inline(always)]
-                // SAFETY: as above.
-                || unsafe { evaluator.add_scaled::<V>(isa, scaled) },
-            ),
-        }
+        sink(batch);
     };
-    if let Some(first) = kept {
-        return isa.run(
+    if !job.is_fresh && first_batch != NOT_KEPT {
+        isa.run(
             #[inline(always)]
-            // SAFETY: the caller vouches for the report.
-            || unsafe { job.pool.replay(first, &mut evaluate) },
+            // SAFETY: the caller vouches for the first batch.
+            || unsafe { job.pool.replay(first_batch, &mut evaluate) },
         );
+        return None;
     }
 
     let mut recorder = Recorder::new(job.is_fresh.then_some(job.pool));
@@ -140,12 +228,11 @@ unsafe fn task<V: Vector<Float: Pod>>(
             (search.pairs, search.longest_skipped)
         },
     );
-    *report = Report {
+    Some(Searched {
         pairs,
         scaled,
         longest_skipped,
         words: recorder.words,
         first_batch: recorder.first_batch(),
-        ..*report
-    };
+    })
 }

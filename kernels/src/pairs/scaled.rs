@@ -4,6 +4,8 @@
 //! those that the search does not reach get their `correction` in a stage of its own. There each atom goes through its
 //! partners and writes only to its own result, which lets threads share the stage.
 
+use core::ops::Range;
+
 use bytemuck::Zeroable;
 use kaiser_pme_core::{Cell, Charges, Error, NearestImage, Positions, Real, dot};
 
@@ -235,6 +237,27 @@ impl Partners<'_> {
         &self.entries[self.firsts[index] as usize..self.firsts[index + 1] as usize]
     }
 
+    /// The nearest image of the vector from the second atom to the first.
+    #[inline(always)]
+    pub(super) fn separation(&self, first: usize, second: usize) -> Triple {
+        separation(self.input, &self.nearest, first, second)
+    }
+
+    /// The pairs of these slots that are not [`LISTED`], as the slot, the partner's index and the kind.
+    #[inline(always)]
+    pub(super) fn unlisted(
+        &self,
+        keys: &[u128],
+        kinds: &[u32],
+        slots: Range<usize>,
+    ) -> impl Iterator<Item = (usize, u32, u32)> {
+        let of_slot = move |slot: usize| {
+            let entries = self.of(order::index(keys[slot])).iter();
+            entries.map(move |&[partner, pair]| (slot, partner, kinds[pair as usize]))
+        };
+        slots.flat_map(of_slot).filter(|&(.., kind)| kind & LISTED == 0)
+    }
+
     /// Asks for where an atom's entries start, and for the slots of the atoms whose indices are near its own.
     #[inline(always)]
     pub(super) fn prefetch_start(&self, index: usize) {
@@ -280,7 +303,7 @@ impl Partners<'_> {
                 // Near a tie, this must be the image that `correct` takes. Any other is at least twice the root of
                 // `sure` away from that one.
                 let [own, partner] = [slot, other].map(|slot| order::index(sorted.keys[slot]));
-                let offset = apart(image, separation(self.input, &self.nearest, own, partner));
+                let offset = apart(image, self.separation(own, partner));
                 dot(offset, offset) < sure
             }
         } else {
@@ -298,7 +321,7 @@ impl Partners<'_> {
         step: &Step<'_, V::Float>,
         kinds: &[u32],
         first: usize,
-        (results, energies, virials): OwnOutputs<'_, V::Float>,
+        OwnOutputs { results, energies, virials, .. }: OwnOutputs<'_, V::Float>,
         report: &mut Report,
     ) {
         let correction = Correction {
@@ -311,18 +334,14 @@ impl Partners<'_> {
         };
         let per_length = step.units.length.recip();
         let atom = |slot: usize| order::index(step.keys[slot]);
-        let entries = (first..first + results.len())
-            .flat_map(|slot| {
-                self.of(atom(slot)).iter().map(move |&[partner, pair]| (slot, partner, kinds[pair as usize]))
-            })
-            .filter(|&(.., kind)| kind & LISTED == 0);
+        let entries = self.unlisted(step.keys, kinds, first..first + results.len());
         // The correction holds on to the report, so what the nonbonded terms add waits here.
         let mut others = Report::zeroed();
         let images = entries.map(
             #[inline(always)]
             |(slot, partner, kind)| {
                 let (own, other) = (atom(slot), self.slots[partner as usize] as usize);
-                let [x, y, z] = separation(self.input, &self.nearest, own, partner as usize);
+                let [x, y, z] = self.separation(own, partner as usize);
                 let (separation, mut other_force) = ([per_length * x, per_length * y, per_length * z], 0.0);
                 others.unlisted = 1;
                 if let Some((nonbonded, _)) = &step.nonbonded {

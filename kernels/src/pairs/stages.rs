@@ -8,14 +8,15 @@ use kaiser_pme_core::{Cell, Error, NearestImage, Real};
 use super::function::PairFunction;
 use super::history::PairHistory;
 use super::list::Pool;
+use super::multipoles::Multipoles;
 use super::nonbonded::{Nonbonded, Terms};
 use super::order::{Layout, Sorted};
 use super::outcome::{AtomEnergies, PairOutcome, PairSums};
 use super::powers::Form;
-use super::routines::{Job, PairRoutines};
+use super::routines::{Job, PairPasses};
 use super::scaled::{LISTED, Partners};
 use super::sites::{Extremes, Units};
-use super::step::{Outputs, Step};
+use super::step::{Outputs, OwnOutputs, Step};
 use super::storage::Arrays;
 use super::tasks::{Report, Tasks};
 use super::types::{TypeTable, UNIT};
@@ -59,10 +60,11 @@ pub(super) struct Filled {
 pub(super) struct Stages<'a, T> {
     pub(super) frame: &'a Frame<'a, T>,
     pub(super) filled: Filled,
-    pub(super) routines: PairRoutines<T>,
+    pub(super) passes: PairPasses<T>,
     /// Whether scaled pairs are corrected, and not just left out.
     pub(super) corrects: bool,
     pub(super) nonbonded: Option<Nonbonded<'a, T>>,
+    pub(super) multipoles: Option<Multipoles<'a, T>>,
 }
 
 impl<T: Real + Pod> Stages<'_, T> {
@@ -74,7 +76,7 @@ impl<T: Real + Pod> Stages<'_, T> {
         let (count, owned) = (arrays.keys.len(), arrays.owned);
         let same_point = (cell.coincidence(extremes.coordinate).max(2.0 * self.resolution())
             / function.range())
-        .max(function.closest());
+        .max(self.multipoles.map_or(function.closest(), |multipoles| multipoles.closest()));
         let step = Step {
             function,
             weight: T::narrow(
@@ -82,6 +84,7 @@ impl<T: Real + Pod> Stages<'_, T> {
             ),
             table: table.map(|(_, table)| table),
             nonbonded: self.nonbonded.map(|nonbonded| (nonbonded, Form::of(&nonbonded))),
+            multipoles: self.multipoles,
             with_sums,
             cell,
             units,
@@ -106,14 +109,12 @@ impl<T: Real + Pod> Stages<'_, T> {
         if !is_listed {
             arrays.kinds.iter_mut().for_each(|kind| *kind &= !LISTED);
         }
-        let [by_atom, with_virials] = [!arrays.energies.is_empty(), !arrays.virials.is_empty()];
-        debug_assert!(
-            [arrays.energies.len(), arrays.virials.len()]
-                .iter()
-                .all(|&length| length == 0 || length == owned)
-        );
+        let lengths = [arrays.energies.len(), arrays.virials.len(), arrays.fields.len()];
+        let [by_atom, with_virials, with_fields] = lengths.map(|length| length > 0);
+        debug_assert!(lengths.iter().all(|&length| length == 0 || length == owned));
         arrays.energies.fill([T::zero(); 2]);
         arrays.virials.fill([T::zero(); 6]);
+        arrays.fields.fill([T::zero(); 4]);
         let anchors = arrays.anchors.each_ref().map(|axis| &**axis);
         let steps = arrays.steps.each_ref().map(|axis| &**axis);
         let job = Job {
@@ -125,22 +126,23 @@ impl<T: Real + Pod> Stages<'_, T> {
             is_fresh: !is_listed,
         };
 
-        let (tasks, routines) = (self.tasks(count), self.routines);
+        let (tasks, passes) = (self.tasks(count), self.passes);
         arrays.reports.iter_mut().for_each(Report::start_step);
         debug_assert!(arrays.sites.len() >= count && arrays.results.len() >= count);
         let (results, energies) = (Disjoint::new(arrays.results), Disjoint::new(arrays.energies));
-        let virials = Disjoint::new(arrays.virials);
+        let (virials, fields) = (Disjoint::new(arrays.virials), Disjoint::new(arrays.fields));
         for colour in tasks.colours() {
             team.each_chunk(&mut arrays.reports[colour.clone()], 1, |report, rank| {
                 let outputs = Outputs {
                     results: results.start(),
                     energies: if by_atom { energies.start() } else { null_mut() },
                     virials: if with_virials { virials.start() } else { null_mut() },
+                    fields: if with_fields { fields.start() } else { null_mut() },
                 };
                 // SAFETY: the routines were made with proof of their instructions. Blocks of one colour are out of
                 // each other's reach. The storage is as the last fresh job left it, since `is_listed` says so. The
-                // types were checked as they were filled in.
-                unsafe { (routines.task)(&job, tasks.block(colour.start + rank), outputs, &mut report[0]) }
+                // types were checked as they were filled in, and multipoles come with their own passes and arrays.
+                unsafe { (passes.task)(&job, tasks.block(colour.start + rank), outputs, &mut report[0]) }
             });
         }
 
@@ -153,14 +155,19 @@ impl<T: Real + Pod> Stages<'_, T> {
             let (shares, kinds) = (arrays.reports.len(), &*arrays.kinds);
             team.each_chunk(arrays.reports, 1, |report, share| {
                 let own = part(owned, shares, share);
-                let [for_energies, for_virials] =
-                    [by_atom, with_virials].map(|is_wanted| if is_wanted { own.clone() } else { 0..0 });
+                let [for_energies, for_virials, for_fields] = [by_atom, with_virials, with_fields]
+                    .map(|is_wanted| if is_wanted { own.clone() } else { 0..0 });
                 if report[0].unlisted > 0 {
                     // SAFETY: each share has its own slots.
                     let outputs = unsafe {
-                        (results.part(own.clone()), energies.part(for_energies), virials.part(for_virials))
+                        OwnOutputs {
+                            results: results.part(own.clone()),
+                            energies: energies.part(for_energies),
+                            virials: virials.part(for_virials),
+                            fields: fields.part(for_fields),
+                        }
                     };
-                    (routines.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
+                    (passes.correct)(&partners, &step, kinds, own.start, outputs, &mut report[0]);
                 }
             });
         }
@@ -171,16 +178,26 @@ impl<T: Real + Pod> Stages<'_, T> {
 
     /// The sums of a run in the caller's units, and the arrays that hold its other results.
     pub(super) fn outcome<'o>(&self, arrays: Arrays<'o, T>) -> Result<PairOutcome<'o, T>, Error> {
-        let (energy, virial) = Report::totals(arrays.reports)?;
+        let (energy, mut virial) = Report::totals(arrays.reports)?;
+        if let Some(multipoles) = self.multipoles.filter(|_| self.frame.with_sums) {
+            multipoles.complete_virial(arrays.fields, &mut virial);
+        }
         let (potential_unit, energy_unit) = self.function_units();
         let unit = self.nonbonded.map_or(energy_unit, |nonbonded| nonbonded.unit);
-        let force_unit = unit * self.square_scale() / self.filled.units.length;
+        // Multipoles have their separations in units of the range, and not in those of the sites.
+        let range = self.frame.function.range();
+        let (length, square_scale) = if self.multipoles.is_some() {
+            (range, 1.0)
+        } else {
+            (self.filled.units.length, self.square_scale())
+        };
+        let force_unit = unit * square_scale / length;
         let [own_energy, lennard_jones, trace] =
             [0, 1, 2].map(|k| unit * arrays.reports.iter().map(|report| report.power_sums[k]).sum::<f64>());
         let searches = &arrays.reports[..self.tasks(arrays.keys.len()).len()];
         let sums = PairSums {
             energy: energy_unit * energy + own_energy,
-            virial: virial.map(|row| row.map(|element| force_unit * self.filled.units.length * element)),
+            virial: virial.map(|row| row.map(|element| force_unit * length * element)),
             searched: self.filled.is_sorted_anew,
             search_range: self.filled.kept.layout.range,
             pairs: searches.iter().map(|report| report.pairs).sum(),
@@ -192,14 +209,16 @@ impl<T: Real + Pod> Stages<'_, T> {
         Ok(PairOutcome {
             sums,
             lennard_jones: [lennard_jones, trace],
-            closest: libm::sqrt(least_square) * self.frame.function.range(),
+            closest: libm::sqrt(least_square) * range,
+            widening: unit * arrays.reports.iter().map(|report| report.widening).sum::<f64>(),
+            fields: (arrays.fields.as_flattened(), potential_unit / range),
             resolution: self.resolution(),
             slots: &arrays.slots[..arrays.owned],
             results: arrays.results.as_flattened(),
             force_unit,
             potential_unit: self.frame.with_sums.then_some(potential_unit),
             energies: by_atom.then_some(AtomEnergies { sites, energies, units: [energy_unit, unit] }),
-            virials: (arrays.virials, force_unit * self.filled.units.length),
+            virials: (arrays.virials, force_unit * length),
         })
     }
 
@@ -219,7 +238,8 @@ impl<T: Real + Pod> Stages<'_, T> {
 
     /// The units of the pair function's potentials and energies.
     fn function_units(&self) -> (f64, f64) {
-        let (Frame { function, table, terms, .. }, charge) = (self.frame, self.filled.units.charge);
+        let Frame { function, table, terms, .. } = self.frame;
+        let charge = self.multipoles.map_or(self.filled.units.charge, |multipoles| multipoles.charge);
         let (own, other) = table.map_or((charge, charge), |(_, table)| (1.0 / UNIT, table.largest / UNIT));
         let potential = other * function.potential_unit() * terms.map_or(1.0, |terms| terms.coulomb_constant);
         (potential, own * potential)

@@ -3,6 +3,7 @@
 use kaiser_pme_core::{Cell, Real};
 
 use super::function::PairFunction;
+use super::multipoles::Multipoles;
 use super::nonbonded::Nonbonded;
 use super::order;
 use super::powers::Form;
@@ -17,6 +18,7 @@ pub(super) struct Step<'a, T> {
     pub(super) weight: T,
     pub(super) table: Option<TypeTable<'a>>,
     pub(super) nonbonded: Option<(Nonbonded<'a, T>, Form<T>)>,
+    pub(super) multipoles: Option<Multipoles<'a, T>>,
     pub(super) with_sums: bool,
     /// The reduced cell.
     pub(super) cell: &'a Cell,
@@ -35,7 +37,7 @@ pub(super) struct Step<'a, T> {
     pub(super) shares: &'a [f64],
 }
 
-/// Where a task adds what it finds. All are by slot, and the last two are null unless they are wanted.
+/// Where a task adds what it finds. They are by slot, and all but the first are null unless they are wanted.
 #[derive(Clone, Copy)]
 pub(super) struct Outputs<T> {
     /// The force and the potential.
@@ -44,10 +46,17 @@ pub(super) struct Outputs<T> {
     pub(super) energies: *mut [T; 2],
     /// The virials of the atom's pairs.
     pub(super) virials: *mut [T; 6],
+    /// The electric field, and a spare value.
+    pub(super) fields: *mut [T; 4],
 }
 
 /// The same, for the slots of one share of the atoms. Those that are not wanted are empty.
-pub(super) type OwnOutputs<'a, T> = (&'a mut [[T; 4]], &'a mut [[T; 2]], &'a mut [[T; 6]]);
+pub(super) struct OwnOutputs<'a, T> {
+    pub(super) results: &'a mut [[T; 4]],
+    pub(super) energies: &'a mut [[T; 2]],
+    pub(super) virials: &'a mut [[T; 6]],
+    pub(super) fields: &'a mut [[T; 4]],
+}
 
 /// Which powers of the distance a pair has, and so would be infinite at zero.
 #[derive(Clone, Copy)]

@@ -63,6 +63,8 @@ pub(super) struct Arrays<'a, T> {
     pub(super) energies: &'a mut [[T; 2]],
     /// By slot, likewise: the virials of the atom's pairs.
     pub(super) virials: &'a mut [[T; 6]],
+    /// By slot, likewise: the electric field.
+    pub(super) fields: &'a mut [[T; 4]],
 }
 
 impl Sizes {
@@ -143,6 +145,7 @@ impl Sizes {
             types: cast(types),
             energies: &mut [],
             virials: &mut [],
+            fields: &mut [],
             owned: self.owned,
         }
     }

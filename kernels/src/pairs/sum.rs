@@ -7,6 +7,7 @@ use kaiser_pme_core::{Cell, Charges, Error, Positions, Real};
 
 use super::function::PairFunction;
 use super::history::{Movement, PairHistory, UNSTRAINED};
+use super::multipoles::MultipoleTerms;
 use super::nonbonded::{AtomScratch, NonbondedTerms, Terms};
 use super::order::Layout;
 use super::outcome::PairOutcome;
@@ -49,6 +50,7 @@ const CHARGE_LEEWAY: f64 = 256.0;
 /// # Ok::<(), kaiser_pme_core::Error>(())
 /// ```
 pub struct PairSum<T, S> {
+    backend: Backend,
     routines: PairRoutines<T>,
     sizes: Sizes,
     corrects: bool,
@@ -88,7 +90,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         // Vectors read past the last anchor.
         arrays.anchors.iter_mut().for_each(|axis| axis[count..].fill(0.0));
         let (routines, corrects) = (T::pair_routines(backend), scaled.are_corrected);
-        Ok(Self { routines, sizes, corrects, storage, list: None, most_skin: 0.0, kept: None })
+        Ok(Self { backend, routines, sizes, corrects, storage, list: None, most_skin: 0.0, kept: None })
     }
 
     /// Keeps pairs in `list` from step to step, with a skin of up to `most_skin` times the range, which is at most 1.
@@ -148,7 +150,13 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         with_sums: bool,
         workers: &dyn Workers,
     ) -> Result<PairOutcome<'_, T>, Error> {
-        self.compute_any(cell, function, positions, (parameters, None), (with_sums, None), workers)
+        self.with_frame(
+            (cell, positions),
+            (function, with_sums),
+            (parameters, None),
+            workers,
+            |sum, frame, filled| sum.sum(frame, filled, None),
+        )
     }
 
     /// Computes Coulomb and Lennard-Jones together. The outcome's forces and virial are those of both.
@@ -180,17 +188,56 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
             return Err(Error::Unsupported { reason: "the power of a Coulomb function must be 1" });
         }
         let parameters = (PairParameters::Weights(charges), Some(terms));
-        self.compute_any(cell, coulomb, positions, parameters, (with_sums || by_atom, scratch), workers)
+        self.with_frame(
+            (cell, positions),
+            (coulomb, with_sums || by_atom),
+            parameters,
+            workers,
+            |sum, frame, filled| sum.sum(frame, filled, scratch),
+        )
     }
 
-    fn compute_any<'o, R: Real>(
+    /// Computes the Coulomb pairs of atoms with widths or dipoles, in [scratch](MultipoleTerms::scratch_length) that it
+    /// is lent. It takes no ghosts.
+    ///
+    /// The outcome's virial is Σ r ⊗ F + Σ μ ⊗ E, which is symmetric. Two atoms at one point are an error only if both are
+    /// points. In `f32`, points with dipoles lie at one point if they are closer than 2e-5 of the range.
+    #[doc(hidden)]
+    pub fn compute_multipoles<'o>(
         &'o mut self,
         cell: &Cell,
-        function: &PairFunction<T>,
-        positions: Positions<'_, R>,
-        (parameters, terms): (PairParameters<'_, R>, Option<Terms<'_, T>>),
-        (with_sums, scratch): (bool, Option<AtomScratch<'o, T>>),
+        positions: Positions<'_, f64>,
+        terms: MultipoleTerms<'_, T>,
+        (with_sums, scratch): (bool, &'o mut [[T; 4]]),
         workers: &dyn Workers,
+    ) -> Result<PairOutcome<'o, T>, Error> {
+        Error::check_length("the owned atoms", self.sizes.count, self.sizes.owned)?;
+        terms.check(self.sizes.count, scratch.len())?;
+        let parameters = (PairParameters::Weights(terms.charges), None);
+        let function = (&terms.function.outline, with_sums);
+        self.with_frame((cell, positions), function, parameters, workers, |sum, frame, filled| {
+            // If a task panics, the list may be half written. The next call must then search again.
+            sum.kept = None;
+            let (shapes, fields) = scratch.split_at_mut(sum.sizes.count);
+            let mut arrays = Arrays { fields, ..sum.sizes.arrays::<T>(&mut sum.storage) };
+            let multipoles =
+                Some(terms.sorted((filled.units, filled.extremes), arrays.keys, shapes, frame.team));
+            let passes = T::multipole_passes(sum.backend, terms.dipoles.is_some());
+            let stages =
+                Stages { frame, filled, passes, corrects: sum.corrects, nonbonded: None, multipoles };
+            sum.kept = Some(stages.run(&mut arrays, sum.list.as_deref_mut().unwrap_or_default()));
+            stages.outcome(arrays)
+        })
+    }
+
+    /// Checks a call and fills the sites for it, and then lets `work` sum the pairs.
+    fn with_frame<'o, R: Real>(
+        &'o mut self,
+        (cell, positions): (&Cell, Positions<'_, R>),
+        (function, with_sums): (&PairFunction<T>, bool),
+        (parameters, terms): (PairParameters<'_, R>, Option<Terms<'_, T>>),
+        workers: &dyn Workers,
+        work: impl FnOnce(&'o mut Self, &Frame<'_, T>, Filled) -> Result<PairOutcome<'o, T>, Error>,
     ) -> Result<PairOutcome<'o, T>, Error> {
         Error::check_length("the positions", self.sizes.count, positions.len())?;
         parameters.check_length(self.sizes.count)?;
@@ -208,7 +255,7 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let frame =
             Frame { cell: &reduced, function, table, terms, with_sums, input, team: Team::new(workers) };
         let filled = self.fill(&frame, &check)?;
-        self.sum(&frame, filled, scratch)
+        work(self, &frame, filled)
     }
 
     /// The state of the last search, if one is kept.
@@ -355,7 +402,8 @@ impl<T: Precision, S: PairStorage> PairSum<T, S> {
         let stages = |own_energy: f64| Stages {
             frame,
             filled,
-            routines: self.routines,
+            passes: self.routines.passes,
+            multipoles: None,
             corrects: self.corrects,
             nonbonded: frame.terms.map(|terms| terms.in_units(filled.extremes.charge, own_energy)),
         };

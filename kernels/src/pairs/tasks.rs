@@ -32,6 +32,8 @@ pub(super) struct Report {
     pub(super) sums: [f64; 7],
     /// The own Coulomb energy of scaled pairs, the Lennard-Jones energy, and the trace of the latter's virial.
     pub(super) power_sums: [f64; 3],
+    /// The slope of the energy in the logarithm of all widths.
+    pub(super) widening: f64,
     /// The least squared distance at which the bare power was evaluated, in units of the range and at most 1.
     pub(super) least_square: f64,
     /// The squared length of the longest image that the search left out.
@@ -50,7 +52,7 @@ pub(super) struct Report {
     pub(super) refused_own: u32,
 }
 
-const _: () = assert!(size_of::<Report>() == 18 * size_of::<u64>(), "a report must have no padding");
+const _: () = assert!(size_of::<Report>() == 19 * size_of::<u64>(), "a report must have no padding");
 
 // SAFETY: it holds only numbers, and its size shows that it has no padding.
 unsafe impl Zeroable for Report {}
@@ -64,7 +66,7 @@ impl Report {
     /// Clears what a step adds to, and keeps what the search found.
     pub(super) fn start_step(&mut self) {
         (self.sums, self.least_square, self.coincident) = ([0.0; 7], 1.0, [0; 2]);
-        (self.power_sums, self.refused_own) = ([0.0; 3], 0);
+        (self.power_sums, self.widening, self.refused_own) = ([0.0; 3], 0.0, 0);
     }
 
     /// The energy and virial of all tasks, unless one of them found two charges at one point.

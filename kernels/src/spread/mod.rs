@@ -49,11 +49,25 @@ impl<T: Real> Spreader<T> {
         parts: Parts<'_, T>,
         mesh: &mut [T],
     ) {
+        let tiling = &located.blocks.tiling;
+        self.spread_with(team, located, parts, mesh, |records, slabs| {
+            (self.add_patches)(Patches { pieces, tiling, records, slabs });
+        });
+    }
+
+    /// The same with another way to add some records' patches to slabs.
+    #[inline(always)]
+    pub(crate) fn spread_with(
+        &self,
+        team: Team<'_>,
+        located: &Located,
+        parts: Parts<'_, T>,
+        mesh: &mut [T],
+        add_patches: impl Fn(Records<'_, T>, &mut [T]) + Sync,
+    ) {
         let (blocks, tiling) = (&located.blocks, &located.blocks.tiling);
         let Parts { records: floats, halos, scratch, keys, starts, .. } = parts;
         let length = tiling.tile_length();
-        let add_patches =
-            |records, slabs: &mut [T]| (self.add_patches)(Patches { pieces, tiling, records, slabs });
         let sorted = located.order == Order::Tiles;
         let scratch = if sorted { scratch } else { &mut scratch[..blocks.scratch_length()] };
         if !sorted {

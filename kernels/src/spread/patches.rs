@@ -9,7 +9,7 @@
 
 use kaiser_pme_core::Real;
 
-use crate::layout::{BATCH, DEAL, Records, Tiling};
+use crate::layout::{BATCH, Records, Tiling};
 use crate::simd::{Isa, Vector};
 use crate::window::{Batch, Patch, Pieces, Taps};
 
@@ -26,8 +26,7 @@ pub(super) fn add_patches<V: Vector<Float = T>, T: Real, const SUPPORT: usize, c
 ) {
     let Patches { pieces, tiling, records, slabs } = job;
     let (mut batch, mut weights) = (Batch::new(tiling), Taps::<T, SUPPORT, REACH>::new());
-    // The sort has dealt its records already.
-    let deal = if records.tiles.is_some() { DEAL } else { 1 };
+    let deal = records.deal();
     for first in records.slots.clone().step_by(BATCH) {
         batch.load::<V, SUPPORT>(isa, &records, first);
         weights.weights::<V>(isa, pieces, &batch, Some(&batch.charges));

@@ -12,7 +12,7 @@
 
 use kaiser_pme_core::Real;
 
-use super::pieces::{Lanes, Pieces, Polynomials};
+use super::pieces::{Curvatures, Lanes, Pieces, Polynomials};
 use crate::layout::{BATCH, Records, Tiling, row_length, step, vectors};
 use crate::simd::{Aligned, Isa, Vector, rounder, unzip, zip};
 
@@ -105,7 +105,7 @@ impl<T: Real> Batch<T> {
 /// The rows of zeros before a batch's rows, which shifted reads touch. They fill whole cache lines.
 pub(super) const MARGIN: usize = 4;
 
-/// The weights of a batch, or its slopes.
+/// The weights of a batch, or one of their derivatives.
 #[repr(C, align(64))]
 pub(crate) struct Taps<T, const SUPPORT: usize, const REACH: usize> {
     /// Along x: a row for each charge, which ends in zeros.
@@ -134,6 +134,15 @@ impl<T: Real, const SUPPORT: usize, const REACH: usize> Taps<T, SUPPORT, REACH> 
 
     pub(crate) fn slopes<V: Vector<Float = T>>(&mut self, isa: V::Isa, pieces: &Pieces<T>, batch: &Batch<T>) {
         self.fill::<V>(isa, &pieces.slopes, batch, None);
+    }
+
+    pub(crate) fn curvatures<V: Vector<Float = T>>(
+        &mut self,
+        isa: V::Isa,
+        axes: &Curvatures<T>,
+        batch: &Batch<T>,
+    ) {
+        self.fill::<V>(isa, &axes.0, batch, None);
     }
 
     fn fill<V: Vector<Float = T>>(

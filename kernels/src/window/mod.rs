@@ -6,4 +6,4 @@ mod pieces;
 
 pub(crate) use self::batch::{Batch, Taps, weights_by_charge};
 pub(crate) use self::patch::Patch;
-pub(crate) use self::pieces::{Horner, Pieces};
+pub(crate) use self::pieces::{Curvatures, Horner, Pieces};

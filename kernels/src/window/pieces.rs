@@ -41,6 +41,17 @@ impl<T: Real> Pieces<T> {
     }
 }
 
+/// The second derivatives of the three axes' tables, which only dipoles need.
+#[derive(Clone, Debug)]
+pub(crate) struct Curvatures<T>(pub(super) [Polynomials<T>; 3]);
+
+impl<T: Real> Curvatures<T> {
+    pub(crate) fn new(tables: &[Table; 3], horner: fn(usize) -> Horner<T>) -> Self {
+        // They are even where the values are, and so take the same kernel.
+        Self(tables.each_ref().map(|table| Polynomials::new(table, 2, horner(table.degree()).0[0])))
+    }
+}
+
 type Evaluator<T> = fn(&Polynomials<T>, &[T; BATCH], usize, &mut [Lanes<T>]);
 
 /// The kernels for a table's values and for its slopes.
@@ -86,7 +97,7 @@ impl<T: Real> Horner<T> {
     }
 }
 
-/// The window along one axis, or its slope.
+/// The window along one axis, or one of its derivatives.
 #[derive(Clone, Debug)]
 pub(super) struct Polynomials<T> {
     /// Lowest power first, and then zeros.
@@ -97,14 +108,15 @@ pub(super) struct Polynomials<T> {
 }
 
 impl<T: Real> Polynomials<T> {
-    /// The table's derivative of this `order`, which is 0 or 1.
+    /// The table's derivative of this `order`, which is at most 2.
     fn new(table: &Table, order: usize, evaluator: Evaluator<T>) -> Self {
         let mut taps = [[T::zero(); MAX_TERMS]; MAX_SUPPORT];
         let mut mirrored = true;
         // A later tap lies farther right of the charge, so it reads an earlier piece.
         for (tap, (piece, mirror)) in taps.iter_mut().zip(table.pieces().rev().zip(table.pieces())) {
             for power in order..piece.len() {
-                tap[power - order] = T::narrow(piece[power] * if order == 1 { power as f64 } else { 1.0 });
+                let factor = (0..order).fold(1, |factor, lower| factor * (power - lower));
+                tap[power - order] = T::narrow(piece[power] * factor as f64);
                 mirrored &= piece[power] == [1.0, -1.0][power % 2] * mirror[power];
             }
         }

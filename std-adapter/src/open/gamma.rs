@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 /// Euler's constant.
 pub(super) const EULER: f64 = 0.577_215_664_901_532_9;
 /// Beyond this argument, the upper function of any order in use is lost in the rounding of the whole.
-const COMPLETE_FROM: f64 = 60.0;
+pub(super) const COMPLETE_FROM: f64 = 60.0;
 
 /// Γ(s), from s = −½ on. The recurrence is several times as quick as the general function.
 pub(super) fn gamma(order: f64) -> f64 {
@@ -17,17 +17,19 @@ pub(super) fn gamma(order: f64) -> f64 {
     value
 }
 
-/// Γ(s, x) / Γ(s) for s = `power`/2, and the same for s + 1.
-pub(super) fn upper_shares(power: u32, x: f64) -> [f64; 2] {
+/// Γ(s, x) / Γ(s) for s = `power`/2, and the same for s + 1 and so on.
+pub(super) fn upper_shares<const N: usize>(power: u32, x: f64) -> [f64; N] {
     let decay = libm::exp(-x);
     let (mut order, mut share, mut term) = match power % 2 {
         1 => (0.5, libm::erfc(x.sqrt()), 2.0 * decay * (x / PI).sqrt()),
         _ => (1.0, decay, decay * x),
     };
-    while order < 0.5 * f64::from(power) {
-        (order, share, term) = (order + 1.0, share + term, term * x / (order + 1.0));
-    }
-    [share, share + term]
+    std::array::from_fn(|more| {
+        while order < 0.5 * f64::from(power) + more as f64 {
+            (order, share, term) = (order + 1.0, share + term, term * x / (order + 1.0));
+        }
+        share
+    })
 }
 
 /// γ(s, x) / xˢ, which is the integral of uˢ⁻¹ exp(−xu) from 0 to 1. Its derivative is minus that of order s + 1.
@@ -66,8 +68,10 @@ mod tests {
         for (power, x) in
             [1, 3, 6, 12].into_iter().flat_map(|power| [0.01, 1.0, 7.5, 59.0].map(|x| (power, x)))
         {
-            for (order, upper) in
-                [0.0, 1.0].map(|more| 0.5 * f64::from(power) + more).into_iter().zip(upper_shares(power, x))
+            for (order, upper) in [0.0, 1.0]
+                .map(|more| 0.5 * f64::from(power) + more)
+                .into_iter()
+                .zip(upper_shares::<2>(power, x))
             {
                 // A hundred terms round once each.
                 assert!(

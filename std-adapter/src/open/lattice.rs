@@ -3,11 +3,13 @@
 //! It is an Ewald sum whose Gaussian is so wide that only the mode 0 is left, and that has a closed form. Far from a
 //! slab or a wire, the mode 0 of the bare power is all there is.
 
+use std::array::from_fn;
 use std::f64::consts::PI;
 
-use super::gamma::{EULER, gamma, scaled_lower, scaled_whole, upper_shares};
+use super::gamma::{COMPLETE_FROM, EULER, gamma, scaled_lower, scaled_whole, upper_shares};
 use super::periodicity::Periodicity;
 use super::taper::VANISHES;
+use crate::limits::MAX_CUTOFF_CELLS;
 use crate::terms::triple::{Triple, add, dot, scale, sub};
 use crate::{Cell, Error};
 
@@ -45,6 +47,15 @@ impl PairTerm {
         let products = [x * x, y * y, z * z, x * y, x * z, y * z];
         self.virial.iter_mut().zip(products).for_each(|(sum, product)| *sum += factor * product);
     }
+}
+
+/// The mode 0 of a pair's images, which is a function of the distance across the periodic axes.
+pub(crate) struct Mean<const N: usize> {
+    pub(crate) across: Triple,
+    pub(crate) orders: [f64; N],
+    /// What the virial along a wire lacks of the energy. The potential of a line of charge is zero at a distance of
+    /// one period, which moves with a stretch.
+    pub(crate) stretch: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -133,29 +144,39 @@ impl Lattice {
 
     /// The sum of 1/rᵖ over all images of a [`nearest`](Self::nearest) separation but itself.
     pub(crate) fn other_images(&self, power: u32, separation: Triple) -> PairTerm {
+        let mut sum = PairTerm::default();
+        let Mean { across, orders: [energy, force], stretch } =
+            self.visit_other_images(power, separation, |image, [energy, force]| {
+                sum.add_central((energy, force), image)
+            });
+        sum.add_central((energy, force), across);
+        self.periodic_directions().for_each(|direction| sum.add_outer(energy - stretch, direction));
+        sum
+    }
+
+    /// The same sum in parts. It visits functions of the lengths of vectors, and returns the last part.
+    ///
+    /// Each function comes with its *orders*, of which each is −(1/r) d/dr of the one before.
+    pub(crate) fn visit_other_images<const N: usize>(
+        &self,
+        power: u32,
+        separation: Triple,
+        mut visit: impl FnMut(Triple, [f64; N]),
+    ) -> Mean<N> {
         let (rate, order, across) = (self.rate(), 0.5 * f64::from(power), self.across(separation));
-        let bare = |square: f64| {
-            let energy =
-                if power == 1 { square.sqrt().recip() } else { square.recip().powi(power as i32 / 2) };
-            (energy, f64::from(power) * energy / square)
-        };
-        let smeared = |integral: fn(f64, f64) -> f64, factor: f64, order: f64, square: f64| {
-            let x = rate * rate * square;
-            (factor * integral(order, x), 2.0 * factor * rate * rate * integral(order + 1.0, x))
-        };
         let (square, is_far) = (dot(separation, separation), self.is_far(separation));
         let strength = rate.powi(power as i32) / gamma(order);
 
-        let mut sum = PairTerm::default();
-        let own = if is_far { bare(square) } else { smeared(scaled_lower, strength, order, square) };
-        sum.add_central((-own.0, -own.1), separation);
+        let own =
+            if is_far { bare(power, square) } else { smeared(scaled_lower, [strength, rate, order], square) };
+        visit(separation, own.map(|own: f64| -own));
         if !is_far {
-            let short = |square: f64| {
-                let ((energy, force), shares) = (bare(square), upper_shares(power, rate * rate * square));
-                (shares[0] * energy, shares[1] * force)
-            };
             // Higher powers have a factor before their Gaussian, and are as much weaker.
-            sum.add_scaled(1.0, &self.others_within(VANISHES / rate, separation, short));
+            self.for_each_other_within(VANISHES / rate, separation, |image, square| {
+                let (whole, shares) =
+                    (bare::<N>(power, square), upper_shares::<N>(power, rate * rate * square));
+                visit(image, from_fn(|order| shares[order] * whole[order]));
+            });
         }
 
         let (dimensions, measure) =
@@ -164,33 +185,57 @@ impl Lattice {
             strength * (PI.sqrt() / rate).powi(dimensions as i32) / measure,
             order - 0.5 * dimensions as f64,
         );
-        let mut mean =
-            smeared(if is_far { scaled_whole } else { scaled_lower }, factor, order, dot(across, across));
-        // The potential of a line of charge is zero at a distance of one period, which moves with a stretch.
+        let mut orders = smeared(
+            if is_far { scaled_whole } else { scaled_lower },
+            [factor, rate, order],
+            dot(across, across),
+        );
         let stretch = if order == 0.0 { 2.0 * factor } else { 0.0 };
-        mean.0 += stretch * (libm::log(rate * measure) + 0.5 * EULER);
-        sum.add_central(mean, across);
-        self.periodicity.periodic().for_each(|axis| sum.add_outer(mean.0 - stretch, self.directions[axis]));
-        sum
+        orders[0] += stretch * (libm::log(rate * measure) + 0.5 * EULER);
+        Mean { across, orders, stretch }
     }
 
-    /// The same for a function of the squared distance that ends at `range`.
+    /// Unit vectors that span the periodic axes, and are normal to each other.
+    pub(crate) fn periodic_directions(&self) -> impl Iterator<Item = Triple> {
+        self.periodicity.periodic().map(|axis| self.directions[axis])
+    }
+
+    /// The longest range within which images may be asked for.
+    pub(crate) fn longest_range(&self) -> f64 {
+        MAX_CUTOFF_CELLS
+            * self.periodicity.periodic().map(|axis| self.cell.heights()[axis]).fold(f64::INFINITY, f64::min)
+    }
+
+    /// [`other_images`](Self::other_images) for a function of the squared distance that ends at `range`.
     pub(crate) fn others_within(
         &self,
         range: f64,
         separation: Triple,
         function: impl Fn(f64) -> (f64, f64),
     ) -> PairTerm {
-        let (mut sum, across) = (PairTerm::default(), self.across(separation));
+        let mut sum = PairTerm::default();
+        self.for_each_other_within(range, separation, |image, square| {
+            sum.add_central(function(square), image)
+        });
+        sum
+    }
+
+    /// Visits those images, each with its squared length.
+    pub(crate) fn for_each_other_within(
+        &self,
+        range: f64,
+        separation: Triple,
+        mut visit: impl FnMut(Triple, f64),
+    ) {
+        let across = self.across(separation);
         if dot(across, across) < range * range {
             self.for_each_shift(self.cell.heights().map(|height| (range / height) as i32 + 1), |shift| {
                 let image = add(separation, shift);
                 if dot(image, image) < range * range {
-                    sum.add_central(function(dot(image, image)), image);
+                    visit(image, dot(image, image));
                 }
             });
         }
-        sum
     }
 
     /// The t of the Gaussian exp(−t²r²) whose waves have all vanished.
@@ -207,4 +252,33 @@ impl Lattice {
             }
         }
     }
+}
+
+/// The orders of erf(r/s)/r, from s² and r². One of the two may be zero.
+pub(crate) fn gaussian_orders(smear: f64, square: f64) -> [f64; 4] {
+    if square >= COMPLETE_FROM * smear {
+        return bare(1, square);
+    }
+    let rate = smear.sqrt().recip();
+    smeared(scaled_lower, [rate / PI.sqrt(), rate, 0.5], square)
+}
+
+/// The orders of 1/rᵖ.
+fn bare<const N: usize>(power: u32, square: f64) -> [f64; N] {
+    let mut next = if power == 1 { square.sqrt().recip() } else { square.recip().powi(power as i32 / 2) };
+    from_fn(|order| {
+        let following = (f64::from(power) + 2.0 * order as f64) * next / square;
+        std::mem::replace(&mut next, following)
+    })
+}
+
+/// The orders of a factor times an incomplete gamma function of (rate × r)².
+fn smeared<const N: usize>(
+    integral: fn(f64, f64) -> f64,
+    [factor, rate, order]: [f64; 3],
+    square: f64,
+) -> [f64; N] {
+    from_fn(|more| {
+        factor * (2.0 * rate * rate).powi(more as i32) * integral(order + more as f64, rate * rate * square)
+    })
 }

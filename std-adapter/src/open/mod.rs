@@ -11,7 +11,7 @@ mod periodicity;
 mod taper;
 
 pub(crate) use self::kernel::OpenKernel;
-pub(crate) use self::lattice::{Lattice, PairTerm};
+pub(crate) use self::lattice::{Lattice, PairTerm, gaussian_orders};
 pub(crate) use self::periodicity::Extent;
 pub use self::periodicity::Periodicity;
 pub(crate) use self::taper::{capacity, edge_for, longest_cutoff};

@@ -1,6 +1,7 @@
 //! The plan that an engine holds, and the stages of its step.
 
 mod builder;
+mod dipoles;
 mod influence;
 mod link;
 mod meshes;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 use kaiser_pme_kernels::{Kernels, Workers};
 
 pub use self::builder::Builder;
+pub(crate) use self::dipoles::DipoleSites;
 use self::influence::PlanInfluence;
 use self::link::Link;
 use self::meshes::{Content, Meshes, VirialScratch};

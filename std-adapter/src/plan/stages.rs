@@ -181,9 +181,15 @@ impl<T: Precision> Pme<T> {
         let meshes = &mut self.meshes;
         meshes.content = Content::Nothing;
         self.kernels.spread(&mut self.charges.workspace, &mut meshes.all[0], &*self.workers)?;
+        self.note_spread();
+        Ok(())
+    }
+
+    /// Call it when the mesh holds the located charges.
+    pub(super) fn note_spread(&mut self) {
+        let meshes = &mut self.meshes;
         (meshes.content, meshes.unit, meshes.was_lent) = (Content::Charge, self.charge_unit, false);
         self.totals = None;
-        Ok(())
     }
 
     fn solve_stage(&mut self, wants_sums: bool) -> Result<Sums, Error> {

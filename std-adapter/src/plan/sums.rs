@@ -53,6 +53,10 @@ impl Sums {
         Self { virial: (more + self).virial, ..self }
     }
 
+    pub(crate) fn with_more_self_term(self, more: Contribution) -> Self {
+        Self { self_energy: self.self_energy + more.energy, ..self.with_more_virial(more) }
+    }
+
     /// The reciprocal, self and background energies together.
     pub fn energy(&self) -> f64 {
         self.reciprocal + self.self_energy + self.background

@@ -122,10 +122,9 @@ impl Baseline {
         let unit = term.totals.squares().sqrt().recip();
         let weights = (0..term.slots()).map(|slot| (unit * term.weight_at(slot)) as f32);
         let given = if term.sketch.is_some() { &[] } else { term.types() };
-        let pattern = match (&term.sketch, given.iter().max()) {
-            (Some(sketch), _) => refill(pattern, sketch.iter().map(|entry| (unit * entry) as f32))?,
-            (None, None) => refill(pattern, weights)?,
-            (None, Some(&last)) => {
+        let pattern = match given.iter().max() {
+            None => refill(pattern, term.pattern().iter().map(|entry| (unit * entry) as f32))?,
+            Some(&last) => {
                 let mut by_type = refill(pattern, (0..=last).map(|_| 0.0))?;
                 weights.zip(given).for_each(|(weight, &kind)| by_type[kind as usize] = weight);
                 by_type
@@ -155,12 +154,16 @@ impl Baseline {
             && drift <= MOST_DRIFT
             && travel <= self.reach
             && drift + CUTOFF * strain(&self.signature.cell, &frame.cell) <= travel - drift + AT_REST
-            && (term.given.fingerprint(), term.sketch.map_or(term.slots(), |sketch| sketch.len()))
-                == (self.mixing, self.slots())
+            && term.given.fingerprint() == self.mixing
+            && self.has_length_of(term)
     }
 
-    fn slots(&self) -> usize {
-        if self.types.is_empty() { self.pattern.len() } else { self.types.len() }
+    fn has_length_of(&self, term: &Term) -> bool {
+        if self.types.is_empty() {
+            self.pattern.len() == term.pattern().len()
+        } else {
+            self.types.len() == term.slots()
+        }
     }
 
     /// The share of Σq² that is no multiple of the measured charges, or the share of types that have changed.
@@ -170,10 +173,7 @@ impl Baseline {
         }
         let of_type = |kind: u16| self.pattern.get(usize::from(kind)).map_or(0.0, |&weight| weight.into());
         let (overlap, own) = if self.types.is_empty() {
-            let (now, then) = (
-                term.sketch.as_ref().map(<[f64; _]>::as_slice).unwrap_or_else(|| term.weights()),
-                &self.pattern,
-            );
+            let (now, then) = (term.pattern(), &self.pattern);
             (
                 sum_of(now, then, |now, then| now * f64::from(then)),
                 sum_of(then, then, |then, _| f64::from(then).powi(2)),

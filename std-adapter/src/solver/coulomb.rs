@@ -7,16 +7,22 @@ use super::builder::SolverBuilder;
 use super::controls::controls_of_one_term;
 use super::given::Parameters;
 use super::long_range::Stage;
+use super::operator::Operator;
 use super::state::Solver;
 use super::step::{Call, Input, Output};
 use super::sums::SolverSums;
+use crate::allocation::filled;
 use crate::terms::system::System;
-use crate::{Boundary, Cell, Charges, Error, Forces, Interaction, MeasuredError, Positions, Precision, Real};
+use crate::{
+    Boundary, Cell, Charges, Error, Forces, Interaction, MeasuredError, Positions, Precision, Real, Sources,
+};
 
 /// The whole periodic Coulomb sum to a tolerance, with pairs and mesh in `T`.
 ///
 /// It tunes itself on the first frame, for the least time of the whole sum. It then measures its error as it
 /// goes, and tunes again if that grows too large, unless it is [frozen](Self::freeze). Any frame may follow any other.
+///
+/// Its steps take plain charges, or [`Sources`] with widths and dipoles.
 ///
 /// Coordinates may be `f32` or `f64` whatever `T` is, and may lie outside the cell. Results are added to
 /// the caller's arrays, which an error leaves as they were. A steady step allocates nothing, and no bit
@@ -52,7 +58,7 @@ impl<T: Precision> Coulomb<T> {
     pub fn compute<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<SolverSums, Error> {
         self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::Sums)
@@ -63,7 +69,7 @@ impl<T: Precision> Coulomb<T> {
     pub fn compute_into<'a, S: Real, F: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         forces: &mut [[F; 3]],
     ) -> Result<SolverSums, Error> {
         self.run(positions.into(), charges.into(), Output::from(Forces::from(forces)), Call::Sums)
@@ -73,7 +79,7 @@ impl<T: Precision> Coulomb<T> {
     pub fn compute_with_potentials<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
         potentials: &mut [S],
     ) -> Result<SolverSums, Error> {
@@ -82,11 +88,35 @@ impl<T: Precision> Coulomb<T> {
         self.run(positions.into(), charges.into(), output, Call::Sums)
     }
 
+    /// Like [`compute_with_potentials`](Self::compute_with_potentials), and adds the electric field at each atom to
+    /// `fields`. That is minus the derivative of the energy in the atom's dipole.
+    ///
+    /// Without dipoles it takes as long as with them, and allocates.
+    pub fn compute_with_fields<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
+        forces: impl Into<Forces<'a, S>>,
+        potentials: &mut [S],
+        fields: impl Into<Forces<'a, S>>,
+    ) -> Result<SolverSums, Error> {
+        let (positions, sources, mut forces, mut fields) =
+            (positions.into(), charges.into(), forces.into(), fields.into());
+        let zeros = filled(if sources.dipoles.is_some() { 0 } else { positions.len() }, [S::zero(); 3])?;
+        let sources = Sources { dipoles: sources.dipoles.or(Some((&zeros).into())), ..sources };
+        let output = Output {
+            per_atom: Some(potentials),
+            fields: Some(fields.reborrow()),
+            ..forces.reborrow().into()
+        };
+        self.run(positions, sources, output, Call::Sums)
+    }
+
     /// Adds to `forces`, and spends nothing on the energy and virial.
     pub fn add_forces<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
         self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::Forces).map(drop)
@@ -97,7 +127,7 @@ impl<T: Precision> Coulomb<T> {
     pub fn compute_apart<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         pair_forces: impl Into<Forces<'a, S>>,
         mesh_forces: impl Into<Forces<'a, S>>,
     ) -> Result<SolverSums, Error> {
@@ -111,7 +141,7 @@ impl<T: Precision> Coulomb<T> {
     pub fn add_pair_forces<'a, S: Real>(
         &mut self,
         positions: impl Into<Positions<'a, S>>,
-        charges: impl Into<Charges<'a, S>>,
+        charges: impl Into<Sources<'a, S>>,
         forces: impl Into<Forces<'a, S>>,
     ) -> Result<(), Error> {
         self.run(positions.into(), charges.into(), Output::from(forces.into()), Call::PairForces).map(drop)
@@ -146,7 +176,7 @@ impl<T: Precision> Coulomb<T> {
         positions: impl Into<Positions<'a, S>>,
         charges: impl Into<Charges<'a, S>>,
     ) -> Result<MeasuredError, Error> {
-        let parameters = &[Parameters::Charges(charges.into())];
+        let parameters = &[Parameters::Charges(Sources::new(charges))];
         self.solver.measure(Input { positions: positions.into(), parameters, points: &[] })
     }
 
@@ -166,10 +196,23 @@ impl<T: Precision> Coulomb<T> {
         self.solver.probe(system, points.into(), potentials, fields.into())
     }
 
+    /// The map from charges to potentials at these positions, for atoms with these widths or for points.
+    ///
+    /// The solver first takes a step there with charges of 1 and −1 in no order, and the operator gets the method of
+    /// that step. So its error is within the tolerance for charges of that size, and grows in proportion for larger
+    /// ones. A [frozen](Self::freeze) solver keeps its method, and the operator's potentials are then its own.
+    pub fn at<'a, S: Real>(
+        &mut self,
+        positions: impl Into<Positions<'a, S>>,
+        widths: Option<&[S]>,
+    ) -> Result<Operator, Error> {
+        self.solver.operator(positions.into(), widths)
+    }
+
     fn run<S: Real, F: Real>(
         &mut self,
         positions: Positions<'_, S>,
-        charges: Charges<'_, S>,
+        charges: Sources<'_, S>,
         output: Output<'_, F>,
         call: Call<'_>,
     ) -> Result<SolverSums, Error> {

@@ -94,6 +94,7 @@ impl Solver {
             options: &self.frame.terms[0].options,
             periodicity,
             least_cutoff,
+            widest: input.sources().map_or(0.0, |sources| sources.widest()),
         };
         let survey = Survey {
             architect,
@@ -166,7 +167,7 @@ impl Solver {
         let last = Some(self.frame.cell)
             .filter(|last| !self.is_frozen && have_same_edges(architect.periodicity, last, &design.cell));
         let cutoff =
-            methods().map(|method| method.split.cutoff()).fold(architect.lennard_jones_end(), f64::max);
+            methods().map(|method| method.split.cutoff()).fold(architect.cutoff_of_terms(), f64::max);
         Ok(Some(Room {
             cell: architect.follow(&last.unwrap_or(design.cell))?,
             filling: design.filling,

@@ -12,6 +12,7 @@ use super::tail_model::TailModel;
 use super::tail_sum::TailSum;
 use super::term::{Role, Term};
 use crate::Error;
+use crate::allocation::resize;
 use crate::method::Method;
 use crate::tuner::neighbour_force;
 
@@ -54,6 +55,7 @@ impl Evaluator {
         results: &mut Results,
         done: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
+        resize(&mut results.fields, job.term.dipoles().map_or(0, <[_]>::len), [0.0; 3])?;
         if wanted.parts != Parts::PairsAlone {
             self.add_long_range(job, wanted, results, done)?;
         }
@@ -88,6 +90,8 @@ impl Evaluator {
             let needed = channels.needed(&method.split, density, method.tolerance / term.factor());
             let atoms = (&frame.positions[..term.rows], &term.types()[..term.rows]);
             (self.channels.add(long_range, needed, atoms, request, done)?, needed.len())
+        } else if let Some(dipoles) = term.dipoles() {
+            (long_range.add_with_dipoles((&frame.system(term.charges()), dipoles), request, done)?, 1)
         } else {
             let channel = SignedChannel { system: frame.system(term.weights()), sign: 1.0, follows: false };
             (long_range.add(&channel, request, done)?, 1)
@@ -113,6 +117,7 @@ impl Evaluator {
         let interaction = term.options.interaction();
         let (power, atoms) = match term.role {
             Role::Carrier => (Term::STEEPEST_POWER, frame.summed()),
+            _ if term.dipoles().is_some() => (Term::POWER_OF_DIPOLES, term.totals.charged()),
             _ => (interaction.power(), term.totals.charged()),
         };
         let force = (results.squares / atoms as f64).sqrt();

@@ -178,7 +178,7 @@ impl Frame {
         self.domain.as_ref().ok_or(Error::OutOfOrder { called: "a step on ranks", needs: "set_atoms" })?;
         Error::check_length("the positions", self.count, count)?;
         let is_same =
-            self.is_gathered && self.terms.iter().zip(parameters).all(|(term, &given)| term.given.is(given));
+            self.is_gathered && self.terms.iter().zip(parameters).all(|(term, &given)| term.has(given));
         self.is_gathered = !group.any(!is_same, words)?;
         Ok(())
     }
@@ -197,9 +197,9 @@ impl Frame {
             (!was_gathered || choice.afresh, if has_ranks { self.owned() } else { count });
         for (term, &parameters) in self.terms.iter_mut().zip(parameters) {
             // Ranks have agreed on this already.
-            let is_known = if has_ranks { was_gathered } else { term.given.is(parameters) };
+            let is_known = if has_ranks { was_gathered } else { term.has(parameters) };
             if !is_known {
-                term.update(parameters, owned)?;
+                term.update(parameters, owned, &self.next_cell)?;
                 is_new = true;
             }
         }

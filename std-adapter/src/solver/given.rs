@@ -5,7 +5,7 @@ use crate::bytes::digest;
 use crate::limits::{MAX_C6, MAX_TYPES};
 use crate::ranks::Group;
 use crate::units::power_of_two_below;
-use crate::{Channels, Charges, Error, LennardJones, Mixing, Real};
+use crate::{Channels, Charges, Error, LennardJones, Mixing, Real, Sources};
 
 /// Weights whose largest is below this get a unit, or their squared force errors would underflow.
 const TINY: f64 = 1e-30;
@@ -15,7 +15,7 @@ const LEAST_UNIT: f64 = 1e-100;
 /// What the caller passes for a term.
 #[derive(Clone, Copy)]
 pub(super) enum Parameters<'a, S> {
-    Charges(Charges<'a, S>),
+    Charges(Sources<'a, S>),
     /// They mix geometrically, so the weights are their roots.
     C6(Charges<'a, S>),
     Types(&'a Mixing, &'a [u32]),
@@ -23,10 +23,14 @@ pub(super) enum Parameters<'a, S> {
     LennardJones(&'a LennardJones, &'a [u32]),
 }
 
-impl<S: Real> Parameters<'_, S> {
+impl<'a, S: Real> Parameters<'a, S> {
+    pub(super) fn sources(&self) -> Option<Sources<'a, S>> {
+        if let Self::Charges(sources) = *self { Some(sources) } else { None }
+    }
+
     pub(super) fn check_length(&self, count: usize) -> Result<(), Error> {
         match self {
-            Self::Charges(charges) => Error::check_length("the charges", count, charges.len()),
+            Self::Charges(sources) => sources.check_length(count),
             Self::C6(c6) => Error::check_length("the C6", count, c6.len()),
             Self::Types(_, types) | Self::LennardJones(_, types) => {
                 Error::check_length("the types", count, types.len())
@@ -42,7 +46,7 @@ impl<S: Real> Parameters<'_, S> {
             types.iter().enumerate().try_for_each(|entry| check(entry).map(drop))
         };
         match *self {
-            Self::Charges(charges) => charges.check(),
+            Self::Charges(sources) => sources.check_values(),
             Self::C6(c6) => c6.iter().enumerate().try_for_each(|(index, c6)| {
                 Error::check_range("the C6", c6, 0.0, MAX_C6).map(drop).map_err(|e| e.at(index))
             }),
@@ -83,9 +87,8 @@ impl Given {
     /// Whether it is a copy of these.
     pub(super) fn is<S: Real>(&self, parameters: Parameters<'_, S>) -> bool {
         match (parameters, self) {
-            (Parameters::Charges(new), Self::Charges(old)) | (Parameters::C6(new), Self::C6(old)) => {
-                are_equal(new, old)
-            }
+            (Parameters::Charges(Sources { charges: new, .. }), Self::Charges(old))
+            | (Parameters::C6(new), Self::C6(old)) => are_equal(new, old),
             (Parameters::Types(mixing, new), Self::Types(old, rule)) => new == old && rule.given == *mixing,
             (Parameters::LennardJones(_, new), Self::LennardJones(old, _)) => new == old,
             _ => false,
@@ -102,7 +105,7 @@ impl Given {
     ) -> Result<f64, Error> {
         parameters.check_values()?;
         match parameters {
-            Parameters::Charges(charges) => {
+            Parameters::Charges(Sources { charges, .. }) => {
                 *self = Self::Charges(self.copy(charges)?);
                 Ok(if takes_unit { unit_for(charges.iter().map(f64::abs)) } else { 1.0 })
             }

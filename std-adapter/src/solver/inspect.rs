@@ -55,7 +55,7 @@ impl Solver {
         Error::check_length("the fields", points.len(), fields.len())?;
         let periodicity = self.setup.periodicity()?;
         periodicity.check(&self.setup.cell, points)?;
-        let (places, parameters) = (&collect(points.iter())?, &[Parameters::Charges(system.charges)]);
+        let (places, parameters) = (&collect(points.iter())?, &[Parameters::Charges(system.charges.into())]);
         let input = Input { positions: system.positions, parameters, points: places };
         self.require_alone().and(input.check_lengths::<S>(None))?;
         let found = self.in_room(input, |solver| match periodicity {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use kaiser_pme_kernels::DipoleResult;
+
 use super::setup::Setup;
 use super::workspace::{Borrower, Workspace};
 use crate::allocation::resize;
@@ -9,10 +11,13 @@ use crate::growth::Steepness;
 use crate::method::{Design, Method};
 use crate::terms::reciprocal::ModeSum;
 use crate::terms::system::{Outputs, System};
-use crate::terms::triple::Triple;
+use crate::terms::triple::{Triple, add, scale};
 use crate::tuner::measure_modes;
 use crate::units::CoulombConstant;
-use crate::{Cell, Channel, ChargeTotals, Error, MeasuredError, Pme, Precision, Settings, Sums, Workers};
+use crate::{
+    Cell, Channel, ChargeTotals, Contribution, Error, MeasuredError, Pme, Precision, Settings, Split, Sums,
+    Workers,
+};
 
 /// A part of a step. One may come more than once.
 #[doc(hidden)]
@@ -32,6 +37,35 @@ pub(super) struct Request<'a> {
     pub(super) potentials: Option<&'a mut [f64]>,
     /// Only a mesh has them.
     pub(super) virials: Option<&'a mut [[f64; 6]]>,
+    /// They come with dipoles, and are empty without.
+    pub(super) fields: &'a mut [Triple],
+}
+
+impl Request<'_> {
+    /// Adds what an atom with a dipole has gathered. `peak` is the smooth part at r = 0, through which the atom
+    /// has acted on itself.
+    #[inline]
+    fn add_dipole(
+        &mut self,
+        index: usize,
+        found: DipoleResult,
+        (charge, dipole): (f64, Triple),
+        peak: (f64, f64),
+    ) {
+        self.forces.iter_mut().for_each(|forces| forces[index] = add(forces[index], found.force));
+        self.potentials
+            .iter_mut()
+            .for_each(|potentials| potentials[index] += found.potential - peak.0 * charge);
+        self.fields[index] = add(self.fields[index], add(found.field, scale(peak.1, dipole)));
+    }
+}
+
+/// What takes the dipoles' energies with themselves out of the sums.
+fn self_term(split: &Split, dipoles: &[Triple]) -> Contribution {
+    let mut squares = Contribution::default();
+    dipoles.iter().for_each(|&dipole| squares.add_outer(1.0, dipole));
+    squares.energy = -0.5 * (0..3).map(|axis| squares.virial[axis][axis]).sum::<f64>();
+    squares.scaled(split.smooth(0.0).1)
 }
 
 /// Takes channels through a long range in turn. It holds the weights and the potentials of one.
@@ -45,7 +79,7 @@ impl ChannelSum {
         long_range: &mut dyn LongRange,
         channels: &[Channel],
         (positions, types): (&[Triple], &[u32]),
-        Request { with_sums, mut forces, mut potentials, mut virials }: Request<'_>,
+        Request { with_sums, mut forces, mut potentials, mut virials, .. }: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
         let ([weights, own], mut sums) = (&mut self.0, Sums::default());
@@ -64,6 +98,7 @@ impl ChannelSum {
                 forces: forces.as_deref_mut(),
                 potentials: potentials.is_some().then_some(&mut own[..]),
                 virials: virials.as_deref_mut(),
+                fields: &mut [],
             };
             sums = sums.plus(long_range.add(&channel, request, done)?);
             for ((sum, weight), potential) in
@@ -94,6 +129,17 @@ pub(super) trait LongRange: Send + Sync {
         request: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error>;
+
+    /// The same for charges with dipoles. The virial is that in which the dipoles are strained too.
+    fn add_with_dipoles(
+        &mut self,
+        atoms: (&System<'_, f64>, &[Triple]),
+        request: Request<'_>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error>;
+
+    /// A copy that shares no workspace, so that its charges stay located.
+    fn detached(&self) -> Box<dyn LongRange>;
 
     /// Adds the potentials and fields of the last channel, which had these totals, at other points.
     fn probe(
@@ -142,10 +188,10 @@ impl<T: Precision> LongRange for Borrower<T> {
     fn add(
         &mut self,
         &SignedChannel { system, sign, follows }: &SignedChannel<'_>,
-        Request { with_sums, forces, potentials, virials }: Request<'_>,
+        Request { with_sums, forces, potentials, virials, .. }: Request<'_>,
         done: &mut dyn FnMut(Stage),
     ) -> Result<Sums, Error> {
-        self.take_turn(|plan| {
+        self.take_turn(|plan, _| {
             if follows {
                 plan.spread_charges(system.charges)
             } else {
@@ -164,6 +210,35 @@ impl<T: Precision> LongRange for Borrower<T> {
         })
     }
 
+    fn add_with_dipoles(
+        &mut self,
+        (system, dipoles): (&System<'_, f64>, &[Triple]),
+        mut request: Request<'_>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error> {
+        self.take_turn(|plan, sites| {
+            let (sites, split) =
+                (sites.get_or_insert_with(|| Box::new(plan.dipole_sites())), plan.settings().split());
+            plan.spread_dipoles(sites, system, dipoles)?;
+            done(Stage::Spread);
+            let sums = match request.with_sums {
+                true => plan.solve_with_sums()?.with_more_self_term(self_term(&split, dipoles)),
+                false => plan.solve().map(|()| Sums::default())?,
+            };
+            done(Stage::Solve);
+            let (peak, charge) = (split.smooth(0.0), |index| system.charges.get(index).unwrap_or_default());
+            plan.gather_dipoles(sites, |index, found| {
+                request.add_dipole(index, found, (charge(index), dipoles[index]), peak)
+            })?;
+            done(Stage::Gather);
+            Ok(sums)
+        })
+    }
+
+    fn detached(&self) -> Box<dyn LongRange> {
+        Box::new(Workspace::new().lend_to(self.plan.clone()))
+    }
+
     fn probe(
         &mut self,
         totals: ChargeTotals,
@@ -177,7 +252,7 @@ impl<T: Precision> LongRange for Borrower<T> {
     }
 
     fn measure(&mut self, system: &System<'_, f64>) -> Result<MeasuredError, Error> {
-        self.take_turn(|plan| MeasuredError::of(plan, system.positions, system.charges))
+        self.take_turn(|plan, _| MeasuredError::of(plan, system.positions, system.charges))
     }
 
     fn steepness(&self, charged: usize) -> Steepness {
@@ -185,6 +260,7 @@ impl<T: Precision> LongRange for Borrower<T> {
     }
 }
 
+#[derive(Clone)]
 struct Modes {
     sum: ModeSum,
     cell: Cell,
@@ -208,11 +284,48 @@ impl LongRange for Modes {
     ) -> Result<Sums, Error> {
         let sums = self.sum.solve(system, ChargeTotals::of(system.charges)?, *sign, &*self.workers)?;
         done(Stage::Solve);
-        let forces = forces.expect("only a mesh is asked for an energy alone");
-        let mut outputs = Outputs::new(system.len(), forces.into(), potentials, CoulombConstant(*sign))?;
-        outputs.add_fields(system.charges.iter(), &self.sum.fields);
+        for (force, (charge, &[x, y, z, _])) in
+            forces.into_iter().flatten().zip(system.charges.iter().zip(&self.sum.fields))
+        {
+            *force = add(*force, scale(*sign, scale(charge, [x, y, z])));
+        }
+        potentials
+            .into_iter()
+            .flatten()
+            .zip(&self.sum.fields)
+            .for_each(|(sum, found)| *sum += sign * found[3]);
         done(Stage::Gather);
         Ok(sums)
+    }
+
+    fn add_with_dipoles(
+        &mut self,
+        (system, dipoles): (&System<'_, f64>, &[Triple]),
+        mut request: Request<'_>,
+        done: &mut dyn FnMut(Stage),
+    ) -> Result<Sums, Error> {
+        let totals = ChargeTotals::of(system.charges)?;
+        let sums = self.sum.solve_with_dipoles((system, Some(dipoles)), totals, 1.0, &*self.workers)?;
+        done(Stage::Solve);
+        // The modes have taken a charge's own potential out already.
+        let peak = (0.0, self.sum.split().smooth(0.0).1);
+        for (index, (charge, &[x, y, z, potential])) in
+            system.charges.iter().zip(&self.sum.fields).enumerate()
+        {
+            let force = add(scale(charge, [x, y, z]), self.sum.dipole_forces[index]);
+            request.add_dipole(
+                index,
+                DipoleResult { force, field: [x, y, z], potential },
+                (charge, dipoles[index]),
+                peak,
+            );
+        }
+        done(Stage::Gather);
+        Ok(sums.with_more_self_term(self_term(&self.sum.split(), dipoles)))
+    }
+
+    fn detached(&self) -> Box<dyn LongRange> {
+        Box::new(self.clone())
     }
 
     fn probe(

@@ -13,8 +13,12 @@
 //! A Lennard-Jones term has no pair pass of its own, since the Coulomb term's pass carries its pairs. The files whose
 //! names start with `tail` hold the rest of it.
 //!
+//! Charges may have `shapes`, which are `widths` and dipoles. Those change the pair pass and the long range, and no stage.
+//!
 //! With open axes, an `enclosure` first gives the atoms a `room`, which is the cell of those four stages. Atoms that lie
 //! outside it are `strays`, and their pairs are `plain` ones.
+//!
+//! An `operator` is made after a step, from its method, its room and its strays.
 //!
 //! On `ranks`, each has a solver for its own `domain`. Every figure that a decision rests on is summed over the ranks
 //! where it is made, so all of them decide alike, and go through the same stages together.
@@ -39,15 +43,18 @@ mod monitor;
 mod motion;
 mod nonbonded;
 mod nonbonded_method;
+mod operator;
 mod pair_list;
 mod pair_pass;
 mod passes;
 mod plain;
+mod plain_multipoles;
 mod policy;
 mod ranks;
 mod results;
 mod room;
 mod setup;
+mod shapes;
 mod sorted;
 mod state;
 mod step;
@@ -62,6 +69,7 @@ mod tail_model;
 mod tail_sum;
 mod tail_tuning;
 mod term;
+mod widths;
 mod workspace;
 
 pub use self::builder::SolverBuilder;
@@ -70,4 +78,5 @@ pub use self::dispersion::Dispersion;
 pub use self::long_range::Stage;
 pub use self::nonbonded::Nonbonded;
 pub use self::nonbonded_method::NonbondedMethod;
+pub use self::operator::{Equilibration, Equilibrium, Operator};
 pub use self::sums::{NonbondedSums, SolverSums};

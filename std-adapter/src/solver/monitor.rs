@@ -211,7 +211,7 @@ fn tolerance(Job { frame, term, .. }: Job<'_>, method: &Method) -> f64 {
     term.tolerance(&frame.cell, method.design.closest)
 }
 
-/// The error that holds for any positions, if the method has such a bound.
+/// The error that holds for any positions, if the method has such a bound. None has one for dipoles.
 pub(super) fn bound(Job { frame, term, .. }: Job<'_>, method: &Method) -> Option<f64> {
     if !term.has_weight() {
         return Some(0.0);
@@ -219,7 +219,7 @@ pub(super) fn bound(Job { frame, term, .. }: Job<'_>, method: &Method) -> Option
     let images = |cell: &crate::Cell| 1.0 + cell.neighbours(method.split.cutoff(), 1);
     let strength = term.factor() * term.totals.squares() / method.design.strength;
     let bound = method.run_error.direct() * strength * images(&frame.cell) / images(&method.design.cell);
-    method.is_bounded.then_some(bound)
+    (method.is_bounded && term.dipoles().is_none()).then_some(bound)
 }
 
 /// The most that frames like one with this measured error are expected to have.

@@ -202,7 +202,7 @@ impl<T: Precision> Nonbonded<T> {
         call: Call<'_>,
     ) -> Result<NonbondedSums, Error> {
         let parameters =
-            &[Parameters::Charges(charges), Parameters::LennardJones(&self.lennard_jones, types)];
+            &[Parameters::Charges(charges.into()), Parameters::LennardJones(&self.lennard_jones, types)];
         self.solver.step(Input { positions, parameters, points: &[] }, output, call)?;
         let Solver { results, frame, plain_sums, .. } = &*self.solver;
         let of_term = |place: usize| Contribution::from(results[place].sums(frame, &frame.terms[place]));

@@ -6,10 +6,11 @@ use kaiser_pme_kernels::{PairHistory, ScaledPairs};
 
 use super::frame::Frame;
 use super::job::Job;
-use super::pair_pass::{Found, Function, NonbondedPass, Scratch, add, add_nonbonded};
+use super::pair_pass::{Found, Function, NonbondedPass, Scratch, add, add_multipoles, add_nonbonded};
 use super::results::Results;
 use super::setup::Setup;
 use super::tail_model::TailModel;
+use super::widths::Gaussian;
 use crate::bytes::{Reader, Writer};
 use crate::terms::pairs::{self, Pairs};
 use crate::{Contribution, Error, Exclusions, Precision};
@@ -39,6 +40,8 @@ pub(super) struct PairList {
     length: usize,
     /// The Lennard-Jones pairs that a carrier's pass sums too.
     pub(super) carried: Option<Arc<TailModel>>,
+    /// The function of charges with widths. An audit takes the same one, so that its pairs have the same range.
+    pub(super) gaussian: Option<Gaussian>,
     /// What the last evaluation found.
     pub(super) found: Found,
 }
@@ -105,7 +108,7 @@ impl PairList {
     /// Adds a term's pairs to its results.
     pub(super) fn add(
         &mut self,
-        Job { setup, frame, term }: Job<'_>,
+        job @ Job { setup, frame, term }: Job<'_>,
         function: &Function,
         with_sums: bool,
         results: &mut Results,
@@ -132,7 +135,15 @@ impl PairList {
             };
             return self.add_nonbonded(pass, results, setup);
         }
+        let (are_points, both) =
+            (self.gaussian.is_none() && term.dipoles().is_none(), (function, self.gaussian.as_ref()));
         let found = match &mut self.sum {
+            Sum::Single(sum, room) if !are_points => {
+                add_multipoles((sum, room), job, both, with_sums, results)
+            }
+            Sum::Double(sum, room) if !are_points => {
+                add_multipoles((sum, room), job, both, with_sums, results)
+            }
             Sum::Single(sum, _) => add(sum, frame, term, &function.single, with_sums, results, workers),
             Sum::Double(sum, _) => add(sum, frame, term, &function.double, with_sums, results, workers),
         }?;
@@ -230,7 +241,15 @@ impl PairList {
             false => Sum::Double(allocate(setup, slots, scaled)?, Scratch::default()),
         };
         with_sum!(&mut sum, sum => sum.set_owned(owned))?;
-        Ok(Self { sum, layout: u64::MAX, slots, length: 0, carried: None, found: Found::default() })
+        Ok(Self {
+            sum,
+            layout: u64::MAX,
+            slots,
+            length: 0,
+            carried: None,
+            gaussian: None,
+            found: Found::default(),
+        })
     }
 
     /// Makes a list that keeps no pairs search afresh, at the range of the next function.

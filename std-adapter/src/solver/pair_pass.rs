@@ -1,12 +1,16 @@
 //! One pass over the pairs, from the kernel's outcome to a term's results.
 
-use kaiser_pme_kernels::{AtomScratch, NonbondedTerms, PairFunction, PairOutcome, PairSums};
+use kaiser_pme_kernels::{
+    AtomScratch, MultipoleFunction, MultipoleTerms, NonbondedTerms, PairFunction, PairOutcome, PairSums,
+};
 
 use super::frame::Frame;
+use super::job::Job;
 use super::results::{Results, Wanted};
 use super::setup::Setup;
 use super::tail_model::{TableFunction, TailModel};
 use super::term::Term;
+use super::widths::Gaussian;
 use crate::allocation::resize;
 use crate::method::Method;
 use crate::terms::pairs::{self, Pairs};
@@ -17,12 +21,15 @@ use crate::{Cell, Contribution, Error, PairPolynomial, Precision, Workers};
 pub(super) struct Function {
     pub(super) single: PairFunction<f32>,
     pub(super) double: PairFunction<f64>,
+    /// What those were made of, unless they are stand-ins.
+    pub(super) polynomial: Option<Box<PairPolynomial<f64>>>,
 }
 
 impl Function {
     pub(super) fn of(method: &Method) -> Result<Self, Error> {
         let polynomial = PairPolynomial::new(&method.split, method.accuracy)?;
-        Ok(Self { single: PairFunction::of(&polynomial)?, double: PairFunction::of(&polynomial)? })
+        let (single, double) = (PairFunction::of(&polynomial)?, PairFunction::of(&polynomial)?);
+        Ok(Self { single, double, polynomial: Some(Box::new(polynomial)) })
     }
 
     /// Some Coulomb function with this range, for a pass in which no atom has a charge.
@@ -31,6 +38,7 @@ impl Function {
         Ok(Self {
             single: PairFunction::new(1, range, &shift)?,
             double: PairFunction::new(1, range, &shift)?,
+            polynomial: None,
         })
     }
 }
@@ -66,6 +74,7 @@ pub(super) struct Found {
 pub(super) struct Scratch<T> {
     energies: Vec<[T; 2]>,
     virials: Vec<[T; 6]>,
+    multipoles: Vec<[T; 4]>,
 }
 
 pub(super) fn add<T: Precision>(
@@ -79,16 +88,48 @@ pub(super) fn add<T: Precision>(
 ) -> Result<Found, Error> {
     let (positions, parameters) = ((&frame.positions).into(), term.pair_parameters()?);
     let outcome = sum.compute_term(&frame.cell, function, positions, parameters, with_sums, workers)?;
+    take(&outcome, results, workers)
+}
+
+/// The same for charges with widths or dipoles.
+pub(super) fn add_multipoles<T: Precision>(
+    (sum, Scratch { multipoles: scratch, .. }): (&mut Pairs<T>, &mut Scratch<T>),
+    Job { setup, frame, term }: Job<'_>,
+    (split, gaussian): (&Function, Option<&Gaussian>),
+    with_sums: bool,
+    results: &mut Results,
+) -> Result<Found, Error> {
+    let widths =
+        gaussian.zip(term.multipoles.extreme_widths).map(|(own, [_, widest])| (&own.polynomial, widest));
+    let function =
+        &MultipoleFunction::new(split.polynomial.as_ref().expect("the term has a method"), widths)?;
+    let (widths, dipoles) = (widths.and(term.multipoles.shapes.widths.as_deref()), term.dipoles());
+    let terms = MultipoleTerms { function, charges: term.charges().into(), widths, dipoles };
+    resize(scratch, terms.scratch_length(frame.len()), [T::zero(); 4])?;
+    let (positions, workers) = ((&frame.positions).into(), &*setup.workers);
+    let outcome = sum.compute_multipoles(&frame.cell, positions, terms, (with_sums, scratch), workers)?;
+    if dipoles.is_some() {
+        outcome.add_fields(&mut results.fields, workers)?;
+    }
+    results.widening = outcome.widening();
+    take(&outcome, results, workers)
+}
+
+fn take<T: Precision>(
+    outcome: &PairOutcome<'_, T>,
+    results: &mut Results,
+    workers: &dyn Workers,
+) -> Result<Found, Error> {
     outcome.add_forces(1.0, &mut results.forces, workers)?;
     if results.wanted.potentials {
         outcome.add_potentials(1.0, &mut results.potentials, workers)?;
     }
     results.direct = pairs::contribution(outcome.sums());
-    Ok(Found::of(&outcome))
+    Ok(Found::of(outcome))
 }
 
 pub(super) fn add_nonbonded<T: Precision>(
-    (sum, Scratch { energies, virials }): (&mut Pairs<T>, &mut Scratch<T>),
+    (sum, Scratch { energies, virials, .. }): (&mut Pairs<T>, &mut Scratch<T>),
     NonbondedPass { cell, positions, charges, types, own, coulomb_constant, factor, with_sums, .. }: NonbondedPass<'_>,
     (coulomb, lennard_jones): (&PairFunction<T>, &TableFunction<T>),
     results: &mut Results,

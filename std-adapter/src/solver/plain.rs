@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::shapes::Shapes;
 use crate::allocation::resize;
 use crate::open::{Lattice, PairTerm};
 use crate::terms::triple::{Triple, add, dot, scale, sub};
@@ -11,6 +12,7 @@ use crate::{Contribution, Error, Exception, LennardJones, Mixing, Truncation};
 pub(super) struct Atoms<'a> {
     pub(super) positions: &'a [Triple],
     pub(super) charges: Option<&'a [f64]>,
+    pub(super) shapes: &'a Shapes,
     pub(super) powers: Option<Powers<'a>>,
 }
 
@@ -39,6 +41,8 @@ pub(super) struct Tally {
     pub(super) per_term: [Vec<f64>; 2],
     /// It is empty unless they are wanted.
     pub(super) virials: Vec<[f64; 6]>,
+    /// It is empty unless there are dipoles.
+    pub(super) fields: Vec<Triple>,
 }
 
 impl Tally {
@@ -47,23 +51,28 @@ impl Tally {
         sums.zip(term.virial).for_each(|(sum, element)| *sum += 0.5 * element);
     }
 
-    pub(super) fn clear(&mut self, count: usize, with_virials: bool) -> Result<(), Error> {
+    pub(super) fn clear(
+        &mut self,
+        count: usize,
+        [with_virials, with_fields]: [bool; 2],
+    ) -> Result<(), Error> {
         fn zeros<T: Clone + Default>(values: &mut Vec<T>, length: usize) -> Result<(), Error> {
             values.clear();
             resize(values, length, T::default())
         }
         self.per_term.iter_mut().try_for_each(|values| zeros(values, count))?;
+        zeros(&mut self.fields, if with_fields { count } else { 0 })?;
         zeros(&mut self.forces, count).and(zeros(&mut self.virials, if with_virials { count } else { 0 }))
     }
 }
 
 pub(super) struct PlainSum<'a> {
-    lattice: Lattice,
-    atoms: Atoms<'a>,
-    constant: f64,
+    pub(super) lattice: Lattice,
+    pub(super) atoms: Atoms<'a>,
+    pub(super) constant: f64,
     truncation: Truncation,
     /// The squared distance up to which two atoms lie at one point.
-    same_point: f64,
+    pub(super) same_point: f64,
 }
 
 /// The pairs of one atom with those after it. They are summed apart, since one long sum would lose digits.

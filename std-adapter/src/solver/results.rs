@@ -40,6 +40,10 @@ pub(super) struct Results {
     pub(super) potentials: Vec<f64>,
     /// It is empty unless they are wanted.
     pub(super) virials: Vec<[f64; 6]>,
+    /// It is empty unless there are dipoles.
+    pub(super) fields: Vec<Triple>,
+    /// The slope of the energy in the logarithm of all widths.
+    pub(super) widening: f64,
     pub(super) wanted: Wanted,
     pub(super) direct: Contribution,
     pub(super) long_range: Sums,
@@ -65,17 +69,18 @@ impl Results {
         resize(&mut self.potentials, if wanted.potentials { slots } else { 0 }, 0.0)?;
         self.virials.clear();
         resize(&mut self.virials, if wanted.virials { slots } else { 0 }, [0.0; 6])?;
-        (self.direct, self.long_range, self.carried) = Default::default();
+        self.fields.clear();
+        (self.direct, self.long_range, self.carried, self.widening) = Default::default();
         self.wanted = wanted;
         Ok(())
     }
 
     /// The arrays that a long range is to add to.
     pub(super) fn request(&mut self, with_sums: bool) -> Request<'_> {
-        let Self { forces, potentials, virials, wanted, .. } = self;
+        let Self { forces, potentials, virials, fields, wanted, .. } = self;
         let (potentials, virials) =
             (wanted.potentials.then_some(&mut potentials[..]), wanted.virials.then_some(&mut virials[..]));
-        Request { with_sums, forces: Some(forces), potentials, virials }
+        Request { with_sums, forces: Some(forces), potentials, virials, fields }
     }
 
     /// Takes the forces of `other` from these.
@@ -109,14 +114,18 @@ impl Results {
 
     /// The energy and the virial. For a power of the distance, the trace is the one that the energy implies.
     pub(super) fn sums(&self, frame: &Frame, term: &Term) -> SolverSums {
-        let long_range = self.long_range.with_more_virial(self.trace_correction(frame, term));
+        let dipoles = term.dipoles().filter(|_| self.wanted.sums).unwrap_or_default();
+        let fixed = Contribution::of_fixed_dipoles(dipoles.iter().copied(), self.fields.iter().copied());
+        let long_range = self.long_range.with_more_virial(self.trace_correction(frame, term) + fixed);
         SolverSums { direct: self.direct, long_range, boundary: Contribution::default() }
     }
 
     fn trace_correction(&self, frame: &Frame, Term { role, options, .. }: &Term) -> Contribution {
+        // The sum is homogeneous only if the widths grow with all other lengths.
+        let widening = Contribution { energy: self.widening, ..Contribution::default() };
         match role {
             Role::LennardJones => Contribution::default(),
-            _ => (self.direct + self.long_range).trace_correction(
+            _ => (self.direct + self.long_range + widening).trace_correction(
                 options.interaction(),
                 options.periodicity,
                 &frame.cell,
@@ -131,6 +140,13 @@ impl Results {
         for (row, own) in self.virials.iter().enumerate() {
             let virial = &mut virials[atoms_of(frame, term).map_or(row, |atoms| atoms[row] as usize)];
             (0..6).for_each(|k| virial[k] += F::narrow(term.factor() * (own[k] + share[k])));
+        }
+    }
+
+    pub(super) fn deliver_fields<F: Real>(&self, frame: &Frame, term: &Term, fields: &mut Forces<'_, F>) {
+        for (row, &field) in self.fields.iter().enumerate() {
+            let index = atoms_of(frame, term).map_or(row, |atoms| atoms[row] as usize);
+            fields.add_at(index, scale(term.options.constant, field).map(F::narrow));
         }
     }
 

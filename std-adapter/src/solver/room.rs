@@ -4,6 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::setup::Setup;
 use super::tail_audit::LONGER;
+use super::widths::furthest;
 use crate::limits::{MAX_CUTOFF_CELLS, MAX_MESH_LINE, MIN_LENGTH};
 use crate::open::{Extent, capacity, edge_for, longest_cutoff};
 use crate::terms::triple::{Triple, add, dot, scale, sub};
@@ -43,6 +44,8 @@ pub(super) struct Architect<'a> {
     pub(super) options: &'a Options,
     pub(super) periodicity: Periodicity,
     pub(super) least_cutoff: f64,
+    /// The greatest width of a charge.
+    pub(super) widest: f64,
 }
 
 /// Whether two cells have the same open edges.
@@ -189,15 +192,21 @@ impl Architect<'_> {
         new
     }
 
+    /// The cutoff that a room must have for the terms themselves. The pairs of Gaussians may reach beyond the
+    /// cutoff, but not to the atoms' copies. Those are nearest if the atoms span one cutoff.
+    pub(super) fn cutoff_of_terms(&self) -> f64 {
+        self.lennard_jones_end().max(furthest(self.widest) / (edge_for(1.0, 1.0) - 1.0))
+    }
+
     /// Where the Lennard-Jones function ends, or 0. The pairs may have to reach that far.
-    pub(super) fn lennard_jones_end(&self) -> f64 {
+    fn lennard_jones_end(&self) -> f64 {
         let end = self.setup.lennard_jones.as_ref().map(|table| table.truncation().cutoff());
         end.filter(|end| end.is_finite()).unwrap_or(0.0)
     }
 
     /// The cutoff that the pins or the force field may need.
     fn given_cutoff(&self) -> f64 {
-        self.options.pinned_range().max(self.lennard_jones_end())
+        self.options.pinned_range().max(self.cutoff_of_terms())
     }
 
     fn has_endless_tail(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use super::given::Parameters;
 use super::plain::{Atoms, Powers};
+use super::shapes::Shapes;
 use crate::allocation::refill;
 use crate::terms::triple::Triple;
 use crate::{Charges, Error, Positions, Real};
@@ -10,6 +11,7 @@ use crate::{Charges, Error, Positions, Real};
 pub(super) struct Sorted {
     pub(super) positions: Vec<Triple>,
     charges: Vec<f64>,
+    shapes: Shapes,
     c6: Vec<f64>,
     types: Vec<u32>,
 }
@@ -23,7 +25,7 @@ impl Sorted {
         index: impl Fn(usize) -> usize,
     ) -> Result<(), Error> {
         let indices = || (0..positions.len()).map(&index);
-        let Self { positions: places, charges, c6, types } = self;
+        let Self { positions: places, charges, shapes, c6, types } = self;
         *places = refill(std::mem::take(places), indices().filter_map(|index| positions.get(index)))?;
         for parameters in parameters {
             parameters.check_values()?;
@@ -32,7 +34,9 @@ impl Sorted {
                     .map(|values| *copy = values)
             };
             match parameters {
-                Parameters::Charges(given) => copy(charges, given)?,
+                Parameters::Charges(given) => {
+                    copy(charges, &given.charges).and(shapes.fill(*given, indices()))?
+                }
                 Parameters::C6(given) => copy(c6, given)?,
                 Parameters::Types(_, given) | Parameters::LennardJones(_, given) => {
                     *types = refill(std::mem::take(types), indices().map(|index| given[index]))?;
@@ -49,7 +53,7 @@ impl Sorted {
         first: usize,
     ) -> Parameters<'a, f64> {
         match *given {
-            Parameters::Charges(_) => Parameters::Charges(self.charges[first..].into()),
+            Parameters::Charges(_) => Parameters::Charges(self.shapes.on(&self.charges, first)),
             Parameters::C6(_) => Parameters::C6(self.c6[first..].into()),
             Parameters::Types(mixing, _) => Parameters::Types(mixing, &self.types[first..]),
             Parameters::LennardJones(table, _) => Parameters::LennardJones(table, &self.types[first..]),
@@ -57,7 +61,8 @@ impl Sorted {
     }
 
     pub(super) fn atoms<'a, S>(&'a self, given: &[Parameters<'a, S>]) -> Atoms<'a> {
-        let mut atoms = Atoms { positions: &self.positions, charges: None, powers: None };
+        let mut atoms =
+            Atoms { positions: &self.positions, charges: None, shapes: &self.shapes, powers: None };
         for parameters in given {
             match *parameters {
                 Parameters::Charges(_) => atoms.charges = Some(&self.charges),

@@ -13,7 +13,7 @@ use super::term::Role;
 use crate::terms::system::{Outputs, System};
 use crate::terms::triple::Triple;
 use crate::units::CoulombConstant;
-use crate::{Error, Forces, Positions, Real};
+use crate::{Error, Forces, Positions, Real, Sources};
 
 /// The caller's frame, which has not been checked.
 #[derive(Clone, Copy)]
@@ -36,6 +36,8 @@ pub(super) struct Output<'a, F> {
     pub(super) lennard_jones: Option<&'a mut [F]>,
     /// They come only with those energies.
     pub(super) virials: Option<&'a mut [[F; 6]]>,
+    /// They come only with dipoles and potentials.
+    pub(super) fields: Option<Forces<'a, F>>,
 }
 
 /// What a call does besides filling its output.
@@ -50,14 +52,17 @@ pub(super) enum Call<'a> {
 
 impl<'a, F> From<Forces<'a, F>> for Output<'a, F> {
     fn from(forces: Forces<'a, F>) -> Self {
-        Self { forces, mesh_forces: None, per_atom: None, lennard_jones: None, virials: None }
+        Self { forces, mesh_forces: None, per_atom: None, lennard_jones: None, virials: None, fields: None }
     }
 }
 
-impl<S: Real> Input<'_, S> {
+impl<'a, S: Real> Input<'a, S> {
+    pub(super) fn sources(&self) -> Option<Sources<'a, S>> {
+        self.parameters.iter().find_map(Parameters::sources)
+    }
+
     pub(super) fn check_lengths<F: Real>(&self, output: Option<&Output<'_, F>>) -> Result<(), Error> {
-        let (count, has_potentials) =
-            (self.positions.len(), matches!(self.parameters, [Parameters::Charges(_), ..]));
+        let (count, has_potentials) = (self.positions.len(), self.sources().is_some());
         self.parameters.iter().try_for_each(|parameters| parameters.check_length(count))?;
         output.map_or(Ok(()), |output| output.check_lengths(count, has_potentials))
     }
@@ -82,6 +87,7 @@ impl<F: Real> Output<'_, F> {
             per_atom: self.per_atom.as_deref_mut(),
             lennard_jones: self.lennard_jones.as_deref_mut(),
             virials: self.virials.as_deref_mut(),
+            fields: self.fields.as_mut().map(Forces::reborrow),
         }
     }
 
@@ -96,6 +102,7 @@ impl<F: Real> Output<'_, F> {
             ("the mesh forces", self.mesh_forces.as_ref().map(Forces::len)),
             (per_atom, self.per_atom.as_deref().map(<[F]>::len)),
             ("the Lennard-Jones energies", self.lennard_jones.as_deref().map(<[F]>::len)),
+            ("the fields", self.fields.as_ref().map(Forces::len)),
             ("the virials", self.virials.as_deref().map(<[_]>::len)),
         ];
         lengths
@@ -143,6 +150,11 @@ impl Solver {
             if solver.setup.has_ranks() {
                 input.check_lengths(Some(&output))?;
                 solver.setup.boundary.map_or(Ok(()), |_| solver.require_alone())?;
+                if input.sources().is_some_and(|sources| !sources.are_point_charges()) {
+                    return Err(Error::Unsupported {
+                        reason: "a solver on ranks takes no widths, dipoles or fields",
+                    });
+                }
                 solver.enclose(input, 0.0)?;
             }
             solver.load(input, wanted)?;
@@ -156,7 +168,8 @@ impl Solver {
             if term.is_idle() && (term.role != Role::Carrier || self.frame.summed() == 0) {
                 continue;
             }
-            let Output { forces, mesh_forces, per_atom, lennard_jones, virials } = &mut output;
+            let Output { forces, mesh_forces, per_atom, lennard_jones, virials, fields } = &mut output;
+            fields.iter_mut().for_each(|fields| results.deliver_fields(&self.frame, term, fields));
             virials.iter_mut().for_each(|virials| results.deliver_virials(&self.frame, term, virials));
             for (energy, twice) in
                 lennard_jones.iter_mut().flat_map(|all| all.iter_mut()).zip(&results.carried_potentials)
@@ -174,19 +187,19 @@ impl Solver {
             );
             sums = sums.plus(results.sums(&self.frame, term), term.factor());
         }
-        for (parameters, term) in
-            input.parameters.iter().zip(&self.frame.terms).filter(|_| parts != Parts::PairsAlone)
-        {
-            if let (&Parameters::Charges(charges), Some(boundary)) = (parameters, self.setup.boundary_term())
-            {
-                let Output { forces, mesh_forces, per_atom, .. } = &mut output;
-                let (forces, constant) =
-                    (mesh_forces.as_mut().unwrap_or(forces).reborrow(), term.options.constant);
-                let outputs =
-                    &mut Outputs::new(count, forces, per_atom.as_deref_mut(), CoulombConstant(constant))?;
-                let system = System { positions: input.positions, charges };
-                sums.boundary += boundary.add_to(self.frame.cell, &system, outputs)?.scaled(constant);
-            }
+        let boundary = self.setup.boundary_term().filter(|_| parts != Parts::PairsAlone);
+        if let Some((boundary, Sources { charges, dipoles, .. })) = boundary.zip(input.sources()) {
+            let (Output { forces, mesh_forces, per_atom, fields, .. }, cell) = (&mut output, self.frame.cell);
+            let (forces, constant) =
+                (mesh_forces.as_mut().unwrap_or(forces).reborrow(), self.frame.terms[0].options.constant);
+            let outputs =
+                &mut Outputs::new(count, forces, per_atom.as_deref_mut(), CoulombConstant(constant))?;
+            let system = &System { positions: input.positions, charges };
+            let term = match dipoles {
+                Some(dipoles) => boundary.add_with_dipoles(cell, (system, dipoles), outputs, fields.as_mut()),
+                None => boundary.add_to(cell, system, outputs)?,
+            };
+            sums.boundary += term.scaled(constant);
         }
         Ok(sums)
     }

@@ -55,20 +55,26 @@ impl Solver {
         output: Output<'_, F>,
         call: Call<'_>,
     ) -> Result<SolverSums, Error> {
-        let Output { mut forces, mut mesh_forces, mut per_atom, mut lennard_jones, mut virials } = output;
+        let Output { mut forces, mut mesh_forces, mut per_atom, mut lennard_jones, mut virials, mut fields } =
+            output;
         self.with_sorted(input, |solver, atoms, enclosed, tally| {
             let (first, count) = (solver.strays.len(), atoms.positions.len());
-            tally.clear(count, virials.is_some())?;
+            tally.clear(count, [virials.is_some(), atoms.shapes.dipoles.is_some()])?;
             let plain = solver.plain_sum(atoms)?;
-            let (plain_sums, cost) = plain
-                .add(first, &solver.strays.links, tally)
-                .map_err(|e| renumbered(e, &solver.strays.order))?;
+            let outcome = match atoms.shapes.are_points() {
+                true => plain.add(first, &solver.strays.links, tally),
+                false => plain
+                    .add_multipoles(first, &solver.strays.links, tally)
+                    .map(|(sum, cost)| ([sum, Default::default()], cost)),
+            };
+            let (plain_sums, cost) = outcome.map_err(|e| renumbered(e, &solver.strays.order))?;
 
             let Tally {
                 forces: own,
                 per_term: [of_charges, of_powers],
                 virials: own_virials,
                 mesh_forces: own_mesh,
+                fields: own_fields,
             } = tally;
             own_mesh.clear();
             resize(own_mesh, if mesh_forces.is_some() { count } else { 0 }, [0.0; 3])?;
@@ -80,6 +86,7 @@ impl Solver {
                 per_atom: per_atom.is_some().then(|| &mut own_per_atom[first..]),
                 lennard_jones: lennard_jones.is_some().then(|| &mut own_lennard_jones[first..]),
                 virials: virials.is_some().then(|| &mut own_virials[first..]),
+                fields: fields.is_some().then(|| (&mut own_fields[first..]).into()),
             };
             let mut sums =
                 solver.step_within_room(enclosed, of_enclosed, call).map_err(|e| solver.among_all(e))?;
@@ -89,6 +96,7 @@ impl Solver {
                 mesh_forces
                     .iter_mut()
                     .for_each(|forces| forces.add_at(index, own_mesh[place].map(F::narrow)));
+                fields.iter_mut().for_each(|fields| fields.add_at(index, own_fields[place].map(F::narrow)));
                 per_atom.iter_mut().for_each(|values| values[index] += F::narrow(own_per_atom[place]));
                 lennard_jones
                     .iter_mut()

@@ -11,6 +11,7 @@ use super::results::{Results, Wanted};
 use super::room::have_same_edges;
 use super::setup::Setup;
 use super::term::{Role, Term};
+use super::widths::{Gaussian, furthest};
 use crate::bytes::{Reader, Writer};
 use crate::method::Method;
 use crate::tuner::tuning_cost;
@@ -21,6 +22,8 @@ use crate::{Error, Exceptions, Periodicity};
 const STRETCHES: [[f64; 2]; 2] = [[0.5, 1.1], [0.5, 1.5]];
 /// Pairs that had to turn to `f64` try `f32` again after so many calls.
 const CALLS_IN_F64: u64 = 100;
+/// Wide Gaussians can have more neighbours than this. So long a sum would lose too many digits in `f32`.
+const MOST_NEIGHBOURS_IN_F32: f64 = 1e4;
 
 pub(super) struct Summation {
     /// By term. One that had no weight at the tuning has none.
@@ -147,7 +150,9 @@ impl Summation {
         done: &mut dyn FnMut(Stage),
     ) -> Result<(), Error> {
         self.widened = self.widened.filter(|&call| frame.calls.wrapping_sub(call) < CALLS_IN_F64);
-        let single = setup.single && self.widened.is_none();
+        let widest = frame.terms[0].multipoles.extreme_widths.map_or(0.0, |[_, widest]| widest);
+        let are_few = frame.cell.neighbours(furthest(widest), frame.summed()) <= MOST_NEIGHBOURS_IN_F32;
+        let single = setup.single && self.widened.is_none() && are_few;
         let per_charge = self.methods().map(|method| method.design.pairs_per_charge).fold(0.0, f64::max);
         let pairs = match self.pairs.take() {
             Some(pairs) if pairs.suits(frame) && pairs.is_single() == single => pairs,
@@ -172,6 +177,7 @@ impl Summation {
         let mut is_too_coarse = false;
         for (place, job, Watched { evaluator, monitor }) in each(&mut self.terms, setup, frame) {
             results[place].clear(job.term.rows, wanted, &*setup.workers)?;
+            pairs.gaussian = Gaussian::new(job, &evaluator.method, pairs.gaussian.as_ref())?;
             evaluator.add(job, wanted, pairs, &mut results[place], done)?;
             is_too_coarse |= results[place].rounding > MOST_ROUNDING * monitor.limit(job, &evaluator.method);
         }

@@ -28,7 +28,7 @@ impl SolverSums {
     /// The whole virial, as the sum of r ⊗ F. Divided by the volume, it is the pressure.
     ///
     /// Its trace is taken from the energy, which is the more accurate: it is the energy for charges, and six times
-    /// the energy for dispersion.
+    /// the energy for dispersion. Widths and dipoles add their own terms to that rule.
     pub fn virial(&self) -> [[f64; 3]; 3] {
         Contribution::from(*self).virial()
     }

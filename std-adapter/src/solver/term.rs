@@ -5,7 +5,9 @@ use kaiser_pme_kernels::{PairParameters, TypeTable};
 use super::domain::{Domain, SKETCH};
 use super::given::{Given, Parameters, Population, Rule};
 use super::passes::sum_of;
+use super::shapes::Multipoles;
 use crate::allocation::{refill, reserve};
+use crate::terms::triple::Triple;
 use crate::tuner::Options;
 use crate::{Cell, Channels, ChargeTotals, Error, Real};
 
@@ -31,6 +33,8 @@ pub(super) struct Term {
     /// The factor between the RMS error of this term's atoms and what that counts for among all.
     pub(super) dilution: f64,
     pub(super) given: Given,
+    /// It is empty unless the term has charges with widths or dipoles.
+    pub(super) multipoles: Multipoles,
     /// What a weight of 1 stands for. It is a power of two.
     pub(super) unit: f64,
     /// Either is absent where it would be a copy of what was given. A Lennard-Jones term has its weights by type alone.
@@ -53,6 +57,7 @@ pub(super) struct Term {
 impl Term {
     /// The power of the distance that changes fastest in a Lennard-Jones function.
     pub(super) const STEEPEST_POWER: u32 = 12;
+    pub(super) const POWER_OF_DIPOLES: u32 = 3;
 
     pub(super) fn new(options: Options, role: Role) -> Self {
         let (weights, types, members, totals) = Default::default();
@@ -63,6 +68,7 @@ impl Term {
             share: 1.0,
             dilution: 1.0,
             given,
+            multipoles: Multipoles::default(),
             unit: 1.0,
             weights,
             types,
@@ -75,24 +81,34 @@ impl Term {
         }
     }
 
+    /// Whether these are the parameters of the last update.
+    pub(super) fn has<S: Real>(&self, parameters: Parameters<'_, S>) -> bool {
+        self.given.is(parameters)
+            && parameters.sources().is_none_or(|sources| self.multipoles.are_as(sources))
+    }
+
     /// Takes new parameters, of which the first so many are not those of ghosts. `gather` must follow.
     pub(super) fn update<S: Real>(
         &mut self,
         parameters: Parameters<'_, S>,
         owned: usize,
+        cell: &Cell,
     ) -> Result<(), Error> {
+        let has_dipoles = parameters.sources().is_some_and(|sources| sources.dipoles.is_some());
         // A carrier's forces hold those of the Lennard-Jones pairs, which a tiny unit would make overflow. Ranks would
         // each find another unit.
-        let takes_unit = self.role == Role::Alone && !self.options.has_ranks();
+        let takes_unit = self.role == Role::Alone && !self.options.has_ranks() && !has_dipoles;
         self.unit = self.given.replace(parameters, takes_unit, (owned, &self.options.group))?;
-        Ok(())
+        self.options.has_dipoles = has_dipoles;
+        let spacing = || libm::cbrt(self.options.filling * cell.volume() / owned.max(1) as f64);
+        parameters.sources().map_or(Ok(()), |sources| self.multipoles.update(sources, spacing()))
     }
 
     /// The weight of the caller's atom `index`.
     #[inline]
     pub(super) fn weight_of(&self, index: usize) -> f64 {
         match &self.given {
-            Given::Charges(charges) => charges[index] / self.unit,
+            Given::Charges(charges) => self.multipoles.weight(index, charges[index] / self.unit),
             Given::C6(c6) => c6[index].sqrt() / self.unit,
             Given::Types(types, rule) => rule.channels.envelope()[types[index] as usize],
             Given::LennardJones(types, population) => population.weights[types[index] as usize],
@@ -109,7 +125,13 @@ impl Term {
         let (takes_all, owned) = (atoms.len() == count, domain.map_or(atoms.len(), |domain| domain.owned));
         let (weights, types) =
             (self.weights.take().unwrap_or_default(), self.types.take().unwrap_or_default());
-        let are_as_given = takes_all && self.unit == 1.0 && matches!(self.given, Given::Charges(_));
+        let are_as_given = takes_all
+            && self.unit == 1.0
+            && matches!(self.given, Given::Charges(_))
+            && !self.options.has_dipoles;
+        if let Given::Charges(charges) = &self.given {
+            self.multipoles.gather(charges, atoms.clone())?;
+        }
         if !are_as_given && self.role != Role::LennardJones {
             self.weights = Some(refill(weights, atoms.clone().map(|index| self.weight_of(index)))?);
         }
@@ -168,6 +190,26 @@ impl Term {
         match (&self.weights, &self.given) {
             (Some(weights), _) | (None, Given::Charges(weights)) => weights,
             _ => &[],
+        }
+    }
+
+    /// The weights that the pairs and the long range take, which are no stand-ins.
+    pub(super) fn charges(&self) -> &[f64] {
+        if self.dipoles().is_some() { &self.multipoles.charges } else { self.weights() }
+    }
+
+    /// By slot.
+    pub(super) fn dipoles(&self) -> Option<&[Triple]> {
+        self.multipoles.shapes.dipoles.as_deref()
+    }
+
+    /// Numbers that tell one arrangement of the weights from another, for a term without types. Their squares add up
+    /// to those of the weights.
+    pub(super) fn pattern(&self) -> &[f64] {
+        match &self.sketch {
+            Some(sketch) => sketch,
+            None if self.dipoles().is_some() => self.multipoles.pattern.as_flattened(),
+            None => self.weights(),
         }
     }
 

@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use crate::plan::Sites;
+use crate::plan::{DipoleSites, Sites};
 use crate::sharing::locked;
 use crate::{Pme, Precision};
 
@@ -16,6 +16,8 @@ pub(super) struct Workspace<T: Precision>(Mutex<Weak<Mutex<Sites<T>>>>);
 pub(super) struct Borrower<T: Precision> {
     pub(super) plan: Pme<T>,
     sites: Arc<Mutex<Sites<T>>>,
+    /// It is made for the first dipoles.
+    dipoles: Option<Box<DipoleSites<T>>>,
 }
 
 impl<T: Precision> Workspace<T> {
@@ -27,17 +29,20 @@ impl<T: Precision> Workspace<T> {
         let mut known = locked(&self.0);
         let sites = known.upgrade().unwrap_or_else(|| Arc::new(Mutex::new(Sites::new())));
         *known = Arc::downgrade(&sites);
-        Borrower { plan, sites }
+        Borrower { plan, sites, dipoles: None }
     }
 }
 
 impl<T: Precision> Borrower<T> {
     /// The charges that `work` locates stay so until another plan has its turn.
-    pub(super) fn take_turn<R>(&mut self, work: impl FnOnce(&mut Pme<T>) -> R) -> R {
+    pub(super) fn take_turn<R>(
+        &mut self,
+        work: impl FnOnce(&mut Pme<T>, &mut Option<Box<DipoleSites<T>>>) -> R,
+    ) -> R {
         // After a panic the plans have swapped their workspaces, and either serves.
         let mut sites = locked(&self.sites);
         self.plan.swap_sites(&mut sites);
-        let outcome = work(&mut self.plan);
+        let outcome = work(&mut self.plan, &mut self.dipoles);
         self.plan.swap_sites(&mut sites);
         outcome
     }

@@ -9,7 +9,7 @@ use super::Contribution;
 use super::system::{Outputs, System, compute_calls};
 use super::triple::{Triple, add, dot, scale, sub};
 use crate::units::CoulombConstant;
-use crate::{Cell, Charges, Error, Positions, Real};
+use crate::{Cell, Charges, Error, Forces, Positions, Real};
 
 /// The sums over charges that a [`Boundary`] needs: Σq, Σq r and Σq r ⊗ r.
 ///
@@ -58,6 +58,13 @@ impl Moments {
                 second: [0, 1, 2].map(|row| add(sum.second[row], r.map(|x| charge * (r[row] * x)))),
             }
         })
+    }
+
+    /// Adds a dipole at `r`, as the limit of two charges.
+    fn add_dipole(&mut self, r: Triple, dipole: Triple) {
+        self.dipole = add(self.dipole, dipole);
+        self.second =
+            [0, 1, 2].map(|row| add(self.second[row], add(scale(r[row], dipole), scale(dipole[row], r))));
     }
 }
 
@@ -123,6 +130,19 @@ impl Boundary {
         if let Shape::Slab { axis } = self.shape { Some(axis) } else { None }
     }
 
+    pub(crate) fn has_given_moments(&self) -> bool {
+        self.moments.is_some()
+    }
+
+    /// Adds the potential at each charge, for a Coulomb constant of 1.
+    pub(crate) fn add_potentials(&self, cell: Cell, system: &System<'_, f64>, potentials: &mut [f64]) {
+        let field = self.field(cell, system, None);
+        potentials
+            .iter_mut()
+            .zip(system.positions.iter())
+            .for_each(|(sum, position)| *sum += field.at(position).0);
+    }
+
     pub(crate) fn add_to<S: Real>(
         &self,
         cell: Cell,
@@ -140,31 +160,93 @@ impl Boundary {
         sites: impl Iterator<Item = (Triple, f64)>,
         outputs: &mut Outputs<'_, impl Real>,
     ) -> Contribution {
+        let field = self.field(cell, system, None);
+        for (index, (position, charge)) in sites.enumerate() {
+            let (potential, field) = field.at(position);
+            outputs.add(index, scale(charge, field), potential);
+        }
+        field.contribution()
+    }
+
+    /// [`add_to`](Self::add_to) for charges with dipoles. It adds to any `fields` too, times the outputs' constant.
+    pub(crate) fn add_with_dipoles<S: Real, F: Real>(
+        &self,
+        cell: Cell,
+        (system, dipoles): (&System<'_, S>, Positions<'_, S>),
+        outputs: &mut Outputs<'_, F>,
+        mut fields: Option<&mut Forces<'_, F>>,
+    ) -> Contribution {
+        let whole = self.field(cell, system, Some(dipoles));
+        for (index, ((position, charge), dipole)) in system.sites().zip(dipoles.iter()).enumerate() {
+            let (potential, field) = whole.at(position);
+            let on_dipole = scale(2.0 * whole.k * whole.moments.net, whole.project(dipole));
+            outputs.add(index, add(scale(charge, field), on_dipole), potential);
+            fields
+                .iter_mut()
+                .for_each(|all| all.add_at(index, scale(outputs.constant(), field).map(F::narrow)));
+        }
+        let fields = system.positions.iter().map(|position| whole.at(position).1);
+        whole.contribution() + Contribution::of_fixed_dipoles(dipoles.iter(), fields)
+    }
+
+    fn field<S: Real>(&self, cell: Cell, system: &System<'_, S>, dipoles: Option<Positions<'_, S>>) -> Field {
         // An origin among the charges keeps the digits of a system that lies far away.
         let origin = system.positions.get(0).filter(|_| self.moments.is_none()).unwrap_or_default();
-        let Moments { net, dipole, second } = self.moments.unwrap_or_else(|| Moments::about(origin, system));
+        let moments = self.moments.unwrap_or_else(|| {
+            let mut moments = Moments::about(origin, system);
+            for (position, dipole) in system.positions.iter().zip(dipoles.iter().flat_map(Positions::iter)) {
+                moments.add_dipole(sub(position, origin), dipole);
+            }
+            moments
+        });
         let (strength, normal, background) = match self.shape {
             Shape::Sphere { permittivity } => (1.0 / (2.0 * permittivity + 1.0), None, 0.0),
             Shape::Slab { axis } => {
                 let height = cell.heights()[axis];
-                (1.0, Some(scale(height, cell.reciprocal()[axis])), net * height * height / 12.0)
+                (1.0, Some(scale(height, cell.reciprocal()[axis])), moments.net * height * height / 12.0)
             }
         };
         let k = 2.0 * PI * strength / cell.volume();
-        let project = |vector| normal.map_or(vector, |normal| scale(dot(normal, vector), normal));
-        let spread: f64 = (0..3).map(|row| project(second[row])[row]).sum();
-        let along = project(dipole);
+        let mut field = Field { origin, moments, normal, k, background, spread: 0.0, along: [0.0; 3] };
+        field.spread = (0..3).map(|row| field.project(moments.second[row])[row]).sum();
+        field.along = field.project(moments.dipole);
+        field
+    }
+}
 
-        for (index, (position, charge)) in sites.enumerate() {
-            let r = project(sub(position, origin));
-            let potential = 2.0 * dot(r, along) - spread - net * dot(r, r) - 2.0 * background;
-            outputs.add(index, scale(2.0 * k * charge, sub(scale(net, r), along)), k * potential);
-        }
+/// The term of one frame.
+#[derive(Clone, Copy)]
+struct Field {
+    origin: Triple,
+    moments: Moments,
+    /// That of a slab.
+    normal: Option<Triple>,
+    k: f64,
+    background: f64,
+    /// The projections of the second moment's trace and of the dipole.
+    spread: f64,
+    along: Triple,
+}
 
+impl Field {
+    fn project(&self, vector: Triple) -> Triple {
+        self.normal.map_or(vector, |normal| scale(dot(normal, vector), normal))
+    }
+
+    /// The potential and the electric field.
+    fn at(&self, position: Triple) -> (f64, Triple) {
+        let (Self { k, background, spread, along, .. }, net) = (*self, self.moments.net);
+        let r = self.project(sub(position, self.origin));
+        let potential = 2.0 * dot(r, along) - spread - net * dot(r, r) - 2.0 * background;
+        (k * potential, scale(2.0 * k, sub(scale(net, r), along)))
+    }
+
+    fn contribution(&self) -> Contribution {
+        let Self { moments: Moments { net, dipole, second }, k, background, spread, along, .. } = *self;
         let energy = k * (dot(along, along) - net * (spread + background));
         let mut contribution = Contribution::default();
         contribution.add_per_volume(energy);
-        if let Some(normal) = normal {
+        if let Some(normal) = self.normal {
             contribution.add_outer(-2.0 * energy, normal);
         } else {
             contribution.add_outer(-2.0 * k, dipole);

@@ -22,6 +22,8 @@ impl Contribution {
     }
 
     /// The virial, as the sum of r ⊗ F. It is minus the derivative of the energy in the strain.
+    ///
+    /// Dipoles are held fixed under that strain. Their torques then make the virial asymmetric.
     pub fn virial(&self) -> [[f64; 3]; 3] {
         self.virial
     }
@@ -85,6 +87,24 @@ impl Contribution {
     /// Adds to each diagonal element of the virial.
     pub(crate) fn add_isotropic(&mut self, element: f64) {
         (0..3).for_each(|axis| self.virial[axis][axis] += element);
+    }
+
+    /// Adds `first` ⊗ `second` to the virial.
+    pub(crate) fn add_product(&mut self, first: Triple, second: Triple) {
+        self.virial = [0, 1, 2].map(|row| add(self.virial[row], scale(first[row], second)));
+    }
+
+    /// The virial −Σ μ ⊗ E.
+    ///
+    /// Sums over dipoles give a virial in which each is strained like a bond. That one is symmetric, and its trace
+    /// follows from the energy. Adding this leaves the virial at fixed dipoles.
+    pub(crate) fn of_fixed_dipoles(
+        dipoles: impl Iterator<Item = Triple>,
+        fields: impl Iterator<Item = Triple>,
+    ) -> Self {
+        let mut sum = Self::default();
+        dipoles.zip(fields).for_each(|(dipole, field)| sum.add_product(dipole, field));
+        sum.scaled(-1.0)
     }
 
     /// Adds `factor` times `vector` ⊗ `vector` to the virial.

@@ -102,7 +102,7 @@ impl Exclusions {
     }
 
     /// By kind.
-    pub(super) fn scales(&self) -> &[f64] {
+    pub(crate) fn scales(&self) -> &[f64] {
         &self.scales
     }
 

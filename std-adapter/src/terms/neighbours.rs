@@ -61,6 +61,11 @@ impl Neighbours {
         Ok(Self { sites, search })
     }
 
+    /// The caller's index of each site.
+    pub(crate) fn order(&self) -> impl Iterator<Item = usize> {
+        self.search.order()
+    }
+
     /// The image of a position from which searches start.
     pub(crate) fn wrap(&self, position: Triple) -> Triple {
         self.search.wrap(position)

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeRow, ModeSums, Phases};
+use kaiser_pme_kernels::{MODE_BLOCK, ModeBlock, ModeDipoles, ModeRow, ModeSums, Phases};
 
 use super::Contribution;
 use super::system::System;
@@ -24,6 +24,7 @@ const LEAST_TASK: usize = 1 << 15;
 const MODES_PER_PHASE: usize = 8;
 
 /// The converged reciprocal part of one split, with the self and background terms.
+#[derive(Clone)]
 pub(crate) struct ModeSum {
     backend: Backend,
     split: Split,
@@ -45,6 +46,8 @@ pub(crate) struct ModeSum {
     background: f64,
     /// The field and then the potential at each charge of the last solve, or at each point of a later probe.
     pub(crate) fields: Vec<[f64; 4]>,
+    /// The force on each dipole of the last solve, if it had any.
+    pub(crate) dipole_forces: Vec<Triple>,
 }
 
 impl ModeSum {
@@ -58,7 +61,7 @@ impl ModeSum {
         cell: &Cell,
         split: Split,
     ) -> Result<Self, Error> {
-        let (rows, influence, zero_mode, amplitudes, phases, fields) = Default::default();
+        let (rows, influence, zero_mode, amplitudes, phases, fields, dipole_forces) = Default::default();
         let mut sum = Self {
             backend,
             split,
@@ -72,6 +75,7 @@ impl ModeSum {
             phases,
             background: 0.0,
             fields,
+            dipole_forces,
         };
         sum.set_cell(cell)?;
         Ok(sum)
@@ -139,7 +143,18 @@ impl ModeSum {
         constant: f64,
         workers: &dyn Workers,
     ) -> Result<Sums, Error> {
-        self.find_structure(system, workers)?;
+        self.solve_with_dipoles((system, None), totals, constant, workers)
+    }
+
+    /// The same for charges that may carry dipoles, whose self term is left to the caller.
+    pub(crate) fn solve_with_dipoles<S: Real>(
+        &mut self,
+        (system, dipoles): (&System<'_, S>, Option<&[Triple]>),
+        totals: ChargeTotals,
+        constant: f64,
+        workers: &dyn Workers,
+    ) -> Result<Sums, Error> {
+        self.find_structure(system, dipoles, workers)?;
         let mut sums = ModeSums::default();
         for ((k, &[influence, slopes @ ..]), amplitude) in
             frequencies(&self.rows).zip(&self.influence).zip(&mut self.amplitudes)
@@ -154,7 +169,7 @@ impl ModeSum {
         Contribution::ELEMENTS.into_iter().for_each(|[a, b]| sums.moments[b][a] = sums.moments[a][b]);
         let modes = Contribution { energy: sums.energy, virial: sums.virial(&self.cell) };
         self.background = 2.0 * self.zero_mode.energy * totals.net();
-        self.probe(system.positions, workers)?;
+        self.find_fields(system.positions, dipoles, workers)?;
         let own = 2.0 * self.split.self_coefficient();
         self.fields
             .iter_mut()
@@ -169,19 +184,39 @@ impl ModeSum {
         points: Positions<'_, S>,
         workers: &dyn Workers,
     ) -> Result<(), Error> {
+        self.find_fields(points, None, workers)
+    }
+
+    fn find_fields<S: Real>(
+        &mut self,
+        points: Positions<'_, S>,
+        dipoles: Option<&[Triple]>,
+        workers: &dyn Workers,
+    ) -> Result<(), Error> {
         let (threads, scratch) = self.reserve(points.len(), workers)?;
         let Self { backend, cell, highest, background, ref rows, ref amplitudes, .. } = *self;
         allocation::resize(&mut self.fields, points.len(), [0.0; 4])?;
+        allocation::resize(&mut self.dipole_forces, dipoles.map_or(0, <[Triple]>::len), [0.0; 3])?;
         let length = points.len().div_ceil(threads).max(1).next_multiple_of(MODE_BLOCK);
-        let tasks =
-            self.fields.chunks_mut(length).zip((0..).step_by(length)).zip(self.phases.chunks_mut(scratch));
-        share(workers, tasks, |((fields, start), phases)| {
+        let forces = self.dipole_forces.chunks_mut(length).chain(std::iter::repeat_with(Default::default));
+        let outputs = self.fields.chunks_mut(length).zip(forces);
+        let tasks = outputs.zip((0..).step_by(length)).zip(self.phases.chunks_mut(scratch));
+        share(workers, tasks, |(((fields, forces), start), phases)| {
             for (fields, first) in fields.chunks_mut(MODE_BLOCK).zip((start..).step_by(MODE_BLOCK)) {
-                let block = ModeBlock { rows, highest, turns: &turns(&cell, points, first), phases };
-                let [a, b, c, potentials] = block.fields(backend, amplitudes);
+                let (turns, dipoles) =
+                    (&turns(&cell, points, first), dipoles.map(|all| along_axes(&cell, all, first)));
+                let block = ModeBlock { rows, highest, turns, dipoles: dipoles.as_ref(), phases };
+                let found = block.fields(backend, amplitudes);
+                let cartesian = |from: usize, lane: usize| {
+                    scale(2.0 * PI, vector(&cell, [0, 1, 2].map(|k| found[from + k][lane])))
+                };
                 for (lane, field) in fields.iter_mut().enumerate() {
-                    let [x, y, z] = scale(2.0 * PI, vector(&cell, [a[lane], b[lane], c[lane]]));
-                    *field = [x, y, z, potentials[lane] + background];
+                    let [x, y, z] = cartesian(0, lane);
+                    *field = [x, y, z, found[3][lane] + background];
+                    forces
+                        .get_mut(first - start + lane)
+                        .into_iter()
+                        .for_each(|force| *force = cartesian(4, lane));
                 }
             }
         });
@@ -192,6 +227,7 @@ impl ModeSum {
     fn find_structure<S: Real>(
         &mut self,
         system: &System<'_, S>,
+        dipoles: Option<&[Triple]>,
         workers: &dyn Workers,
     ) -> Result<(), Error> {
         let (threads, scratch) = self.reserve(system.len(), workers)?;
@@ -205,8 +241,11 @@ impl ModeSum {
         share(workers, strips.zip(self.phases.chunks_mut(scratch)), |((rows, structure), phases)| {
             for first in (0..system.len()).step_by(MODE_BLOCK) {
                 let charges = std::array::from_fn(|lane| system.charges.get(first + lane).unwrap_or(0.0));
-                let block =
-                    ModeBlock { rows, highest, turns: &turns(&cell, system.positions, first), phases };
+                let (turns, dipoles) = (
+                    &turns(&cell, system.positions, first),
+                    dipoles.map(|all| along_axes(&cell, all, first)),
+                );
+                let block = ModeBlock { rows, highest, turns, dipoles: dipoles.as_ref(), phases };
                 block.add_structure(backend, &charges, structure);
             }
         });
@@ -253,6 +292,11 @@ fn turns<S: Real>(cell: &Cell, points: Positions<'_, S>, first: usize) -> [[f64;
         [turns[0][lane], turns[1][lane], turns[2][lane]] = cell.fractional(point);
     }
     turns
+}
+
+/// The dipoles of that block, as the kernel takes them.
+fn along_axes(cell: &Cell, dipoles: &[Triple], first: usize) -> ModeDipoles {
+    turns(cell, dipoles.into(), first).map(|along| along.map(|x| 2.0 * PI * x))
 }
 
 fn reach(split: &Split) -> f64 {

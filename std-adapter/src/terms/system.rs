@@ -65,6 +65,10 @@ impl<'a, S: Real> Outputs<'a, S> {
         Ok(Self { forces, potentials, constant })
     }
 
+    pub(super) fn constant(&self) -> f64 {
+        self.constant
+    }
+
     #[inline]
     pub(super) fn add(&mut self, index: usize, force: Triple, potential: f64) {
         self.forces.add_at(index, scale(self.constant, force).map(S::narrow));

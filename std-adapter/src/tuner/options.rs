@@ -34,6 +34,8 @@ pub(crate) struct Options {
     pub(crate) longest_cutoff: f64,
     /// Whether a solver must not sum its modes one by one.
     pub(crate) needs_mesh: bool,
+    /// Whether a solver's charges stand in for dipoles.
+    pub(crate) has_dipoles: bool,
     /// That of a solver's frame. Tuning takes the cell for periodic, which has the same errors but for chance.
     pub(crate) periodicity: Periodicity,
     /// The share of the cell that is not room along open axes.
@@ -58,6 +60,7 @@ impl Default for Options {
             ranks_in_cost: 1,
             longest_cutoff: f64::INFINITY,
             needs_mesh: false,
+            has_dipoles: false,
             periodicity: Periodicity::ALL,
             filling: 1.0,
         }

@@ -39,6 +39,8 @@ const SURPRISE: f64 = 3.0;
 /// The same factor after a refusal, which says only that the error is far more.
 const AFTER_REFUSAL: f64 = 30.0;
 const ATTEMPTS: usize = 3;
+/// Dipoles take two more derivatives of the pair function's polynomial, which raise its error.
+const SHARPER_FOR_DIPOLES: f64 = 1e-2;
 
 /// A frame to tune on. It has been checked, and has a charge.
 pub(crate) struct Case<'a> {
@@ -57,6 +59,11 @@ pub(crate) struct Case<'a> {
 }
 
 impl Case<'_> {
+    /// A bound leaves nothing to chance, but it does not hold for dipoles.
+    fn aim_of_modes(&self, options: &Options) -> f64 {
+        if options.has_dipoles { self.aim } else { 1.0 }
+    }
+
     fn problem<'a>(&self, options: &'a Options) -> Result<Problem<'a>, Error> {
         // A pinned mesh belongs to the caller's basis.
         let cell = if options.pins.mesh.is_some() { self.cell } else { self.cell.reduced() };
@@ -128,8 +135,7 @@ fn cheapest(options: &Options, case: &Case<'_>) -> Result<Method, Error> {
         problem.set_cutoff(proposal.split.cutoff())?;
         options.interrupt.check()?;
         let rounding = pair_rounding(&problem, &proposal.split, case)?;
-        // A bound leaves nothing to chance.
-        let aim = if proposal.route == Route::Mesh { case.aim } else { 1.0 };
+        let aim = if proposal.route == Route::Mesh { case.aim } else { case.aim_of_modes(options) };
         match realise(&problem, pins, &proposal, Shares::new(&problem, rounding, aim)?) {
             Ok(method) => {
                 best = Ok(best.ok().filter(|best| is_better(best, &method)).unwrap_or(method));
@@ -162,7 +168,7 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
     }
     let cutoff = options.cutoff.map_or_else(|| cutoff::balanced(problem), Ok).ok()?;
     problem.cell.check_cutoff(cutoff, count).ok()?;
-    let shares = Shares::new(problem, Errors::default(), 1.0).ok()?;
+    let shares = Shares::new(problem, Errors::default(), case.aim_of_modes(options)).ok()?;
     let split = modes::by_bound(problem, cutoff, shares.rest).ok()?;
     let proposal = Proposal::for_even_density(problem, split).ok()?;
     problem.cutoff = cutoff;
@@ -233,6 +239,7 @@ fn realise(problem: &Problem<'_>, pins: Pins, proposal: &Proposal, shares: Share
             other => other,
         })?;
     let (cell, totals) = (problem.cell, problem.totals);
+    let sharper = if problem.options.has_dipoles { SHARPER_FOR_DIPOLES } else { 1.0 };
     Ok(Method {
         split,
         settings,
@@ -240,10 +247,11 @@ fn realise(problem: &Problem<'_>, pins: Pins, proposal: &Proposal, shares: Share
         keeps_basis: pins.mesh.is_some(),
         is_bounded,
         channels: 0,
-        accuracy: match is_bounded {
-            true => modes::accuracy(&split),
-            false => accuracy(problem, &split, 2.0 * proposal.pairs),
-        },
+        accuracy: sharper
+            * match is_bounded {
+                true => modes::accuracy(&split),
+                false => accuracy(problem, &split, 2.0 * proposal.pairs),
+            },
         tolerance,
         run_error: error.with_more_rounding(shares.rounding).scaled(constant),
         estimate: constant * estimate,
