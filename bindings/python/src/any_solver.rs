@@ -2,7 +2,7 @@
 
 use kaiser_pme::{
     Cell, Coefficients, Contribution, Coulomb, Dispersion, Error, Exceptions, Exclusions, Interaction,
-    LennardJones, Mixing, Nonbonded, NonbondedSums, Precision, Tuner,
+    LennardJones, Mixing, Nonbonded, NonbondedSums, Operator, Precision, Tuner,
 };
 
 use crate::arrays::{Fields, Frame, Vector, defaults};
@@ -87,6 +87,9 @@ pub(crate) type Energies = [Vec<f64>; 2];
 /// The forces of the pairs and of the mesh, the energy and the virial.
 pub(crate) type Apart = ([Vec<Vector>; 2], f64, [Vector; 3]);
 
+const ONLY_COULOMB: Error =
+    Error::Unsupported { reason: "only the Coulomb solver has fields and an operator" };
+
 impl AnySolver {
     /// For dispersion, the atoms' energies take the place of the potentials.
     pub(crate) fn compute(
@@ -97,7 +100,7 @@ impl AnySolver {
         let Frame { positions, charges, .. } = self.enter(frame)?;
         Fields::from(positions.len(), |forces, each| {
             with_solver!(self,
-                coulomb => coulomb.compute_with_potentials(positions, charges, forces, each),
+                coulomb => coulomb.compute_with_potentials(positions, frame.sources(), forces, each),
                 dispersion => with_c6(charges, types, |c6| {
                     dispersion.compute_with_energies(positions, c6, forces, each)
                 }),
@@ -105,6 +108,29 @@ impl AnySolver {
             )
             .map(Into::into)
         })
+    }
+
+    /// What [`compute`](Self::compute) gives, and the electric field at each atom.
+    pub(crate) fn compute_with_fields(
+        &mut self,
+        frame: Frame<'_>,
+    ) -> Result<(Fields, Contribution, Vec<Vector>), Error> {
+        let positions = self.enter(frame)?.positions;
+        let mut fields = defaults(positions.len())?;
+        let (results, sums) = Fields::from(positions.len(), |forces, each| {
+            with_solver!(self,
+                coulomb => coulomb.compute_with_fields(positions, frame.sources(), forces, each, &mut fields[..]),
+                _ => Err(ONLY_COULOMB),
+                _ => Err(ONLY_COULOMB)
+            )
+        })?;
+        Ok((results, sums.into(), fields))
+    }
+
+    /// The frame's charges are not read.
+    pub(crate) fn at(&mut self, frame: Frame<'_>) -> Result<Operator, Error> {
+        let Frame { positions, widths, .. } = self.enter(frame)?;
+        with_solver!(self, coulomb => coulomb.at(positions, widths), _ => Err(ONLY_COULOMB), _ => Err(ONLY_COULOMB))
     }
 
     /// The forces and totals of the nonbonded solver, and its energies by atom if they are wanted.
@@ -134,7 +160,7 @@ impl AnySolver {
         let [pairs, mesh] = forces.each_mut().map(Vec::as_mut_slice);
         let (energy, virial) = with_solver!(self,
             coulomb => coulomb
-                .compute_apart(positions, charges, pairs, mesh)
+                .compute_apart(positions, frame.sources(), pairs, mesh)
                 .map(|sums| (sums.energy(), sums.virial())),
             dispersion => with_c6(charges, types, |c6| dispersion.compute_apart(positions, c6, pairs, mesh))
                 .map(|sums| (sums.energy(), sums.virial())),
@@ -149,7 +175,7 @@ impl AnySolver {
         let Frame { positions, charges, .. } = self.enter(frame)?;
         let mut forces = defaults(positions.len())?;
         with_solver!(self,
-            coulomb => coulomb.add_forces(positions, charges, &mut forces[..]),
+            coulomb => coulomb.add_forces(positions, frame.sources(), &mut forces[..]),
             dispersion => with_c6(charges, types, |c6| dispersion.add_forces(positions, c6, &mut forces[..])),
             nonbonded => nonbonded.add_forces(positions, charges, types.unwrap_or_default(), &mut forces[..])
         )?;
@@ -160,7 +186,7 @@ impl AnySolver {
         let Frame { positions, charges, .. } = self.enter(frame)?;
         let mut forces = defaults(positions.len())?;
         with_solver!(self,
-            coulomb => coulomb.add_pair_forces(positions, charges, &mut forces[..]),
+            coulomb => coulomb.add_pair_forces(positions, frame.sources(), &mut forces[..]),
             dispersion => with_c6(charges, types, |c6| dispersion.add_pair_forces(positions, c6, &mut forces[..])),
             nonbonded => nonbonded.add_pair_forces(positions, charges, types.unwrap_or_default(), &mut forces[..])
         )?;

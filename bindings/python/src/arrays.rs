@@ -1,6 +1,6 @@
 //! NumPy's arrays on the way in and out.
 
-use kaiser_pme::{Contribution, Error};
+use kaiser_pme::{Contribution, Error, Sources};
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -34,9 +34,15 @@ pub(crate) fn defaults<T: Default>(count: usize) -> Result<Vec<T>, Error> {
     Ok(values)
 }
 
-/// Positions, charges and the vectors of the cell.
+/// Positions, charges, the vectors of the cell, and any widths and dipoles.
 #[derive(FromPyObject)]
-pub(crate) struct FrameArrays<'py>(Vectors<'py>, Scalars<'py>, [Vector; 3]);
+pub(crate) struct FrameArrays<'py>(
+    Vectors<'py>,
+    Scalars<'py>,
+    [Vector; 3],
+    Option<Scalars<'py>>,
+    Option<Vectors<'py>>,
+);
 
 /// The contents of [`FrameArrays`], which can be used without the GIL.
 #[derive(Clone, Copy)]
@@ -44,11 +50,28 @@ pub(crate) struct Frame<'a> {
     pub(crate) positions: &'a [Vector],
     pub(crate) charges: &'a [f64],
     pub(crate) cell: [Vector; 3],
+    pub(crate) widths: Option<&'a [f64]>,
+    pub(crate) dipoles: Option<&'a [Vector]>,
+}
+
+impl<'a> Frame<'a> {
+    /// The charges with their widths and dipoles, which only the Coulomb solver takes.
+    pub(crate) fn sources(&self) -> Sources<'a, f64> {
+        let sources = Sources::new(self.charges);
+        let sources = self.widths.map_or(sources, |widths| sources.widths(widths));
+        self.dipoles.map_or(sources, |dipoles| sources.dipoles(dipoles))
+    }
 }
 
 impl FrameArrays<'_> {
     pub(crate) fn frame(&self) -> PyResult<Frame<'_>> {
-        Ok(Frame { positions: rows(&self.0)?, charges: self.1.as_slice()?, cell: self.2 })
+        Ok(Frame {
+            positions: rows(&self.0)?,
+            charges: self.1.as_slice()?,
+            cell: self.2,
+            widths: self.3.as_ref().map(|widths| widths.as_slice()).transpose()?,
+            dipoles: self.4.as_ref().map(rows).transpose()?,
+        })
     }
 }
 

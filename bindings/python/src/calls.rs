@@ -46,14 +46,18 @@ pub(crate) fn exception(error: Error) -> PyErr {
 
 pub(crate) fn exception_in(context: &str, error: Error) -> PyErr {
     let message = format!("{context}{error}");
-    if matches!(error, Error::OutOfMemory { .. }) {
-        PyMemoryError::new_err(message)
-    } else {
-        PyValueError::new_err(message)
+    match error {
+        Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
+        Error::NotConverged { residual, products, .. } => Python::attach(|py| {
+            py.import("kaiser_pme")
+                .and_then(|package| package.call_method1("ConvergenceError", (message, residual, products)))
+                .map_or_else(|failure| failure, PyErr::from_value)
+        }),
+        _ => PyValueError::new_err(message),
     }
 }
 
-/// A solver or a plan in a Python object, which must be `Sync` and may be inherited by a fork.
+/// A solver, an operator or a plan in a Python object, which must be `Sync` and may be inherited by a fork.
 pub(crate) struct Held<T> {
     value: Mutex<Option<T>>,
     process: u32,

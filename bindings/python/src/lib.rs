@@ -12,6 +12,7 @@ mod calls;
 mod either;
 mod lennard_jones;
 mod method;
+mod operator;
 mod options;
 mod plan;
 mod settings;
@@ -29,6 +30,7 @@ mod native {
         batch::batch,
         lennard_jones::{check_lennard_jones, mix},
         method::{read_method, read_nonbonded_method},
+        operator::Operator,
         plan::{Plan, padded_cell},
         settings::{read_settings, split_terms, write_settings},
         solver::{Solver, lorentz_berthelot},

@@ -32,7 +32,7 @@ impl Plan {
     }
 
     fn compute<'py>(&mut self, py: Python<'py>, frame: FrameArrays<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let (plan, Frame { positions, charges, cell }) = (self.0.get(), frame.frame()?);
+        let (plan, Frame { positions, charges, cell, .. }) = (self.0.get(), frame.frame()?);
         let step = |forces: &mut [Vector], potentials: &mut [f64]| {
             either!(plan, plan => {
                 plan.set_cell(Cell::new(cell)?)?;

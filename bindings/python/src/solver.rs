@@ -9,6 +9,7 @@ use crate::any_solver::{AnySolver, Recipe, Terms, Types, with_solver};
 use crate::arrays::{Fields, Frame, FrameArrays, Pairs, Scalars, Vector, Vectors, matrix, pairs_of, rows};
 use crate::calls::{Held, detached, exception, is_interrupted};
 use crate::lennard_jones::{ExceptionFields, LennardJonesFields};
+use crate::operator::Operator;
 use crate::options::{Options, Pins, unpinned};
 use crate::settings::INTERACTIONS;
 
@@ -66,6 +67,21 @@ impl Solver {
         let (solver, frame, types) = (self.0.get(), frame.frame()?, slice_of(&types)?);
         let (fields, sums) = detached(py, || solver.compute(frame, types))?;
         fields.into_result(py, sums)
+    }
+
+    fn compute_with_fields<'py>(
+        &mut self,
+        py: Python<'py>,
+        frame: FrameArrays<'py>,
+    ) -> PyResult<(Bound<'py, PyAny>, Matrix<'py>)> {
+        let (solver, frame) = (self.0.get(), frame.frame()?);
+        let (results, sums, fields) = detached(py, || solver.compute_with_fields(frame))?;
+        Ok((results.into_result(py, sums)?, matrix(py, fields)))
+    }
+
+    fn at(&mut self, py: Python<'_>, frame: FrameArrays<'_>) -> PyResult<Operator> {
+        let (solver, frame) = (self.0.get(), frame.frame()?);
+        Ok(Operator(Held::new(detached(py, || solver.at(frame))?)))
     }
 
     fn compute_nonbonded<'py>(

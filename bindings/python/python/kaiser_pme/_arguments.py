@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Cell: TypeAlias = list[list[float]]
-Frame: TypeAlias = tuple[Floats, Floats, Cell]
+Frame: TypeAlias = tuple[Floats, Floats, Cell, Floats | None, Floats | None]
 Periodic: TypeAlias = tuple[bool, bool, bool]
 Precision: TypeAlias = Literal["f32", "f64"]
 
@@ -152,8 +152,21 @@ def _flags(values: ArrayLike) -> NDArray[np.bool_]:
     return flags
 
 
-def frame(positions: ArrayLike, charges: ArrayLike, vectors: Cell) -> Frame:
-    return shaped(positions, "the positions", None, 3), shaped(charges, "the charges", None), vectors
+def frame(
+    positions: ArrayLike,
+    charges: ArrayLike,
+    vectors: Cell,
+    widths: ArrayLike | None = None,
+    dipoles: ArrayLike | None = None,
+) -> Frame:
+    places = shaped(positions, "the positions", None, 3)
+    return (
+        places,
+        shaped(charges, "the charges", None),
+        vectors,
+        None if widths is None else each(widths, "the widths", len(places)),
+        None if dipoles is None else shaped(dipoles, "the dipoles", None, 3),
+    )
 
 
 def real(value: float, name: str) -> float:
@@ -199,6 +212,25 @@ def pairs(values: ArrayLike | None, name: str) -> NDArray[np.uintp]:
         raise ValueError(f"the shape of {name} is {indices.shape}, but must be (N, 2)")
     if (indices < 0).any():
         raise ValueError(f"{name} hold the index {indices.min()}, but none may be negative")
+    return np.array(indices, dtype=np.uintp, order="C")
+
+
+def selection(values: ArrayLike, name: str, length: int) -> NDArray[np.uintp]:
+    """The indices of some of `length` atoms, from those indices or from a flag for each atom."""
+    indices = np.asarray(values)
+    if indices.dtype.kind == "b":
+        indices = np.flatnonzero(shaped(indices.astype(np.uint8), name, length))
+    if indices.size > 0 and indices.dtype.kind not in "iu":
+        raise TypeError(f"{name} must be integers or flags, but have the type {indices.dtype}")
+    if indices.ndim != 1:
+        raise ValueError(f"the shape of {name} is {indices.shape}, but must be (N,)")
+    outside = indices[(indices < 0) | (indices >= length)]
+    if outside.size > 0:
+        raise ValueError(f"{name} hold the index {outside[0]}, but there are {length} atoms")
+    # This also catches flags that are written as 0 and 1.
+    distinct, counts = np.unique(indices, return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(f"{name} hold the index {distinct[counts > 1][0]} more than once")
     return np.array(indices, dtype=np.uintp, order="C")
 
 

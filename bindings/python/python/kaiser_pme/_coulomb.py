@@ -9,6 +9,7 @@ from . import _arguments as arguments
 from . import _native, _stored
 from ._arguments import Floats, Precision
 from ._method import Method
+from ._operator import Operator
 from ._options import Dipole, Options, Pins, Slab
 from ._results import Probe, Result, ResultApart, result_from
 from ._settings import Derivative, SplitKind, Window
@@ -81,26 +82,66 @@ class Coulomb(OneTermSolver):
         super().__init__("coulomb", cell, options, pins, exclusions, scales, method)
         self._options |= {"coulomb_constant": options.coulomb_constant, "boundary": boundary}
 
-    def compute(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Result:
+    def compute(
+        self,
+        positions: ArrayLike,
+        charges: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        dipoles: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
+    ) -> Result:
         """The energy, forces, potentials and virial of a frame.
 
         Positions are of shape (N, 3), and may lie outside the cell. A `cell` stays for later frames.
-        """
-        return result_from(self._sum(self._solver.compute, positions, charges, cell, None))
 
-    def forces(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Floats:
+        Args:
+            dipoles: A dipole for each atom, of shape (N, 3). The result then has `fields`.
+            widths: The standard deviation of a Gaussian that smears an atom's charge and dipole: one for all
+                atoms, or one for each. A width of 0 is a point. An atom's energy with itself is left out.
+        """
+        if dipoles is None:
+            return result_from(self._sum(self._solver.compute, positions, charges, cell, None, widths=widths))
+        call = self._solver.compute_with_fields
+        return result_from(*self._sum(call, positions, charges, cell, widths=widths, dipoles=dipoles))
+
+    def forces(
+        self,
+        positions: ArrayLike,
+        charges: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        dipoles: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
+    ) -> Floats:
         """The forces of `compute`, without the cost of its other results."""
-        return self._sum(self._solver.forces, positions, charges, cell, None)
+        return self._sum(self._solver.forces, positions, charges, cell, None, widths=widths, dipoles=dipoles)
 
     def compute_apart(
-        self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None
+        self,
+        positions: ArrayLike,
+        charges: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        dipoles: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
     ) -> ResultApart:
         """`compute` with the forces of the pairs and of the mesh in two arrays, for multiple time steps."""
-        return self._apart(positions, charges, cell, None)
+        return self._apart(positions, charges, cell, None, widths=widths, dipoles=dipoles)
 
-    def pair_forces(self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None = None) -> Floats:
+    def pair_forces(
+        self,
+        positions: ArrayLike,
+        charges: ArrayLike,
+        cell: ArrayLike | None = None,
+        *,
+        dipoles: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
+    ) -> Floats:
         """The `pair_forces` of `compute_apart`, without the cost of the mesh."""
-        return self._step(self._solver.pair_forces, positions, charges, cell, None)
+        return self._step(
+            self._solver.pair_forces, positions, charges, cell, None, widths=widths, dipoles=dipoles
+        )
 
     def probe(
         self, positions: ArrayLike, charges: ArrayLike, points: ArrayLike, cell: ArrayLike | None = None
@@ -113,6 +154,16 @@ class Coulomb(OneTermSolver):
         potentials, fields = self._sum(self._solver.probe, positions, charges, cell, places)
         return Probe(potentials=potentials, fields=fields)
 
+    def at(
+        self, positions: ArrayLike, widths: ArrayLike | None = None, *, cell: ArrayLike | None = None
+    ) -> Operator:
+        """The map from charges to potentials at these positions, for atoms with these widths or for points.
+
+        The solver first takes a step there with charges of 1 and −1, and the operator gets the method of that
+        step. So its error is within the tolerance for charges of that size, and grows in proportion to them.
+        """
+        return Operator(self._sum(self._solver.at, positions, (), cell, widths=widths))
+
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self._restore(Coulomb.__init__, stored)
 
@@ -123,6 +174,8 @@ def coulomb(
     cell: ArrayLike | None = None,
     tolerance: float | None = None,
     *,
+    dipoles: ArrayLike | None = None,
+    widths: ArrayLike | None = None,
     periodic: ArrayLike = True,
     coulomb_constant: float = 1.0,
     threads: int = 1,
@@ -137,7 +190,8 @@ def coulomb(
     `periodic` says along which of them the system repeats. With `periodic=False` it needs no cell.
     The tolerance is the RMS force error allowed, by default 1e-6 of the force between neighbours.
 
-    `Coulomb` describes the options, and is faster for the frames of a run.
+    `Coulomb.compute` describes dipoles and widths. `Coulomb` describes the other options, and is faster for
+    the frames of a run.
     """
     solver = Coulomb(
         cell,
@@ -151,7 +205,7 @@ def coulomb(
         boundary=boundary,
         expected_frames=1,
     )
-    return solver.compute(positions, charges)
+    return solver.compute(positions, charges, dipoles=dipoles, widths=widths)
 
 
 def coulomb_batch(

@@ -1,4 +1,4 @@
-"""The lock of a solver or a plan, which must not hang a forked process."""
+"""The lock of a solver, an operator or a plan, which must not hang a forked process."""
 
 import os
 import threading
@@ -26,8 +26,8 @@ class Lock:
         """
         if self._is_abandoned:
             raise RuntimeError(
-                "this process was forked while another thread was using this solver or plan, so it cannot "
-                "be used here: make a new one, or fork while no call is running"
+                "this process was forked while another thread was using this solver, operator or plan, so it "
+                "cannot be used here: make a new one, or fork while no call is running"
             )
         return self._lock
 

@@ -16,9 +16,18 @@ class Result(Record):
     forces: Floats
     """Of shape (N, 3)."""
     potentials: Floats
-    """At each charge, without its own 1/r. Half of `charges @ potentials` is the energy."""
+    """At each charge, without its own 1/r. Half of `charges @ potentials` is the energy of charges alone."""
     virial: Floats
-    """The sum of r ⊗ F, of shape (3, 3). The stress is minus this over the volume."""
+    """The sum of r ⊗ F, of shape (3, 3). The stress is minus this over the volume.
+
+    With dipoles it is not symmetric: `virial[a, b]` sums r[a] F[b], and the dipoles do not follow a strain.
+    """
+    # The pickle of a release without this field opens with the default.
+    fields: Floats | None = None
+    """The electric field at each atom, of shape (N, 3). None unless the call had dipoles.
+
+    The energy is then half of `charges @ potentials - np.sum(dipoles * fields)`.
+    """
 
 
 @public
@@ -80,6 +89,19 @@ class Probe(Record):
 
 @public
 @dataclass(frozen=True, kw_only=True)
+class Equilibrium(Record):
+    """How an equilibration has ended."""
+
+    products: int
+    """The products with the operator that it took."""
+    residual: float
+    """How far the free atoms' χ + Jq + φ are from one value, as a share of the sizes of those three terms."""
+    electronegativity: float
+    """That value, which is the slope of the least energy in the total charge. It is 0 if the total is free."""
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
 class MeasuredError(Record):
     """The error on one frame, against a converged sum."""
 
@@ -104,6 +126,6 @@ class Tuned(Record):
     """False only if no tolerance was given, and the pins or the precision rule out the default one."""
 
 
-def result_from(fields: tuple[float, Floats, Floats, Floats]) -> Result:
-    energy, forces, potentials, virial = fields
-    return Result(energy=energy, forces=forces, potentials=potentials, virial=virial)
+def result_from(sums: tuple[float, Floats, Floats, Floats], fields: Floats | None = None) -> Result:
+    energy, forces, potentials, virial = sums
+    return Result(energy=energy, forces=forces, potentials=potentials, virial=virial, fields=fields)

@@ -100,10 +100,12 @@ class Solver(Stepper, Generic[M]):
         charges: ArrayLike,
         cell: ArrayLike | None,
         *more: object,
+        widths: ArrayLike | None = None,
+        dipoles: ArrayLike | None = None,
     ) -> T:
         """`_step`, with a warning if the result misses the tolerance."""
         with self._lock.get():
-            outcome = self._step(call, positions, charges, cell, *more)
+            outcome = self._step(call, positions, charges, cell, *more, widths=widths, dipoles=dipoles)
             if not self._solver.meets_tolerance() and (self._expects_tolerance or self.frozen):
                 # The text holds no numbers, so that Python shows it once and not on every step of a run.
                 remedy = (
@@ -115,9 +117,17 @@ class Solver(Stepper, Generic[M]):
             return outcome
 
     def _apart(
-        self, positions: ArrayLike, charges: ArrayLike, cell: ArrayLike | None, types: object
+        self,
+        positions: ArrayLike,
+        charges: ArrayLike,
+        cell: ArrayLike | None,
+        types: object,
+        widths: ArrayLike | None = None,
+        dipoles: ArrayLike | None = None,
     ) -> ResultApart:
-        energy, pairs, mesh, virial = self._sum(self._solver.compute_apart, positions, charges, cell, types)
+        energy, pairs, mesh, virial = self._sum(
+            self._solver.compute_apart, positions, charges, cell, types, widths=widths, dipoles=dipoles
+        )
         return ResultApart(energy=energy, pair_forces=pairs, mesh_forces=mesh, virial=virial)
 
     def __repr__(self) -> str:

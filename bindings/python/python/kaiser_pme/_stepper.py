@@ -43,10 +43,12 @@ class Stepper:
         charges: ArrayLike,
         cell: ArrayLike | None,
         *more: object,
+        widths: ArrayLike | None = None,
+        dipoles: ArrayLike | None = None,
     ) -> T:
         """Calls the extension module with a frame and any further arguments. A new cell is kept only if the call succeeds."""
         with self._lock.get():
             vectors = self._cell if cell is None else arguments.cell(cell)
-            outcome = call(arguments.frame(positions, charges, vectors), *more)
+            outcome = call(arguments.frame(positions, charges, vectors, widths, dipoles), *more)
             self._cell = vectors
             return outcome
