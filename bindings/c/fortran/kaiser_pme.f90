@@ -9,7 +9,7 @@ module kaiser_pme
 
     integer(c_int), parameter :: KPME_OK = 0, KPME_BAD_POINTER = 1, KPME_BAD_SIZE = 2, KPME_BAD_VALUE = 3, &
         KPME_UNREACHABLE = 4, KPME_OUT_OF_ORDER = 5, KPME_UNSUPPORTED = 6, KPME_OUT_OF_MEMORY = 7, &
-        KPME_INTERNAL_ERROR = 8, KPME_OTHER_RANK = 9
+        KPME_INTERNAL_ERROR = 8, KPME_OTHER_RANK = 9, KPME_NOT_CONVERGED = 10
     integer(c_int32_t), parameter :: KPME_SPLIT_GAUSSIAN = 1, KPME_SPLIT_PROLATE = 2, KPME_SPLIT_FITTED = 3
     integer(c_int32_t), parameter :: KPME_INTERACTION_COULOMB = 1, KPME_INTERACTION_DISPERSION = 2
     integer(c_int32_t), parameter :: KPME_WINDOW_BSPLINE = 1, KPME_WINDOW_KAISER_BESSEL = 2, &
@@ -20,7 +20,7 @@ module kaiser_pme
     integer(c_int32_t), parameter :: KPME_DECOMPOSITION_SUMMED = 1, KPME_DECOMPOSITION_DISTRIBUTED = 2
     integer(c_int32_t), parameter :: KPME_MODIFIER_NONE = 1, KPME_MODIFIER_SHIFT = 2, KPME_MODIFIER_SWITCH = 3, &
         KPME_MODIFIER_FORCE_SWITCH = 4, KPME_MODIFIER_CHARMM_SWITCH = 5, KPME_MODIFIER_CHARMM_FORCE_SWITCH = 6
-    integer, parameter :: KPME_MAX_TERMS = 64
+    integer, parameter :: KPME_MAX_TERMS = 64, KPME_MAX_MATRIX = 16384
 
     ! A type cannot ask for its own size, so each adds up its fields.
     integer(c_size_t), parameter :: WORD = c_sizeof(0_c_size_t)
@@ -41,6 +41,7 @@ module kaiser_pme
         type(c_funptr) :: gather = c_null_funptr, exchange = c_null_funptr
     end type
 
+    ! virial(b, a) is C's virial[a][b], the sum of r(a) F(b). The order matters only with dipoles.
     type, bind(c) :: kpme_sums
         integer(c_size_t) :: size = WORD + 15*8
         real(c_double) :: energy = 0, reciprocal = 0, self_energy = 0, background = 0, virial(3, 3) = 0
@@ -65,6 +66,18 @@ module kaiser_pme
         integer(c_int64_t) :: tunings = 0
         real(c_double) :: error = 0
         integer(c_int32_t) :: meets_tolerance = 0, frozen = 0
+    end type
+
+    type, bind(c) :: kpme_equilibration
+        integer(c_size_t) :: size = WORD + 2*8 + 2*4
+        real(c_double) :: total_charge = 0, tolerance = 0
+        integer(c_int32_t) :: most_products = 0, free_total = 0
+    end type
+
+    type, bind(c) :: kpme_equilibrium
+        integer(c_size_t) :: size = WORD + 3*8
+        integer(c_int64_t) :: products = 0
+        real(c_double) :: residual = 0, electronegativity = 0
     end type
 
     type, bind(c) :: kpme_polynomial
@@ -422,6 +435,30 @@ module kaiser_pme
             type(kpme_sums), intent(inout), optional :: sums
         end function
 
+        integer(c_int) function kpme_solver_compute_sources( &
+            solver, count, positions, charges, widths, dipoles, forces, potentials, fields, sums) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *), charges(*)
+            real(c_double), intent(in), optional :: widths(*), dipoles(3, *)
+            real(c_double), intent(inout) :: forces(3, *)
+            real(c_double), intent(inout), optional :: potentials(*), fields(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
+        integer(c_int) function kpme_solver_compute_sources_float( &
+            solver, count, positions, charges, widths, dipoles, forces, potentials, fields, sums) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_float), intent(in) :: positions(3, *), charges(*)
+            real(c_float), intent(in), optional :: widths(*), dipoles(3, *)
+            real(c_float), intent(inout) :: forces(3, *)
+            real(c_float), intent(inout), optional :: potentials(*), fields(3, *)
+            type(kpme_sums), intent(inout), optional :: sums
+        end function
+
         integer(c_int) function kpme_solver_new_on_ranks(wishes, lennard_jones, cell, ranks, run, context, solver) &
             bind(c)
             import
@@ -588,6 +625,47 @@ module kaiser_pme
             type(c_ptr), value :: solver
             integer(c_size_t), value :: size
             integer(c_int8_t), intent(in) :: bytes(*)
+        end function
+
+        integer(c_int) function kpme_operator_new(solver, count, positions, widths, op) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: positions(3, *)
+            real(c_double), intent(in), optional :: widths(*)
+            type(c_ptr), intent(out) :: op
+        end function
+
+        subroutine kpme_operator_free(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end subroutine
+
+        integer(c_int) function kpme_operator_add_potentials(op, count, sets, charges, potentials) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_size_t), value :: count, sets
+            real(c_double), intent(in) :: charges(count, sets)
+            real(c_double), intent(inout) :: potentials(count, sets)
+        end function
+
+        integer(c_int) function kpme_operator_matrix(op, count, matrix) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_size_t), value :: count
+            real(c_double), intent(out) :: matrix(count, count)
+        end function
+
+        integer(c_int) function kpme_operator_equilibrate( &
+            op, count, electronegativities, hardnesses, charges, fixed, options, equilibrium) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_size_t), value :: count
+            real(c_double), intent(in) :: electronegativities(*), hardnesses(*)
+            real(c_double), intent(inout) :: charges(*)
+            integer(c_int32_t), intent(in), optional :: fixed(*)
+            type(kpme_equilibration), intent(in), optional :: options
+            type(kpme_equilibrium), intent(inout), optional :: equilibrium
         end function
 
         integer(c_int) function kpme_watch_new(plan, totals, tolerance, watch) bind(c)

@@ -8,6 +8,7 @@
 
 #![allow(clippy::missing_safety_doc, reason = "the contract is the same for all, and stands above")]
 
+mod allocation;
 mod lennard_jones;
 mod mixing;
 mod open;

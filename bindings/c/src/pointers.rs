@@ -52,6 +52,26 @@ pub(crate) unsafe fn array_mut<'a, T>(name: &str, pointer: *mut T, count: usize)
     Ok(unsafe { slice::from_raw_parts_mut(pointer, count) })
 }
 
+/// An array whose absence, as null, means something else than a count of 0.
+pub(crate) unsafe fn optional_array<'a, T>(
+    name: &str,
+    pointer: *const T,
+    count: usize,
+) -> Result<Option<&'a [T]>> {
+    // SAFETY: as in `array`.
+    (!pointer.is_null()).then(|| unsafe { array(name, pointer, count) }).transpose()
+}
+
+/// Null means that the caller does not want these results.
+pub(crate) unsafe fn optional_array_mut<'a, T>(
+    name: &str,
+    pointer: *mut T,
+    count: usize,
+) -> Result<Option<&'a mut [T]>> {
+    // SAFETY: as in `array_mut`.
+    (!pointer.is_null()).then(|| unsafe { array_mut(name, pointer, count) }).transpose()
+}
+
 pub(crate) unsafe fn value<'a, T>(name: &str, pointer: *const T) -> Result<&'a T> {
     // SAFETY: a value is an array of one.
     Ok(&unsafe { array(name, pointer, 1) }?[0])

@@ -30,6 +30,8 @@ pub enum KpmeStatus {
     KpmeInternalError = 8,
     /// The call failed on another rank of the plan, whose own message says why.
     KpmeOtherRank = 9,
+    /// An equilibration has ended short of its tolerance.
+    KpmeNotConverged = 10,
 }
 
 pub(crate) struct Failure(pub(crate) KpmeStatus, pub(crate) String);
@@ -48,6 +50,7 @@ impl From<Error> for Failure {
             Error::OutOfOrder { .. } => KpmeStatus::KpmeOutOfOrder,
             Error::Unsupported { .. } => KpmeStatus::KpmeUnsupported,
             Error::OutOfMemory { .. } => KpmeStatus::KpmeOutOfMemory,
+            Error::NotConverged { .. } => KpmeStatus::KpmeNotConverged,
             _ => KpmeStatus::KpmeBadValue,
         };
         Self(status, error.to_string())

@@ -19,7 +19,7 @@ pub struct KpmeSums {
     pub self_energy: f64,
     /// The energy of the uniform background that neutralises a net charge.
     pub background: f64,
-    /// The sum of r[a] F[b].
+    /// `virial[a][b]` is the sum of r[a] F[b]. It is symmetric unless there are dipoles, which do not follow a strain.
     pub virial: [[f64; 3]; 3],
     /// The Coulomb part of a nonbonded solver's energy. Other calls set it to 0.
     pub coulomb: f64,

@@ -1,5 +1,6 @@
 ! What the Fortran module adds to the C interface: the layout of its types, and its strings.
 program interface
+    use expect
     use kaiser_pme
     implicit none
 
@@ -111,11 +112,4 @@ program interface
     if (.not. abs(sums%energy + 8.4019239748d0) < 1d-8) error stop "dispersion"
     call kpme_solver_free(solver)
     print "(a)", "the Fortran module holds"
-
-contains
-
-    subroutine ok(status)
-        integer(c_int), intent(in) :: status
-        if (status /= KPME_OK) error stop kpme_last_error()
-    end subroutine
 end program

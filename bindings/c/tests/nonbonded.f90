@@ -1,5 +1,6 @@
 ! The nonbonded solver from Fortran: the layout of its type, and types and pairs that count from 1.
 program nonbonded
+    use expect
     use kaiser_pme
     implicit none
 
@@ -31,11 +32,4 @@ program nonbonded
     if (.not. abs(sums%lennard_jones - (2 + far)) < allowed) error stop "the exception's coefficients"
     call kpme_solver_free(solver)
     print "(a)", "the nonbonded solver holds in Fortran"
-
-contains
-
-    subroutine ok(status)
-        integer(c_int), intent(in) :: status
-        if (status /= KPME_OK) error stop kpme_last_error()
-    end subroutine
 end program

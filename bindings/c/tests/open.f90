@@ -1,5 +1,6 @@
 ! Open axes from Fortran: the alternating chain, whose energy is -2 ln 2, by a solver and by a plan.
 program open_axes
+    use expect
     use kaiser_pme
     implicit none
 
@@ -27,11 +28,4 @@ program open_axes
     if (.not. abs(sums%energy + direct%energy + 2*log(2d0)) < allowed) error stop "the plan's energy"
     call kpme_plan_free(plan)
     print "(a)", "open axes hold in Fortran"
-
-contains
-
-    subroutine ok(status)
-        integer(c_int), intent(in) :: status
-        if (status /= KPME_OK) error stop kpme_last_error()
-    end subroutine
 end program

@@ -75,6 +75,11 @@ int main(int argc, char **argv) {
     OK(kpme_solver_set_atoms(solver, 1, ranks, ids, 1, pair, NULL, NULL));
     BLAMED(kpme_solver_compute(solver, ranks, *positions, charges, LOST(*forces), NULL, &sums), KPME_BAD_POINTER, "forces");
     OK(kpme_solver_compute(solver, ranks, *positions, charges, *forces, NULL, &sums));
+    KpmeOperator *op;
+    const double widths[MOST] = {0.1};
+    REFUSED(kpme_solver_compute_sources(solver, ranks, *positions, charges, widths, NULL, *forces, NULL, NULL, NULL),
+            KPME_UNSUPPORTED, "ranks");
+    REFUSED(kpme_operator_new(solver, ranks, *positions, NULL, &op), KPME_UNSUPPORTED, "ranks");
     kpme_solver_free(solver);
 
     KpmeSums alone = {.size = sizeof alone};

@@ -95,8 +95,8 @@ unsafe fn compute<S: Real>(
 ) -> Result {
     // SAFETY: the crate's contract.
     let (KpmeSolver { either, mixing, types, .. }, each, sums) = unsafe {
-        let each = (!each.is_null()).then(|| pointers::array_mut("potentials", each, positions.len()));
-        (pointers::value_mut("solver", solver)?, each.transpose()?, GrowableOutput::optional("sums", sums)?)
+        let each = pointers::optional_array_mut("potentials", each, positions.len());
+        (pointers::value_mut("solver", solver)?, each?, GrowableOutput::optional("sums", sums)?)
     };
     let early = Error::OutOfOrder { called: "kpme_solver_compute_by_type", needs: "kpme_solver_set_mixing" };
     let (charges, c6): (&[S], Coefficients<'_, S>) = match atoms {

@@ -3,15 +3,18 @@
 mod apart;
 mod checkpoint;
 mod compute;
+mod equilibration;
 mod handle;
 mod measure;
 mod method;
 mod nonbonded;
+mod operator;
 mod probe;
 mod ranks;
 mod report;
+mod sources;
 
 pub use {
-    apart::*, checkpoint::*, compute::*, handle::*, measure::*, method::*, nonbonded::*, probe::*, ranks::*,
-    report::*,
+    apart::*, checkpoint::*, compute::*, equilibration::*, handle::*, measure::*, method::*, nonbonded::*,
+    operator::*, probe::*, ranks::*, report::*, sources::*,
 };
