@@ -121,6 +121,10 @@ mod manual {
     struct Nonbonded;
     #[doc = include_str!("../../docs/open-axes.md")]
     struct OpenAxes;
+    #[doc = include_str!("../../docs/widths-and-dipoles.md")]
+    struct WidthsAndDipoles;
+    #[doc = include_str!("../../docs/fixed-positions.md")]
+    struct FixedPositions;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/tuning.md")]

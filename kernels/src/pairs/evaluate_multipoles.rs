@@ -24,7 +24,7 @@ use super::sites::square;
 use super::step::{Outputs, OwnOutputs, Step};
 use super::tasks::Report;
 use super::{CHUNK, order};
-use crate::simd::{Aligned, PairLanes, Vector};
+use crate::simd::{Aligned, Coordinates, PairLanes, Vector};
 
 /// A Gaussian keeps its atoms as far apart as this share of its squared end, as far as rounding is concerned.
 const CORE: f64 = 0.02;
@@ -40,6 +40,8 @@ pub(super) struct MultipoleEvaluator<'a, T> {
     /// Of the first atom and of the second: the dipole, and the charge.
     atoms: Aligned<[[PerRun<T>; 4]; 2]>,
     values: RadialValues<T>,
+    /// A slice of this is added to the squared distances, and puts a chunk's padding out of range.
+    beyond: [T; 2 * CHUNK],
 }
 
 /// What a vector of pairs gives. For the second atoms it is to be added, and for the first ones subtracted.
@@ -54,7 +56,8 @@ impl<'a, T: Real + Pod> MultipoleEvaluator<'a, T> {
     pub(super) fn new(step: &'a Step<'a, T>, report: &'a mut Report) -> Self {
         let (multipoles, zeros) = (step.multipoles.expect("the step has multipoles"), [T::zero(); RUN]);
         let (separations, atoms) = (Aligned([zeros; 3]), Aligned([[zeros; 4]; 2]));
-        Self { step, multipoles, report, separations, atoms, values: RadialValues::new() }
+        let beyond = core::array::from_fn(|place| T::narrow(if place < CHUNK { 0.0 } else { 2.0 }));
+        Self { step, multipoles, report, separations, atoms, values: RadialValues::new(), beyond }
     }
 
     /// # Safety
@@ -69,11 +72,21 @@ impl<'a, T: Real + Pod> MultipoleEvaluator<'a, T> {
         outputs: Outputs<T>,
     ) {
         let (narrow, chunks) = (V::narrow_isa(isa), batch.others().len());
-        let mut sums = [V::Narrow::zero(narrow); 8];
+        let (mut sums, shift) =
+            ([V::Narrow::zero(narrow); 8], self.step.shift::<V::Narrow>(narrow, batch.image()));
         for first in (0..chunks).step_by(RUN / CHUNK) {
             let run = first..chunks.min(first + RUN / CHUNK);
+            self.values.shares.fill(T::one());
+            if let Batch::Scaled(scaled) = batch {
+                for (share, &kind) in self.values.shares.iter_mut().zip(&scaled.labels[first * CHUNK..]) {
+                    *share = T::narrow(self.step.shares[kind as usize]);
+                }
+            }
             // SAFETY: the caller vouches for the slots.
-            unsafe { self.measure::<V::Narrow, DIPOLES>(narrow, batch, run.clone()) };
+            let least = unsafe { self.measure::<V::Narrow, DIPOLES>(narrow, (batch, shift), run.clone()) };
+            if least.lanes_below(V::Narrow::splat(narrow, self.step.close(self.report))) != 0 {
+                self.inspect(batch, first * CHUNK, run.len() * CHUNK);
+            }
             self.apply::<V, DIPOLES>(isa, run.len() * CHUNK);
             // SAFETY: as above, and for the outputs.
             unsafe { self.spread::<V::Narrow, DIPOLES>(narrow, batch, run, outputs, &mut sums) };
@@ -143,7 +156,7 @@ impl<'a, T: Real + Pod> MultipoleEvaluator<'a, T> {
         }
     }
 
-    /// Fills in a run of the batch's chunks, and inspects the close pairs.
+    /// Fills in a run of the batch's chunks, and returns how close its pairs are in each lane.
     ///
     /// # Safety
     ///
@@ -152,27 +165,15 @@ impl<'a, T: Real + Pod> MultipoleEvaluator<'a, T> {
     unsafe fn measure<V: PairLanes<Float = T>, const DIPOLES: bool>(
         &mut self,
         isa: V::Isa,
-        batch: Batch<'_>,
+        (batch, shift): (Batch<'_>, [V; 3]),
         run: Range<usize>,
-    ) {
-        let (step, Multipoles { shapes, per_weight, .. }) = (self.step, self.multipoles);
-        let (arrays, shift) = ([step.sites.as_ptr(), shapes.as_ptr()], step.shift::<V>(isa, batch.image()));
-        let (zero, one, tiny) = (V::zero(isa), V::constant(isa, 1.0), V::splat(isa, T::min_positive_value()));
-        let (per_length, per_weight) =
-            (V::constant(isa, libm::sqrt(step.square_scale)), V::splat(isa, per_weight));
-        // A slice of this is added to the squared distances, and puts a chunk's padding out of range.
-        let mut beyond = [T::zero(); 2 * CHUNK];
-        beyond[CHUNK..].fill(T::narrow(2.0));
-        let mut close = V::splat(isa, step.close(self.report));
-
-        self.values.shares.fill(T::one());
-        if let Batch::Scaled(scaled) = batch {
-            for (share, &kind) in self.values.shares.iter_mut().zip(&scaled.labels[run.start * CHUNK..]) {
-                *share = T::narrow(step.shares[kind as usize]);
-            }
-        }
-        for (start, chunk) in (0..RUN).step_by(CHUNK).zip(run.clone()) {
-            let (others, beyond) = (&batch.others()[chunk], &beyond[CHUNK - batch.pairs_in(chunk)..]);
+    ) -> V {
+        let (step, Multipoles { shapes, per_weight, per_length, .. }) = (self.step, self.multipoles);
+        let (arrays, zero, mut least) =
+            ([step.sites.as_ptr(), shapes.as_ptr()], V::zero(isa), V::constant(isa, 1.0));
+        let (per_length, per_weight) = (V::splat(isa, per_length), V::splat(isa, per_weight));
+        for (start, chunk) in (0..RUN).step_by(CHUNK).zip(run) {
+            let (others, beyond) = (&batch.others()[chunk], &self.beyond[CHUNK - batch.pairs_in(chunk)..]);
             for lane in (0..CHUNK / V::LANES).map(|vector| vector * V::LANES) {
                 let ([mut first, mut second], place) = ([[[zero; 4]; 2]; 2], start + lane);
                 for (array, &records) in arrays.iter().enumerate() {
@@ -210,31 +211,29 @@ impl<'a, T: Real + Pod> MultipoleEvaluator<'a, T> {
                     (square(separation) + V::load(isa, &beyond[lane..]), first[1][3] + second[1][3]);
                 squares.store(&mut self.values.squares[place..]);
                 ends.store(&mut self.values.ends[place..]);
-
-                // A pair without a share may lie at one point, and never counts as close.
-                let share = V::load(isa, &self.values.shares[place..]);
-                let apart = squares.max(V::constant(isa, CORE) * ends)
-                    + one.where_below(share.max(zero - share), tiny);
-                let mut lanes = apart.lanes_below(close);
-                while lanes != 0 {
-                    self.inspect(batch, run.start * CHUNK, place + lanes.trailing_zeros() as usize);
-                    (lanes, close) = (lanes & (lanes - 1), V::splat(isa, step.close(self.report)));
-                }
+                least = least.min(squares.max(V::constant(isa, CORE) * ends));
             }
         }
+        least
     }
 
-    /// Reports a pair if it is the closest so far, or if it has two points in one place. Those lose their bare power.
-    #[cold]
-    fn inspect(&mut self, batch: Batch<'_>, first: usize, place: usize) {
-        let apart = self.values.squares[place].max(T::narrow(CORE) * self.values.ends[place]);
-        if apart >= self.step.same_point {
-            return self.report.least_square = self.report.least_square.min(apart.widen());
-        }
-        self.values.shares[place] = T::zero();
-        if self.atoms.0.iter().all(|atom| atom.iter().any(|values| values[place] != T::zero())) {
-            let slots = batch.slots_of::<T>(first + place);
-            self.report.coincident = slots.map(|slot| order::index(self.step.keys[slot]) as u32);
+    /// Reports the closest of so many pairs of a run, and any with two points in one place. Those lose their bare power.
+    #[inline(never)]
+    fn inspect(&mut self, batch: Batch<'_>, first: usize, count: usize) {
+        let RadialValues { squares, ends, shares, .. } = &mut self.values;
+        // A pair without a share may lie at one point, and never counts as close.
+        for (place, share) in shares[..count].iter_mut().enumerate().filter(|(_, share)| **share != T::zero())
+        {
+            let apart = squares[place].max(T::narrow(CORE) * ends[place]);
+            if apart >= self.step.same_point {
+                self.report.least_square = self.report.least_square.min(apart.widen());
+                continue;
+            }
+            *share = T::zero();
+            if self.atoms.0.iter().all(|atom| atom.iter().any(|values| values[place] != T::zero())) {
+                let slots = batch.slots_of::<T>(first + place);
+                self.report.coincident = slots.map(|slot| order::index(self.step.keys[slot]) as u32);
+            }
         }
     }
 

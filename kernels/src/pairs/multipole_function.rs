@@ -27,14 +27,15 @@ pub struct MultipoleFunction<T> {
     /// It has the range, from which both parts are bare. Its polynomial is not used.
     pub(super) outline: PairFunction<T>,
     smooth: Radial<T>,
-    /// The square of the smooth part's end, in units of the range.
-    smooth_end: f64,
+    /// The square of the smooth part's end, in units of the range, and its inverse.
+    smooth_end: [T; 2],
+    /// Its lengths count in its end.
     gaussian: Option<Radial<T>>,
     /// What turns the sum of two atoms' squared widths into the square of their Gaussian's end, in those units.
     pub(super) end_per_width: f64,
 }
 
-/// B₀ to B₃ as polynomials in t = 2r² − 1, with lengths in units of their end.
+/// B₀ to B₃ as polynomials in t = 2r²/end² − 1.
 #[derive(Clone, Copy, Debug)]
 struct Radial<T> {
     orders: [[T; MAX_TERMS]; ORDERS],
@@ -54,13 +55,15 @@ pub(super) struct RadialValues<T> {
 }
 
 impl<T: Real> Radial<T> {
-    fn of(polynomial: &PairPolynomial<f64>) -> Self {
+    /// Lengths count in this unit.
+    fn of(polynomial: &PairPolynomial<f64>, unit: f64) -> Self {
         let (given, mut own) = (polynomial.potential_coefficients(), [0.0; MAX_TERMS + 1]);
-        own.iter_mut().zip(given).for_each(|(own, given)| *own = polynomial.range() * given);
+        own.iter_mut().zip(given).for_each(|(own, given)| *own = unit * given);
         let orders = core::array::from_fn(|_| {
             let order = core::array::from_fn(|k| T::narrow(own[k]));
-            // −(1/r) d/dr is −2 d/d(r²), and t grows twice as fast as r².
-            (0..MAX_TERMS).for_each(|k| own[k] = -4.0 * (k + 1) as f64 * own[k + 1]);
+            // −(1/r) d/dr is −2 d/d(r²).
+            (0..MAX_TERMS)
+                .for_each(|k| own[k] = -2.0 * polynomial.scale() * unit * unit * (k + 1) as f64 * own[k + 1]);
             order
         });
         Self { orders, terms: given.len() }
@@ -94,9 +97,9 @@ impl<T: Real> MultipoleFunction<T> {
         let squared = |length: f64| (length / range) * (length / range);
         Ok(Self {
             outline: PairFunction::new(1, range, &[0.0; 2])?,
-            smooth: Radial::of(split),
-            smooth_end: squared(split.range()),
-            gaussian: widths.map(|(gaussian, _)| Radial::of(gaussian)),
+            smooth: Radial::of(split, range),
+            smooth_end: [squared(split.range()), squared(split.range()).recip()].map(T::narrow),
+            gaussian: widths.map(|(gaussian, _)| Radial::of(gaussian, reach)),
             end_per_width: 2.0 * squared(reach),
         })
     }
@@ -117,62 +120,111 @@ impl<T: Real> MultipoleFunction<T> {
         count: usize,
         (floor, with_sums): (T, bool),
     ) {
-        let (zero, one, floor) = (V::zero(isa), V::constant(isa, 1.0), V::splat(isa, floor));
-        let (smooth_end, per_smooth_end) = (V::constant(isa, self.smooth_end), self.smooth_end.recip());
-        for group in 0..count.min(RUN).div_ceil(ABREAST * V::LANES) {
-            let place = |k: usize| (group * ABREAST + k) * V::LANES % RUN;
-            let [mut squares, mut ends, mut t, mut gaussian_t, mut lower] = [[zero; ABREAST]; 5];
-            // The bare power and the Gaussian's unit at the present order, and their steps to the next.
-            let [mut bare, mut per_square, mut unit, mut per_end] = [[zero; ABREAST]; 4];
-            for k in 0..ABREAST {
-                squares[k] = V::load(isa, &values.squares[place(k)..]);
-                bare[k] = squares[k].max(floor).inverse_root(isa);
-                per_square[k] = bare[k] * bare[k];
-                let bounded = (squares[k] * V::constant(isa, per_smooth_end)).min(one);
-                t[k] = bounded + bounded - one;
-                if self.has_widths() {
-                    ends[k] = V::load(isa, &values.ends[place(k)..]);
-                    unit[k] = ends[k].max(floor).inverse_root(isa);
-                    per_end[k] = unit[k] * unit[k];
-                    let bounded = squares[k].min(ends[k]) * per_end[k];
-                    gaussian_t[k] = bounded + bounded - one;
-                }
+        let floor = V::splat(isa, floor);
+        for first in (0..count.min(RUN)).step_by(ABREAST * V::LANES) {
+            let mut group = Group::new(isa, self, values, first, floor);
+            // Written out, each order has its own constants and keeps its vectors in registers.
+            if with_sums {
+                group.add_order::<0>(isa, self, values, with_sums);
             }
+            group.add_order::<1>(isa, self, values, with_sums);
+            if DIPOLES {
+                group.add_order::<2>(isa, self, values, with_sums);
+                group.add_order::<3>(isa, self, values, with_sums);
+            }
+        }
+    }
+}
 
-            let mut smooth_unit = libm::sqrt(per_smooth_end);
-            for order in 0..if DIPOLES { ORDERS } else { 2 } {
-                let odd = V::constant(isa, 2.0 * order as f64 - 1.0);
-                if order > 0 {
-                    smooth_unit *= per_smooth_end;
-                    for k in 0..ABREAST {
-                        (bare[k], unit[k]) = (odd * per_square[k] * bare[k], per_end[k] * unit[k]);
-                    }
-                } else if !with_sums {
-                    continue;
-                }
-                let mut whole = bare;
-                if let Some(gaussian) = &self.gaussian {
-                    let inside = horner(isa, gaussian.order(order), gaussian_t);
-                    for k in 0..ABREAST {
-                        whole[k] = select([unit[k] * inside[k], bare[k]], squares[k], ends[k]);
-                        if with_sums && order > 0 {
-                            // Bₙ is homogeneous in r and s together, of degree −(2n + 1).
-                            let slope =
-                                (squares[k] * whole[k] - odd * lower[k]).where_below(squares[k], ends[k]);
-                            (V::load(isa, &values.shares[place(k)..]) * slope)
-                                .store(&mut values.widening[order - 1][place(k)..]);
-                        }
-                    }
-                    lower = whole;
-                }
-                let inside = horner(isa, self.smooth.order(order), t);
-                for k in 0..ABREAST {
-                    let smooth = V::constant(isa, smooth_unit) * inside[k];
-                    let carried = select([smooth, bare[k]], squares[k], smooth_end);
-                    (V::load(isa, &values.shares[place(k)..]) * whole[k] - carried)
-                        .store(&mut values.orders[order][place(k)..]);
+/// The vectors whose polynomials are evaluated together, on their way from order to order.
+struct Group<V> {
+    first: usize,
+    /// The bare power and the Gaussian's unit at the last order, and the inverse squares that lead to the next.
+    bare: [V; ABREAST],
+    per_square: [V; ABREAST],
+    unit: [V; ABREAST],
+    per_end: [V; ABREAST],
+    /// The Gaussians' last order.
+    lower: [V; ABREAST],
+}
+
+impl<T: Real, V: Vector<Float = T>> Group<V> {
+    #[inline(always)]
+    fn new(
+        isa: V::Isa,
+        function: &MultipoleFunction<T>,
+        values: &RadialValues<T>,
+        first: usize,
+        floor: V,
+    ) -> Self {
+        let zeros = [V::zero(isa); ABREAST];
+        let mut group =
+            Self { first, bare: zeros, per_square: zeros, unit: zeros, per_end: zeros, lower: zeros };
+        for k in 0..ABREAST {
+            group.bare[k] = V::load(isa, &values.squares[group.place(k)..]).max(floor).inverse_root(isa);
+            group.per_square[k] = group.bare[k] * group.bare[k];
+            if function.has_widths() {
+                group.unit[k] = V::load(isa, &values.ends[group.place(k)..]).max(floor).inverse_root(isa);
+                group.per_end[k] = group.unit[k] * group.unit[k];
+            }
+        }
+        group
+    }
+
+    /// The remainder changes nothing, but shows the compiler that no place is out of bounds.
+    #[inline(always)]
+    fn place(&self, vector: usize) -> usize {
+        (self.first / (ABREAST * V::LANES) * ABREAST + vector) * V::LANES % RUN
+    }
+
+    #[inline(always)]
+    fn add_order<const ORDER: usize>(
+        &mut self,
+        isa: V::Isa,
+        function: &MultipoleFunction<T>,
+        values: &mut RadialValues<T>,
+        with_sums: bool,
+    ) {
+        let (one, odd) = (V::constant(isa, 1.0), V::constant(isa, 2.0 * ORDER as f64 - 1.0));
+        let [mut squares, mut t] = [[one; ABREAST]; 2];
+        for k in 0..ABREAST {
+            squares[k] = V::load(isa, &values.squares[self.place(k)..]);
+            if ORDER > 0 {
+                (self.bare[k], self.unit[k]) =
+                    (odd * self.per_square[k] * self.bare[k], self.per_end[k] * self.unit[k]);
+            }
+        }
+
+        let mut whole = self.bare;
+        if let Some(gaussian) = &function.gaussian {
+            for k in 0..ABREAST {
+                let bounded = (squares[k] * self.per_end[k]).min(one);
+                t[k] = bounded + bounded - one;
+            }
+            let inside = horner(isa, gaussian.order(ORDER), t);
+            for k in 0..ABREAST {
+                let (place, end) = (self.place(k), V::load(isa, &values.ends[self.place(k)..]));
+                whole[k] = select([self.unit[k] * inside[k], self.bare[k]], squares[k], end);
+                if ORDER > 0 && with_sums {
+                    // Bₙ is homogeneous in r and s together, of degree −(2n + 1).
+                    let slope = (squares[k] * whole[k] - odd * self.lower[k]).where_below(squares[k], end);
+                    (V::load(isa, &values.shares[place..]) * slope)
+                        .store(&mut values.widening[ORDER - 1][place..]);
                 }
             }
+            self.lower = whole;
+        }
+
+        let [end, per_end] = [V::splat(isa, function.smooth_end[0]), V::splat(isa, function.smooth_end[1])];
+        for k in 0..ABREAST {
+            let bounded = (squares[k] * per_end).min(one);
+            t[k] = bounded + bounded - one;
+        }
+        let inside = horner(isa, function.smooth.order(ORDER), t);
+        for k in 0..ABREAST {
+            let (place, carried) = (self.place(k), select([inside[k], self.bare[k]], squares[k], end));
+            (V::load(isa, &values.shares[place..]) * whole[k] - carried)
+                .store(&mut values.orders[ORDER][place..]);
         }
     }
 }

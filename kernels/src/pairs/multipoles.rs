@@ -32,6 +32,8 @@ pub(super) struct Multipoles<'a, T> {
     /// The unit of charge, and what turns a site's weight into that.
     pub(super) charge: f64,
     pub(super) per_weight: T,
+    /// What turns the sites' lengths into units of the range.
+    pub(super) per_length: T,
 }
 
 impl<'a, T: Real> MultipoleTerms<'a, T> {
@@ -69,8 +71,8 @@ impl<'a, T: Real> MultipoleTerms<'a, T> {
                 *shape = [x, y, z, per_width * width * width].map(T::narrow);
             }
         });
-        let per_weight = T::narrow(units.charge / charge);
-        Multipoles { function, shapes, has_dipoles: dipoles.is_some(), charge, per_weight }
+        let [per_weight, per_length] = [units.charge / charge, units.length / range].map(T::narrow);
+        Multipoles { function, shapes, has_dipoles: dipoles.is_some(), charge, per_weight, per_length }
     }
 }
 

@@ -157,12 +157,18 @@ unsafe fn multipole_task<V: Vector<Float: Pod>, const DIPOLES: bool>(
     // SAFETY: the caller vouches for the instructions.
     let (isa, first_batch) = (unsafe { V::Isa::assume() }, report.first_batch);
     let mut evaluator = MultipoleEvaluator::new(job.step, report);
-    let mut evaluate = |batch: Batch<'_>| {
-        isa.run(
+    // Each kind of batch gets a copy of the loops, which then need not ask for the kind.
+    let mut evaluate = |batch: Batch<'_>| match batch {
+        Batch::Rows(rows) => isa.run(
             #[inline(always)]
             // SAFETY: a search of this block made the batch, so its slots are within reach.
-            || unsafe { evaluator.add::<V, DIPOLES>(isa, batch, outputs) },
-        );
+            || unsafe { evaluator.add::<V, DIPOLES>(isa, Batch::Rows(rows), outputs) },
+        ),
+        Batch::Scaled(scaled) => isa.run(
+            #[inline(always)]
+            // SAFETY: as above.
+            || unsafe { evaluator.add::<V, DIPOLES>(isa, Batch::Scaled(scaled), outputs) },
+        ),
     };
     // SAFETY: the caller vouches for the report.
     let searched = unsafe { visit_batches::<V>(isa, job, block, first_batch, &mut evaluate) };

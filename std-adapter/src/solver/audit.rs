@@ -22,6 +22,9 @@ const STRETCHES: [f64; 2] = [0.9, 1.03];
 /// figure is for a nonbonded solver, whose steps are longer and whose audits take more.
 const MOST_KEPT_SLOTS: [usize; 2] = [1 << 15, 1 << 13];
 const FREQUENT: u64 = 10;
+/// A reference has shorter waves than the method, and the derivatives that dipoles take raise its error more. So it is
+/// only some eight times as accurate, and a comparison may be too low by this factor.
+const HIDDEN_WITH_DIPOLES: f64 = 1.15;
 
 /// An error in the caller's units.
 #[derive(Clone, Copy)]
@@ -86,6 +89,8 @@ impl Audit {
             Role::LennardJones => errors.force().max(tail_audit::level(job, of_sums)),
             _ => Bounds::new(&term.options.filled(&frame.cell), term.totals, false).equivalent(errors, 0.0),
         };
+
+        let level = level * term.dipoles().map_or(1.0, |_| HIDDEN_WITH_DIPOLES);
 
         let is_frequent =
             self.last_call.replace(frame.calls).is_some_and(|last| frame.calls - last <= FREQUENT);

@@ -199,7 +199,7 @@ fn unit_for(mut sizes: impl Iterator<Item = f64>) -> f64 {
     }
 }
 
-fn are_equal<S: Real>(new: Charges<'_, S>, old: &[f64]) -> bool {
+pub(super) fn are_equal<S: Real>(new: Charges<'_, S>, old: &[f64]) -> bool {
     // Without an early end, the comparison runs on vectors.
     let both = |is_equal: bool, (new, old): (f64, &f64)| is_equal & (new == *old);
     new.len() == old.len()

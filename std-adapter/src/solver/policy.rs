@@ -147,6 +147,7 @@ impl Solver {
             cell: self.frame.cell,
             totals: term.totals,
             pairs: self.frame.pair_input(term)?,
+            are_points: term.multipoles.extreme_widths.is_none() && term.dipoles().is_none(),
             summed: self.frame.summed(),
             frames,
             aim,

@@ -1,5 +1,6 @@
 //! The widths and the dipoles of a Coulomb term, and the charges that stand in for dipoles in tuning.
 
+use super::given::are_equal;
 use crate::allocation::{refill, resize};
 use crate::hashing::mixed;
 use crate::limits::MAX_CHARGE;
@@ -82,7 +83,7 @@ impl Multipoles {
     /// they are made anew on every call.
     pub(super) fn are_as<S: Real>(&self, sources: Sources<'_, S>) -> bool {
         let are_alike = match (&self.given.widths, sources.widths) {
-            (Some(old), Some(new)) => new.iter().eq(old.iter().copied()),
+            (Some(old), Some(new)) => are_equal(new, old),
             (old, new) => old.is_none() && new.is_none(),
         };
         are_alike && self.given.dipoles.is_none() && sources.dipoles.is_none()

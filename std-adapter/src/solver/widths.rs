@@ -40,7 +40,8 @@ impl Gaussian {
         Error::check_range("the greatest width in this cell", widest, 0.0, most.unwrap_or_default())?;
 
         let sharper = if job.term.dipoles().is_some() { SHARPER_FOR_DIPOLES } else { 1.0 };
-        let accuracy = sharper * libm::exp(-reach * reach);
+        // The polynomial's force may then be off by as much as the force jumps at the reach.
+        let accuracy = sharper * reach * libm::exp(-reach * reach);
         if let Some(&known) =
             known.filter(|known| (known.polynomial.range(), known.accuracy) == (reach, accuracy))
         {

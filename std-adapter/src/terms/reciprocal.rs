@@ -241,6 +241,10 @@ impl ModeSum {
         share(workers, strips.zip(self.phases.chunks_mut(scratch)), |((rows, structure), phases)| {
             for first in (0..system.len()).step_by(MODE_BLOCK) {
                 let charges = std::array::from_fn(|lane| system.charges.get(first + lane).unwrap_or(0.0));
+                // The columns of an operator's matrix have one charge each.
+                if dipoles.is_none() && charges == [0.0; MODE_BLOCK] {
+                    continue;
+                }
                 let (turns, dipoles) = (
                     &turns(&cell, system.positions, first),
                     dipoles.map(|all| along_axes(&cell, all, first)),

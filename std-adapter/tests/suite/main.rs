@@ -17,6 +17,7 @@ mod fitted;
 mod interrupt;
 mod materials;
 mod memory;
+mod multipoles;
 mod nonbonded;
 mod open;
 mod probes;

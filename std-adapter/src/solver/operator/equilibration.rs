@@ -240,7 +240,7 @@ impl Descent<'_> {
             scale += electronegativity.powi(2) + own.powi(2) + (*residual - own).powi(2);
             *residual = -(electronegativity + *residual);
         }
-        Ok((scale, -self.level(residual)))
+        Ok((scale, 0.0 - self.level(residual)))
     }
 
     /// Finds Jq + φ on the free atoms, and zero on the others.

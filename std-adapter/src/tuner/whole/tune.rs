@@ -50,6 +50,8 @@ pub(crate) struct Case<'a> {
     pub(crate) totals: ChargeTotals,
     /// On ranks, they are this one's own atoms, and have no exclusions that could be used.
     pub(crate) pairs: PairInput<'a, f64>,
+    /// False if they have widths or dipoles, which `pairs` leaves out.
+    pub(crate) are_points: bool,
     /// The atoms that all ranks sum.
     pub(crate) summed: usize,
     /// How many like it are expected.
@@ -177,8 +179,9 @@ fn without_tuning(problem: &mut Problem<'_>, case: &Case<'_>) -> Option<Method> 
 
 /// Where `f32` would take too much of the tolerance, a solver sums the pairs in `f64`.
 fn pair_rounding(problem: &Problem<'_>, split: &Split, case: &Case<'_>) -> Result<Errors, Error> {
-    // A rank's own atoms have only some of their pairs. Each step estimates the rounding anyway.
-    if problem.options.has_ranks() {
+    // A rank's own atoms have only some of their pairs, and points would not round as Gaussians or dipoles do.
+    // Each step estimates the rounding anyway.
+    if problem.options.has_ranks() || !case.are_points {
         return Ok(Errors::default());
     }
     let Options { backend, single, .. } = *problem.options;
