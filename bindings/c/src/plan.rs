@@ -107,7 +107,7 @@ pub unsafe extern "C" fn kpme_plan_new_on_ranks(
         let (given, cell, is_float, pool, handle) = arguments(host.as_ref(), || {
             let (given, cell) = (pointers::read_growable("settings", settings)?, pointers::cell(cell)?);
             let (handle, threads) = (pointers::output("plan", plan)?, given.threads()?);
-            Ok((given, cell, given.is_float()?, run.map(|run| Pool { run, context, threads }), handle))
+            Ok((given, cell, given.is_float()?, Pool::new(run, context, threads), handle))
         })?;
         handle.write(Box::into_raw(Box::new(if is_float {
             KpmePlan::Float(build(cell, &given, pool, host)?)

@@ -15,12 +15,19 @@ pub type KpmeWork = unsafe extern "C" fn(job: *mut c_void, thread: i32);
 pub type KpmeRun = Option<unsafe extern "C" fn(context: *mut c_void, work: KpmeWork, job: *mut c_void)>;
 
 pub(crate) struct Pool {
-    pub(crate) run: unsafe extern "C" fn(*mut c_void, KpmeWork, *mut c_void),
-    pub(crate) context: *mut c_void,
+    run: unsafe extern "C" fn(*mut c_void, KpmeWork, *mut c_void),
+    /// A solver and its operators share the pool, and may each be on another thread. They take turns.
+    context: Mutex<*mut c_void>,
     pub(crate) threads: usize,
 }
 
-// SAFETY: the context only goes back to `run`, on the one thread that is using the plan.
+impl Pool {
+    pub(crate) fn new(run: KpmeRun, context: *mut c_void, threads: usize) -> Option<Self> {
+        run.map(|run| Self { run, context: Mutex::new(context), threads })
+    }
+}
+
+// SAFETY: the context only goes back to `run`, on one thread at a time.
 unsafe impl Send for Pool {}
 // SAFETY: as above.
 unsafe impl Sync for Pool {}
@@ -51,8 +58,10 @@ impl Workers for Pool {
 
     fn run(&self, stage: &(dyn Fn() + Sync)) {
         let job = Job { work: stage, panic: Mutex::new(None) };
+        let context = self.context.lock().unwrap_or_else(PoisonError::into_inner);
         // SAFETY: the engine vouches for its function, and the job outlives the call.
-        unsafe { (self.run)(self.context, work, (&raw const job).cast_mut().cast()) };
+        unsafe { (self.run)(*context, work, (&raw const job).cast_mut().cast()) };
+        drop(context);
         if let Ok(Some(payload)) = job.panic.into_inner() {
             resume_unwind(payload);
         }

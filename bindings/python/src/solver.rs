@@ -188,6 +188,10 @@ impl Solver {
         with_solver!(self.0.get(), solver => if frozen { solver.freeze() } else { solver.unfreeze() });
     }
 
+    fn set_judged(&mut self, is_judged: bool) {
+        with_solver!(self.0.get(), coulomb => coulomb.set_judged(is_judged), _ => {}, _ => {});
+    }
+
     fn is_frozen(&mut self) -> bool {
         with_solver!(self.0.get(), solver => solver.is_frozen())
     }

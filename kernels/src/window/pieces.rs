@@ -47,8 +47,16 @@ pub(crate) struct Curvatures<T>(pub(super) [Polynomials<T>; 3]);
 
 impl<T: Real> Curvatures<T> {
     pub(crate) fn new(tables: &[Table; 3], horner: fn(usize) -> Horner<T>) -> Self {
-        // They are even where the values are, and so take the same kernel.
-        Self(tables.each_ref().map(|table| Polynomials::new(table, 2, horner(table.degree()).0[0])))
+        Self(tables.each_ref().map(|table| {
+            // They are even where the values are, and so take the same kernel.
+            let slopes = Polynomials::new(table, 1, horner(table.degree()).0[0]);
+            let derive = |tap: [T; MAX_TERMS]| {
+                from_fn(|power| {
+                    tap.get(power + 1).map_or(T::zero(), |&next| T::narrow((power + 1) as f64) * next)
+                })
+            };
+            Polynomials { taps: slopes.taps.map(derive), ..slopes }
+        }))
     }
 }
 
@@ -108,15 +116,14 @@ pub(super) struct Polynomials<T> {
 }
 
 impl<T: Real> Polynomials<T> {
-    /// The table's derivative of this `order`, which is at most 2.
+    /// The table's derivative of this `order`, which is 0 or 1.
     fn new(table: &Table, order: usize, evaluator: Evaluator<T>) -> Self {
         let mut taps = [[T::zero(); MAX_TERMS]; MAX_SUPPORT];
         let mut mirrored = true;
         // A later tap lies farther right of the charge, so it reads an earlier piece.
         for (tap, (piece, mirror)) in taps.iter_mut().zip(table.pieces().rev().zip(table.pieces())) {
             for power in order..piece.len() {
-                let factor = (0..order).fold(1, |factor, lower| factor * (power - lower));
-                tap[power - order] = T::narrow(piece[power] * factor as f64);
+                tap[power - order] = T::narrow(piece[power] * if order == 1 { power as f64 } else { 1.0 });
                 mirrored &= piece[power] == [1.0, -1.0][power % 2] * mirror[power];
             }
         }

@@ -159,6 +159,7 @@ impl<S> SolverBuilder<S> {
             boundary,
             chooses_gap,
             periodicity,
+            is_judged: true,
             frames,
             workers,
             group: options.group,

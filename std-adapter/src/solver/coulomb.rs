@@ -161,6 +161,13 @@ impl<T: Precision> Coulomb<T> {
             .map(drop)
     }
 
+    /// For derivatives by differences. While this is off, steps take the function of the last one, with its method, its
+    /// room and its Gaussians, and do not measure the error.
+    #[doc(hidden)]
+    pub fn set_judged(&mut self, is_judged: bool) {
+        self.solver.setup.is_judged = is_judged;
+    }
+
     controls_of_one_term!();
 
     /// Replaces the boundary for the frames that follow. `None` is a conductor.

@@ -106,8 +106,9 @@ impl Solver {
         };
 
         // A frozen solver's strays must be a function of the frame.
-        let is_settled = self.strays.suit(count, tuning_cost(count))
-            && (self.strays.is_empty() || !self.is_frozen || survey.present.is_none());
+        let is_settled =
+            self.strays.suit(count, if self.setup.is_judged { tuning_cost(count) } else { f64::INFINITY })
+                && (self.strays.is_empty() || !self.is_frozen || survey.present.is_none());
         let enclosed = || self.strays.enclosed(count).map(|index| survey.position(index));
         let extent = survey.present.map(|room| survey.with_points(Extent::in_cell(&room.cell, enclosed())));
         let kept = survey.present.zip(extent).filter(|(room, extent)| architect.holds(room, extent.spans()));

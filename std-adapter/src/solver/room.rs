@@ -193,9 +193,9 @@ impl Architect<'_> {
     }
 
     /// The cutoff that a room must have for the terms themselves. The pairs of Gaussians may reach beyond the
-    /// cutoff, but not to the atoms' copies. Those are nearest if the atoms span one cutoff.
+    /// cutoff, but not to the atoms' copies. Those lie at least an edge less twice the span away.
     pub(super) fn cutoff_of_terms(&self) -> f64 {
-        self.lennard_jones_end().max(furthest(self.widest) / (edge_for(1.0, 1.0) - 1.0))
+        self.lennard_jones_end().max(furthest(self.widest) / (edge_for(1.0, 1.0) - 2.0))
     }
 
     /// Where the Lennard-Jones function ends, or 0. The pairs may have to reach that far.

@@ -19,6 +19,8 @@ pub(super) struct Setup {
     /// Whether a slab's boundary stands for an open axis.
     pub(super) chooses_gap: bool,
     pub(super) periodicity: Periodicity,
+    /// Whether steps measure their error, and may change the function for it.
+    pub(super) is_judged: bool,
     /// How many like frames are expected.
     pub(super) frames: usize,
     pub(super) workers: Arc<dyn Workers + Send>,

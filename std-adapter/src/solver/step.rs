@@ -255,8 +255,10 @@ impl Solver {
         }
         let whole = Wanted { parts: Parts::Together, ..wanted };
         let outcome = match call {
-            Call::Forces | Call::Sums => self.evaluate_and_judge(input, wanted),
-            Call::PairForces => self.evaluate_only(input, whole, wanted, &mut |_| {}),
+            Call::Forces | Call::Sums if self.setup.is_judged => self.evaluate_and_judge(input, wanted),
+            Call::Forces | Call::Sums | Call::PairForces => {
+                self.evaluate_only(input, whole, wanted, &mut |_| {})
+            }
             Call::ByStages(done) => self.evaluate_only(input, whole, wanted, done),
         };
         outcome.map_err(|error| self.frame.for_caller(error))?;

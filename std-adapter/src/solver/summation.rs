@@ -177,7 +177,9 @@ impl Summation {
         let mut is_too_coarse = false;
         for (place, job, Watched { evaluator, monitor }) in each(&mut self.terms, setup, frame) {
             results[place].clear(job.term.rows, wanted, &*setup.workers)?;
-            pairs.gaussian = Gaussian::new(job, &evaluator.method, pairs.gaussian.as_ref())?;
+            if setup.is_judged || pairs.gaussian.is_none() {
+                pairs.gaussian = Gaussian::new(job, &evaluator.method, pairs.gaussian.as_ref())?;
+            }
             evaluator.add(job, wanted, pairs, &mut results[place], done)?;
             is_too_coarse |= results[place].rounding > MOST_ROUNDING * monitor.limit(job, &evaluator.method);
         }

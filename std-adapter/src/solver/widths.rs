@@ -15,6 +15,8 @@ const REACHES: [f64; 2] = [2.5, 6.0];
 const RUNG: f64 = 0.25;
 /// The share of the tolerance that is left to the part beyond the reach.
 const SHARE: f64 = 0.05;
+/// The squared charges may grow by this factor before they change the reach. Up to there, a method is one function.
+const LEEWAY: f64 = 4.0;
 /// Dipoles take two more derivatives of the polynomial, which raise its error.
 const SHARPER_FOR_DIPOLES: f64 = 1e-2;
 
@@ -57,8 +59,11 @@ fn reach(
     Method { tolerance, design, .. }: &Method,
     [least, most]: [f64; 2],
 ) -> f64 {
-    let (allowed, spacing) =
-        (SHARE * tolerance * design.charged as f64 / design.strength, libm::cbrt(design.density).recip());
+    let [then, now] = [
+        design.strength / design.charged as f64,
+        term.factor() * term.totals.squares() / term.totals.charged() as f64,
+    ];
+    let (allowed, spacing) = (SHARE * tolerance / then.max(now / LEEWAY), libm::cbrt(design.density).recip());
     // The error for unit weights, apart from the factor exp(−reach²).
     let error = |s: f64| {
         let pairs = 1.0 + 2.0 * PI * REACHES[1] * design.density * s.powi(3);

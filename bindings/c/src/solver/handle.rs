@@ -101,7 +101,7 @@ pub(super) unsafe fn new_solver(
         (wishes, pointers::solver_cell(cell, wishes.periodicity()?)?, pointers::output("solver", solver)?)
     };
     let threads = wishes.threads()?;
-    let pool = run.map(|run| Pool { run, context, threads });
+    let pool = Pool::new(run, context, threads);
     let either = if wishes.is_float()? {
         Either::Float(build(cell, wishes, function, (pool, ranks.clone()))?)
     } else {

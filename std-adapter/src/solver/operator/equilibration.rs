@@ -155,6 +155,13 @@ impl Operator {
                     .for_each(|(charge, leak)| *charge += (total - present) * leak / all_leaks);
             }
         }
+        // If nothing drives the charges, no residual is small beside the answer.
+        let drive = |atom: usize| {
+            if softnesses[atom] > 0.0 { problem.electronegativities[atom] } else { charges[atom] }
+        };
+        if problem.total_charge.unwrap_or(0.0) == 0.0 && (0..charges.len()).all(|atom| drive(atom) == 0.0) {
+            found.fill(0.0);
+        }
         let tolerance = problem.tolerance.unwrap_or(TOLERANCES[usize::from(self.is_single)]);
         let mut descent =
             Descent { operator: self, problem, softnesses, preconditioner, all_leaks, products: 0 };
@@ -182,7 +189,7 @@ impl Descent<'_> {
             // The residual that the steps update drifts from the real one by rounding, so only this one is trusted.
             let (scale, electronegativity) = self.find_residual(charges, &mut residual)?;
             let share = |residual: &[f64]| (inner(residual, residual) / scale).sqrt();
-            let now = share(&residual);
+            let (now, squares) = (share(&residual), inner(&residual, &residual));
             let limit = match () {
                 () if !has_minimum => Some(
                     "the energy has no minimum: some hardnesses are too small for their distances and widths",
@@ -191,12 +198,12 @@ impl Descent<'_> {
                     return Ok(Equilibrium { products: self.products, residual: now, electronegativity });
                 }
                 () if self.products + 1 >= most_products => Some("no more products are allowed"),
-                () => (now >= 0.5 * before).then_some("rounding allows no less"),
+                () => (squares >= 0.25 * before).then_some("rounding allows no less"),
             };
             if let Some(limit) = limit {
                 return Err(Error::not_converged([now, tolerance], self.products, limit));
             }
-            before = now;
+            before = squares;
 
             let mut last_overlap = f64::INFINITY;
             while share(&residual) > 0.5 * tolerance && self.products + 1 < most_products {

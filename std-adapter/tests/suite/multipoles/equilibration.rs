@@ -57,6 +57,24 @@ fn it_matches_a_dense_solve() {
 }
 
 #[test]
+fn a_first_guess_may_dwarf_the_answer() {
+    let (atoms, electronegativities, hardnesses) = problem(3);
+    let mut operator = operator::<f64>(&atoms, 1e-6);
+    let mut solve = |size: f64| {
+        let (scaled, mut charges): (Vec<_>, _) =
+            (electronegativities.iter().map(|own| size * own).collect(), atoms.system.charges.clone());
+        operator
+            .equilibrate(&Equilibration::new(&scaled, &hardnesses), &mut charges)
+            .map(|_| charges)
+            .unwrap()
+    };
+    assert_eq!(solve(0.0), vec![0.0; atoms.len()]);
+    let small: Vec<_> = solve(1e-10).iter().map(|charge| 1e10 * charge).collect();
+    // The guess leaves its rounding in the total charge, which is 1e-6 of this answer.
+    assert!(largest_difference(&small, &solve(1.0)) < 1e-5);
+}
+
+#[test]
 fn a_large_box_takes_few_more_products() {
     let [small, large] = [10, 46].map(|sites| {
         let (atoms, electronegativities, hardnesses) = problem(sites);

@@ -5,6 +5,9 @@ use kaiser_pme::{Cell, Coulomb, Error, Periodicity, Sources};
 use super::atoms::{Atoms, Found};
 use crate::common::{System, rms_difference};
 
+/// One of the widths or of the dipoles.
+type Change = fn(&mut Vec<f64>, &mut Vec<[f64; 3]>);
+
 fn refusal(atoms: &Atoms, solver: &mut Coulomb<f64>) -> String {
     let (mut forces, mut potentials, mut fields) =
         (atoms.system.zero_forces(), vec![0.0; atoms.len()], atoms.system.zero_forces());
@@ -24,7 +27,7 @@ fn refusal(atoms: &Atoms, solver: &mut Coulomb<f64>) -> String {
 #[test]
 fn a_bad_value_is_named_and_the_solver_goes_on() {
     let good = Atoms::lattice(3, 1).with_widths(0.3).with_dipoles(0.3);
-    let spoiled = |change: &dyn Fn(&mut Vec<f64>, &mut Vec<[f64; 3]>)| {
+    let spoiled = |change: Change| {
         let mut atoms = good.clone();
         change(atoms.widths.as_mut().unwrap(), atoms.dipoles.as_mut().unwrap());
         atoms
@@ -34,18 +37,17 @@ fn a_bad_value_is_named_and_the_solver_goes_on() {
         let mut solver = builder.tolerance(1e-6).build().unwrap();
         let before = good.solve(&mut solver);
         let mut cases = vec![
-            (spoiled(&|widths, _| widths[5] = -0.1), "the width at index 5 is -0.1"),
-            (spoiled(&|widths, _| widths[6] = f64::NAN), "the width at index 6 is NaN"),
-            (spoiled(&|widths, _| widths[0] = f64::INFINITY), "the width at index 0 is inf"),
-            (spoiled(&|widths, _| _ = widths.pop()), "the length of the widths is 26"),
-            (spoiled(&|_, dipoles| dipoles[9][2] = f64::NAN), "the dipole at index 9 is NaN"),
-            (spoiled(&|_, dipoles| dipoles.push([0.0; 3])), "the length of the dipoles is 28"),
+            (spoiled(|widths, _| widths[5] = -0.1), "the width at index 5 is -0.1"),
+            (spoiled(|widths, _| widths[6] = f64::NAN), "the width at index 6 is NaN"),
+            (spoiled(|widths, _| widths[0] = f64::INFINITY), "the width at index 0 is inf"),
+            (spoiled(|widths, _| _ = widths.pop()), "the length of the widths is 26"),
+            (spoiled(|_, dipoles| dipoles[9][2] = f64::NAN), "the dipole at index 9 is NaN"),
+            (spoiled(|_, dipoles| dipoles.push([0.0; 3])), "the length of the dipoles is 28"),
         ];
-        cases.extend(
-            repeats[0].then(|| {
-                (spoiled(&|widths, _| widths[2] = 1e4), "the greatest width in this cell is 10000,")
-            }),
-        );
+        cases
+            .extend(repeats[0].then(|| {
+                (spoiled(|widths, _| widths[2] = 1e4), "the greatest width in this cell is 10000,")
+            }));
         for (atoms, expected) in cases {
             let message = refusal(&atoms, &mut solver);
             assert!(message.contains(expected), "{message}");
