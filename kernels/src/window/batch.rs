@@ -34,7 +34,7 @@ impl<T: Real> Batch<T> {
     pub(crate) fn new(tiling: &Tiling) -> Self {
         let (zeros, slab) = ([T::zero(); BATCH], &tiling.slab);
         let strides = [slab.rows * slab.count(tiling.extent[0]), slab.rows, slab.pitch]
-            .map(|rows| T::narrow(rows as f64));
+            .map(|rows| T::narrow(f64::from(rows as u32)));
         Self { offsets: [zeros; 3], charges: zeros, rows: zeros, shifts: zeros, count: 0, strides }
     }
 

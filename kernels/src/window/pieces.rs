@@ -123,7 +123,8 @@ impl<T: Real> Polynomials<T> {
         // A later tap lies farther right of the charge, so it reads an earlier piece.
         for (tap, (piece, mirror)) in taps.iter_mut().zip(table.pieces().rev().zip(table.pieces())) {
             for power in order..piece.len() {
-                tap[power - order] = T::narrow(piece[power] * if order == 1 { power as f64 } else { 1.0 });
+                tap[power - order] =
+                    T::narrow(piece[power] * if order == 1 { f64::from(power as u32) } else { 1.0 });
                 mirrored &= piece[power] == [1.0, -1.0][power % 2] * mirror[power];
             }
         }
