@@ -50,7 +50,8 @@ pub struct Operator {
 struct Far {
     long_range: Box<dyn LongRange>,
     positions: Vec<Triple>,
-    is_located: bool,
+    /// How many of them the long range has located.
+    located: Option<usize>,
     /// If there are strays: the caller's indices of these atoms, and room for their charges and potentials.
     among_strays: Option<(Vec<u32>, [Vec<f64>; 2])>,
 }
@@ -92,7 +93,7 @@ impl Solver {
             far = Some(Far {
                 long_range: evaluator.long_range.as_ref().expect("charges have a long range").detached(),
                 positions: collect(frame.positions.iter().copied())?,
-                is_located: false,
+                located: None,
                 among_strays: (!strays.is_empty()).then(among_strays).transpose()?,
             });
         }
@@ -146,19 +147,17 @@ impl Operator {
         Ok(())
     }
 
-    /// The matrix, row by row. It takes one product for each atom, and is symmetric to the last bit.
+    /// The matrix, row by row. It takes at most one product for each atom, and is symmetric to the last bit.
     pub fn matrix(&mut self) -> Result<Vec<f64>, Error> {
         let count = Error::check_count("the number of atoms in a matrix", self.len(), 0, Self::MAX_MATRIX)?;
         let mut matrix = filled(count * count, 0.0)?;
         for row in 0..count {
-            let found = self.product_with(|own| {
-                own.iter_mut().enumerate().for_each(|(atom, own)| *own = f64::from(atom == row))
-            })?;
-            matrix[row * count..][..count].copy_from_slice(found);
-        }
-        for (row, column) in (0..count).flat_map(|row| (0..row).map(move |column| (row, column))) {
-            let mean = 0.5 * (matrix[row * count + column] + matrix[column * count + row]);
-            (matrix[row * count + column], matrix[column * count + row]) = (mean, mean);
+            self.scratch.iter_mut().for_each(|values| values.fill(0.0));
+            self.scratch[0][row] = 1.0;
+            self.near.add_row(row, &mut self.scratch[1]);
+            for (column, &entry) in self.complete_product(row + 1)?.iter().enumerate() {
+                (matrix[row * count + column], matrix[column * count + row]) = (entry, entry);
+            }
         }
         Ok(matrix)
     }
@@ -169,7 +168,15 @@ impl Operator {
         fill(charges);
         potentials.fill(0.0);
         self.near.add_product(charges, potentials, &*self.workers);
-        self.far.iter_mut().try_for_each(|far| far.add_product(charges, potentials))?;
+        self.complete_product(self.len())
+    }
+
+    /// Adds the rest to the near part in the scratch, for the first `count` atoms. The others must have no charge.
+    fn complete_product(&mut self, count: usize) -> Result<&[f64], Error> {
+        let [charges, potentials] = &mut self.scratch;
+        self.far
+            .iter_mut()
+            .try_for_each(|far| far.add_product(&charges[..count], &mut potentials[..count]))?;
         if let Some((boundary, cell, positions)) = &self.boundary {
             boundary.add_potentials(
                 *cell,
@@ -178,31 +185,34 @@ impl Operator {
             );
         }
         potentials.iter_mut().for_each(|potential| *potential *= self.constant);
-        Ok(potentials)
+        Ok(&potentials[..count])
     }
 }
 
 impl Far {
+    /// The slices may end before the last atom.
     fn add_product(&mut self, charges: &[f64], potentials: &mut [f64]) -> Result<(), Error> {
-        let Self { long_range, positions, is_located, among_strays } = self;
+        let Self { long_range, positions, located, among_strays } = self;
         let mut add = |charges: &[f64], potentials: &mut [f64]| {
-            let system = System { positions: (&*positions).into(), charges: charges.into() };
-            let channel = SignedChannel { system, sign: 1.0, follows: std::mem::take(is_located) };
+            let count = charges.len();
+            let system = System { positions: positions[..count].into(), charges: charges.into() };
+            let channel = SignedChannel { system, sign: 1.0, follows: located.take() == Some(count) };
             long_range.add(
                 &channel,
                 Request { potentials: Some(potentials), ..Request::default() },
                 &mut |_| {},
             )?;
-            *is_located = true;
+            *located = Some(count);
             Ok(())
         };
         let Some((atoms, [own_charges, own_potentials])) = among_strays else {
             return add(charges, potentials);
         };
-        own_charges.iter_mut().zip(&*atoms).for_each(|(own, &atom)| *own = charges[atom as usize]);
+        let atoms = &atoms[..atoms.partition_point(|&atom| (atom as usize) < charges.len())];
+        own_charges.iter_mut().zip(atoms).for_each(|(own, &atom)| *own = charges[atom as usize]);
         own_potentials.fill(0.0);
-        add(own_charges, own_potentials)?;
-        own_potentials.iter().zip(&*atoms).for_each(|(own, &atom)| potentials[atom as usize] += own);
+        add(&own_charges[..atoms.len()], &mut own_potentials[..atoms.len()])?;
+        own_potentials.iter().zip(atoms).for_each(|(own, &atom)| potentials[atom as usize] += own);
         Ok(())
     }
 }

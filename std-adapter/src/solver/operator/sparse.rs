@@ -47,6 +47,12 @@ impl<V: Copy + Default> Triangle<V> {
 }
 
 impl<V: Copy + Into<f64> + Sync> Sparse<V> {
+    pub(super) fn add_row(&self, row: usize, sums: &mut [f64]) {
+        for entry in self.starts[row]..self.starts[row + 1] {
+            sums[self.columns[entry] as usize] += self.values[entry].into();
+        }
+    }
+
     /// Adds the product with a vector to `sums`.
     pub(super) fn add_product(&self, vector: &[f64], sums: &mut [f64], workers: &dyn Workers) {
         let tasks = (self.values.len() / LEAST_TASK).clamp(1, MOST_TASKS);

@@ -23,14 +23,14 @@ class Energies(Function):
     @staticmethod
     def backward(context: Any, *weights: Tensor) -> tuple[Tensor | None, ...]:
         (by_structure,), owners = weights, context.batch.owners
-        by_positions, by_charges, by_cells = applied(Gradient, context.batch, *context.saved_tensors)
-        by_atom = by_structure if owners is None else by_structure[owners.to(by_structure.device)]
-        _, *is_needed = context.needs_input_grad
-        return (
-            None,
-            by_atom[:, None] * by_positions if is_needed[0] else None,
-            by_atom.to(by_charges) * by_charges if is_needed[1] else None,
-            by_structure.to(by_cells)[:, None, None] * by_cells if is_needed[2] else None,
+        factors = [by_structure] * 3
+        if owners is not None:
+            by_atom = by_structure[owners.to(by_structure.device)]
+            factors = [by_atom[:, None], by_atom, by_structure[:, None, None]]
+        parts = applied(Gradient, context.batch, *context.saved_tensors)
+        return None, *(
+            factor.to(part) * part if is_needed else None
+            for factor, part, is_needed in zip(factors, parts, context.needs_input_grad[1:])
         )
 
 

@@ -12,7 +12,12 @@ from .._arguments import Floats
 from ._structure import Options, Structure, Vector
 
 Tensors: TypeAlias = tuple[Tensor, Tensor, Tensor]
-"""One for each of the positions, the charges and the cells, of shapes (N, 3), (N,) and (B, 3, 3)."""
+"""One for each of the positions, the charges and the cells, of shapes (N, 3), (N,) and (B, 3, 3).
+
+A single structure has a cell of shape (3, 3).
+"""
+
+NUMPY_TYPES = {torch.float32: np.float32, torch.float64: np.float64}
 
 
 def array(tensor: Tensor) -> Floats:
@@ -42,7 +47,8 @@ class Batch:
 
     def energies(self) -> Tensor:
         _, dtype, device = self._kinds[0]
-        return torch.tensor([structure.energy for structure in self._structures], dtype=dtype, device=device)
+        energies = [structure.energy for structure in self._structures]
+        return torch.tensor(energies[0] if self.owners is None else energies, dtype=dtype, device=device)
 
     def gradient(self) -> Tensors:
         """That of each structure's energy, in its own atoms and cell."""
@@ -53,13 +59,20 @@ class Batch:
 
     def _split(self, tensors: Tensors) -> list[Vector]:
         positions, charges, cells = map(array, tensors)
+        if self.owners is None:
+            return [(positions, charges, cells)]
         return [(positions[members], charges[members], cell) for members, cell in zip(self._members, cells)]
 
     def _join(self, vectors: Iterable[Vector]) -> Tensors:
-        positions, charges, cells = arrays = [np.empty(shape) for shape, _, _ in self._kinds]
-        for index, (members, vector) in enumerate(zip(self._members, vectors)):
-            positions[members], charges[members], cells[index] = vector
+        if self.owners is None:
+            (arrays,) = vectors
+        else:
+            positions, charges, cells = (np.empty(shape) for shape, _, _ in self._kinds)
+            for index, (members, vector) in enumerate(zip(self._members, vectors)):
+                positions[members], charges[members], cells[index] = vector
+            arrays = positions, charges, cells
         first, second, third = (
-            torch.from_numpy(own).to(device, dtype) for own, (_, dtype, device) in zip(arrays, self._kinds)
+            torch.from_numpy(own.astype(NUMPY_TYPES[dtype])).to(device)
+            for own, (_, dtype, device) in zip(arrays, self._kinds)
         )
         return first, second, third

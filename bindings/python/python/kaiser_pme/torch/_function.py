@@ -58,7 +58,9 @@ def coulomb(
     else:
         count = count_structures(batch, charges, cell)
     check_shape("cell", cell, (count, 3, 3) if cell.ndim == 3 and batch is not None else (3, 3))
-    rows = arguments.periodic_rows(flags, count).tolist()
+    rows = (
+        count * [3 * [flags]] if isinstance(flags, bool) else arguments.periodic_rows(flags, count).tolist()
+    )
     options = [Options(tolerance, (a, b, c), coulomb_constant) for a, b, c in rows]
     given = array(widths) if isinstance(widths, Tensor) else widths
     each = (
@@ -69,9 +71,11 @@ def coulomb(
         )
     )
 
-    inputs = (positions.reshape(-1, 3), charges.reshape(-1), cell.expand(count, 3, 3))
+    inputs = (positions, charges, cell)
+    if batch is not None:
+        inputs = (positions.reshape(-1, 3), charges.reshape(-1), cell.expand(count, 3, 3))
     energies: Tensor = applied(Energies, Batch(inputs, batch, each, options), *inputs)
-    return energies[0] if batch is None else energies
+    return energies
 
 
 def check_shape(name: str, tensor: Tensor, shape: tuple[int, ...]) -> None:
