@@ -12,6 +12,14 @@ pub(super) fn product(operator: &mut Operator, charges: &[f64]) -> Vec<f64> {
     potentials
 }
 
+fn inner(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn product_by_matrix(operator: &mut Operator, charges: &[f64]) -> Vec<f64> {
+    operator.matrix().unwrap().chunks(charges.len()).map(|row| inner(row, charges)).collect()
+}
+
 pub(super) fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
     assert_eq!(a.len(), b.len());
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, |most, own| if own <= most { most } else { own })
@@ -64,15 +72,11 @@ fn it_is_the_function_of_a_frozen_solver_with_any_surroundings() {
                 .unwrap();
             solver.freeze();
             let mut operator = solver.at(&atoms.system.positions, atoms.widths.as_deref()).unwrap();
-            // The solver's own steps must not disturb it.
-            for _ in 0..2 {
-                let (found, expected) =
-                    (product(&mut operator, &atoms.system.charges), atoms.solve(&mut solver).potentials);
-                assert!(
-                    largest_difference(&found, &expected) < 1e-10,
-                    "case {case}: {}",
-                    largest_difference(&found, &expected)
-                );
+            // Neither the solver's own steps nor the matrix may disturb it.
+            for multiply in [product, product_by_matrix, product] {
+                let found = multiply(&mut operator, &atoms.system.charges);
+                let difference = largest_difference(&found, &atoms.solve(&mut solver).potentials);
+                assert!(difference < 1e-10, "case {case}: {difference}");
             }
         }
     }
@@ -87,15 +91,12 @@ fn it_is_linear_and_symmetric_and_has_its_matrix() {
     });
     let [x, y] = [(); 2].map(|()| (0..atoms.len()).map(|_| random.uniform() - 0.3).collect::<Vec<_>>());
     let mix = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| 3.0 * a - 0.7 * b).collect::<Vec<_>>();
-    let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let [of_x, of_y] = [&x, &y].map(|charges| product(&mut operator, charges));
 
     // The tolerance is loose, so only the rounding of some hundred terms passes these.
     assert!(largest_difference(&product(&mut operator, &mix(&x, &y)), &mix(&of_x, &of_y)) < 1e-12);
     assert!((inner(&x, &of_y) - inner(&y, &of_x)).abs() < 1e-11);
-    let by_matrix: Vec<_> =
-        operator.matrix().unwrap().chunks(atoms.len()).map(|row| inner(row, &x)).collect();
-    assert!(largest_difference(&by_matrix, &of_x) < 1e-12);
+    assert!(largest_difference(&product_by_matrix(&mut operator, &x), &of_x) < 1e-12);
     assert_eq!(product(&mut threaded, &[x.clone(), y].concat()), [of_x, of_y].concat());
     let mut potentials = vec![0.0; atoms.len()];
     assert_eq!(
