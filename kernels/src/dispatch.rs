@@ -145,12 +145,13 @@ fn for_patches<T: Dispatch, I: Isa, const SUPPORT: usize, P: PatchVisitor<T>>(
     isa: I,
     visitor: P,
 ) -> P::Output {
-    // A 512-bit vector that spanned rows would straddle cache lines, and 256 bits measure faster there.
+    // A 512-bit vector that spans rows straddles cache lines, so 256 bits measure faster. The exception is a support
+    // of 8 in `f64`, whose runs are two cache lines long.
     let narrow = T::Lanes::<I>::narrow_isa(isa);
     if const { reach(SUPPORT) == 4 } {
         visitor.visit_patch::<Narrow<T, I>, SUPPORT, 4, 2>(narrow)
     } else if const { row_length::<T>(SUPPORT) == 2 } {
-        visitor.visit_patch::<Narrow<T, I>, SUPPORT, 8, 2>(narrow)
+        visitor.visit_patch::<T::Lanes<I>, SUPPORT, 8, 2>(isa)
     } else if const { reach(SUPPORT) == 16 } {
         visitor.visit_patch::<T::Lanes<I>, SUPPORT, 16, 16>(isa)
     } else if const { row_length::<T>(SUPPORT) == 16 } {
