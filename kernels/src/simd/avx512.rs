@@ -168,21 +168,6 @@ unsafe impl Vector for F64x8 {
     }
 
     #[inline(always)]
-    fn pair_repeated(_: Avx512, values: &[f64]) -> Self {
-        // SAFETY: the token proves AVX-512, and the slice holds the two values that are read.
-        Self(unsafe { _mm512_broadcast_f64x2(_mm_loadu_pd(values[..2].as_ptr())) })
-    }
-
-    #[inline(always)]
-    fn each_twice(_: Avx512, values: &[f64]) -> Self {
-        // SAFETY: the token proves AVX-512, and the slice holds the four values that are read.
-        unsafe {
-            let four = _mm512_castpd256_pd512(_mm256_loadu_pd(values[..4].as_ptr()));
-            Self(_mm512_permutexvar_pd(_mm512_setr_epi64(0, 0, 1, 1, 2, 2, 3, 3), four))
-        }
-    }
-
-    #[inline(always)]
     fn exchange<const RUN: usize>(self, other: Self) -> [Self; 2] {
         // SAFETY: the vectors prove AVX-512, and `__m256i` is eight `i32`.
         unsafe {
